@@ -1,0 +1,1 @@
+"""Arithmetic on arrays. Nothing here knows pandas or sktime."""

@@ -1,0 +1,166 @@
+"""The filter bank: every feature as a fixed linear filter of the recent past, made of boxes."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.sparse import csr_array
+
+from mrf_sktime.core.arrays import Floats, Integers
+
+# Cumulative sums restart after this many rows, so rounding does not grow with the length.
+BLOCK_ROWS = 4096
+
+
+class Box(NamedTuple):
+    """``weight`` times the mean of the ``width`` values that end ``lag`` steps before the origin."""
+
+    weight: float
+    width: int
+    lag: int
+
+
+class Filter(NamedTuple):
+    """One feature. ``kind``, ``scale`` and ``lag`` describe it; ``boxes`` define it."""
+
+    name: str
+    kind: str
+    scale: int
+    lag: int
+    boxes: tuple[Box, ...]
+    window: int
+
+    @classmethod
+    def of(cls, name: str, kind: str, scale: int, lag: int, *boxes: Box) -> "Filter":
+        return cls(name, kind, scale, lag, boxes, max(box.lag + box.width for box in boxes))
+
+
+class Basis(NamedTuple):
+    """Independent filters that span a bank: ``filters = mixing.T @ filters[kept]``."""
+
+    kept: Integers
+    mixing: Floats | None  # None when every filter is kept
+
+
+class FilterBank:
+    """An immutable sequence of filters, applied together through one cumulative sum."""
+
+    def __init__(self, filters: tuple[Filter, ...]) -> None:
+        self.filters = filters
+        self.window = max(each.window for each in filters)
+
+    def __len__(self) -> int:
+        return len(self.filters)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FilterBank, (self.filters,)
+
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.filters]
+
+    @cached_property
+    def _edges(self) -> tuple[Integers, csr_array]:
+        """The lags at which some filter changes its value, and each filter's change there."""
+        rows = np.repeat(np.arange(len(self)), [len(each.boxes) for each in self.filters])
+        weight, width, lag = np.array([box for each in self.filters for box in each.boxes]).T
+        lags, columns = np.unique(np.r_[lag, lag + width].astype(int), return_inverse=True)
+        heights = np.r_[weight / width, -weight / width]
+        return lags, csr_array((heights, (np.r_[rows, rows], columns)), (len(self), len(lags)))
+
+    @cached_property
+    def _levels(self) -> Floats:
+        """Each filter's value from one edge to the next."""
+        return np.cumsum(self._edges[1].toarray(), axis=1)[:, :-1]
+
+    @cached_property
+    def _spans(self) -> Integers:
+        """The number of lags before the first edge, then between edges."""
+        return np.diff(self._edges[0], prepend=0)
+
+    @cached_property
+    def gains(self) -> Floats:
+        """What each filter makes of a constant 1."""
+        return np.round([sum(box.weight for box in each.boxes) for each in self.filters], 9)
+
+    @cached_property
+    def _passes_level(self) -> bool:
+        return bool(self.gains.any())
+
+    def blocks(self, values: Floats) -> Iterator[Floats]:
+        """Yield the features of every complete window, in blocks of shape (filters, windows)."""
+        lags, jumps = self._edges
+        size = max(BLOCK_ROWS, self.window // 4)
+        for start in range(0, len(values) - self.window + 1, size):
+            part = values[start : start + size + self.window - 1]
+            # Centring on a value of the first window keeps precision without looking ahead.
+            centre = part[self.window - 1]
+            sums = np.zeros(len(part) + 1)
+            np.cumsum(part - centre, out=sums[1:])
+            shape = (self.window + 1, len(part) - self.window + 1)
+            shifted = np.ndarray(shape, float, sums, strides=2 * sums.strides)
+            features = jumps @ shifted[self.window - lags]
+            if self._passes_level:
+                features += self.gains[:, None] * centre
+            yield features
+
+    def apply(self, values: Floats) -> Floats:
+        """Return the features of every complete window, with shape (windows, filters)."""
+        table = np.empty((len(self), max(0, len(values) - self.window + 1)))
+        start = 0
+        for block in self.blocks(values):
+            table[:, start : start + block.shape[1]] = block
+            start += block.shape[1]
+        return table.T
+
+    def apply_windows(self, windows: Floats) -> Floats:
+        """Return the features of each row of past values, oldest first."""
+        lags, jumps = self._edges
+        centre = windows[:, -1:]
+        sums = np.zeros((len(windows), self.window + 1))
+        np.cumsum(windows[:, -self.window :] - centre, axis=1, out=sums[:, 1:])
+        return (jumps @ sums.T[self.window - lags]).T + centre * self.gains
+
+    def known_parts(self, values: Floats, ends: Integers, horizon: int) -> Floats:
+        """Return the features at each of the next steps, counting values from an end on as zero.
+
+        The shape is (filters, horizon, ends). Values before the series also count as zero.
+        """
+        lags, jumps = self._edges
+        first = max(0, int(ends.min()) - self.window)
+        sums = np.r_[0.0, np.cumsum(values[first : ends.max()])]
+        back, which = np.unique(
+            np.minimum(np.arange(horizon) - lags[:, None], 0), return_inverse=True
+        )
+        known = sums.take(back[:, None] + (ends - first), mode="clip")[which.ravel()]
+        return (jumps @ known.reshape(len(lags), -1)).reshape(len(self), horizon, len(ends))
+
+    def combine(self, weights: Floats) -> Floats:
+        """Return the single filter that weighted features amount to; entry g weighs ``y[t - g]``."""
+        return np.concatenate([[0.0], weights @ self._levels]).repeat(self._spans)
+
+    def head(self, n_lags: int) -> Floats:
+        """Return each filter's values on the first lags, with shape (filters, lags)."""
+        padded = np.pad(self._levels, ((0, 0), (1, 1)))
+        return padded[:, np.searchsorted(self._edges[0], np.arange(n_lags), side="right")]
+
+    @cached_property
+    def overlaps(self) -> Floats:
+        """The inner products of the filters."""
+        return (self._levels * self._spans[1:]) @ self._levels.T
+
+    @cached_property
+    def basis(self) -> Basis:
+        return find_basis(self.overlaps)
+
+
+def find_basis(overlaps: Floats) -> Basis:
+    """Find the filters that are no combination of others, whatever the data."""
+    norms = np.sqrt(overlaps.diagonal())
+    _, pivots, rank, _ = lapack.dpstrf(overlaps / norms / norms[:, None], tol=1e-11)
+    if rank == len(overlaps):
+        return Basis(np.arange(rank), None)
+    kept = np.sort(pivots[:rank] - 1)
+    return Basis(kept, np.linalg.solve(overlaps[kept][:, kept], overlaps[kept]))

@@ -1,0 +1,14 @@
+"""Sizes past which a request is refused at once, instead of exhausting memory."""
+
+MAX_HORIZON = 100_000
+MAX_WINDOW = 1_000_000
+MAX_FEATURES = 2_000
+MAX_CELLS = 250_000_000  # 2 GB of floats in one table
+MAX_SEARCH = 1_000_000
+MAX_MAGNITUDE = 1e100  # sums of squares must stay finite
+
+
+def check_limit(what: str, size: int, limit: int, remedy: str) -> None:
+    """Refuse a size above its limit."""
+    if size > limit:
+        raise ValueError(f"{what} is {size:,}, above the limit of {limit:,}; {remedy}")

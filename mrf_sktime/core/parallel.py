@@ -1,0 +1,105 @@
+"""Running many small jobs through joblib, in batches, with the same result on any backend."""
+
+import os
+import socket
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
+from functools import cache, partial
+from typing import Any, TypeVar
+
+import joblib
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+LARGEST_BATCH = 1000
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def single_threaded() -> AbstractContextManager[Any]:
+    """Limit BLAS to one thread: small problems run faster, and round the same in every worker."""
+    return _controller().limit(limits=1)
+
+
+def _process() -> tuple[str, int]:
+    return socket.gethostname(), os.getpid()
+
+
+class _Batch:
+    """A call without arguments. Dask scatters arguments, and loses them with their worker."""
+
+    def __init__(self, function: Callable[[Any], Any], items: Sequence[Any], remote: bool) -> None:
+        self.function = function
+        self.items = items
+        self.caller = _process() if remote else None
+
+    def __call__(self) -> tuple[list[Any], list[tuple[str, type[Warning]]]]:
+        with single_threaded():
+            if self.caller is None or self.caller == _process():
+                return list(self.function(self.items)), []
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", UserWarning)
+                results = list(self.function(self.items))
+            return results, list(dict.fromkeys((str(w.message), w.category) for w in caught))
+
+
+def map_batches(
+    function: Callable[[Sequence[Item]], Iterable[Result]],
+    items: Sequence[Item],
+    n_jobs: int | None = None,
+    progress: str | None = None,
+    batches_per_worker: int = 8,
+) -> list[Result]:
+    """Apply a function of a batch to all items, in order. ``progress`` labels a progress bar."""
+    workers = 1 if len(items) < 2 else joblib.effective_n_jobs(n_jobs)
+    wanted = workers * batches_per_worker if workers > 1 else 50 if progress else 1
+    size = max(1, min(LARGEST_BATCH, -(-len(items) // wanted)))
+    batches = [
+        _Batch(function, items[start : start + size], remote=workers > 1)
+        for start in range(0, len(items), size)
+    ]
+    if workers == 1:
+        return _collect((batch() for batch in batches), len(items), progress)
+    backend, _ = joblib.parallel.get_active_backend()
+    streams = progress and getattr(backend, "supports_return_generator", False)
+    parallel = joblib.Parallel(
+        n_jobs, batch_size=1, max_nbytes=None, return_as="generator" if streams else "list"
+    )
+    with single_threaded():
+        return _collect(parallel(joblib.delayed(b)() for b in batches), len(items), progress)
+
+
+def _collect(outcomes: Iterable[Any], total: int, progress: str | None) -> list[Any]:
+    results: list[Any] = []
+    raised: dict[tuple[str, type[Warning]], None] = {}
+    bar = tqdm(total=total, desc=progress) if progress else None
+    try:
+        for part, caught in outcomes:
+            results += part
+            raised.update(dict.fromkeys(caught))
+            if bar is not None:
+                bar.update(len(part))
+    finally:
+        if bar is not None:
+            bar.close()
+    for message, category in raised:
+        warnings.warn(message, category, stacklevel=2)
+    return results
+
+
+def map_items(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    n_jobs: int | None = None,
+    progress: str | None = None,
+) -> list[Result]:
+    """Apply a function to each item, in order."""
+    return map_batches(partial(map, function), items, n_jobs, progress)

@@ -1,0 +1,32 @@
+"""One series as the models see it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrf_sktime.core.arrays import Floats, Integers
+
+
+class Sample(NamedTuple):
+    """Values on a regular grid. They start with an observation; NaN marks a missing one."""
+
+    values: Floats
+    calendar: tuple[int, ...] = ()  # the seasonal periods that the frequency suggests
+    first: int = 0  # the grid position of values[0]
+    exogenous: Floats | None = None  # one row per value; categories as codes
+    categorical: tuple[bool, ...] = ()
+
+    def cut(self, start: int, end: int) -> "Sample":
+        """Return the part ``start:end``, without leading missing values."""
+        if np.isnan(self.values[start]):
+            start += int(np.isnan(self.values[start:end]).argmin())
+        exogenous = None if self.exogenous is None else self.exogenous[start:end]
+        return self._replace(
+            values=self.values[start:end], first=self.first + start, exogenous=exogenous
+        )
+
+    def exogenous_after(self, ends: Integers, horizon: int) -> Floats | None:
+        """Return the exogenous rows from each end on, with shape (ends, horizon, columns)."""
+        if self.exogenous is None:
+            return None
+        return self.exogenous.take(ends[:, None] + np.arange(horizon), axis=0, mode="clip")
