@@ -1,0 +1,1 @@
+"""pandas in and out: checks, time axes, panels and exogenous tables."""

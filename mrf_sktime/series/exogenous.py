@@ -1,0 +1,163 @@
+"""Exogenous tables: encoded as numbers, and looked up by stamp."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mrf_sktime.core.arrays import Floats, Integers
+from mrf_sktime.core.checks import UnreadableError
+from mrf_sktime.series.grids import Grid
+from mrf_sktime.series.rows import Rows, read_rows
+from mrf_sktime.series.stamps import show_some
+from mrf_sktime.series.table import UNSTAMPED, as_frame, describe_row
+from mrf_sktime.series.values import check_magnitude, read_column
+
+NUMBER_LIKE = r"\s*-?\d[\d.' ]*[.,][\d.,]*\d\s*"
+
+
+class Encoding(NamedTuple):
+    """The columns of X, and for each categorical one the categories met so far."""
+
+    columns: tuple[Any, ...]
+    categories: tuple[tuple[Any, ...] | None, ...]
+
+    @property
+    def categorical(self) -> tuple[bool, ...]:
+        return tuple(known is not None for known in self.categories)
+
+    def decode(self, values: Floats, index: pd.Index) -> pd.DataFrame:
+        """Turn encoded rows back into a frame."""
+        frame = pd.DataFrame(values, index, list(self.columns))
+        for column, known in zip(self.columns, self.categories, strict=True):
+            if known is not None:
+                codes = frame[column].fillna(-1).astype(int)
+                frame[column] = pd.Categorical.from_codes(codes, list(known))
+        return frame
+
+
+@dataclass(eq=False)
+class Exogenous:
+    """X as floats, with categories as codes."""
+
+    encoding: Encoding
+    rows: Rows
+    values: Floats
+    stamped: bool
+
+    def match(self, instances: pd.Index | None, count: int) -> Integers:
+        """Return X's instance for each of y's, or -1. X without series levels serves all."""
+        if self.rows.instances is None:
+            return np.zeros(count, dtype=int)
+        if instances is None or instances.nlevels != self.rows.instances.nlevels:
+            raise ValueError(
+                f"X has {self.rows.instances.nlevels + 1} index levels, unlike y; "
+                "index it like y, or by time alone"
+            )
+        return self.rows.instances.get_indexer(instances)
+
+    def at(self, instance: int, grid: Grid, positions: Integers) -> Floats:
+        """Return the rows at increasing positions, with NaN where X has none."""
+        found = np.full((len(positions), self.values.shape[1]), np.nan)
+        if instance < 0:
+            return found
+        values = self.values[self.rows.source(instance)]
+        if not self.stamped:
+            found[: len(values)] = values[: len(found)]
+            return found
+        own, on_grid = self.rows.locate(instance, grid)
+        own, values = own[on_grid], values[on_grid]
+        if len(own):
+            rows = np.minimum(np.searchsorted(own, positions), len(own) - 1)
+            present = own[rows] == positions
+            found[present] = values[rows[present]]
+        return found
+
+
+def require_rows(rows: Floats, positions: Integers, grid: Grid, encoding: Encoding) -> None:
+    """Refuse rows of X that are absent or incomplete, naming their stamps."""
+    absent = np.isnan(rows)
+    if absent.any():
+        lacking = absent.any(axis=1)
+        first = absent[lacking.argmax()]
+        what = "row" if first.all() else f"value in column {encoding.columns[first.argmax()]!r}"
+        raise ValueError(
+            f"X is missing its {what} for {show_some(grid.labels(positions[lacking]))}; the row "
+            "stamped t explains y at t, so give X a complete row for each of these stamps"
+        )
+
+
+def read_exogenous(X: Any, known: Encoding | None = None, warn_unseen: bool = False) -> Exogenous:
+    """Read X, with the columns and codes of an earlier encoding if there is one."""
+    frame, kind = as_frame(X, "X")
+    if frame.empty or not frame.columns.is_unique:
+        raise ValueError(
+            f"X has {len(frame)} rows and the columns {list(frame.columns)}; "
+            "it needs at least one row and distinct column names, or pass X=None"
+        )
+    if known is not None:
+        frame = _same_columns(frame, known.columns, named=kind not in UNSTAMPED)
+    columns, categories = [], []
+    for number, label in enumerate(frame.columns):
+        column = frame.iloc[:, number]
+        if known is not None:
+            met = known.categories[number]
+        else:
+            met = () if kind not in UNSTAMPED and _is_categorical(column) else None
+        if met is None:
+            name = f"X[{label!r}]"
+            columns.append(read_column(column, name, lambda row: describe_row(frame.index, row)))
+            check_magnitude(columns[-1], name, lambda row: describe_row(frame.index, row))
+        else:
+            codes, met = _encode(column, met, warn_unseen)
+            columns.append(codes)
+        categories.append(met)
+    encoding = Encoding(tuple(frame.columns), tuple(categories))
+    rows = read_rows(frame.index, "X")
+    return Exogenous(encoding, rows, np.column_stack(columns), stamped=kind not in UNSTAMPED)
+
+
+def _same_columns(frame: pd.DataFrame, expected: tuple[Any, ...], named: bool) -> pd.DataFrame:
+    if not named and frame.shape[1] == len(expected):
+        return frame.set_axis(list(expected), axis=1)
+    lost = [column for column in expected if column not in frame.columns]
+    added = [column for column in frame.columns if column not in expected]
+    if lost or added:
+        raise ValueError(
+            f"X has other columns than in fit: missing {lost}, new {added}; "
+            f"pass the columns {list(expected)}, or fit again"
+        )
+    return frame[list(expected)]
+
+
+def _is_categorical(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    if column.dtype.kind in "fiubmM":
+        return False
+    texts = pd.Series([cell for cell in column.unique() if isinstance(cell, str)], dtype=str)
+    if len(texts) and texts.str.fullmatch(NUMBER_LIKE).mean() > 0.5:
+        raise UnreadableError(
+            f"X[{column.name!r}] holds text such as {texts.iloc[0]!r}, of type str, that looks "
+            'like numbers; parse it with pd.to_numeric or pd.read_csv(..., decimal=","), or mark '
+            'it as categories with astype("category")'
+        )
+    return len(texts) > 0
+
+
+def _encode(
+    column: pd.Series, met: tuple[Any, ...], warn_unseen: bool
+) -> tuple[Floats, tuple[Any, ...]]:
+    codes, distinct = pd.factorize(column)
+    numbers = {category: number for number, category in enumerate(met)}
+    unseen = [category for category in distinct if category not in numbers]
+    if unseen and warn_unseen:
+        warnings.warn(
+            f"X[{column.name!r}] has the category {unseen[0]!r}, which the fit never saw; "
+            "it is treated as an average one",
+            stacklevel=2,
+        )
+    numbers.update({category: len(met) + number for number, category in enumerate(unseen)})
+    return np.array([*(numbers[category] for category in distinct), np.nan])[codes], tuple(numbers)

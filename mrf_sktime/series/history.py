@@ -1,0 +1,99 @@
+"""The stored past of one series. Appending is cheap, and never alters an earlier history."""
+
+from typing import Any
+
+import numpy as np
+
+from mrf_sktime.core.arrays import Floats, Integers
+from mrf_sktime.core.sample import Sample
+from mrf_sktime.series.grids import Grid
+
+
+class _Buffer:
+    """Rows with room to grow. Only the history that ends at ``used`` may write after it."""
+
+    __slots__ = ("rows", "used")
+
+    def __init__(self, *parts: Floats) -> None:
+        self.used = sum(map(len, parts))
+        self.rows = np.empty((self.used + self.used // 16 + 4, parts[0].shape[1]))
+        np.concatenate(parts, out=self.rows[: self.used])
+
+
+class History:
+    """One row per grid position from ``first`` to ``last``: the value, then its exogenous row."""
+
+    __slots__ = ("_buffer", "first", "grid", "last")
+
+    def __init__(self, grid: Grid, first: int, rows: Floats) -> None:
+        self.grid = grid
+        self.first = first
+        self.last = first + len(rows) - 1
+        self._buffer = _Buffer(rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return History, (self.grid, self.first, self.rows)
+
+    @classmethod
+    def scattered(cls, grid: Grid, positions: Integers, rows: Floats) -> "History":
+        """Build a history from rows at increasing positions. It starts at the first value."""
+        if np.isnan(rows[0, 0]):
+            observed = ~np.isnan(rows[:, 0])
+            start = observed.argmax() if observed.any() else -1
+            positions, rows = positions[start:], rows[start:]
+        return cls(grid, int(positions[0]), _spread(rows, positions, int(positions[0])))
+
+    @property
+    def rows(self) -> Floats:
+        return self._buffer.rows[: self.last - self.first + 1]
+
+    @property
+    def values(self) -> Floats:
+        return self._buffer.rows[: self.last - self.first + 1, 0]
+
+    def sample(self, categorical: tuple[bool, ...] = ()) -> Sample:
+        exogenous = self.rows[:, 1:] if categorical else None
+        return Sample(self.values, self.grid.calendar, self.first, exogenous, categorical)
+
+    def until(self, last: int) -> "History":
+        """Return the history up to a position."""
+        return self._on(self._buffer, min(last, self.last))
+
+    def merged(self, positions: Integers, rows: Floats) -> "History":
+        """Return the history with more rows. Newer values win, but NaN erases nothing."""
+        known = int(np.searchsorted(positions, self.last, side="right"))
+        if positions[0] >= self.first and not np.isnan(self.values[0]):
+            old, new = self.rows[positions[:known] - self.first], rows[:known]
+            if ((old == new) | np.isnan(new)).all():
+                return self._appended(positions[known:], rows[known:])
+        everywhere = np.arange(min(self.first, positions[0]), max(self.last, positions[-1]) + 1)
+        merged = np.full((len(everywhere), rows.shape[1]), np.nan)
+        merged[self.first - everywhere[0] : self.last - everywhere[0] + 1] = self.rows
+        places = positions - everywhere[0]
+        merged[places] = np.where(np.isnan(rows), merged[places], rows)
+        return History.scattered(self.grid, everywhere, merged)
+
+    def _appended(self, positions: Integers, rows: Floats) -> "History":
+        if not len(rows):
+            return self
+        tail, buffer = _spread(rows, positions, self.last + 1), self._buffer
+        if buffer.used == len(self.rows) and buffer.used + len(tail) <= len(buffer.rows):
+            buffer.rows[buffer.used : buffer.used + len(tail)] = tail
+            buffer.used += len(tail)
+        else:
+            buffer = _Buffer(self.rows, tail)
+        return self._on(buffer, self.last + len(tail))
+
+    def _on(self, buffer: _Buffer, last: int) -> "History":
+        other = object.__new__(History)
+        other.grid, other.first, other.last, other._buffer = self.grid, self.first, last, buffer
+        return other
+
+
+def _spread(rows: Floats, positions: Integers, first: int) -> Floats:
+    """Give every position from ``first`` on a row, with NaN where there is none."""
+    if positions[-1] - first + 1 == len(rows):
+        return rows
+    dense = np.full((positions[-1] - first + 1, rows.shape[1]), np.nan)
+    dense[positions - first] = rows
+    return dense

@@ -1,0 +1,170 @@
+"""Any number of series with their labels. A single series is a panel of one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrf_sktime.core.arrays import Integers
+from mrf_sktime.core.sample import Sample
+from mrf_sktime.series.exogenous import Encoding
+from mrf_sktime.series.grids import Grid
+from mrf_sktime.series.history import History
+from mrf_sktime.series.table import Container
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One history per instance and column, instance by instance.
+
+    The columns of an instance share its grid and its last position.
+    """
+
+    container: Container
+    instances: pd.Index | None
+    histories: list[History]
+    encoding: Encoding | None = None
+    faults: dict[int, str] = field(default_factory=dict)  # series that could not be read
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.container.columns)
+
+    @property
+    def is_single(self) -> bool:
+        return self.instances is None and self.n_columns == 1
+
+    @property
+    def leaders(self) -> list[History]:
+        """The first history of each instance."""
+        return self.histories[:: self.n_columns]
+
+    def sample(self, series: int) -> Sample:
+        return self.histories[series].sample(self.encoding.categorical if self.encoding else ())
+
+    def samples(self) -> list[Sample]:
+        categorical = self.encoding.categorical if self.encoding else ()
+        return [history.sample(categorical) for history in self.histories]
+
+    def keys(self) -> pd.Index:
+        """Return a label per series: its instance, its column, or both."""
+        columns = self.container.columns
+        if self.instances is None:
+            return columns
+        if self.n_columns == 1:
+            return self.instances
+        keys = self.instances.repeat(self.n_columns).to_frame(index=False)
+        levels = [keys.iloc[:, level] for level in range(keys.shape[1])]
+        return pd.MultiIndex.from_arrays(
+            [*levels, np.tile(columns.to_flat_index(), len(self.instances))],
+            names=[*self.instances.names, "variable"],
+        )
+
+    def key(self, series: int) -> Any:
+        instance, column = divmod(series, self.n_columns)
+        return series_key(self.instances, self.container.columns, instance, column)
+
+    def blame(self, series: int, error: Exception) -> Exception:
+        """Return the error, naming the series if there are several."""
+        return error if self.is_single else name_series(error, self.key(series))
+
+    def select(self, instances: Sequence[int], histories: Sequence[History]) -> "Panel":
+        """Return a panel of some instances, with the given histories for them."""
+        kept = None if self.instances is None else self.instances[list(instances)]
+        return replace(self, instances=kept, histories=list(histories), faults={})
+
+    def cutoff(self) -> pd.Index:
+        """Return the latest stamp, as an index of one."""
+        return latest_stamp(self.leaders).rename(self.container.index_names[-1])
+
+    def index(self, positions: Sequence[Integers] | Integers) -> pd.Index:
+        """Label some positions of each instance."""
+        grids = [history.grid for history in self.leaders]
+        return build_index(self.instances, grids, positions, self.container.index_names)
+
+    def to_frames(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """Return y and X as regular, sorted frames."""
+        positions, values, exogenous = [], [], []
+        for start in range(0, len(self.histories), self.n_columns):
+            group = self.histories[start : start + self.n_columns]
+            longest = min(group, key=lambda history: history.first)
+            block = np.full((len(longest.rows), self.n_columns), np.nan)
+            for column, history in enumerate(group):
+                block[history.first - longest.first :, column] = history.values
+            positions.append(np.arange(longest.first, longest.last + 1))
+            values.append(block)
+            exogenous.append(longest.rows[:, 1:])
+        index = self.index(positions)
+        y = pd.DataFrame(np.concatenate(values), index, self.container.columns)
+        if self.encoding is None:
+            return y, None
+        return y, self.encoding.decode(np.concatenate(exogenous), index)
+
+
+def latest_stamp(histories: Sequence[History]) -> pd.Index:
+    """Return the last stamp of any of the histories, as an index of one."""
+    latest: dict[int, History] = {}
+    for history in histories:
+        if history.last > latest.setdefault(id(history.grid), history).last:
+            latest[id(history.grid)] = history
+    stamps = [each.grid.labels(np.array([each.last])) for each in latest.values()]
+    return stamps[0] if len(stamps) == 1 else max(stamps, key=lambda index: index[0])
+
+
+def build_index(
+    keys: pd.Index | None,
+    grids: Sequence[Grid],
+    positions: Sequence[Integers] | Integers,
+    names: Sequence[Any],
+) -> pd.Index:
+    """Label some positions on each grid, under that grid's key."""
+    if keys is None:
+        return grids[0].labels(positions[0]).rename(names[-1])
+    numbers: dict[Grid, int] = {}
+    by_identity = {id(grid): grid for grid in grids}  # hashing a grid is slow
+    number_of = {i: numbers.setdefault(grid, len(numbers)) for i, grid in by_identity.items()}
+    counts = [len(each) for each in positions]
+    grid_numbers = np.repeat([number_of[id(grid)] for grid in grids], counts)
+    flat = positions.ravel() if isinstance(positions, np.ndarray) else np.concatenate(positions)
+    codes, parts, taken = np.empty(len(flat), dtype=int), [], 0
+    by_grid = np.split(np.argsort(grid_numbers, kind="stable"), np.bincount(grid_numbers).cumsum())
+    for grid, rows in zip(numbers, by_grid, strict=False):
+        distinct, places = np.unique(flat[rows], return_inverse=True)
+        codes[rows] = places + taken
+        parts.append(grid.labels(distinct))
+        taken += len(distinct)
+    times = parts[0]
+    if len(parts) > 1:
+        ranks, times = parts[0].append(parts[1:]).factorize(sort=True)
+        codes = ranks[codes]
+    outer = keys if isinstance(keys, pd.MultiIndex) else pd.MultiIndex.from_arrays([keys])
+    return pd.MultiIndex(
+        levels=[*outer.levels, times],
+        codes=[*(np.repeat(level, counts) for level in outer.codes), codes],
+        names=list(names),
+        verify_integrity=False,
+    )
+
+
+def series_key(instances: pd.Index | None, columns: pd.Index, instance: int, column: int) -> Any:
+    """Return one series' label, in plain Python values."""
+    name = columns[column : column + 1].tolist()[0]
+    if instances is None:
+        return name
+    key = instances[instance : instance + 1].tolist()[0]
+    if len(columns) == 1:
+        return key
+    return (*key, name) if isinstance(key, tuple) else (key, name)
+
+
+def name_series(error: Exception, key: Any) -> Exception:
+    """Return an error of the same kind that names the series."""
+    message = f"series {key!r}: {error}"
+    try:
+        named = type(error)(message)
+    except TypeError:
+        named = RuntimeError(message)
+    named.__cause__ = error
+    return named

@@ -1,0 +1,149 @@
+"""The rows of a table, grouped by series and put in time order."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrf_sktime.core.arrays import Integers, Mask
+from mrf_sktime.series.frequency import infer_grid
+from mrf_sktime.series.grids import Grid
+from mrf_sktime.series.stamps import read_stamps, show
+
+
+@dataclass(eq=False)
+class Rows:
+    """An index, sorted. An instance is one combination of the levels before the time level."""
+
+    name: str
+    instances: pd.Index | None
+    bounds: list[int]  # instance i has the sorted rows bounds[i]:bounds[i + 1]
+    times: pd.Index  # distinct and increasing
+    codes: Integers  # each sorted row's place in times
+    order: Integers | None  # the original row of each sorted row, if they differ
+    _located: dict[Grid, tuple[Integers, Mask]] = field(default_factory=dict)
+    _inferred: dict[bytes, tuple[Grid, Integers]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    def source(self, instance: int) -> slice | Integers:
+        """Return the instance's rows in the original table, in time order."""
+        rows = slice(self.bounds[instance], self.bounds[instance + 1])
+        return rows if self.order is None else self.order[rows]
+
+    def stamp_codes(self, instance: int) -> Integers:
+        """Return the instance's places in ``times``, which must be distinct."""
+        codes = self.codes[self.bounds[instance] : self.bounds[instance + 1]]
+        repeated = codes[1:] == codes[:-1]
+        if repeated.any():
+            raise ValueError(
+                f"{self.name} has the duplicate stamp {show(self.times[codes[repeated.argmax()]])}; "
+                "keep one row per stamp, for example with groupby(level=-1).mean(). If a clock "
+                "change repeats it, add the time zone; if the rows belong to several series, "
+                "index them by (series, time)"
+            )
+        return codes
+
+    def locate(self, instance: int, grid: Grid) -> tuple[Integers, Mask]:
+        """Return the instance's positions on a grid, and which of its stamps are on it."""
+        if grid not in self._located:
+            self._located[grid] = grid.locate(self.times)
+        codes = self.stamp_codes(instance)
+        positions, on_grid = self._located[grid]
+        return positions[codes], on_grid[codes]
+
+    def positions(self, instance: int, grid: Grid) -> Integers:
+        """Return the instance's positions on a grid that all its stamps must be on."""
+        positions, on_grid = self.locate(instance, grid)
+        if not on_grid.all():
+            raise grid.off_grid(self.times[self.stamp_codes(instance)[on_grid.argmin()]], self.name)
+        return positions
+
+    @cached_property
+    def _shared(self) -> tuple[Grid, Integers] | None:
+        """The grid of all instances' stamps together, if they have one."""
+        try:
+            return infer_grid(self.times, self.name)
+        except ValueError:
+            return None
+
+    def place(self, instance: int) -> tuple[Grid, Integers]:
+        """Return the grid that the instance would have alone, and its positions on it."""
+        codes, shared = self.stamp_codes(instance), self._shared
+        if shared is not None:
+            positions = shared[1][codes]
+            if self.instances is None or positions[-1] - positions[0] == len(codes) - 1:
+                return shared[0], positions
+        key = codes.tobytes()
+        if key not in self._inferred:
+            self._inferred[key] = infer_grid(self.times[codes], self.name)
+        grid, own = self._inferred[key]
+        if shared is not None and np.array_equal(np.diff(own), np.diff(positions)):
+            return shared[0], positions
+        return grid, own
+
+    def any_grid(self) -> Grid:
+        """Return the first readable instance's grid, to lend to one whose stamps are faulty."""
+        for instance in range(len(self)):
+            with suppress(ValueError):
+                return self.place(instance)[0]
+        return infer_grid(self.times, self.name)[0]
+
+
+def read_rows(index: pd.Index, name: str) -> Rows:
+    """Group and sort an index whose last level is time."""
+    if index.nlevels > 1:
+        return _read_levels(index, name)
+    stamps = read_stamps(index.get_level_values(0), name)
+    if stamps.is_monotonic_increasing and stamps.is_unique:
+        return Rows(name, None, [0, len(index)], stamps, np.arange(len(index)), None)
+    codes, times = stamps.factorize(sort=True)
+    order = np.argsort(codes, kind="stable")
+    return Rows(name, None, [0, len(index)], _without_frequency(times), codes[order], order)
+
+
+def _without_frequency(times: pd.Index) -> pd.Index:
+    """Drop a frequency that reversing has made negative."""
+    return pd.DatetimeIndex(times, freq=None) if isinstance(times, pd.DatetimeIndex) else times
+
+
+def _read_levels(index: pd.MultiIndex, name: str) -> Rows:
+    if any(codes.min() < 0 for codes in index.codes):
+        raise ValueError(f"{name} has a missing series name or stamp in its index; drop those rows")
+    *keys, codes = index.codes
+    used = np.zeros(len(index.levels[-1]), dtype=bool)
+    used[codes] = True
+    level = index.levels[-1] if used.all() else index.levels[-1][used]
+    try:
+        times = read_stamps(level, name)
+    except TypeError as error:
+        raise type(error)(f"{error}. In a MultiIndex, time must be the last level") from None
+    if not (used.all() and times.is_monotonic_increasing and times.is_unique):
+        ranks = np.zeros(len(used), dtype=codes.dtype)
+        ranks[used], times = times.factorize(sort=True)
+        codes, times = ranks[codes], _without_frequency(times)
+    starts = _run_starts(keys)
+    order = None
+    backward = np.flatnonzero(codes[1:] < codes[:-1]) + 1
+    if not np.isin(backward, starts).all() or not index[starts].droplevel(-1).is_unique:
+        ranked = [_ranks(index.levels[number])[key] for number, key in enumerate(keys)]
+        order = np.lexsort([codes, *reversed(ranked)])
+        codes, starts = codes[order], _run_starts([key[order] for key in keys])
+    instances = index[starts if order is None else order[starts]].droplevel(-1)
+    return Rows(name, instances, [*starts.tolist(), len(index)], times, codes, order)
+
+
+def _run_starts(keys: list[Any]) -> Integers:
+    changed = np.zeros(len(keys[0]), dtype=bool)
+    changed[0] = True
+    for key in keys:
+        changed[1:] |= key[1:] != key[:-1]
+    return np.flatnonzero(changed)
+
+
+def _ranks(level: pd.Index) -> Integers:
+    return level.factorize(sort=True)[0].astype(np.int32)

@@ -1,0 +1,76 @@
+"""Turning any index into integers, periods or dates, or saying why it is none of them."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrf_sktime.core.checks import UnreadableError, is_integer
+
+ISO_DATE = r"\d{4}-\d{2}(-\d{2}([T ]\d{2}(:\d{2}(:\d{2}(\.\d+)?)?)? ?(Z|[+-]\d{2}(:?\d{2})?)?)?)?"
+UTC_OFFSET = r"[T ][\d:.]+ ?(Z|[+-]\d{2}(?::?\d{2})?)$"
+
+
+def read_stamps(index: pd.Index, name: str) -> pd.Index:
+    """Return the stamps as a DatetimeIndex, a PeriodIndex or an index of int64."""
+    if index.hasnans:
+        raise ValueError(
+            f"{name} has no time stamp in row {int(index.isna().argmax())}; "
+            f"drop such rows with {name}[{name}.index.notna()]"
+        )
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex):
+        return index
+    if isinstance(index, pd.CategoricalIndex):
+        return read_stamps(index.astype(index.categories.dtype), name)
+    if index.dtype.kind in "iu" or (index.dtype.kind == "f" and np.all(index.to_numpy() % 1 == 0)):
+        return index.astype("int64")
+    cells = index.astype(object).tolist()
+    if all(isinstance(cell, str) for cell in cells):
+        return _parse_text(pd.Series(cells, dtype=str).str.strip(), name)
+    if all(isinstance(cell, datetime.date | np.datetime64) for cell in cells):
+        zones = {str(getattr(cell, "tzinfo", None)) for cell in cells}
+        if len(zones) == 1 or "None" not in zones:
+            return pd.to_datetime(cells, utc=len(zones) > 1)
+    if all(map(is_integer, cells)):
+        return pd.Index(cells, dtype="int64")
+    if all(isinstance(cell, pd.Period) for cell in cells):
+        return pd.PeriodIndex(cells)
+    raise UnreadableError(
+        f"{name} has the time stamp {cells[0]!r}, of type {type(cells[0]).__name__}; stamps must "
+        "all be dates, all periods or all integers. Convert them, or number the rows with "
+        "reset_index(drop=True)"
+    )
+
+
+def _parse_text(texts: pd.Series, name: str) -> pd.Index:
+    if texts.str.fullmatch(r"-?\d+").all():
+        return pd.Index(texts.astype("int64").to_numpy())
+    readable = texts.str.fullmatch(ISO_DATE)
+    if readable.all():
+        offsets = texts.str.extract(UTC_OFFSET)[0]
+        readable = offsets.isna() == offsets.isna().iloc[0]
+    if readable.all():
+        # Offsets that change, as at a clock change, name instants but no zone.
+        parsed = pd.to_datetime(texts, format="ISO8601", utc=offsets.nunique() > 1, errors="coerce")
+        readable = parsed.notna()
+        if readable.all():
+            return pd.DatetimeIndex(parsed.array)
+    raise UnreadableError(
+        f"{name} has the time stamp {texts[~readable].iloc[0]!r}, of type str, which is not an ISO "
+        "date like the others or like '2021-04-03', so its meaning is not certain. Parse the index "
+        'first, for example with pd.to_datetime(index, format="%d/%m/%Y")'
+    )
+
+
+def show(stamp: Any) -> str:
+    """Format a stamp for a message."""
+    if isinstance(stamp, pd.Timestamp) and stamp.tz is None and stamp == stamp.normalize():
+        return str(stamp.date())
+    return str(stamp)
+
+
+def show_some(stamps: pd.Index) -> str:
+    """Format the first few stamps, and count the rest."""
+    more = f" and {len(stamps) - 3:,} more" if len(stamps) > 3 else ""
+    return ", ".join(map(show, stamps[:3])) + more
