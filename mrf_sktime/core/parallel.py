@@ -3,8 +3,8 @@
 import os
 import socket
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -77,19 +77,25 @@ def map_batches(
         return _collect(parallel(joblib.delayed(b)() for b in batches), len(items), progress)
 
 
+@contextmanager
+def progress_bar(label: str | None, total: int) -> Iterator[Callable[[int], object]]:
+    """Give a function that advances a bar; without a label, nothing is shown or started."""
+    if label is None:
+        yield lambda count: None
+    else:
+        with tqdm(total=total, desc=label) as bar:
+            yield bar.update
+            bar.total = bar.n
+
+
 def _collect(outcomes: Iterable[Any], total: int, progress: str | None) -> list[Any]:
     results: list[Any] = []
     raised: dict[tuple[str, type[Warning]], None] = {}
-    bar = tqdm(total=total, desc=progress) if progress else None
-    try:
+    with progress_bar(progress, total) as advance:
         for part, caught in outcomes:
             results += part
             raised.update(dict.fromkeys(caught))
-            if bar is not None:
-                bar.update(len(part))
-    finally:
-        if bar is not None:
-            bar.close()
+            advance(len(part))
     for message, category in raised:
         warnings.warn(message, category, stacklevel=2)
     return results
@@ -100,6 +106,7 @@ def map_items(
     items: Sequence[Item],
     n_jobs: int | None = None,
     progress: str | None = None,
+    batches_per_worker: int = 8,
 ) -> list[Result]:
     """Apply a function to each item, in order."""
-    return map_batches(partial(map, function), items, n_jobs, progress)
+    return map_batches(partial(map, function), items, n_jobs, progress, batches_per_worker)

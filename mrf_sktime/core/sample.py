@@ -1,6 +1,6 @@
 """One series as the models see it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,11 @@ class Sample(NamedTuple):
     first: int = 0  # the grid position of values[0]
     exogenous: Floats | None = None  # one row per value; categories as codes
     categorical: tuple[bool, ...] = ()
+    axis: Any = None  # labels grid positions, for splitters that count in durations
+
+    def labels(self, count: int) -> Any:
+        """Return the stamps of the first values."""
+        return self.axis.labels(self.first + np.arange(count))
 
     def cut(self, start: int, end: int) -> "Sample":
         """Return the part ``start:end``, without leading missing values."""

@@ -53,7 +53,9 @@ class History:
 
     def sample(self, categorical: tuple[bool, ...] = ()) -> Sample:
         exogenous = self.rows[:, 1:] if categorical else None
-        return Sample(self.values, self.grid.calendar, self.first, exogenous, categorical)
+        return Sample(
+            self.values, self.grid.calendar, self.first, exogenous, categorical, self.grid
+        )
 
     def until(self, last: int) -> "History":
         """Return the history up to a position."""

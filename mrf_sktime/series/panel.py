@@ -75,6 +75,14 @@ class Panel:
         kept = None if self.instances is None else self.instances[list(instances)]
         return replace(self, instances=kept, histories=list(histories), faults={})
 
+    def alone(self, series: int) -> "Panel":
+        """Return one series as a panel of its own."""
+        if self.is_single:
+            return self
+        columns = self.container.columns[[series % self.n_columns]]
+        container = Container("series", columns, self.container.index_names[-1:], columns[0])
+        return Panel(container, None, [self.histories[series]], self.encoding)
+
     def cutoff(self) -> pd.Index:
         """Return the latest stamp, as an index of one."""
         return latest_stamp(self.leaders).rename(self.container.index_names[-1])

@@ -1,0 +1,1 @@
+"""The sktime forecasters, on one base that owns history, updates and panels."""

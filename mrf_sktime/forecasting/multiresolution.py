@@ -1,0 +1,208 @@
+"""The multiresolution forecaster."""
+
+from typing import Any, Self
+
+from mrf_sktime.core.arrays import Integers
+from mrf_sktime.core.checks import check_choice, check_integer, draw_seed, is_auto, is_sequence
+from mrf_sktime.core.haar import check_aggregation, check_counts
+from mrf_sktime.core.periods import check_periods
+from mrf_sktime.core.thresholds import check_threshold
+from mrf_sktime.forecasting.base import ArrayForecaster, Fitted
+from mrf_sktime.models.learners import is_linear
+from mrf_sktime.models.multiresolution import MultiresolutionMethod
+from mrf_sktime.models.regression import Recipe
+from mrf_sktime.regressors.presets import check_regressor
+from mrf_sktime.series.panel import Panel
+
+
+class MultiresolutionForecaster(ArrayForecaster):
+    """Regress the next value on a few lagged Haar coefficients per scale.
+
+    The series is split by a causal, redundant Haar transform, so no feature sees the future.
+    With the defaults, the features are aligned to the seasons and a robust ridge predicts the
+    next change. `classic` gives the model exactly as published [1]_.
+
+    Parameters
+    ----------
+    regressor : None, {"linear", "mlp", "elm"} or scikit-learn regressor, default=None
+        None is a robust ridge whose recursion is kept from exploding. "linear" is least squares
+        without an intercept. "mlp" (8 hidden units) and "elm" scale features and target. Any
+        other regressor is cloned. All but None warn when their forecast diverges.
+    aggregation : "auto" or sequence of int, default="auto"
+        Increasing widths of the levels. "auto" takes powers of two, then whole seasons, up to
+        30% of the series.
+    n_coefficients : "auto", int or sequence of int, default="auto"
+        Lags per level: one count for all, or one per level and one for the smooth.
+    sp : "auto", None, int or sequence of int, default="auto"
+        Seasonal periods. "auto" reads them from the frequency, or finds them in the data.
+        Fractions are rounded, 365 beside 7 becomes 364, and a period longer than 30% of the
+        series is left out.
+    anchor : bool, default=True
+        Predict the change from the last value, from features that ignore the level.
+    log : "auto" or bool, default="auto"
+        Model the logarithm. "auto" does if the least value exceeds 5% of the median.
+    threshold : {None, "hard", "soft"}, default=None
+        Rule that removes small details.
+    threshold_quantile : float, default=0.05
+        The quantile of each level's absolute details that counts as small.
+    strategy : {"recursive", "direct"}, default="recursive"
+        Feed forecasts back, or fit one regression per step when it is first needed.
+    pooling : {"local", "global"}, default="local"
+        Fit each series alone, or one regressor on all series, each scaled.
+    missing : {"fill", "raise"}, default="fill"
+        Fill NaN and absent stamps from earlier values, with a warning, or refuse them.
+    on_error : {"raise", "naive"}, default="raise"
+        Whether one bad series among many stops the fit, or gets the naive forecast.
+    n_jobs : int, optional
+        Number of joblib workers for many series.
+    random_state : int, RandomState or None, default=None
+        Seed for the regressor, unless it has its own.
+    verbose : int, default=0
+        Above 0, show a progress bar for many series.
+
+    Attributes
+    ----------
+    aggregation_, n_coefficients_, sp_ : tuple of int
+        The widths, counts and periods used. For many series, this and the next five
+        attributes are a Series with one entry each.
+    log_ : bool
+        Whether the logarithm is modelled.
+    feature_names_ : list of str
+        The features of the one-step regression.
+    weights_ : ndarray or None
+        Their weights, if the regression is linear.
+    intercept_ : float or None
+        Its constant.
+    regressor_ : estimator or None
+        The fitted scikit-learn regressor, if there is one.
+    failures_ : dict
+        The error of each series that got the naive forecast.
+
+    References
+    ----------
+    .. [1] Stier, Gehlert and Thrun, "Multiresolution Forecasting for Industrial Applications",
+       Processes 9 (2021), 1697.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from mrf_sktime import MultiresolutionForecaster
+    >>> forecaster = MultiresolutionForecaster().fit(load_airline())
+    >>> forecaster.sp_, forecaster.log_
+    ((12,), True)
+    >>> forecaster.predict(fh=[1, 2, 3]).index.astype(str).tolist()
+    ['1961-01', '1961-02', '1961-03']
+    """
+
+    aggregation_ = Fitted(())
+    n_coefficients_ = Fitted(())
+    log_ = Fitted(False)
+    feature_names_ = Fitted(())
+    weights_ = Fitted()
+    intercept_ = Fitted()
+    regressor_ = Fitted()
+
+    def __init__(
+        self,
+        regressor: Any = None,
+        *,
+        aggregation: Any = "auto",
+        n_coefficients: Any = "auto",
+        sp: Any = "auto",
+        anchor: bool = True,
+        log: bool | str = "auto",
+        threshold: str | None = None,
+        threshold_quantile: float = 0.05,
+        strategy: str = "recursive",
+        pooling: str = "local",
+        missing: str = "fill",
+        on_error: str = "raise",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.regressor = regressor
+        self.aggregation = aggregation
+        self.n_coefficients = n_coefficients
+        self.sp = sp
+        self.anchor = anchor
+        self.log = log
+        self.threshold = threshold
+        self.threshold_quantile = threshold_quantile
+        self.strategy = strategy
+        self.pooling = pooling
+        self.missing = missing
+        self.on_error = on_error
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        super().__init__()
+
+    def __dynamic_tags__(self) -> None:
+        if not is_linear(self.regressor):  # the regressor reads X at every step of its recursion
+            self.set_tags(**{"capability:non_contiguous_X": False})
+
+    @classmethod
+    def classic(
+        cls, aggregation: Any, n_coefficients: Any, regressor: Any = "linear", **others: Any
+    ) -> Self:
+        """Return the published model: no seasonal filters, no anchor and no logarithm.
+
+        Parameters
+        ----------
+        aggregation : sequence of int
+            Increasing widths of the levels.
+        n_coefficients : int or sequence of int
+            Lags per level: one count for all, or one per level and one for the smooth.
+        regressor : str or scikit-learn regressor, default="linear"
+            "linear" is the method "r" of the R package mrf, and "mlp" its "nn".
+        **others
+            Other parameters of the constructor.
+
+        Returns
+        -------
+        MultiresolutionForecaster
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_airline
+        >>> from mrf_sktime import MultiresolutionForecaster
+        >>> published = MultiresolutionForecaster.classic((2, 4), 1).fit(load_airline()[5:])
+        >>> published.predict(fh=2).round(1).tolist()
+        [468.4, 481.3]
+        """
+        settings = {"sp": None, "anchor": False, "log": False, **others}
+        return cls(regressor, aggregation=aggregation, n_coefficients=n_coefficients, **settings)
+
+    def _method(self, steps: Integers | None, panel: Panel) -> MultiresolutionMethod:
+        check_regressor(self.regressor)
+        aggregation = None if is_auto(self.aggregation) else check_aggregation(self.aggregation)
+        counts = self.n_coefficients
+        if is_sequence(counts):
+            counts = tuple(check_integer("n_coefficients", count) for count in counts)
+        else:
+            counts = None if is_auto(counts) else check_integer("n_coefficients", counts)
+        if aggregation is not None and counts is not None:
+            check_counts(counts, aggregation)
+        log = check_choice("log", self.log, ("auto", True, False))
+        recipe = Recipe(
+            self.regressor,
+            direct=check_choice("strategy", self.strategy, ("recursive", "direct")) == "direct",
+            threshold=check_threshold(self.threshold, self.threshold_quantile),
+            seed=draw_seed(self.random_state),
+        )
+        return MultiresolutionMethod(
+            recipe,
+            aggregation,
+            counts,
+            sp=check_periods(self.sp),
+            anchor=check_choice("anchor", self.anchor, (True, False)),
+            log=None if log == "auto" else log,
+            is_pooled=check_choice("pooling", self.pooling, ("local", "global")) == "global",
+        )
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return the settings that sktime's conformance suite tries."""
+        explicit = {"aggregation": (2, 3), "n_coefficients": 1, "anchor": False, "sp": None}
+        return [{}, {"regressor": "linear", "strategy": "direct", "threshold": "soft", **explicit}]

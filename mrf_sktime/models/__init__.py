@@ -1,0 +1,1 @@
+"""Whole forecasting methods on arrays, which the estimators and backtests share."""

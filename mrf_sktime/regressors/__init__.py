@@ -1,0 +1,1 @@
+"""Regressors, and the named presets."""

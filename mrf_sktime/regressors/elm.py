@@ -1,0 +1,107 @@
+"""The extreme learning machine."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from mrf_sktime.core.arrays import Floats
+from mrf_sktime.core.checks import check_choice, check_integer, check_number, draw_seed, is_auto
+
+ACTIVATIONS = {"tanh": np.tanh, "logistic": expit, "relu": lambda x: np.maximum(x, 0)}
+PENALTIES = np.logspace(-6, 4, 21)
+
+
+class ELMRegressor(RegressorMixin, BaseEstimator):
+    """Extreme learning machine: a random hidden layer with a ridge read-out.
+
+    The features are standardised, so their units do not matter. Only the read-out is learned.
+
+    Parameters
+    ----------
+    n_hidden : int, default=100
+        Number of hidden units.
+    activation : {"tanh", "logistic", "relu"}, default="tanh"
+        Function of the hidden units.
+    alpha : float or "auto", default="auto"
+        Ridge penalty. "auto" takes the one with the least leave-one-out error.
+    random_state : int, RandomState or None, default=None
+        Seed of the hidden layer.
+
+    Attributes
+    ----------
+    alpha_ : float
+        The penalty used.
+    coef_ : ndarray of shape (n_hidden,)
+        Weights of the read-out.
+    intercept_ : float
+        Constant of the read-out.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mrf_sktime import ELMRegressor
+    >>> X = np.linspace(-3, 3, 200).reshape(-1, 1)
+    >>> y = np.sin(X[:, 0])
+    >>> ELMRegressor(random_state=0).fit(X, y).score(X, y) > 0.999
+    True
+    """
+
+    def __init__(
+        self,
+        n_hidden: int = 100,
+        *,
+        activation: str = "tanh",
+        alpha: float | str = "auto",
+        random_state: Any = None,
+    ) -> None:
+        self.n_hidden = n_hidden
+        self.activation = activation
+        self.alpha = alpha
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Draw the hidden layer and learn the read-out from features ``X`` and target ``y``."""
+        n_hidden = check_integer("n_hidden", self.n_hidden)
+        check_choice("activation", self.activation, ACTIVATIONS)
+        penalties = PENALTIES if is_auto(self.alpha) else [check_number("alpha", self.alpha, 0)]
+        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        scaler = StandardScaler().fit(X)
+        self.mean_, self.scale_ = scaler.mean_, scaler.scale_
+        generator = np.random.default_rng(draw_seed(self.random_state))
+        # Gains from small to large give nearly linear units as well as curved ones.
+        gains = np.geomspace(0.1, 1.5, n_hidden) / np.sqrt(X.shape[1])
+        self.hidden_weights_ = generator.normal(size=(X.shape[1], n_hidden)) * gains
+        self.hidden_biases_ = generator.uniform(-1, 1, n_hidden)
+        hidden, y = self._hidden(X), y.astype(float)
+        centre = hidden.mean(axis=0)
+        self.alpha_, self.coef_ = _best_ridge(hidden - centre, y - y.mean(), np.array(penalties))
+        self.intercept_ = float(y.mean() - centre @ self.coef_)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Predict the target for each row of ``X``."""
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=np.float64, reset=False)
+        return self._hidden(X) @ self.coef_ + self.intercept_
+
+    def _hidden(self, X: Floats) -> Floats:
+        inputs = (X - self.mean_) / self.scale_ @ self.hidden_weights_ + self.hidden_biases_
+        return ACTIVATIONS[self.activation](inputs)  # type: ignore[operator]
+
+
+def _best_ridge(x: Floats, y: Floats, penalties: Floats) -> tuple[float, Floats]:
+    """Return the penalty with the least leave-one-out error on centred data, and its weights."""
+    eigenvalues, directions = np.linalg.eigh(x.T @ x)
+    kept = eigenvalues > 1e-13 * max(eigenvalues[-1], 1)
+    directions = directions[:, kept]
+    scores = x @ directions
+    shrinkage = 1 / (eigenvalues[kept, None] + penalties)
+    weights = shrinkage * (y @ scores)[:, None]
+    leverage = scores**2 @ shrinkage + 1 / len(y)
+    errors = (y[:, None] - scores @ weights) / np.maximum(1 - leverage, 1e-12)
+    best = np.argmin((errors**2).sum(axis=0))
+    return float(penalties[best]), directions @ weights[:, best]

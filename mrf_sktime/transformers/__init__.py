@@ -1,0 +1,1 @@
+"""The sktime and scikit-learn transformers, and the public decompositions."""
