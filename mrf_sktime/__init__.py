@@ -1,0 +1,15 @@
+"""Multiresolution forecasting for sktime and scikit-learn."""
+
+from mrf_sktime.core.haar import Requirements, requirements
+from mrf_sktime.forecasting.multiresolution import MultiresolutionForecaster
+from mrf_sktime.forecasting.automatic import AutoMultiresolutionForecaster
+from mrf_sktime.model_selection.nested import nested_evaluate
+from mrf_sktime.model_selection.result import Backtest
+from mrf_sktime.model_selection.rolling import rolling_origin
+from mrf_sktime.model_selection.selector import DEModelSelector
+from mrf_sktime.regressors.elm import ELMRegressor
+from mrf_sktime.transformers.decompose import HaarDecomposition, haar_decompose
+from mrf_sktime.transformers.series import HaarMultiresolutionTransformer
+from mrf_sktime.transformers.windows import HaarWindowTransformer, make_lag_windows
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Rolling origins, differential evolution and nested evaluation."""

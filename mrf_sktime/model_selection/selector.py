@@ -1,0 +1,277 @@
+"""The forecaster that selects its own model."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrf_sktime.core.arrays import Integers
+from mrf_sktime.core.checks import (
+    check_choice,
+    check_integer,
+    check_number,
+    draw_seed,
+    is_integer,
+    is_sequence,
+)
+from mrf_sktime.core.haar import check_aggregation
+from mrf_sktime.forecasting.base import ArrayForecaster, Fitted
+from mrf_sktime.forecasting.fleet import Fleet
+from mrf_sktime.forecasting.multiresolution import MultiresolutionForecaster
+from mrf_sktime.model_selection.evolution import Bounds, Budget
+from mrf_sktime.model_selection.result import Backtest
+from mrf_sktime.model_selection.scoring import check_scoring, loss_sign
+from mrf_sktime.model_selection.search import SearchedModel, SearchMethod, Trial, Widths
+from mrf_sktime.model_selection.splits import check_splitter
+from mrf_sktime.models.protocol import Model
+from mrf_sktime.series.panel import Panel
+
+
+class DEModelSelector(ArrayForecaster):
+    """Choose a model's aggregation and counts by differential evolution on a rolling origin.
+
+    Each aggregation gets its own evolution over the integer counts. Every distinct candidate is
+    scored once, on the same origins; linear ones share their features and Gram matrices. A
+    candidate that is too large for the series, or fails on any fold, is out. The best is then
+    fitted on the whole series, and ``predict`` never selects again. Many series are selected
+    for one by one.
+
+    Parameters
+    ----------
+    forecaster : MultiresolutionForecaster, optional
+        Supplies every setting but the two searched. The default is
+        ``MultiresolutionForecaster("linear")``.
+    cv : sktime splitter, optional
+        The origins and steps to score. By default the origins lie in the last quarter of the
+        series: up to 365, or 24 where each needs a refit. The steps are then the horizon given
+        to ``fit``, else one season.
+    scoring : str or sktime metric, default="mae"
+        Any criterion of `Backtest.score`.
+    aggregations : sequence of sequences of int, optional
+        The schemes to try. The default is (2, 4) to (2, 4, 8, 16, 32), and one aligned to the
+        seasons.
+    bounds : pair of int, or sequence of pairs, default=(1, 15)
+        The least and greatest count. With a single aggregation it may be a pair per level and
+        one for the smooth.
+    popsize : int, default=10
+        Candidates per generation, per count searched.
+    max_iter : int, default=10
+        Generations after the first. A space no larger than this budget is searched completely.
+    tol : float, default=0.0
+        Stop an evolution once its scores' standard deviation is this share of their mean.
+    in_sample : bool, default=False
+        Fit each candidate once on the whole series and score it there, as R's mrf can. This
+        favours large models.
+    missing : {"fill", "raise"}, default="fill"
+        Fill NaN and absent stamps from earlier values, with a warning, or refuse them.
+    on_error : {"raise", "naive"}, default="raise"
+        Whether one bad series among many stops the fit, or gets the naive forecast.
+    n_jobs : int, optional
+        Number of joblib workers for the candidates, or for many series.
+    random_state : int, RandomState or None, default=None
+        Seed of the evolution, and of the forecaster unless it has its own.
+    verbose : int, default=0
+        Above 0, show a progress bar.
+
+    Attributes
+    ----------
+    best_params_ : dict
+        The chosen ``aggregation`` and ``n_coefficients``. For many series, this and the next
+        six attributes are a Series with one entry each.
+    best_forecaster_ : MultiresolutionForecaster
+        The best candidate, fitted on all the data.
+    best_score_ : float
+        Its score. Selection makes it optimistic; `nested_evaluate` gives a fair one.
+    best_backtest_ : Backtest
+        Its forecasts at the origins scored.
+    cv_results_ : DataFrame
+        One row per distinct candidate, best first: ``aggregation``, ``n_coefficients``,
+        ``score``, and the ``error`` of one that is out.
+    convergence_ : list of float
+        The best score after each generation.
+    sp_ : tuple of int
+        The periods used.
+    failures_ : dict
+        The error of each series that got the naive forecast.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from mrf_sktime import DEModelSelector
+    >>> selector = DEModelSelector(aggregations=[(2, 4)], bounds=(1, 3), random_state=0)
+    >>> len(selector.fit(load_airline()).cv_results_)
+    27
+    >>> sorted(selector.best_params_)
+    ['aggregation', 'n_coefficients']
+    >>> len(selector.predict(fh=12))
+    12
+    """
+
+    best_params_ = Fitted({})
+    best_score_ = Fitted(np.nan)
+    convergence_ = Fitted([])
+
+    def __init__(
+        self,
+        forecaster: MultiresolutionForecaster | None = None,
+        *,
+        cv: Any = None,
+        scoring: Any = "mae",
+        aggregations: Any = None,
+        bounds: Any = (1, 15),
+        popsize: int = 10,
+        max_iter: int = 10,
+        tol: float = 0.0,
+        in_sample: bool = False,
+        missing: str = "fill",
+        on_error: str = "raise",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.forecaster = forecaster
+        self.cv = cv
+        self.scoring = scoring
+        self.aggregations = aggregations
+        self.bounds = bounds
+        self.popsize = popsize
+        self.max_iter = max_iter
+        self.tol = tol
+        self.in_sample = in_sample
+        self.missing = missing
+        self.on_error = on_error
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        super().__init__()
+
+    def __dynamic_tags__(self) -> None:
+        if isinstance(self.forecaster, MultiresolutionForecaster):
+            self.clone_tags(self.forecaster, "capability:non_contiguous_X")
+
+    def _template(self, seed: int) -> MultiresolutionForecaster:
+        if self.forecaster is None:
+            return MultiresolutionForecaster("linear", missing=self.missing)
+        if not isinstance(self.forecaster, MultiresolutionForecaster):
+            raise TypeError(
+                f"forecaster={self.forecaster!r} has no aggregation to select; pass a "
+                "MultiresolutionForecaster, which takes any regressor"
+            )
+        if self.forecaster.pooling == "global":
+            raise ValueError('the selector chooses for each series; use pooling="local"')
+        template = self.forecaster.clone()
+        return template.set_params(random_state=seed) if template.random_state is None else template
+
+    def _method(self, steps: Integers | None, panel: Panel) -> SearchMethod:
+        check_scoring(self.scoring)
+        if self.cv is not None:
+            check_splitter(self.cv)
+        aggregations, seed = _check_aggregations(self.aggregations), draw_seed(self.random_state)
+        return SearchMethod(
+            base=self._template(seed)._method(steps, panel),
+            cv=self.cv,
+            steps=steps,
+            scoring=self.scoring,
+            aggregations=aggregations,
+            bounds=_check_bounds(self.bounds, aggregations),
+            budget=Budget(
+                check_integer("popsize", self.popsize),
+                check_integer("max_iter", self.max_iter, minimum=0),
+                check_number("tol", self.tol, 0),
+            ),
+            in_sample=check_choice("in_sample", self.in_sample, (False, True)),
+            seed=seed,
+            n_jobs=self.n_jobs if panel.is_single else 1,
+            verbose=bool(self.verbose) and panel.is_single,
+        )
+
+    @property
+    def cv_results_(self) -> Any:
+        """One row per distinct candidate, best first."""
+
+        def table(model: Model, _: int) -> pd.DataFrame:
+            sign, trials = loss_sign(self.scoring), getattr(model, "trials", [])
+            ranked = sorted(
+                trials,
+                key=lambda t: (np.inf if t.error else sign * t.score, sum(t.n_coefficients)),
+            )
+            return pd.DataFrame(ranked, columns=Trial._fields)
+
+        return self._per_series(table)
+
+    @property
+    def best_forecaster_(self) -> Any:
+        """The best candidate, fitted on all the data."""
+
+        def forecaster(model: Model, number: int) -> MultiresolutionForecaster:
+            fleet = self._fleet
+            assert isinstance(fleet.method, SearchMethod)
+            params = getattr(model, "best_params", {})
+            best = self._template(fleet.method.seed).set_params(**params)
+            best._fh = self._fh
+            method, panel = replace(fleet.method.base, **params), fleet.panel.alone(number)
+            inner = getattr(model, "best", model)
+            return best._adopt(Fleet(method, panel, [inner], [fleet.learned_until[number]]))
+
+        return self._per_series(forecaster)
+
+    @property
+    def best_backtest_(self) -> Any:
+        """The best candidate's forecasts at the origins scored."""
+
+        def backtest(model: Model, number: int) -> Backtest | None:
+            if not isinstance(model, SearchedModel):
+                return None
+            grid = self._fleet.panel.histories[number].grid
+            index = grid.labels(model.first + model.tested.folds.ends - 1).rename("cutoff")
+            name, n_weights = MultiresolutionForecaster.__name__, sum(model.winner.n_coefficients)
+            return Backtest(name, [model.tested], model.forecasts.copy(), index, n_weights)
+
+        return self._per_series(backtest)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return the settings that sktime's conformance suite tries."""
+        small = {"popsize": 1, "max_iter": 0, "random_state": 0}
+        classic = MultiresolutionForecaster.classic((2,), 1)
+        return [
+            {"aggregations": [(2, 4)], "bounds": (1, 1), **small},
+            {
+                "forecaster": classic,
+                "aggregations": [(2,)],
+                "bounds": (1, 2),
+                "scoring": "mse",
+                **small,
+            },
+        ]
+
+
+def _check_aggregations(aggregations: Any) -> tuple[Widths, ...] | None:
+    if aggregations is None:
+        return None
+    if not is_sequence(aggregations) or not len(aggregations):
+        raise ValueError(
+            f"aggregations={aggregations!r} is not valid; use a list such as [(2, 4), (2, 4, 8)]"
+        )
+    schemes = [aggregations] if is_integer(aggregations[0]) else aggregations
+    return tuple(dict.fromkeys(map(check_aggregation, schemes)))
+
+
+def _check_bounds(bounds: Any, aggregations: tuple[Widths, ...] | None) -> Bounds:
+    per_level = is_sequence(bounds) and len(bounds) > 0 and is_sequence(bounds[0])
+    pairs = bounds if per_level else [bounds]
+    for pair in pairs:
+        is_pair = is_sequence(pair) and len(pair) == 2 and all(map(is_integer, pair))
+        if not is_pair or not 1 <= pair[0] <= pair[1]:
+            raise ValueError(
+                f"bounds={bounds!r} is not valid; use integers (least, greatest) from 1 up, "
+                "or such a pair per level"
+            )
+    if per_level and [len(widths) + 1 for widths in aggregations or ()] != [len(pairs)]:
+        raise ValueError(
+            f"bounds has {len(pairs)} pairs, which needs a single aggregation of {len(pairs) - 1} "
+            f"widths, but aggregations={aggregations}; give a pair per level and one for the "
+            "smooth, or one pair for all"
+        )
+    return tuple((int(low), int(high)) for low, high in pairs)
