@@ -55,10 +55,10 @@ class SharedRegression:
         self.centre = float(series.values[ends[0] - 1]) if fit.intercept else 0.0
         values = series.values - self.centre
         # Padding gives every origin a row; a candidate skips those before its own first window.
-        features = bank.apply(pad_start(values, bank.window - 1)).T
-        self.at_origins = features[:, ends - 1]
-        target = values[step:] - values[:-step] if anchor else values[step:]
-        self.table = np.vstack([features[:, :-step], np.ones(len(target)), target])
+        table = np.ones((len(bank) + 2, len(values)))  # the features, a constant, the target
+        self.at_origins = bank.apply(pad_start(values, bank.window - 1), table[:-2])[ends - 1].T
+        self.table = table[:, :-step]
+        self.table[-1] = values[step:] - values[:-step] if anchor else values[step:]
         if series.observed is not None:
             self.table *= series.observed[step:]
         self.stops = ends - step  # a fold uses the rows before its stop
@@ -183,7 +183,7 @@ class SharedRecursion:
     def run(self, solution: Solution, regression_centre: float) -> Floats:
         """Return the forecasts, with shape (origins, horizon)."""
         weights = solution.weights
-        paths = np.einsum("pso,po->so", self.known, weights) + solution.intercepts
+        paths = np.einsum("spo,po->so", self.known, weights) + solution.intercepts
         coefficients = self.head @ weights
         if self.anchor:
             coefficients[0] += 1

@@ -11,7 +11,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from mrf_sktime.core.arrays import Floats, Integers, median
 
-MIN_CYCLES = 3
+MIN_CYCLES, MIN_SEARCHED_CYCLES = 3, 4
 # Evidence is on the scale of a standard normal. A search over all periods needs more of it than
 # a choice among a few, and that more than one period expected in advance.
 SEARCHED, FEW, EXPECTED = 5.0, 3.7, 1.5
@@ -27,7 +27,8 @@ def detect_periods(values: Floats) -> tuple[int, ...]:
     if white is None:
         return ()
     first = _obvious(values)
-    first = first or _strongest(white, _shortlist(white, np.arange(2, longest + 1)), SEARCHED)
+    searched = np.arange(2, (len(values) - 1) // MIN_SEARCHED_CYCLES + 1)
+    first = first or _strongest(white, _shortlist(white, searched), SEARCHED)
     first = first or _strongest(white, [m for m in COMMON_PERIODS if m <= longest], FEW)
     if first is None:
         return ()

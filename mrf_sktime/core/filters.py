@@ -10,8 +10,9 @@ from scipy.sparse import csr_array
 
 from mrf_sktime.core.arrays import Floats, Integers
 
-# Cumulative sums restart after this many rows, so rounding does not grow with the length.
-BLOCK_ROWS = 4096
+# Cumulative sums restart after this many rows, so rounding does not grow with the length
+# and a block stays in the cache.
+BLOCK_ROWS = 1024
 
 
 class Box(NamedTuple):
@@ -92,7 +93,7 @@ class FilterBank:
     def blocks(self, values: Floats) -> Iterator[Floats]:
         """Yield the features of every complete window, in blocks of shape (filters, windows)."""
         lags, jumps = self._edges
-        size = max(BLOCK_ROWS, self.window // 4)
+        size = max(BLOCK_ROWS, min(self.window, 4 * BLOCK_ROWS))
         for start in range(0, len(values) - self.window + 1, size):
             part = values[start : start + size + self.window - 1]
             # Centring on a value of the first window keeps precision without looking ahead.
@@ -106,10 +107,13 @@ class FilterBank:
                 features += self.gains[:, None] * centre
             yield features
 
-    def apply(self, values: Floats) -> Floats:
-        """Return the features of every complete window, with shape (windows, filters)."""
-        table = np.empty((len(self), max(0, len(values) - self.window + 1)))
-        start = 0
+    def apply(self, values: Floats, out: Floats | None = None) -> Floats:
+        """Return the features of every complete window, with shape (windows, filters).
+
+        ``out`` may receive them, with the transposed shape.
+        """
+        count = max(0, len(values) - self.window + 1)
+        table, start = np.empty((len(self), count)) if out is None else out, 0
         for block in self.blocks(values):
             table[:, start : start + block.shape[1]] = block
             start += block.shape[1]
@@ -126,16 +130,23 @@ class FilterBank:
     def known_parts(self, values: Floats, ends: Integers, horizon: int) -> Floats:
         """Return the features at each of the next steps, counting values from an end on as zero.
 
-        The shape is (filters, horizon, ends). Values before the series also count as zero.
+        The shape is (horizon, filters, ends). Values before the series also count as zero.
         """
         lags, jumps = self._edges
         first = max(0, int(ends.min()) - self.window)
         sums = np.r_[0.0, np.cumsum(values[first : ends.max()])]
+        # At a later step, an edge reads the running sum that many values nearer to the end.
         back, which = np.unique(
-            np.minimum(np.arange(horizon) - lags[:, None], 0), return_inverse=True
+            np.minimum(np.arange(horizon)[:, None] - lags, 0), return_inverse=True
         )
-        known = sums.take(back[:, None] + (ends - first), mode="clip")[which.ravel()]
-        return (jumps @ known.reshape(len(lags), -1)).reshape(len(self), horizon, len(ends))
+        columns = which.reshape(horizon, len(lags))[:, jumps.indices].ravel()
+        starts = np.add.outer(np.arange(horizon) * jumps.nnz, jumps.indptr[:-1]).ravel()
+        steps = csr_array(
+            (np.tile(jumps.data, horizon), columns, np.append(starts, len(columns))),
+            (horizon * len(self), len(back)),
+        )
+        known = steps @ sums.take(back[:, None] + (ends - first), mode="clip")
+        return known.reshape(horizon, len(self), len(ends))
 
     def combine(self, weights: Floats) -> Floats:
         """Return the single filter that weighted features amount to; entry g weighs ``y[t - g]``."""

@@ -11,6 +11,7 @@ from mrf_sktime.core.arrays import Floats, Integers, Mask, median
 from mrf_sktime.core.haar import moving_mean
 
 MIN_SEASONS = 2
+DECAY = 0.93
 OUTLIER_CUTOFF = 2.5  # times the median distance from the profile
 NOISE_SHRINKAGE = 1.25
 # A year in weeks or days is no whole number. Holidays follow the date, and trade the weekday.
@@ -43,7 +44,7 @@ class Seasonality(NamedTuple):
 
 
 def learn_seasonality(
-    values: Floats, observed: Mask | None, periods: tuple[int, ...], decay: float
+    values: Floats, observed: Mask | None, periods: tuple[int, ...], decay: float = DECAY
 ) -> Seasonality:
     """Estimate one profile per period, shortest first. A season's weight falls by ``decay``."""
     seasonal, profiles = np.zeros(len(values)), []

@@ -19,7 +19,7 @@ from mrf_sktime.forecasting.replay import join_forecasts, replay, rewound
 from mrf_sktime.models.protocol import Method
 from mrf_sktime.series.intake import build_panel, extend_panel
 from mrf_sktime.series.panel import Panel
-from mrf_sktime.series.table import UNSTAMPED, Table, as_frame, read_table
+from mrf_sktime.series.table import UNSTAMPED, Table, read_table
 
 
 class Fitted:
@@ -94,7 +94,8 @@ class ArrayForecaster(Versioned, BaseForecaster):
     def _check_X_y(self, X: Any = None, y: Any = None, **_: Any) -> tuple[Any, Any, None, None]:
         """Replace sktime's checks, which refuse messy input obscurely and are slow on panels."""
         if X is not None and not self.get_tag("capability:exogenous"):
-            as_frame(X, "X")
+            if not isinstance(X, pd.DataFrame | pd.Series):
+                read_table(X, "X")  # it is ignored, but what is no table at all is a mistake
             X = None
         table = None if y is None else read_table(y, lenient=self._running().lenient)
         return X, table, None, None

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 
+from mrf_sktime.core.arrays import Integers
 from mrf_sktime.core.checks import TooShortError, is_integer
 from mrf_sktime.core.limits import MAX_CELLS, check_limit
 from mrf_sktime.forecasting.horizon import read_horizon
@@ -38,9 +39,8 @@ def _window_folds(cv: Any, length: int) -> Folds | None:
     window, spacing = cv.window_length, cv.step_length
     if not (cv.start_with_window and is_integer(window) and is_integer(spacing)):
         return None
-    fh = read_horizon(cv.fh)
-    steps = fh.to_numpy()
-    if not fh.is_relative or steps.dtype.kind != "i" or min(steps[0], window, spacing) < 1:
+    steps = _relative_steps(cv.fh)
+    if steps is None or min(steps[0], window, spacing) < 1:
         return None
     if window + steps[-1] > length:
         raise TooShortError(
@@ -49,6 +49,14 @@ def _window_folds(cv: Any, length: int) -> Folds | None:
         )
     ends = np.arange(window, length - steps[-1] + 1, spacing)
     return Folds(np.zeros_like(ends) if expands else ends - window, ends, steps)
+
+
+def _relative_steps(fh: Any) -> Integers | None:
+    if isinstance(fh, list | np.ndarray) and len(fh) and all(map(is_integer, fh)):
+        return np.unique(fh)
+    fh = read_horizon(fh)
+    steps = fh.to_numpy()
+    return steps if fh.is_relative and steps.dtype.kind == "i" else None
 
 
 def _iterated_folds(cv: Any, index: pd.Index) -> Folds:

@@ -8,7 +8,7 @@ from mrf_sktime.core.arrays import Floats, Integers
 from mrf_sktime.core.design import Training
 from mrf_sktime.core.layout import longest_window
 from mrf_sktime.core.periods import resolve_periods
-from mrf_sktime.core.profiles import MIN_SEASONS, Seasonality, learn_seasonality
+from mrf_sktime.core.profiles import DECAY, MIN_SEASONS, Seasonality, learn_seasonality
 from mrf_sktime.core.sample import Sample
 from mrf_sktime.models.divergence import contain
 from mrf_sktime.models.learners import SHORT
@@ -27,7 +27,7 @@ from mrf_sktime.models.scale import Scale, learn_scale
 
 # Relative weights. They were chosen across data sets, at other origins than the benchmark's.
 WEIGHTS = {"anchored": 1.0, "adjusted": 2.0, "seasonal change": 0.7, "direct": 2.0}
-PROFILE_DECAY, SHORT_PROFILE_DECAY = 0.93, 0.8
+SHORT_DECAY = 0.8
 SEASONS_IN_WINDOW = 8
 ADJUSTED_WINDOW_SHARE, DIRECT_WINDOW_SHARE = 0.12, 0.1
 # The seasons that the direct member needs; within a longer season, fewer are enough.
@@ -141,7 +141,7 @@ def _trend_share(length: int, seasonal: bool) -> float:
 
 
 def _without_seasons(series: Training, periods: tuple[int, ...]) -> tuple[Training, Seasonality]:
-    decay = SHORT_PROFILE_DECAY if len(series.values) < SHORT else PROFILE_DECAY
+    decay = SHORT_DECAY if len(series.values) < SHORT else DECAY
     seasonality = learn_seasonality(series.values, series.observed, periods, decay)
     return series._replace(values=series.values - seasonality.tail), seasonality
 
