@@ -73,8 +73,8 @@ class FilterBank:
 
     @cached_property
     def _levels(self) -> Floats:
-        """Each filter's value from one edge to the next."""
-        return np.cumsum(self._edges[1].toarray(), axis=1)[:, :-1]
+        """Each filter's value before the first edge, then from one edge to the next."""
+        return np.pad(np.cumsum(self._edges[1].toarray(), axis=1)[:, :-1], ((0, 0), (1, 0)))
 
     @cached_property
     def _spans(self) -> Integers:
@@ -150,17 +150,17 @@ class FilterBank:
 
     def combine(self, weights: Floats) -> Floats:
         """Return the single filter that weighted features amount to; entry g weighs ``y[t - g]``."""
-        return np.concatenate([[0.0], weights @ self._levels]).repeat(self._spans)
+        return (weights @ self._levels).repeat(self._spans, axis=-1)
 
     def head(self, n_lags: int) -> Floats:
         """Return each filter's values on the first lags, with shape (filters, lags)."""
-        padded = np.pad(self._levels, ((0, 0), (1, 1)))
+        padded = np.pad(self._levels, ((0, 0), (0, 1)))
         return padded[:, np.searchsorted(self._edges[0], np.arange(n_lags), side="right")]
 
     @cached_property
     def overlaps(self) -> Floats:
         """The inner products of the filters."""
-        return (self._levels * self._spans[1:]) @ self._levels.T
+        return (self._levels * self._spans) @ self._levels.T
 
     @cached_property
     def basis(self) -> Basis:

@@ -1,6 +1,8 @@
 """Running many small jobs through joblib, in batches, with the same result on any backend."""
 
+import gc
 import os
+import pickle
 import socket
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -33,6 +35,31 @@ def _process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
+class _Parcel(list[Any]):
+    """Results on their way back from a worker, by plain pickle where it works: it is faster."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        try:
+            return _unwrap, (_without_collection(pickle.dumps, self[:]),)
+        except (pickle.PicklingError, AttributeError, TypeError):  # such as a notebook's classes
+            return list, (self[:],)
+
+
+def _unwrap(parcel: bytes) -> Any:
+    return _without_collection(pickle.loads, parcel)
+
+
+def _without_collection(convert: Callable[[Any], Any], payload: Any) -> Any:
+    """Pickle's many temporary objects set off full collections that cost more than it does."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return convert(payload)
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class _Batch:
     """A call without arguments. Dask scatters arguments, and loses them with their worker."""
 
@@ -48,7 +75,7 @@ class _Batch:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)
                 results = list(self.function(self.items))
-            return results, list(dict.fromkeys((str(w.message), w.category) for w in caught))
+            return _Parcel(results), list(dict.fromkeys((str(w.message), w.category) for w in caught))
 
 
 def map_batches(
@@ -56,7 +83,7 @@ def map_batches(
     items: Sequence[Item],
     n_jobs: int | None = None,
     progress: str | None = None,
-    batches_per_worker: int = 8,
+    batches_per_worker: int = 12,
 ) -> list[Result]:
     """Apply a function of a batch to all items, in order. ``progress`` labels a progress bar."""
     workers = 1 if len(items) < 2 else joblib.effective_n_jobs(n_jobs)
@@ -106,7 +133,7 @@ def map_items(
     items: Sequence[Item],
     n_jobs: int | None = None,
     progress: str | None = None,
-    batches_per_worker: int = 8,
+    batches_per_worker: int = 12,
 ) -> list[Result]:
     """Apply a function to each item, in order."""
     return map_batches(partial(map, function), items, n_jobs, progress, batches_per_worker)

@@ -1,5 +1,6 @@
 """One series as the models see it."""
 
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,3 +36,20 @@ class Sample(NamedTuple):
         if self.exogenous is None:
             return None
         return self.exogenous.take(ends[:, None] + np.arange(horizon), axis=0, mode="clip")
+
+
+class Samples(list[Sample]):
+    """A list that travels to a worker as one array, since pickling many small ones is slow."""
+
+    def __getitem__(self, which: Any) -> Any:
+        found = super().__getitem__(which)
+        return Samples(found) if isinstance(which, slice) else found
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        values, *others = zip(*self, strict=True)
+        return _unpack, (np.concatenate(values), list(map(len, values)), others)
+
+
+def _unpack(values: Floats, lengths: list[int], others: list[Any]) -> Samples:
+    parts = (values[start:stop] for start, stop in pairwise(accumulate(lengths, initial=0)))
+    return Samples(map(Sample, parts, *others))

@@ -10,7 +10,7 @@ import numpy as np
 
 from mrf_sktime.core.arrays import Floats, Integers
 from mrf_sktime.core.parallel import map_batches, map_items, single_threaded
-from mrf_sktime.core.sample import Sample
+from mrf_sktime.core.sample import Sample, Samples
 from mrf_sktime.core.spread import Spread
 from mrf_sktime.models.protocol import MIN_VALUES, Method, Model, NaiveModel
 from mrf_sktime.models.uncertainty import learn_spreads
@@ -130,7 +130,7 @@ class Fleet:
 
 def _fit(method: Method, panel: Panel, series: Sequence[int], running: Running) -> list[Model]:
     sound = [number for number in series if number not in panel.faults]
-    samples = [panel.sample(number) for number in sound]
+    samples = Samples(map(panel.sample, sound))
     outcomes: Sequence[Model | Exception]
     with single_threaded():
         if panel.is_single:

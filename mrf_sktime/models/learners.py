@@ -35,7 +35,7 @@ class Predictor:
         """Return the weight of each past value in the next one, newest first."""
         assert self.weights is not None
         coefficients = self.bank.combine(self.weights)
-        coefficients[0] += anchor
+        coefficients[..., 0] += anchor
         return coefficients
 
 

@@ -17,7 +17,7 @@ from mrf_sktime.core.periods import resolve_periods
 from mrf_sktime.core.sample import Sample
 from mrf_sktime.models.divergence import contain
 from mrf_sktime.models.exogenous import Inputs
-from mrf_sktime.models.learners import is_linear
+from mrf_sktime.models.learners import Predictor, is_linear
 from mrf_sktime.models.protocol import MIN_VALUES, Method, Model, NaiveModel, count_observed
 from mrf_sktime.models.regression import Recipe, Regression
 from mrf_sktime.models.scale import Scale, learn_scale, log_refusal
@@ -195,13 +195,13 @@ class MultiresolutionMethod(Method):
         horizon: int,
         futures: Sequence[Floats | None],
     ) -> Floats:
-        """Run one recursion for all series that share a regression or an order."""
+        """Run one recursion for all series that share a regression or its features."""
         forecasts = np.empty((len(models), horizon))
         groups: dict[Any, list[int]] = defaultdict(list)
         for number, model in enumerate(models):
             if isinstance(model, MultiresolutionModel):
                 stacks = model.regression.is_autoregression and not self.is_pooled
-                groups[model.warm_up if stacks else model.regression].append(number)
+                groups[model.regression.layout if stacks else model.regression].append(number)
             else:
                 end = np.array([len(samples[number].values)])
                 forecasts[number] = model.forecast(samples[number], end, horizon)
@@ -235,7 +235,8 @@ def _forecast_group(
         paths = shared.extend(windows, horizon, None if rows[0] is None else np.concatenate(rows))
     else:
         predictors = [model.regression.first for model in models]
-        coefficients = np.array([each.autoregression(shared.anchor) for each in predictors])
+        stacked = Predictor(shared.first.bank, np.array([each.weights for each in predictors]))
+        coefficients = stacked.autoregression(shared.anchor)
         intercepts = np.array([each.intercept for each in predictors])
         paths = shared.run(coefficients, intercepts, windows, horizon)
     triples = zip(models, _contain(models, paths, windows), futures, strict=True)

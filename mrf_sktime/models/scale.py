@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from math import isnan
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Scale:
         """Return the modelled series for ``start:stop``, using no later value."""
         values = sample.values[start:stop]
         lowest = values.min()
-        if np.isnan(lowest):
+        if isnan(lowest):
             values = fill_gaps(sample.values[:stop], self.fill_period)[start:]
             lowest = values.min()
         if self.reference is not None:
@@ -88,7 +89,7 @@ def learn_scale(
     """Return the sample's scale and its modelled series. ``log=None`` decides from the data."""
     values, observed = sample.values, None
     lowest = float(values.min())
-    if np.isnan(lowest):
+    if isnan(lowest):
         observed = ~np.isnan(values)
         values = values[observed]
         lowest = float(values.min())

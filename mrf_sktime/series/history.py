@@ -1,5 +1,6 @@
 """The stored past of one series. Appending is cheap, and never alters an earlier history."""
 
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ class History:
     @classmethod
     def scattered(cls, grid: Grid, positions: Integers, rows: Floats) -> "History":
         """Build a history from rows at increasing positions. It starts at the first value."""
-        if np.isnan(rows[0, 0]):
+        if isnan(rows.item(0)):
             observed = ~np.isnan(rows[:, 0])
             start = observed.argmax() if observed.any() else -1
             positions, rows = positions[start:], rows[start:]
@@ -94,7 +95,7 @@ class History:
 
 def _spread(rows: Floats, positions: Integers, first: int) -> Floats:
     """Give every position from ``first`` on a row, with NaN where there is none."""
-    if positions[-1] - first + 1 == len(rows):
+    if positions.item(-1) - first + 1 == len(rows):
         return rows
     dense = np.full((positions[-1] - first + 1, rows.shape[1]), np.nan)
     dense[positions - first] = rows

@@ -97,6 +97,7 @@ class Intake:
     def __post_init__(self) -> None:
         rows = self.table.rows
         self.is_single = rows.instances is None and self.table.values.shape[1] == 1
+        self.is_clean = self.exogenous is None and _is_clean(self.table.values)
         if self.exogenous is not None:
             self.partners = self.exogenous.match(rows.instances, len(rows))
 
@@ -180,7 +181,7 @@ class Intake:
         instance: int,
         column: int,
     ) -> History:
-        complete = bool(np.abs(rows).max() <= MAX_MAGNITUDE)  # False for NaN too
+        complete = self.is_clean or _is_clean(rows)
         if not complete:
             check_magnitude(rows[:, 0], "y", lambda row: grid.label(positions[row]))
             needed = ~np.isnan(rows[:, 0])
@@ -220,6 +221,11 @@ class Intake:
                 'values and are never training targets. Use missing="raise" to refuse them.',
                 stacklevel=2,
             )
+
+
+def _is_clean(values: Floats) -> bool:
+    """Tell whether no value is missing, infinite or too large."""
+    return bool(values.min() >= -MAX_MAGNITUDE and values.max() <= MAX_MAGNITUDE)
 
 
 def _join(old: History | None, grid: Grid, positions: Integers, rows: Floats) -> History:

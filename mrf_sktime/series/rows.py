@@ -35,11 +35,15 @@ class Rows:
         rows = slice(self.bounds[instance], self.bounds[instance + 1])
         return rows if self.order is None else self.order[rows]
 
+    @cached_property
+    def _has_repeats(self) -> bool:
+        same = np.flatnonzero(self.codes[1:] == self.codes[:-1]) + 1
+        return not np.isin(same, self.bounds).all()
+
     def stamp_codes(self, instance: int) -> Integers:
         """Return the instance's places in ``times``, which must be distinct."""
         codes = self.codes[self.bounds[instance] : self.bounds[instance + 1]]
-        repeated = codes[1:] == codes[:-1]
-        if repeated.any():
+        if self._has_repeats and (repeated := codes[1:] == codes[:-1]).any():
             raise ValueError(
                 f"{self.name} has the duplicate stamp {show(self.times[codes[repeated.argmax()]])}; "
                 "keep one row per stamp, for example with groupby(level=-1).mean(). If a clock "
@@ -75,9 +79,10 @@ class Rows:
         """Return the grid that the instance would have alone, and its positions on it."""
         codes, shared = self.stamp_codes(instance), self._shared
         if shared is not None:
+            first, last = codes.item(0), codes.item(-1)
+            if self.instances is None or shared[1][last] - shared[1][first] == len(codes) - 1:
+                return shared[0], shared[1][first : last + 1]
             positions = shared[1][codes]
-            if self.instances is None or positions[-1] - positions[0] == len(codes) - 1:
-                return shared[0], positions
         key = codes.tobytes()
         if key not in self._inferred:
             self._inferred[key] = infer_grid(self.times[codes], self.name)
