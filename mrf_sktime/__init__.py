@@ -13,6 +13,9 @@ from mrf_sktime.model_selection.nested import nested_evaluate
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.rolling import rolling_origin
 from mrf_sktime.model_selection.selector import DEModelSelector
+from mrf_sktime.plotting.decomposition import plot_decomposition
+from mrf_sktime.plotting.forecast import plot_forecast, plot_reliance
+from mrf_sktime.plotting.selection import plot_convergence, plot_errors
 from mrf_sktime.regressors.elm import ELMRegressor
 from mrf_sktime.transformers.decompose import (
     HaarDecomposition,
@@ -47,6 +50,11 @@ __all__ = [
     "make_lag_windows",
     "modwt",
     "nested_evaluate",
+    "plot_convergence",
+    "plot_decomposition",
+    "plot_errors",
+    "plot_forecast",
+    "plot_reliance",
     "requirements",
     "rolling_origin",
 ]

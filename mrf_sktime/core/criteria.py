@@ -1,7 +1,7 @@
 """Error criteria on arrays."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Scored(NamedTuple):
         return self.actuals - self.forecasts
 
 
-def _ratio(errors: Floats, sizes: Floats | float) -> Floats:
+def _ratio(errors: Any, sizes: Any) -> Floats:
     """Divide, counting an error of zero as zero whatever it is divided by."""
     return np.where(errors == 0, 0, errors / sizes)
 

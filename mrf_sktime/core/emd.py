@@ -127,6 +127,7 @@ def spline_coefficients(knots: Knots) -> Floats:
     """
     widths = knots.times[1:] - knots.times[:-1]
     chords = (knots.values[1:] - knots.values[:-1]) / widths
+    slopes: Floats
     if len(widths) == 1:
         slopes = chords[[0, 0]]
     elif len(widths) == 2:

@@ -16,7 +16,7 @@ BLOCK_ROWS = 1024
 
 
 class Box(NamedTuple):
-    """``weight`` times the mean of the ``width`` values that end ``lag`` steps before the origin."""
+    """``weight`` times the mean of the ``width`` values ending ``lag`` steps before the origin."""
 
     weight: float
     width: int
@@ -149,7 +149,7 @@ class FilterBank:
         return known.reshape(horizon, len(self), len(ends))
 
     def combine(self, weights: Floats) -> Floats:
-        """Return the single filter that weighted features amount to; entry g weighs ``y[t - g]``."""
+        """Return the one filter that weighted features make up; entry g weighs ``y[t - g]``."""
         return (weights @ self._levels).repeat(self._spans, axis=-1)
 
     def head(self, n_lags: int) -> Floats:

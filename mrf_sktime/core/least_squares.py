@@ -45,7 +45,7 @@ def least_squares(design: Design) -> Floats:
 def _through_qr(design: Design) -> Floats:
     triangle = np.empty((0, len(design.bank) + 1))
     for block in design:
-        triangle = np.linalg.qr(np.concatenate([triangle, block.T]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.concatenate([triangle, block.T]), mode="r"))
     mixing = design.bank.basis.mixing
     span = np.eye(len(design.bank)) if mixing is None else np.linalg.qr(mixing.T)[0]
     return span @ np.linalg.lstsq(triangle[:, :-1] @ span, triangle[:, -1], rcond=RANK_CUTOFF)[0]

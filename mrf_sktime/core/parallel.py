@@ -75,7 +75,9 @@ class _Batch:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)
                 results = list(self.function(self.items))
-            return _Parcel(results), list(dict.fromkeys((str(w.message), w.category) for w in caught))
+            return _Parcel(results), list(
+                dict.fromkeys((str(w.message), w.category) for w in caught)
+            )
 
 
 def map_batches(

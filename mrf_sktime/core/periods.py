@@ -18,7 +18,9 @@ def check_periods(sp: Any) -> tuple[int, ...] | None:
     if is_auto(sp):
         return None
     given = [] if sp is None else list(sp) if is_sequence(sp) else [sp]
-    if not all(isinstance(m, Real) and not isinstance(m, bool) and 1 <= m < 1e9 for m in given):
+    if not all(
+        isinstance(m, Real) and not isinstance(m, bool) and 1 <= float(m) < 1e9 for m in given
+    ):
         raise ValueError(
             f'sp={sp!r} is not valid; use a period of at least 1, a list of them, None or "auto"'
         )

@@ -69,7 +69,8 @@ def _best_length(values: Floats, whole: int) -> float:
     seasons = np.arange(1, min(12, int(len(changes) / TRUE_YEAR[whole] - 0.5)) + 1)
 
     def agreement(period: float) -> float:
-        return sum(changes[lag:] @ changes[:-lag] for lag in np.rint(seasons * period).astype(int))
+        lags = np.rint(seasons * period).astype(int)
+        return sum(float(changes[lag:] @ changes[:-lag]) for lag in lags)
 
     return max(whole, TRUE_YEAR[whole], key=agreement)
 

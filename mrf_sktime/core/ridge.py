@@ -41,7 +41,7 @@ def _solve(
         if drift:
             root = np.ones(block.shape[1]) if roots is None else roots[number]
             sums += block @ root
-            count += root @ root
+            count += float(root @ root)
     squares = gram.diagonal()[:-1]
     # The floor keeps features that hold only rounding noise from getting weight.
     penalties = ridge * squares + (1e-12 * squares.max() + 1e-300)

@@ -121,7 +121,7 @@ def _recent_factor(sizes: Floats, ends: Integers, length: int) -> float:
 
 
 def _shape(standard: Floats, n_independent: int) -> Floats:
-    """Return quantiles at the knots: the errors' own, blended with Student's t when they are few."""
+    """Return quantiles at the knots: the errors' own, blended with Student's t if they are few."""
     levels = ndtr(KNOTS)
     own = np.quantile(standard, levels)
     # Past bias and skew are poor guides to the next error, so the median is the forecast.

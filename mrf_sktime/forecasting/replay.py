@@ -22,7 +22,8 @@ def replay(
     """
     positions: dict[Grid, Any] = {}
     for train, _ in cv.split(times):
-        instances, histories, numbers = [], [], []
+        instances, histories = [], []
+        numbers: list[int] = []
         for instance, leader in enumerate(merged.leaders):
             if leader.grid not in positions:
                 positions[leader.grid] = leader.grid.locate(times)[0]

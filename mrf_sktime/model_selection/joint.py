@@ -41,7 +41,9 @@ def backtest_jointly(
             by_cutoff[stamp, occurrences[stamp]].append(Member(series, fold))
             occurrences[stamp] += 1
     rounds = [Round(stamp, members) for (stamp, _), members in by_cutoff.items()]
-    forecasts = [np.empty((len(folds.ends), len(folds.steps))) for folds in study.folds]
+    forecasts: list[Floats] = [
+        np.empty((len(folds.ends), len(folds.steps))) for folds in study.folds
+    ]
     for round_, rows in zip(rounds, map_items(partial(run, study), rounds, n_jobs), strict=True):
         for (series, fold), row in zip(round_.members, rows, strict=True):
             forecasts[series][fold] = row
@@ -74,7 +76,8 @@ def run_pooled(method: Method, study: Study, round_: Round) -> Floats:
 def run_foreign(forecaster: Any, study: Study, round_: Round) -> Floats:
     """Fit and predict through the public API of a forecaster from another library."""
     panel, steps = study.panel, study.folds[0].steps
-    spans = {}  # an instance's columns go together, from the earliest start among them
+    # An instance's columns go together, from the earliest start among them.
+    spans: dict[int, tuple[int, int]] = {}
     for series, fold in round_.members:
         first, folds = panel.histories[series].first, study.folds[series]
         span = first + folds.starts[fold], first + folds.ends[fold]

@@ -4,11 +4,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from sktime.forecasting.base import ForecastingHorizon
 
 from mrf_sktime.core.arrays import Floats
-from mrf_sktime.core.checks import TooShortError
 from mrf_sktime.model_selection.result import Backtest, cutoff_index
 from mrf_sktime.model_selection.scoring import Tested
 from mrf_sktime.model_selection.splits import check_splitter, read_folds

@@ -10,6 +10,7 @@ from mrf_sktime.core.layout import longest_window
 from mrf_sktime.core.periods import resolve_periods
 from mrf_sktime.core.profiles import DECAY, MIN_SEASONS, Seasonality, learn_seasonality
 from mrf_sktime.core.sample import Sample
+from mrf_sktime.core.spikes import find_spikes
 from mrf_sktime.models.divergence import contain
 from mrf_sktime.models.learners import SHORT
 from mrf_sktime.models.members import (
@@ -56,8 +57,8 @@ class Blend(Model):
         anchored = self.members["anchored"]
         assert isinstance(anchored, Recursive)
         self.warm_up = anchored.window
-        self.aggregation = anchored.regression.layout.aggregation
-        self.n_coefficients = anchored.regression.layout.n_coefficients
+        self.regression = anchored.regression
+        self.aggregation, self.n_coefficients = self.regression.layout[:2]
 
     def forecast(
         self, sample: Sample, ends: Integers, horizon: int, future: Floats | None = None
@@ -93,9 +94,12 @@ class AutomaticMethod(Method):
         n = len(sample.values)
         if count_observed(sample.values) < MIN_VALUES:
             return NaiveModel()
+        spikes = find_spikes(sample)
+        sample = spikes.hide(sample)
         periods = resolve_periods(self.sp, sample.values, sample.calendar)
         periods = tuple(period for period in periods if MIN_SEASONS * period <= n)
         scale, series = learn_scale(sample, periods, self.log)
+        scale.spikes = spikes
         if count_observed(sample.values[-(2 * n // 5) :]) == 0:  # a member would have no target
             return NaiveModel()
         members = choose_members(series, periods, is_log=scale.reference is not None)

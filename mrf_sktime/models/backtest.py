@@ -3,17 +3,16 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.linear_model import LinearRegression, Ridge
 
-from mrf_sktime.core.arrays import Floats, Integers, Mask, values_after
+from mrf_sktime.core.arrays import Floats, Integers, Mask
 from mrf_sktime.core.backtest import LinearFit, SharedRecursion, SharedRegression, Solution
 from mrf_sktime.core.filters import Filter
 from mrf_sktime.core.layout import Layout, bank_of
-from mrf_sktime.core.parallel import map_items
 from mrf_sktime.core.periods import resolve_periods
 from mrf_sktime.core.sample import Sample
 from mrf_sktime.models.divergence import contain
@@ -23,6 +22,7 @@ from mrf_sktime.models.protocol import MIN_VALUES, Method, count_observed
 from mrf_sktime.models.regression import last_direct_step
 from mrf_sktime.models.scale import stays_above_zero
 
+MAX_RANGE_RATIO = 1e4
 GROUP_CELLS = 4_000_000  # folds x steps x features handled at once
 
 
@@ -102,7 +102,8 @@ def _plan(method: MultiresolutionMethod, sample: Sample, folds: Folds) -> list[_
     has_gaps = count_observed(sample.values) < len(sample.values)
     # The exogenous effect, and the filling of a sliding window, differ from fold to fold.
     alone = sample.exogenous is not None or not in_order or (has_gaps and starts[0] != starts[-1])
-    lengths, groups = ends - starts, defaultdict(list)
+    lengths = ends - starts
+    groups: dict[tuple[Layout, tuple[int, ...], bool | None, int], list[int]] = defaultdict(list)
     extremes = int(lengths.min()), int(lengths.max())
     if (
         not (alone or has_gaps or method.sp is None or method.log is None)
@@ -144,6 +145,10 @@ class _Group:
         self.layout, self.steps, self.horizon = plan.layout, folds.steps, folds.horizon
         self.scale, series = replace(method, log=plan.log).prepare(past, plan.periods)
         self.values = series.values
+        self.precise = np.ones(len(starts), dtype=bool)
+        if starts[-1] > 0:  # rounding from far larger values outside a window lingers in the sums
+            spans = [np.ptp(self.values[a:b]) for a, b in zip(starts, self.ends, strict=True)]
+            self.precise = np.array(spans) * MAX_RANGE_RATIO >= np.ptp(self.values)
         self.future = sample.exogenous_after(folds.ends, folds.horizon)
         anchor, direct = plan.layout.anchor, method.recipe.direct
         self.regressions = {
@@ -172,7 +177,7 @@ class _Group:
         filters = layout.filters()
         window = max([each.window for each in filters])
         n_rows = count_observed(self.shortest[window:])
-        paths = np.zeros((len(self.ends), self.horizon))
+        paths: Floats = np.zeros((len(self.ends), self.horizon))
         exact = np.ones(len(self.ends), dtype=bool)
         if not n_rows or (
             not self.recursion and self.horizon > last_direct_step(n_rows, len(filters))
@@ -193,7 +198,7 @@ class _Group:
             seen, last = np.array([np.ptp(self.values)]), self.values[self.ends[exact] - 1]
             asked = paths[exact] if self.recursion else paths[exact][:, self.steps - 1]
             contain(asked, last, seen, len(self.shortest), clip=False)
-        return self.scale.backward(paths, self.future)[:, self.steps - 1], exact
+        return self.scale.backward(paths, self.future)[:, self.steps - 1], exact & self.precise
 
     def _solve(self, step: int, filters: Sequence[Filter], window: int) -> Solution:
         numbers = self.columns[step]

@@ -14,6 +14,7 @@ from mrf_sktime.core.layout import aligned_widths
 from mrf_sktime.core.parallel import map_items
 from mrf_sktime.core.periods import resolve_periods
 from mrf_sktime.core.sample import Sample
+from mrf_sktime.core.spikes import NO_SPIKES, find_spikes
 from mrf_sktime.core.thresholds import ThresholdRule
 from mrf_sktime.models.component_models import Component, ComponentLearner, ComponentModel
 from mrf_sktime.models.decomposers import Components, Decomposer, HaarLevels
@@ -54,6 +55,7 @@ class DecomposedModel(Model):
         self.candidate, self.models, self.periods = candidate, models, periods
         self.period = periods[0] if periods else 1
         vars(self).update(candidate.choice)
+        self.spikes = NO_SPIKES
         self.ranking: list[dict[str, Any]] = []
 
     @property
@@ -61,7 +63,7 @@ class DecomposedModel(Model):
         return {name: model.estimator for name, model in self.models.items()}
 
     def components(self, sample: Sample, end: int) -> dict[str, Component]:
-        return components_at(self.candidate.decomposer, sample, end, self.period)
+        return components_at(self.candidate.decomposer, self.spikes.hide(sample), end, self.period)
 
     def forecast(
         self, sample: Sample, ends: Integers, horizon: int, future: Floats | None = None
@@ -98,6 +100,8 @@ class ComponentMethod(Method):
         n = len(sample.values)
         if count_observed(sample.values) < MIN_VALUES and self.is_automatic:
             return NaiveModel()
+        spikes = find_spikes(sample)
+        sample = spikes.hide(sample)
         periods = resolve_periods(self.sp, sample.values, sample.calendar)
         periods = tuple(period for period in periods if 2 * period <= n)
         candidate, ranking = self.choose(sample, periods)
@@ -110,7 +114,7 @@ class ComponentMethod(Method):
             "components" if self.verbose else None,
         )
         model = DecomposedModel(candidate, dict(zip(candidate.parts, fitted, strict=True)), periods)
-        model.ranking = ranking
+        model.ranking, model.spikes = ranking, spikes
         return model
 
 

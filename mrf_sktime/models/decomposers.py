@@ -67,16 +67,16 @@ class WaveletLevels(NamedTuple):
 class Modes(NamedTuple):
     """A fixed number of empirical modes, so that each keeps its place as the series grows."""
 
-    count: int
+    n_components: int
     sifting: Sifting
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(component_names(self.count))
+        return tuple(component_names(self.n_components))
 
     def __call__(self, values: Floats) -> Components:
         # Slow modes amplify rounding, so the series is put in a form that ignores its units.
         level, unit = values[0], np.ptp(values) or 1.0
-        modes = sift_modes(np.round((values - level) / unit, 10), self.count, self.sifting)
+        modes = sift_modes(np.round((values - level) / unit, 10), self.n_components, self.sifting)
         modes = modes[:, :-1] * unit
         return dict(zip(self.names, [*modes.T, values - modes.sum(axis=1)], strict=True))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LinearRegression, Ridge
 
 from mrf_sktime.core.arrays import Floats
@@ -54,8 +55,11 @@ def learn(regressor: Any, design: Design, seed: int) -> Predictor:
         return Predictor(design.bank, *robust_ridge(design, penalty, drift=short and design.anchor))
     if isinstance(regressor, str) and regressor == "linear":
         return Predictor(design.bank, least_squares(design))
+    features, target = design.table()
     estimator = build_regressor(regressor, seed)
-    estimator.fit(*design.table())
+    if isinstance(regressor, str) and np.ptp(target) <= 1e-12 * np.abs(target).max():
+        estimator = DummyRegressor()  # a preset cannot scale a constant, and would add noise
+    estimator.fit(features, target)
     if is_linear(regressor):
         return Predictor(design.bank, estimator.coef_, float(estimator.intercept_), estimator)
     return Predictor(design.bank, None, estimator=estimator)

@@ -15,6 +15,7 @@ from mrf_sktime.core.haar import window_of
 from mrf_sktime.core.layout import Layout, bank_of, choose_layout, longest_window
 from mrf_sktime.core.periods import resolve_periods
 from mrf_sktime.core.sample import Sample
+from mrf_sktime.core.spikes import NO_SPIKES, find_spikes
 from mrf_sktime.models.divergence import contain
 from mrf_sktime.models.exogenous import Inputs
 from mrf_sktime.models.learners import Predictor, is_linear
@@ -156,7 +157,9 @@ class MultiresolutionMethod(Method):
         self, sample: Sample, periods: tuple[int, ...], inputs: Inputs | None = None
     ) -> tuple[Scale, Training]:
         """Return the sample's scale and the series that the regression learns from."""
-        scale, series = learn_scale(sample, periods, self.log, self.anchor)
+        spikes = find_spikes(sample) if self.recipe.regressor is None else NO_SPIKES
+        scale, series = learn_scale(spikes.hide(sample), periods, self.log, self.anchor)
+        scale.spikes = spikes
         values = series.values
         if self.anchor and self.is_pooled:
             scale.offset = float(values[0])

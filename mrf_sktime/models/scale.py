@@ -10,6 +10,7 @@ from mrf_sktime.core.arrays import Floats, Integers, median, windows_before
 from mrf_sktime.core.design import Training
 from mrf_sktime.core.gaps import carry_forward, fill_gaps
 from mrf_sktime.core.sample import Sample
+from mrf_sktime.core.spikes import NO_SPIKES, Spikes
 from mrf_sktime.models.exogenous import Effect, learn_effect
 
 WELL_ABOVE_ZERO = 0.05  # the least value, as a share of the median
@@ -18,7 +19,7 @@ LARGEST_EXPONENT = 400.0
 
 @dataclass(eq=False, slots=True)
 class Scale:
-    """Fill gaps, take logarithms, remove the exogenous effect, then centre and divide."""
+    """Fill gaps and spikes, take logarithms, remove the exogenous effect, centre and divide."""
 
     fill_period: int
     reference: float | None  # the logarithm is of value / reference; None for no logarithm
@@ -26,9 +27,11 @@ class Scale:
     effect: Effect | None = None
     offset: float = 0.0
     unit: float = 1.0
+    spikes: Spikes = NO_SPIKES
 
     def forward(self, sample: Sample, start: int, stop: int) -> Floats:
         """Return the modelled series for ``start:stop``, using no later value."""
+        sample = self.spikes.hide(sample)
         values = sample.values[start:stop]
         lowest = values.min()
         if isnan(lowest):

@@ -7,6 +7,7 @@ import numpy as np
 from mrf_sktime.core.arrays import Floats, Integers, values_after
 from mrf_sktime.core.checks import TooShortError
 from mrf_sktime.core.sample import Sample
+from mrf_sktime.core.spikes import find_spikes
 from mrf_sktime.core.spread import SHAPE_STEPS, Spread, learn_spread
 from mrf_sktime.models.folds import spaced_ends
 from mrf_sktime.models.protocol import Method, Model, NaiveModel
@@ -20,6 +21,8 @@ def learn_spreads(
 ) -> list[Spread]:
     """Return each model's spread, for at least ``horizon`` steps."""
     horizon = max(horizon, SHAPE_STEPS)
+    # A spike says nothing of the next error, and would swamp the ones that do.
+    items = [(model, find_spikes(sample).hide(sample)) for model, sample in items]
     groups = [items] if method.is_pooled else [[item] for item in items]
     return [spread for group in groups for spread in _learn_together(method, horizon, group)]
 

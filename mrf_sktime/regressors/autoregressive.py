@@ -21,7 +21,7 @@ def choose_lags(values: Floats, period: int) -> list[int]:
     ends = np.arange(longest, n)
     table = np.column_stack([windows_before(centred, ends, longest)[:, ::-1], centred[ends]])
     # One QR gives every order's residual sum of squares, as tail sums of its last column.
-    squares = np.linalg.qr(table, mode="r")[:, -1] ** 2
+    squares = np.asarray(np.linalg.qr(table, mode="r"))[:, -1] ** 2
     residuals = np.cumsum(squares[::-1])[::-1][1:] + 1e-10 * squares.sum() + 1e-300
     order = 1 + int(np.argmin(len(ends) * np.log(residuals) + 2 * np.arange(len(residuals))))
     seasonal = [period - 1, period, period + 1] if 1 < period < n / 3 else []

@@ -90,7 +90,7 @@ class ELMRegressor(RegressorMixin, BaseEstimator):
 
     def _hidden(self, X: Floats) -> Floats:
         inputs = (X - self.mean_) / self.scale_ @ self.hidden_weights_ + self.hidden_biases_
-        return ACTIVATIONS[self.activation](inputs)  # type: ignore[operator]
+        return ACTIVATIONS[self.activation](inputs)
 
 
 def _best_ridge(x: Floats, y: Floats, penalties: Floats) -> tuple[float, Floats]:

@@ -1,7 +1,8 @@
 """One series without gaps, as the decompositions read it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from mrf_sktime.series.table import UNSTAMPED, read_table
 from mrf_sktime.series.values import check_magnitude
 
 
-class Complete(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Complete:
     """One series without gaps, in time order. ``index`` is None for arrays and lists."""
 
     values: Floats

@@ -20,7 +20,9 @@ from mrf_sktime.series.values import check_magnitude
 def build_panel(table: Table, X: Any = None, missing: str = "fill", lenient: bool = False) -> Panel:
     """Return the table as a panel. With ``lenient``, unreadable series are noted, not refused."""
     exogenous = None if X is None else read_exogenous(X)
-    empty = Panel(table.container, table.rows.instances, [], exogenous and exogenous.encoding)
+    empty = Panel(
+        table.container, table.rows.instances, [], exogenous.encoding if exogenous else None
+    )
     intake = Intake(table, exogenous, missing, lenient and not empty.is_single)
     histories: list[History] = []
     for instance in range(len(table.rows)):
@@ -45,12 +47,17 @@ def extend_panel(
     instances, places = _match_instances(panel.instances, table.rows.instances)
     intake = Intake(table, exogenous, missing, lenient and not panel.is_single)
     histories, width = list(panel.histories), panel.n_columns
+    faults = dict(panel.faults)
     for instance, place in enumerate(places):
         series = slice(place * width, (place + 1) * width)
         histories[series] = intake.take(instance, histories[series] or None, series.start)
+        for number in range(series.start, series.stop) if faults else ():
+            faults.pop(number, None)  # sound data gives a series another chance
     intake.warn_of_gaps()
-    faults = {**panel.faults, **intake.faults}
-    return Panel(panel.container, instances, histories, exogenous and exogenous.encoding, faults)
+    faults.update(intake.faults)
+    return Panel(
+        panel.container, instances, histories, exogenous.encoding if exogenous else None, faults
+    )
 
 
 def _with_columns(table: Table, columns: pd.Index) -> Table:

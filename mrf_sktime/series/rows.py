@@ -44,8 +44,9 @@ class Rows:
         """Return the instance's places in ``times``, which must be distinct."""
         codes = self.codes[self.bounds[instance] : self.bounds[instance + 1]]
         if self._has_repeats and (repeated := codes[1:] == codes[:-1]).any():
+            stamp = self.times[codes[repeated.argmax()]]
             raise ValueError(
-                f"{self.name} has the duplicate stamp {show(self.times[codes[repeated.argmax()]])}; "
+                f"{self.name} has the duplicate stamp {show(stamp)}; "
                 "keep one row per stamp, for example with groupby(level=-1).mean(). If a clock "
                 "change repeats it, add the time zone; if the rows belong to several series, "
                 "index them by (series, time)"

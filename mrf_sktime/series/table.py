@@ -69,7 +69,7 @@ def as_frame(data: Any, name: str) -> tuple[pd.DataFrame, str]:
     if isinstance(data, pd.DataFrame):
         return data, "frame"
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     if isinstance(data, list | tuple | range | np.ndarray | pd.api.extensions.ExtensionArray):
         array = data if isinstance(data, np.ndarray) else np.array(data, dtype=object)
         if array.ndim in (1, 2) and array.size:

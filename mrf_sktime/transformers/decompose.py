@@ -1,7 +1,7 @@
 """The public decompositions: pandas in gives pandas out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,11 @@ import pandas as pd
 
 from mrf_sktime.core.checks import check_choice, check_integer
 from mrf_sktime.core.emd import check_sifting, component_names, count_components, sift_modes
+from mrf_sktime.core.haar import DYADIC, check_aggregation, decompose
 from mrf_sktime.core.limits import check_limit
 from mrf_sktime.core.modwt import MAX_LEVELS, forward, inverse
-from mrf_sktime.core.wavelets import max_level, scaling_filter
-from mrf_sktime.core.haar import DYADIC, check_aggregation, decompose
 from mrf_sktime.core.thresholds import check_threshold
+from mrf_sktime.core.wavelets import max_level, scaling_filter
 from mrf_sktime.series.complete import read_complete
 
 
@@ -166,7 +166,7 @@ def modwt(
     check_limit("n_levels", check_integer("n_levels", n_levels), MAX_LEVELS, "use fewer levels")
     if boundary == "reflection":
         index = None if series.index is None else series.index.append(series.index[::-1])
-        series = series._replace(values=np.r_[series.values, series.values[::-1]], index=index)
+        series = replace(series, values=np.r_[series.values, series.values[::-1]], index=index)
     details, smooths = forward(series.values, scaling, n_levels)
     levels = range(1, n_levels + 1)
     return WaveletDecomposition(

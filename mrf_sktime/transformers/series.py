@@ -104,7 +104,7 @@ class HaarMultiresolutionTransformer(BaseTransformer):
         """Forget the fit, but not the context that scikit-learn's Pipeline sets round it."""
         context = {k: v for k, v in vars(self).items() if k == "_parent_callback_ctx"}
         super().reset()
-        vars(self).update(context)
+        self.__dict__.update(context)
         return self
 
     def __sklearn_tags__(self) -> Tags:

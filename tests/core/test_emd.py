@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
+
+from mrf_sktime import emd
+from mrf_sktime.core.emd import find_knots
+from tests.helpers import reference, walk
+
+
+def test_knots_and_components_match_r():
+    known = reference("emd")
+    for name, expected in known["extrema"].items():
+        upper, lower = find_knots(np.array(known["series"][name], dtype=float))
+        assert_allclose(upper, [expected["max_t"], expected["max_value"]], atol=1e-12)
+        assert_allclose(lower, [expected["min_t"], expected["min_value"]], atol=1e-12)
+    for case in known["cases"]:
+        y = np.array(known["series"][case["series"]], dtype=float)
+        found = emd(y, case["num_imfs"] or None, case["S_number"], case["num_siftings"])
+        errors = np.abs(found.T - case["components"]).max(axis=1) / np.abs(y).max()
+        assert errors[: case["stable_components"]].max() < 1e-10
+        assert errors.max() < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_one_sifting_subtracts_the_mean_of_two_splines(seed):
+    y = np.round(walk(3 + seed**2 // 8, seed))  # rounding makes flat extrema
+    mean = np.mean([CubicSpline(*knots)(np.arange(len(y))) for knots in find_knots(y)], axis=0)
+    assert_allclose(emd(y, 2, s_number=0, max_siftings=1)[:, 0], y - mean, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "y",
+    [[3.0], [1.0, 2], [1.0, 3, 2], [5.0] * 20, np.arange(30.0) ** 2, walk(500), 1e-12 * walk(64)],
+)
+@pytest.mark.parametrize("n_components", [None, 4])
+def test_components_sum_to_the_series(y, n_components):
+    assert_allclose(emd(y, n_components).sum(axis=1), y, atol=1e-12 * np.max(y))
+
+
+def test_two_tones_are_separated():
+    t = np.arange(600)
+    fast = np.sin(2 * np.pi * t / 12)
+    assert_allclose(emd(fast + 2 * np.sin(2 * np.pi * t / 110))[50:-50, 0], fast[50:-50], atol=0.05)
+
+
+def test_sifting_needs_a_stopping_rule():
+    with pytest.raises(ValueError, match="never stop"):
+        emd(walk(20), s_number=0, max_siftings=0)

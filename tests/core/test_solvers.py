@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from mrf_sktime.core import design as design_module
+from mrf_sktime.core.design import Design, Training
+from mrf_sktime.core.gaps import fill_gaps
+from mrf_sktime.core.layout import bank_of, choose_layout
+from mrf_sktime.core.least_squares import least_squares
+from mrf_sktime.core.recursion import grows_faster, run_autoregression, run_stabilised
+from mrf_sktime.core.ridge import robust_ridge
+from tests.helpers import seasonal, walk
+
+BANK = bank_of(choose_layout(40, (7,)))
+
+
+@pytest.mark.parametrize("drift", [False, True])
+@pytest.mark.parametrize("cached_cells", [0, 10**9])
+def test_robust_ridge_equals_three_weighted_solves(drift, cached_cells, monkeypatch):
+    monkeypatch.setattr(design_module, "CACHED_CELLS", cached_cells)
+    design = Design(BANK, [Training(seasonal(2500).to_numpy())], anchor=True)
+    x, target = design.table()
+    x = np.c_[x, np.ones(len(x))] if drift else x
+    weights = np.ones(len(x))
+    for _ in range(3):
+        gram = x.T @ (x * weights[:, None])
+        expected = np.linalg.solve(
+            gram + np.diag(10 / len(x) * gram.diagonal()), x.T @ (weights * target)
+        )
+        errors = np.abs(target - x @ expected)
+        weights = np.minimum(1, 2.2 * np.median(errors) / errors)
+    found, intercept = robust_ridge(design, 10, drift)
+    assert_allclose(np.r_[found, intercept][: len(expected)], expected, rtol=1e-5, atol=1e-8)
+
+
+@pytest.mark.parametrize("noise", [1.0, 0.0])
+def test_least_squares_has_the_minimum_norm(noise):
+    design = Design(BANK, [Training(seasonal(1500, noise=noise).to_numpy())], anchor=True)
+    assert_allclose(
+        least_squares(design), np.linalg.lstsq(*design.table(), rcond=1e-9)[0], atol=1e-7
+    )
+
+
+def test_filled_values_are_never_targets():
+    values, observed = walk(100), np.arange(100) % 5 > 0
+    _, targets = Design(BANK, [Training(values, observed)], anchor=False).table()
+    assert_allclose(targets, values[BANK.window :][observed[BANK.window :]])
+
+
+def test_recursion_equals_a_loop():
+    coefficients, path = np.array([0.5, -0.2, 0.3]), list(walk(5))
+    found = run_autoregression(coefficients, 2.0, np.array([path]), 6)[0]
+    for _ in range(6):
+        path.append(2 + coefficients @ path[:-4:-1])
+    assert_allclose(found, path[5:])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_winding_test_agrees_with_the_roots(seed):
+    rng = np.random.default_rng(seed)
+    coefficients = rng.normal(size=rng.integers(2, 40)) * 0.4
+    growth = np.log(np.abs(np.roots(np.r_[1, -coefficients])).max())
+    assert not grows_faster(coefficients, max(growth, 0) + 0.02)
+    assert growth < 0.03 or grows_faster(coefficients, growth - 0.02)
+
+
+@pytest.mark.parametrize("anchor", [False, True])
+def test_stabilising_bounds_growth_and_keeps_the_first_steps(anchor):
+    coefficients = np.array([-0.1, 1.1]) if anchor else np.array([-1.1, 0.0])
+    window = np.array([[1.0, 2.0]])
+    free = run_autoregression(coefficients, 0.0, window, 300)
+    held = run_stabilised(coefficients, 0.0, window, 300, anchor)
+    assert np.abs(free).max() > 1e9 and np.abs(held).max() < 20
+    assert_allclose(held[:, :10], free[:, :10])
+    assert_allclose(held[:, :40], run_stabilised(coefficients, 0.0, window, 40, anchor))
+
+
+def test_a_gap_repeats_the_last_season_at_the_latest_level():
+    values = np.array([1, 5, np.nan, 2, 6, 4, 3, np.nan, np.nan, np.nan, np.nan, 9])
+    assert fill_gaps(values, 3).tolist() == [1, 5, 5, 2, 6, 4, 3, 7, 5, 4, 7, 9]
+    assert fill_gaps(values).tolist() == [1, 5, 5, 2, 6, 4, 3, 3, 3, 3, 3, 9]
+    for end in range(1, 12):
+        assert_allclose(fill_gaps(values[:end], 3), fill_gaps(values, 3)[:end])

@@ -1,0 +1,75 @@
+"""Panels and searches on a real cluster of two worker processes."""
+
+import os
+from pathlib import Path
+
+import joblib
+import pytest
+from pandas.testing import assert_frame_equal
+from sklearn.linear_model import Ridge
+
+from mrf_sktime import AutoMultiresolutionForecaster, DEModelSelector, MultiresolutionForecaster
+from tests.helpers import panel, seasonal
+
+distributed = pytest.importorskip("distributed")
+Y = panel({number: seasonal(100, seed=number) for number in range(40)})
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", **settings) as cluster,
+        cluster.get_client() as client,
+    ):
+        yield client
+
+
+def witness(folder, fatal=False):
+    """Return a ridge that signs each fit with its process, and may end one worker once."""
+
+    class Witness(Ridge):
+        def fit(self, X, y):
+            Path(folder, str(os.getpid())).touch()
+            if fatal and os.getpid() != parent:
+                try:
+                    Path(folder, "lost").touch(exist_ok=False)
+                    os._exit(1)
+                except FileExistsError:
+                    pass
+            return super().fit(X, y)
+
+    parent = os.getpid()
+    return Witness()
+
+
+def on_cluster(forecaster, y):
+    with joblib.parallel_config(backend="dask"):
+        return forecaster.fit(y).predict(5)
+
+
+def test_the_workers_fit_a_panel_and_agree_with_a_serial_run(client, tmp_path):
+    model = MultiresolutionForecaster(witness(tmp_path))
+    forecast = on_cluster(model, Y)
+    assert {int(path.name) for path in tmp_path.iterdir()} == set(client.run(os.getpid).values())
+    assert_frame_equal(forecast, model.fit(Y).predict(5), check_exact=True)
+    auto = AutoMultiresolutionForecaster()
+    assert_frame_equal(on_cluster(auto, Y), auto.fit(Y).predict(5), check_exact=True)
+
+
+def test_the_workers_score_a_search(client):
+    selector = DEModelSelector(aggregations=[(2, 4)], popsize=3, max_iter=2, random_state=0)
+    with distributed.get_task_stream(client) as stream:
+        on_cluster(selector, seasonal(200))
+    assert len(stream.data) >= 3
+    assert_frame_equal(
+        selector.cv_results_, selector.clone().fit(seasonal(200)).cv_results_, check_exact=True
+    )
+
+
+def test_a_run_survives_the_loss_of_a_worker(client, tmp_path):
+    model = MultiresolutionForecaster(witness(tmp_path, fatal=True))
+    forecast = on_cluster(model, Y)
+    assert (tmp_path / "lost").exists()
+    assert_frame_equal(forecast, model.fit(Y).predict(5), check_exact=True)
+    client.wait_for_workers(2, timeout=60)

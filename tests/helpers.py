@@ -1,0 +1,89 @@
+"""Series and slow, obvious implementations that the tests share."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mrf_sktime import (
+    AutoMultiresolutionForecaster,
+    ComponentForecaster,
+    DEModelSelector,
+    EMDForecaster,
+    MultiresolutionForecaster,
+    WaveletForecaster,
+)
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+# One quick instance of each forecaster.
+FORECASTERS = {
+    "single": MultiresolutionForecaster(),
+    "direct": MultiresolutionForecaster("linear", strategy="direct"),
+    "auto": AutoMultiresolutionForecaster(),
+    "selector": DEModelSelector(aggregations=[(2, 4)], bounds=(1, 2), max_iter=0, random_state=0),
+    "component": ComponentForecaster(random_state=0),
+    "wavelet": WaveletForecaster("elm", wavelet="haar", max_level=2, n_origins=3, random_state=0),
+    "emd": EMDForecaster("elm", n_components=3, n_origins=3, random_state=0),
+}
+WITH_X = ("single", "direct", "auto", "selector")
+
+
+def each_forecaster(names=FORECASTERS):
+    return pytest.mark.parametrize("forecaster", names, indirect=True)
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip("needs ../shared")
+    return SHARED / name
+
+
+def reference(name):
+    return json.loads(shared(f"reference/{name}.json").read_text())
+
+
+def seasonal(n=120, period=7, freq="D", seed=0, noise=1.0, start="2021-01-04"):
+    rng, t = np.random.default_rng(seed), np.arange(n)
+    values = 100 + 0.05 * t + 10 * np.sin(2 * np.pi * t / period) + noise * rng.normal(size=n)
+    return pd.Series(values, pd.date_range(start, periods=n, freq=freq) if freq else None, name="y")
+
+
+def walk(n, seed=0):
+    return 50 + np.random.default_rng(seed).normal(size=n).cumsum()
+
+
+def panel(parts):
+    return pd.concat(parts, names=["id", "time"]).to_frame("y")
+
+
+def slow_features(values, widths, counts):
+    """The published row at the end of ``values``."""
+
+    def mean(width, lag):
+        return np.mean(values[len(values) - lag - width : len(values) - lag])
+
+    row = [
+        mean(narrow, k * wide) - mean(wide, k * wide)
+        for narrow, wide, count in zip((1, *widths), widths, counts, strict=False)
+        for k in range(count)
+    ]
+    return row + [mean(widths[-1], k * widths[-1]) for k in range(counts[-1])]
+
+
+def dense(bank):
+    """One row per filter; column g weighs the value g steps back."""
+    matrix = np.zeros((len(bank), bank.window))
+    for row, each in zip(matrix, bank.filters, strict=True):
+        for weight, width, lag in each.boxes:
+            row[lag : lag + width] += weight / width
+    return matrix
+
+
+def random_settings(rng):
+    widths = tuple(
+        np.sort(rng.choice(np.arange(2, 13), rng.integers(1, 4), replace=False)).tolist()
+    )
+    return widths, tuple(rng.integers(1, 4, len(widths) + 1).tolist())

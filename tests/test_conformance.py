@@ -1,0 +1,22 @@
+"""Every estimator passes the whole of its library's suite."""
+
+import pytest
+from sklearn.utils.estimator_checks import parametrize_with_checks
+from sktime.base import BaseEstimator
+from sktime.utils.estimator_checks import check_estimator
+
+import mrf_sktime
+
+PUBLIC = [getattr(mrf_sktime, name) for name in mrf_sktime.__all__]
+SKTIME = [each for each in PUBLIC if isinstance(each, type) and issubclass(each, BaseEstimator)]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("estimator", SKTIME)
+def test_sktime_suite(estimator):
+    assert len(check_estimator(estimator, raise_exceptions=True, verbose=False)) > 300
+
+
+@parametrize_with_checks([mrf_sktime.ELMRegressor(), mrf_sktime.HaarWindowTransformer()])
+def test_scikit_learn_suite(estimator, check):
+    check(estimator)

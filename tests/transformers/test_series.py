@@ -1,0 +1,100 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
+from sklearn.pipeline import Pipeline, make_pipeline
+from sktime.forecasting.compose import ForecastingPipeline, YfromX
+
+from mrf_sktime import HaarMultiresolutionTransformer as Haar
+from tests.helpers import panel, seasonal, slow_features
+
+Y = seasonal(150)
+
+
+@pytest.mark.parametrize("lag", [0, 1, 3])
+def test_a_row_uses_values_up_to_its_lag(lag):
+    rows = Haar((2, 5), n_coefficients=(3, 1, 2), lag=lag).fit_transform(Y)
+    padded = np.r_[np.full(20, Y.iloc[0]), Y]
+    expected = [slow_features(padded[: 21 + t - lag], (2, 5), (3, 1, 2)) for t in range(lag, 150)]
+    assert_allclose(rows[lag:], expected, atol=1e-10)
+    assert (rows[:lag] == 0).all(axis=None)
+    assert rows.columns[1] == f"detail2_lag{2 + lag}"
+
+
+def test_nan_warm_up_marks_each_feature_until_its_window_is_full():
+    rows = Haar((2, 4), n_coefficients=2, warm_up="nan").fit_transform(Y)
+    assert rows.isna().sum().tolist() == [2, 4, 4, 8, 4, 8]
+
+
+@pytest.mark.parametrize("settings", [{}, {"warm_up": "nan"}, {"threshold": "soft"}])
+@pytest.mark.parametrize("start", [20, 100, 149])
+def test_a_continuation_gives_the_rows_of_the_whole(settings, start):
+    transformer = Haar(**settings).fit(Y[: max(start, 100)])
+    assert_frame_equal(transformer.transform(Y[start:]), transformer.transform(Y)[start:])
+
+
+def test_update_extends_the_history():
+    transformer = Haar().fit(Y[:50]).update(Y[50:100], update_params=False)
+    assert_frame_equal(transformer.transform(Y[100:]), Haar().fit_transform(Y)[100:])
+
+
+def test_rows_come_back_in_the_order_given():
+    shuffled = Y.sample(frac=1, random_state=0)
+    assert_frame_equal(Haar().fit_transform(shuffled), Haar().fit_transform(Y).loc[shuffled.index])
+
+
+@pytest.mark.parametrize(
+    ("fitted", "given", "reason"),
+    [
+        (Y[:100].to_numpy(), Y[100:].to_numpy(), "no index"),
+        (Y[:100], Y[:100] + 1, "other values"),
+        (Y[:100], Y[100:].reset_index(drop=True), "time axis"),
+    ],
+)
+def test_an_ambiguous_history_is_announced(fitted, given, reason):
+    with pytest.warns(UserWarning, match=reason):
+        rows = Haar().fit(fitted).transform(given)
+    assert_allclose(rows, Haar().fit_transform(given))
+
+
+def test_a_gap_before_the_continuation_is_filled_and_announced():
+    with pytest.warns(UserWarning, match="5 missing"):
+        rows = Haar((2,), n_coefficients=1).fit(Y[:100]).transform(Y[105:])
+    assert rows.iloc[0].tolist() == pytest.approx([0, Y.iloc[99]])
+    with pytest.raises(ValueError, match="missing"):
+        Haar(missing="raise").fit(Y[:100]).transform(Y[105:])
+
+
+def test_each_series_and_column_keeps_its_own_history():
+    y = panel({"a": Y, "b": 2 * Y}).assign(z=lambda frame: -frame["y"])
+    late = y.index.get_level_values("time") > Y.index[99]
+    rows = Haar().fit(y[~late]).transform(y[late])
+    assert_allclose(rows.loc["b"].filter(like="z__"), -2 * Haar().fit_transform(Y)[100:])
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_grid_search_scores_equal_those_of_precomputed_features():
+    pipeline = Pipeline([("haar", Haar((2, 4))), ("ridge", Ridge())])
+    cv = TimeSeriesSplit(3)
+    search = GridSearchCV(pipeline, {"haar__n_coefficients": [1, 3]}, cv=cv, error_score="raise")
+    search.fit(Y.to_frame(), Y)
+    features = Haar((2, 4), n_coefficients=3).fit_transform(Y)
+    expected = cross_val_score(Ridge(), features, Y, cv=cv).mean()
+    assert search.cv_results_["mean_test_score"][1] == pytest.approx(expected)
+    assert len(search.predict(Y.to_frame()[-5:])) == 5
+
+
+def test_the_target_does_not_leak():
+    noise = pd.Series(np.random.default_rng(0).normal(size=600))
+    pipeline = make_pipeline(Haar(), LinearRegression())
+    assert cross_val_score(pipeline, noise.to_frame(), noise, cv=TimeSeriesSplit(3)).max() < 0.05
+
+
+def test_it_feeds_a_sktime_pipeline():
+    X, target = Y.to_frame(), Haar((2, 4)).fit_transform(Y).sum(axis=1)
+    pipeline = ForecastingPipeline([Haar((2, 4)), YfromX(LinearRegression())])
+    pipeline.fit(target[:140], X=X[:140], fh=range(1, 11))
+    assert_allclose(pipeline.predict(X=X[140:]), target[140:])
