@@ -21,11 +21,16 @@ def run_autoregression(
     constant = intercepts + np.where(np.abs(excess) < 1e-13, 0, excess) * last
     paths = np.empty((len(windows), size + horizon))
     paths[:, :size] = windows[:, -size:] - last[:, None]
-    subscripts = "ij,j->i" if coefficients.ndim == 1 else "ij,ij->i"
     with np.errstate(over="ignore", invalid="ignore"):
-        for step in range(horizon):
-            recent = paths[:, step : step + size]
-            paths[:, size + step] = np.einsum(subscripts, recent, oldest_first) + constant
+        if len(paths) == 1:  # a plain dot product has a fifth of einsum's overhead
+            path, weights, added = paths[0], oldest_first.ravel(), constant.item()
+            for step in range(horizon):
+                path[size + step] = weights.dot(path[step : step + size]) + added
+        else:
+            weights = np.broadcast_to(oldest_first, (len(paths), size))
+            for step in range(horizon):
+                recent = paths[:, step : step + size]
+                paths[:, size + step] = np.einsum("ij,ij->i", recent, weights) + constant
         return paths[:, size:] + last[:, None]
 
 

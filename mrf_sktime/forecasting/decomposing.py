@@ -15,6 +15,9 @@ from mrf_sktime.models.protocol import Model
 from mrf_sktime.models.ranking import SCORINGS
 from mrf_sktime.series.panel import Panel
 
+# With a dozen origins, chance often puts a decomposition that does not help first.
+FROZEN_ORIGINS, REFIT_ORIGINS = 48, 8
+
 
 class DecomposingForecaster(ArrayForecaster):
     """Holds what does not depend on the decomposition."""
@@ -76,12 +79,15 @@ class RankingForecaster(DecomposingForecaster):
     """Adds the ranking of candidate decompositions."""
 
     scoring: str
-    n_origins: int
+    n_origins: int | None
 
     def _ranking_settings(self, steps: Integers | None, panel: Panel) -> dict[str, Any]:
+        count = self.n_origins
+        if count is None:
+            count = FROZEN_ORIGINS if isinstance(self.component_forecaster, str) else REFIT_ORIGINS
         return {
             "scoring": check_choice("scoring", self.scoring, SCORINGS),
-            "ranking_origins": check_integer("n_origins", self.n_origins),
+            "ranking_origins": check_integer("n_origins", count),
             "steps": steps,
             **self._shared_settings(panel),
         }

@@ -35,9 +35,10 @@ class EMDForecaster(RankingForecaster):
         ranks "errors", or "mae", "rmse" or "mase". From the model of the smoothest component:
         "aic", "aicc", "bic", "loglik", or the sum of these four ranks "fitness". The likelihood
         criteria favour smoothness, not accuracy: the smoother a component, the better it fits.
-    n_origins : int, default=12
-        Number of origins, in the last quarter of the series. The steps scored are the horizon
-        given to ``fit``, else one season, else 10.
+    n_origins : int, optional
+        Number of origins, in the last quarter of the series: by default 48, or 8 for a sktime
+        forecaster, which is refitted at each. The steps scored are the horizon given to ``fit``,
+        else one season, else 10.
     sp : "auto", None, int or sequence of int, default="auto"
         Seasonal periods; the shortest goes to the component models. A sktime forecaster gets
         it only if it is given here and the forecaster's own ``sp`` is None or 1.
@@ -90,7 +91,7 @@ class EMDForecaster(RankingForecaster):
         max_siftings: int = 50,
         keep: Any = "auto",
         scoring: str = "mse",
-        n_origins: int = 12,
+        n_origins: int | None = None,
         sp: Any = "auto",
         missing: str = "fill",
         on_error: str = "raise",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mrf_sktime.core.arrays import Floats, Integers, pad_start
+from mrf_sktime.core.arrays import Floats, Integers
 from mrf_sktime.core.checks import TooShortError
 from mrf_sktime.core.design import Training, count_rows
 from mrf_sktime.core.gaps import carry_forward
@@ -21,7 +21,7 @@ from mrf_sktime.models.exogenous import Inputs
 from mrf_sktime.models.learners import Predictor, is_linear
 from mrf_sktime.models.protocol import MIN_VALUES, Method, Model, NaiveModel, count_observed
 from mrf_sktime.models.regression import Recipe, Regression
-from mrf_sktime.models.scale import Scale, learn_scale, log_refusal
+from mrf_sktime.models.scale import Scale, last_windows, learn_scale, log_refusal, restore_all
 
 POLLED_SERIES = 100  # a pool's periods are the commonest among this many of its series
 
@@ -227,11 +227,8 @@ def _forecast_group(
     horizon: int,
     futures: Sequence[Floats | None],
 ) -> Floats:
-    windows = np.empty((len(models), models[0].warm_up))
-    for window, model, sample in zip(windows, models, samples, strict=True):
-        end = len(sample.values)
-        recent = model.scale.forward(sample, max(0, end - len(window)), end)
-        window[:] = pad_start(recent, len(window) - len(recent))
+    scales = [model.scale for model in models]
+    windows = last_windows(scales, samples, models[0].warm_up)
     shared = models[0].regression
     if all(model.regression is shared for model in models):
         rows: list[Any] = [model.expand(f) for model, f in zip(models, futures, strict=True)]
@@ -242,5 +239,4 @@ def _forecast_group(
         coefficients = stacked.autoregression(shared.anchor)
         intercepts = np.array([each.intercept for each in predictors])
         paths = shared.run(coefficients, intercepts, windows, horizon)
-    triples = zip(models, _contain(models, paths, windows), futures, strict=True)
-    return np.concatenate([model.scale.backward(path[None], f) for model, path, f in triples])
+    return restore_all(scales, _contain(models, paths, windows), futures)

@@ -17,6 +17,7 @@ from mrf_sktime.models.protocol import MIN_VALUES, Method, Model, count_observed
 from mrf_sktime.models.ranking import Ranker
 
 STEPS_WITHOUT_SEASON = 10
+RANKED_VALUES = 5000  # every fold keeps all its components, so only this much of the end is used
 UNDECOMPOSED = Whole()
 
 
@@ -47,6 +48,7 @@ class RankedMethod(ComponentMethod):
             return candidates[-1 if self.is_prescribed else 0], []
         season = periods[0] if periods else STEPS_WITHOUT_SEASON
         steps = np.arange(1, season + 1) if self.steps is None else self.steps
+        sample = sample.cut(max(0, len(sample.values) - RANKED_VALUES), len(sample.values))
         folds = default_folds(sample.values, steps, self.ranking_origins, periods)
         period = periods[0] if periods else 1
         ranker = Ranker(self.learner, period, self.scoring, self.n_jobs, self.verbose)

@@ -1,12 +1,13 @@
 """The way from observed values to the series that is modelled, and back."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isnan
 
 import numpy as np
 
-from mrf_sktime.core.arrays import Floats, Integers, median, windows_before
+from mrf_sktime.core.arrays import Floats, Integers, Mask, median, windows_before
 from mrf_sktime.core.design import Training
 from mrf_sktime.core.gaps import carry_forward, fill_gaps
 from mrf_sktime.core.sample import Sample
@@ -14,7 +15,7 @@ from mrf_sktime.core.spikes import NO_SPIKES, Spikes
 from mrf_sktime.models.exogenous import Effect, learn_effect
 
 WELL_ABOVE_ZERO = 0.05  # the least value, as a share of the median
-LARGEST_EXPONENT = 400.0
+LARGEST_LOGARITHM = 400.0  # a runaway forecast stays finite
 
 
 @dataclass(eq=False, slots=True)
@@ -64,7 +65,44 @@ class Scale:
             paths = paths + self.effect.of(future)
         if self.reference is None:
             return paths
-        return self.reference * np.exp(np.minimum(paths, LARGEST_EXPONENT))
+        return _exponential(paths, self.reference)
+
+
+def _stacked(scales: Sequence[Scale]) -> tuple[Mask, Floats, Floats, Floats]:
+    """Return which scales take logarithms, and columns of their references, offsets and units."""
+    table = np.array([(each.reference or np.nan, each.offset, each.unit) for each in scales])
+    return ~np.isnan(table[:, 0]), table[:, :1], table[:, 1:2], table[:, 2:]
+
+
+def last_windows(scales: Sequence[Scale], samples: Sequence[Sample], window: int) -> Floats:
+    """Return each sample's last window on its scale; ordinary ones are converted together."""
+    windows = np.full((len(scales), window), np.nan)
+    for row, (scale, sample) in enumerate(zip(scales, samples, strict=True)):
+        if scale.effect is None and not scale.spikes.found and len(sample.values) >= window:
+            windows[row] = sample.values[-window:]
+    is_log, references, offsets, units = _stacked(scales)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        windows[is_log] = np.log(windows[is_log] / references[is_log])
+    windows = (windows - offsets) / units
+    for row in np.flatnonzero(~np.isfinite(windows).all(axis=1)):
+        end = np.array([len(samples[row].values)])
+        windows[row] = scales[row].windows(samples[row], end, window)[0]
+    return windows
+
+
+def restore_all(scales: Sequence[Scale], paths: Floats, futures: Sequence[Floats | None]) -> Floats:
+    """Return one path per scale as observations, as `Scale.backward` would one by one."""
+    if any(scale.effect is not None for scale in scales):
+        triples = zip(scales, paths, futures, strict=True)
+        return np.concatenate([scale.backward(path[None], rows) for scale, path, rows in triples])
+    is_log, references, offsets, units = _stacked(scales)
+    paths = paths * units + offsets
+    paths[is_log] = _exponential(paths[is_log], references[is_log])
+    return paths
+
+
+def _exponential(paths: Floats, reference: Floats | float) -> Floats:
+    return reference * np.exp(np.minimum(paths, LARGEST_LOGARITHM - np.log(reference)))
 
 
 def stays_above_zero(values: Floats) -> bool:

@@ -26,7 +26,7 @@ def build_panel(table: Table, X: Any = None, missing: str = "fill", lenient: boo
     intake = Intake(table, exogenous, missing, lenient and not empty.is_single)
     histories: list[History] = []
     for instance in range(len(table.rows)):
-        histories += intake.take(instance, None, len(histories))
+        histories += intake.plain(instance) or intake.take(instance, None, len(histories))
     intake.warn_of_gaps()
     return replace(empty, histories=histories, faults=intake.faults)
 
@@ -107,6 +107,14 @@ class Intake:
         self.is_clean = self.exogenous is None and _is_clean(self.table.values)
         if self.exogenous is not None:
             self.partners = self.exogenous.match(rows.instances, len(rows))
+
+    def plain(self, instance: int) -> list[History] | None:
+        """Return the histories of an instance that needs no care, as most of a large panel do."""
+        place = self.table.rows.unbroken(instance) if self.is_clean else None
+        if place is None:
+            return None
+        values = self.table.values[self.table.rows.source(instance)]
+        return [History(*place, values[:, c : c + 1]) for c in range(values.shape[1])]
 
     def take(self, instance: int, known: list[History] | None, first_series: int) -> list[History]:
         """Return the instance's histories, one per column."""

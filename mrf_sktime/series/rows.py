@@ -76,14 +76,22 @@ class Rows:
         except ValueError:
             return None
 
+    def unbroken(self, instance: int) -> tuple[Grid, int] | None:
+        """Return the shared grid and the instance's first position, if it skips no stamp on it."""
+        if self._shared is None or self._has_repeats:
+            return None
+        (grid, positions), start, stop = self._shared, *self.bounds[instance : instance + 2]
+        first = positions.item(self.codes.item(start))
+        is_unbroken = positions.item(self.codes.item(stop - 1)) - first == stop - start - 1
+        return (grid, first) if is_unbroken else None
+
     def place(self, instance: int) -> tuple[Grid, Integers]:
         """Return the grid that the instance would have alone, and its positions on it."""
         codes, shared = self.stamp_codes(instance), self._shared
         if shared is not None:
-            first, last = codes.item(0), codes.item(-1)
-            if self.instances is None or shared[1][last] - shared[1][first] == len(codes) - 1:
-                return shared[0], shared[1][first : last + 1]
             positions = shared[1][codes]
+            if self.instances is None or positions[-1] - positions[0] == len(codes) - 1:
+                return shared[0], positions
         key = codes.tobytes()
         if key not in self._inferred:
             self._inferred[key] = infer_grid(self.times[codes], self.name)

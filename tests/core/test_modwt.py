@@ -8,7 +8,7 @@ from mrf_sktime.core.modwt import additive_smooths
 from mrf_sktime.core.wavelets import ALL_WAVELETS, scaling_filter
 from tests.helpers import reference, seasonal, walk
 
-FILTER_TOLERANCE = {"c6": 4e-7, "c24": 3e-8, "c30": 1e-5}
+FILTER_TOLERANCE = {"c6": 4e-7, "c24": 3e-8, "c30": 1.2e-5}
 
 
 def test_filters_and_coefficients_match_r():

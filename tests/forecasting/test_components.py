@@ -68,8 +68,9 @@ def test_ets_gets_the_season(period):
 @pytest.mark.parametrize("learner", ["ets", "arima", "elm", NaiveForecaster()])
 def test_a_frozen_update_is_not_stale_and_intervals_are_ordered(kind, learner):
     y = np.r_[walk(60), walk(70)[60:] + np.arange(10) * 1.5]
-    model = build(kind, learner).fit(y[:60]).update(y[60:], update_params=False)
-    assert abs(model.predict(1)[0] - y[-1]) < 0.5 * abs(y[59] - y[-1])
+    model = build(kind, learner).fit(y[:60])
+    stale = model.predict(1)[0]
+    assert model.update(y[60:], update_params=False).predict(1)[0] > stale + 5
     if learner == "ets":
         assert (np.diff(model.predict_interval(4)) > 0).all()
 

@@ -1,0 +1,123 @@
+"""Accuracy, time and intervals of our forecasters beside their peers."""
+
+import numpy as np
+import pandas as pd
+from contenders import COVERAGES, compete, geometric_mean
+from matplotlib.figure import Figure
+from report import PAGE, Report
+from tasks import TASKS_PER_SET, Task, competitions, cut, main_sets, whole_m4
+
+from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
+
+OURS, PEERS = ["automatic", "single"], ["MSTL", "MFLES", "LightGBM", "seasonal naive"]
+
+
+def main_tasks(report: Report) -> None:
+    sets, with_intervals = main_sets(report.data), (*OURS, "MSTL")
+    figures = compete(sets, [*OURS, *(f"{n}, sp auto" for n in OURS), *PEERS], with_intervals)
+    mase = figures["mase"][OURS + PEERS].copy()
+    mase["automatic / best peer"] = mase["automatic"] / mase[PEERS].min(axis=1)
+    mase.loc["**geometric mean**"] = geometric_mean(mase)
+    report.table("accuracy", mase)
+
+    seasonal = [name for name, tasks in sets.items() if tasks[0].sp != [1]]
+    dated = [
+        name for name, tasks in sets.items() if isinstance(tasks[0].train.index, pd.DatetimeIndex)
+    ]
+    times = geometric_mean(figures["ms"].loc[seasonal])
+    summary = {
+        "MASE, all sets": geometric_mean(figures["mase"]),
+        "MASE, dated sets": geometric_mean(figures["mase"].loc[dated]),
+        "ms per task": times,
+        "times faster than MSTL": times["MSTL"] / times,
+    }
+    report.table("time", pd.DataFrame(summary))
+
+    intervals = {}
+    for level in COVERAGES:
+        intervals[f"{level}% coverage"] = figures[f"cover{level}"].mean()
+        intervals[f"{level}% least set"] = figures[f"cover{level}"].min()
+        intervals[f"{level}% score"] = geometric_mean(figures[f"score{level}"])
+    report.table("intervals", pd.DataFrame(intervals).loc[list(with_intervals)])
+    if report.write and report.data:
+        draw(times, summary["MASE, all sets"])
+
+
+def draw(times: pd.Series, errors: pd.Series) -> None:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    ax = figure.subplots()
+    for name in OURS + PEERS:
+        point = times[name], errors[name]
+        ax.plot(
+            *point, "o" if name in OURS else "s", color="#0072B2" if name in OURS else "#D55E00"
+        )
+        label = f"mrf-sktime, {name}" if name in OURS else name
+        ax.annotate(label, point, xytext=(7, -3), textcoords="offset points")
+    ax.set(xscale="log", xlabel="milliseconds to fit and predict", ylabel="MASE (lower is better)")
+    ax.set_xlim(right=4 * times.max())
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.2)
+    figure.savefig(PAGE.parent / "images" / "accuracy_time.png", dpi=110)
+
+
+def m4(report: Report) -> None:
+    if report.data and (sets := whole_m4(report.data)):
+        report.table("m4", compete(sets, [*OURS, "MSTL", "seasonal naive"])["mase"])
+
+
+def short_series(report: Report) -> None:
+    figures = compete(competitions(), [*OURS, "AutoETS", "AutoTheta"])
+    report.table("short", figures["mase"], public=True)
+
+
+def members(report: Report) -> None:
+    """Measure how the error changes when each member's weight is set to zero."""
+    short = {name: tasks[::5] for name, tasks in competitions().items()}
+    columns = {}
+    for title, sets in (("main tasks", main_sets(report.data)), ("M3 and Tourism", short)):
+        means = pd.DataFrame(
+            [pd.DataFrame(map(without_each, tasks)).mean() for tasks in sets.values()]
+        )
+        ratios = geometric_mean(means.drop(columns="all")) / geometric_mean(means["all"])
+        columns[title] = ratios.map(lambda ratio: f"{ratio - 1:+.1%}")
+    report.table("members", pd.DataFrame(columns).rename_axis("without"))
+
+
+def without_each(task: Task) -> dict[str, float]:
+    forecaster = AutoMultiresolutionForecaster(task.sp).fit(task.train, fh=len(task.test))
+    model, errors = forecaster._fleet.models[0], {}
+    weights = dict(model.member_weights)
+    for name in ("all", "anchored", "adjusted", "seasonal change", "direct", "trend"):
+        model.member_weights = {**weights, name: 1e-12}  # a lone member stays
+        errors[name] = task.mase(forecaster.predict().to_numpy())
+    return errors
+
+
+def exogenous(report: Report) -> None:
+    if not report.data or not (path := report.data / "vic_elec_daily.csv.gz").exists():
+        return
+    table = pd.read_csv(path, index_col="ds", parse_dates=True).asfreq("D")
+    X = table[["temperature", "holiday"]].assign(heat=(table["temperature"] - 20).clip(lower=0))
+    tasks, rows = cut(table["y"], 14, [7, 365], TASKS_PER_SET), {}
+    for name, kind in zip(
+        OURS, (AutoMultiresolutionForecaster, MultiresolutionForecaster), strict=True
+    ):
+        without, given = (
+            np.mean(
+                [t.mase(kind(sp=t.sp).fit(t.train, x).predict(14, x).to_numpy()) for t in tasks]
+            )
+            for x in (None, X)
+        )
+        rows[name] = {
+            "without X": without,
+            "with X": given,
+            "lower by": f"{1 - given / without:.0%}",
+        }
+    report.table("exogenous", pd.DataFrame(rows).T)
+
+
+PARTS = (main_tasks, m4, short_series, members, exogenous)
+
+if __name__ == "__main__":
+    Report(__doc__).run(*PARTS)

@@ -1,0 +1,113 @@
+"""Our forecasters and the peers behind one interface, and running them over tasks."""
+
+import warnings
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from lightgbm import LGBMRegressor
+from mlforecast import MLForecast
+from mlforecast.lag_transforms import RollingMean
+from report import timed
+from statsforecast import models
+from tasks import Task
+
+from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
+
+COVERAGES = (80, 95)
+# A forecast, and a function that gives the lower and upper bounds at each coverage.
+Outcome = tuple[np.ndarray, Callable[[], np.ndarray] | None]
+
+
+def ours(forecaster: Any, task: Task) -> Outcome:
+    forecast = forecaster.fit(task.train, fh=len(task.test)).predict().to_numpy()
+    levels = [coverage / 100 for coverage in COVERAGES]
+    return forecast, lambda: forecaster.predict_interval(coverage=levels).to_numpy().T
+
+
+def statistical(model: Any, task: Task) -> Outcome:
+    model.fit(task.train.to_numpy())
+
+    def bounds() -> np.ndarray:
+        found = model.predict(len(task.test), level=list(COVERAGES))
+        return np.array([found[f"{side}-{level}"] for level in COVERAGES for side in ("lo", "hi")])
+
+    return model.predict(len(task.test))["mean"], bounds
+
+
+def seasons(task: Task) -> list[int]:
+    return [period for period in task.sp if 1 < period < len(task.train) / 2]
+
+
+def mstl(task: Task) -> Outcome:
+    return statistical(models.MSTL(seasons(task)) if seasons(task) else models.AutoETS(), task)
+
+
+def lightgbm(task: Task) -> Outcome:
+    lags = sorted({*range(1, 8), *(k * period for period in seasons(task) for k in (1, 2))})
+    model = MLForecast(
+        {"mean": LGBMRegressor(verbose=-1, n_jobs=1)},
+        freq=1,
+        lags=[lag for lag in lags if lag < len(task.train) / 2],
+        lag_transforms={1: [RollingMean(max(task.sp[0], 2))]},
+    )
+    table = pd.DataFrame({"unique_id": 0, "ds": range(len(task.train)), "y": task.train.to_numpy()})
+    return model.fit(table).predict(len(task.test))["mean"].to_numpy(), None
+
+
+CONTENDERS: dict[str, Callable[[Task], Outcome]] = {
+    "automatic": lambda task: ours(AutoMultiresolutionForecaster(task.sp), task),
+    "single": lambda task: ours(MultiresolutionForecaster(sp=task.sp), task),
+    "automatic, sp auto": lambda task: ours(AutoMultiresolutionForecaster(), task),
+    "single, sp auto": lambda task: ours(MultiresolutionForecaster(), task),
+    "MSTL": mstl,
+    "MFLES": lambda task: statistical(models.MFLES(seasons(task) or None), task),
+    "LightGBM": lightgbm,
+    "AutoETS": lambda task: statistical(models.AutoETS(task.sp[0]), task),
+    "AutoTheta": lambda task: statistical(models.AutoTheta(task.sp[0]), task),
+    "seasonal naive": lambda task: statistical(models.SeasonalNaive(task.sp[0]), task),
+}
+
+
+@cache
+def _warm_up(name: str) -> None:
+    """Keep first-call costs, such as lazy imports, out of the timings."""
+    CONTENDERS[name](Task(pd.Series(np.arange(60.0) % 5 + np.arange(60)), np.zeros(3), [4], 4))
+
+
+def _score(names: list[str], intervals: tuple[str, ...], label: str, task: Task) -> list[dict]:
+    rows = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for name in names:
+            _warm_up(name)
+            seconds, (forecast, bounds) = timed(lambda name=name: CONTENDERS[name](task))
+            row = {"set": label, "model": name, "mase": task.mase(forecast), "ms": 1000 * seconds}
+            pairs = bounds().reshape(-1, 2, len(forecast)) if name in intervals else ()
+            for level, (lower, upper) in zip(COVERAGES, pairs, strict=False):
+                outside = np.maximum(lower - task.test, 0) + np.maximum(task.test - upper, 0)
+                row[f"cover{level}"] = 100 * np.mean(outside == 0)
+                row[f"score{level}"] = (
+                    np.mean(upper - lower + 200 / (100 - level) * outside) / task.scale
+                )
+            rows.append(row)
+    return rows
+
+
+def compete(
+    sets: dict[str, list[Task]], names: list[str], intervals: tuple[str, ...] = ()
+) -> pd.DataFrame:
+    """Return the mean figures per set, with columns by figure and model."""
+    jobs = [
+        delayed(_score)(names, intervals, label, t) for label, tasks in sets.items() for t in tasks
+    ]
+    rows = pd.DataFrame([row for part in Parallel(-1)(jobs) for row in part])
+    means = rows.groupby(["set", "model"]).agg(lambda column: column.mean(skipna=False))
+    return means.unstack().reindex(list(sets)).reindex(columns=names, level="model")
+
+
+def geometric_mean(table: Any) -> Any:
+    return np.exp(np.log(table).mean())
