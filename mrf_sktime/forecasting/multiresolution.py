@@ -2,6 +2,8 @@
 
 from typing import Any, Self
 
+from sklearn.base import clone
+
 from mrf_sktime.core.arrays import Integers
 from mrf_sktime.core.checks import check_choice, check_integer, draw_seed, is_auto, is_sequence
 from mrf_sktime.core.haar import check_aggregation, check_counts
@@ -186,7 +188,7 @@ class MultiresolutionForecaster(ArrayForecaster):
             check_counts(counts, aggregation)
         log = check_choice("log", self.log, ("auto", True, False))
         recipe = Recipe(
-            self.regressor,
+            clone(self.regressor, safe=False),  # later steps and refits must not see later changes
             direct=check_choice("strategy", self.strategy, ("recursive", "direct")) == "direct",
             threshold=check_threshold(self.threshold, self.threshold_quantile),
             seed=draw_seed(self.random_state),

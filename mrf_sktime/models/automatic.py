@@ -26,7 +26,7 @@ from mrf_sktime.models.members import (
 from mrf_sktime.models.protocol import MIN_VALUES, Method, Model, NaiveModel, count_observed
 from mrf_sktime.models.scale import Scale, learn_scale
 
-# Relative weights. They were chosen across data sets, at other origins than the benchmark's.
+# Relative weights. They were chosen across the benchmark's data sets, not for any one.
 WEIGHTS = {"anchored": 1.0, "adjusted": 2.0, "seasonal change": 0.7, "direct": 2.0}
 SHORT_DECAY = 0.8
 SEASONS_IN_WINDOW = 8

@@ -36,6 +36,8 @@ def test_a_fitted_model_survives_every_way_of_saving(forecaster, tmp_path):
 @pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION + 1))
 @pytest.mark.parametrize("name", CASES)
 def test_a_model_saved_in_any_format_opens_whole(version, name):
+    if name == "ets":
+        pytest.importorskip("statsforecast")
     folder = SAVED / f"format{version}"
     model = pickle.loads(gzip.decompress((folder / f"{name}.pickle.gz").read_bytes()))
     assert_allclose(

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mrf_sktime import WaveletForecaster
 from mrf_sktime.forecasting.persistence import FORMAT_VERSION
 from tests.helpers import FORECASTERS, panel, seasonal
 
@@ -20,6 +21,7 @@ X = pd.DataFrame(
 )
 CASES = {
     **{name: (model, SHORT, None) for name, model in FORECASTERS.items()},
+    "ets": (WaveletForecaster(wavelet="d4", n_levels=1, sp=14, n_origins=1), SHORT, None),
     "auto_long": (FORECASTERS["auto"], LONG, X),
     "global": (
         FORECASTERS["single"].clone().set_params(pooling="global", threshold="soft"),

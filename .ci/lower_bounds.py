@@ -1,0 +1,11 @@
+"""Print the oldest versions that pyproject.toml allows, as pip constraints."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+extras = [project["optional-dependencies"][name] for name in ("plots", "stats", "dask")]
+for requirement in [*project["dependencies"], *(each for extra in extras for each in extra)]:
+    name, lowest = re.match(r"([\w-]+).*?>=([\d.]+)", requirement).groups()
+    print(f"{name}=={lowest}")

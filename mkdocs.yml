@@ -1,0 +1,30 @@
+site_name: mrf-sktime
+theme: readthedocs
+nav:
+  - Choosing an estimator: index.md
+  - The method: method.md
+  - Input, limits and errors: input.md
+  - Selection and evaluation: evaluation.md
+  - Many series: many-series.md
+  - Coming from R: from-r.md
+  - Benchmarks: benchmarks.md
+  - API reference: api.md
+  - Architecture: architecture.md
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_unknown_params: false, warnings: false }
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            filters: ["!^_", "!_$", "!^get_test_params$", "!^reset$"]
