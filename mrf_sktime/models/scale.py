@@ -84,7 +84,7 @@ def last_windows(scales: Sequence[Scale], samples: Sequence[Sample], window: int
     with np.errstate(invalid="ignore", divide="ignore"):
         windows[is_log] = np.log(windows[is_log] / references[is_log])
     windows = (windows - offsets) / units
-    for row in np.flatnonzero(~np.isfinite(windows).all(axis=1)):
+    for row in np.flatnonzero(~np.isfinite(windows).all(axis=1)).tolist():
         end = np.array([len(samples[row].values)])
         windows[row] = scales[row].windows(samples[row], end, window)[0]
     return windows
