@@ -176,8 +176,8 @@ def _warn_of_fallbacks(panel: Panel, models: dict[int, Model]) -> None:
             else f"{len(short):,} series, first {panel.key(short[0])!r}, are"
         )
         warnings.warn(
-            f"{which} too short for a model, which needs at least {MIN_VALUES} values; "
-            "the naive forecast (the last value) is used",
+            f"{which} too short for a model, which needs at least {MIN_VALUES} values, not "
+            "all at its start; the naive forecast (the last value) is used",
             stacklevel=2,
         )
     if failed:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrf_sktime.core.arrays import Floats, Integers
-from mrf_sktime.core.design import Training
+from mrf_sktime.core.design import Training, count_rows
 from mrf_sktime.core.layout import longest_window
 from mrf_sktime.core.periods import resolve_periods
 from mrf_sktime.core.profiles import DECAY, MIN_SEASONS, Seasonality, learn_seasonality
@@ -100,7 +100,7 @@ class AutomaticMethod(Method):
         periods = tuple(period for period in periods if MIN_SEASONS * period <= n)
         scale, series = learn_scale(sample, periods, self.log)
         scale.spikes = spikes
-        if count_observed(sample.values[-(2 * n // 5) :]) == 0:  # a member would have no target
+        if count_observed(sample.values[longest_window(n) :]) == 0:  # no target is left
             return NaiveModel()
         members = choose_members(series, periods, is_log=scale.reference is not None)
         return Blend(scale, members, series, sample.first + n, periods)
@@ -124,7 +124,7 @@ def choose_members(
     elif periods:
         shorter = min(window, int(ADJUSTED_WINDOW_SHARE * n))
         members["adjusted"] = Adjusted(Recursive(rest, periods[:1], shorter), seasonality)
-        if n >= 4 * periods[0]:
+        if n >= 4 * periods[0] and count_rows(series, window + periods[0]):
             members["seasonal change"] = SeasonalChange(series, periods, window)
         if n >= periods[0] * (NESTED_DIRECT_SEASONS if len(periods) > 1 else DIRECT_SEASONS):
             members["direct"] = _direct(series, periods, window, is_log)

@@ -56,3 +56,10 @@ def test_frozen_profiles_keep_their_phase():
         assert_allclose(
             model.update(y[:end], update_params=False).predict(14), y[end : end + 14], atol=1
         )
+
+
+@pytest.mark.parametrize("n", [140, 700])
+def test_a_long_gap_at_the_end_keeps_the_season(n):
+    with pytest.warns(UserWarning, match="missing"):
+        model = Auto().fit(seasonal(n).where(np.arange(n) < n // 2))
+    assert np.corrcoef(model.predict(14), seasonal(n + 14, noise=0)[n:])[0, 1] > 0.9
