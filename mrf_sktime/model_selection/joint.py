@@ -15,6 +15,9 @@ from mrf_sktime.model_selection.study import Study
 from mrf_sktime.models.protocol import Method, count_observed
 from mrf_sktime.series.history import History
 
+# Several of sktime's forecasters fail on dates that start a month, but take the same as periods.
+PERIOD_OF = {"MS": "M", "QS": "Q", "YS": "Y"}
+
 
 class Member(NamedTuple):
     """One fold of one series."""
@@ -90,7 +93,11 @@ def run_foreign(forecaster: Any, study: Study, round_: Round) -> Floats:
             for instance, span in spans.items()
             for history in panel.histories[instance * panel.n_columns :][: panel.n_columns]
         ]
-        return panel.select(list(spans), histories).to_frames()
+        y, X = panel.select(list(spans), histories).to_frames()
+        periods = {PERIOD_OF.get(history.grid.spacing.partition("-")[0]) for history in histories}
+        if len(periods) == 1 and (period := periods.pop()):
+            return _by_period(y, period), None if X is None else _by_period(X, period)
+        return y, X
 
     y, X = frames(range)
     ahead, future = frames(lambda _, end: range(end, end + steps[-1]))
@@ -110,6 +117,13 @@ def run_foreign(forecaster: Any, study: Study, round_: Round) -> Floats:
     rows = {instance: row for row, instance in enumerate(spans)}
     places = [divmod(series, panel.n_columns) for series, _ in round_.members]
     return np.array([table[rows[instance], :, column] for instance, column in places])
+
+
+def _by_period(frame: pd.DataFrame, period: str) -> pd.DataFrame:
+    if frame.index.nlevels == 1:
+        return frame.set_axis(frame.index.tz_localize(None).to_period(period))
+    times = frame.index.levels[-1].tz_localize(None).to_period(period)
+    return frame.set_axis(frame.index.set_levels(times, level=-1))
 
 
 def _stretch(history: History, positions: range) -> History:

@@ -212,3 +212,11 @@ def test_a_diverging_backtest_warns():
         rolling_origin(
             Forecaster.classic((2,), 1), CutoffSplitter(np.array([19]), range(1, 60), 20), y
         )
+
+
+@pytest.mark.parametrize("freq", ["MS", "QS"])
+def test_a_foreign_forecaster_copes_with_dates_that_start_a_month(freq):
+    y = seasonal(40, freq=freq)
+    for data in (y, panel({"a": y})):
+        result = rolling_origin(NaiveForecaster(sp=4), SingleWindowSplitter([1, 2]), data)
+        assert_allclose(result.forecasts.iloc[0], y[34:36])
