@@ -1,7 +1,9 @@
 """Finding the regular grid under a set of stamps, even when some are absent."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -93,7 +95,7 @@ def _date_candidates(stamps: pd.DatetimeIndex, name: str) -> Iterator[Grid]:
             'give more values, or set it with asfreq, for example asfreq("D")'
         )
     wall = stamps.tz_localize(None)
-    named = stamps.freq or (pd.infer_freq(stamps) if len(stamps) > 2 else None)
+    named = stamps.freq or _pandas_frequency(stamps)
     if named is not None:
         yield from _on_both_clocks(stamps, to_offset(named))
     step, count = _usual_step(stamps.asi8)
@@ -105,12 +107,18 @@ def _date_candidates(stamps: pd.DatetimeIndex, name: str) -> Iterator[Grid]:
         monthly = [kind(months) for kind in kinds if kind().is_on_offset(wall[count - 1])]
         monthly += [pd.DateOffset(months=months)] if wall[count - 1].day <= 28 else []
         yield from (DateGrid.ending(stamps[:count], offset, wall_clock=True) for offset in monthly)
-    if days == 1 and (wall.dayofweek < 5).all() and (np.diff(wall.dayofweek) < 0).any():
+    if days == 1 and (wall.day_of_week < 5).all() and (np.diff(wall.day_of_week) < 0).any():
         yield DateGrid.ending(stamps[:count], offsets.BusinessDay(), wall_clock=True)
     if days and abs(usual - pd.Timedelta(days=days)) <= pd.Timedelta(hours=1):
-        weekly = offsets.Week(days // 7, weekday=wall[count - 1].dayofweek) if days > 6 else None
+        weekly = offsets.Week(days // 7, weekday=wall[count - 1].day_of_week) if days > 6 else None
         yield from _on_both_clocks(stamps[:count], offsets.Day(days) if days % 7 else weekly)
     yield from _on_both_clocks(stamps[:count], to_offset(usual))
+
+
+def _pandas_frequency(stamps: pd.DatetimeIndex) -> Any:
+    with warnings.catch_warnings():  # pandas 3 announces a new return type; either serves here
+        warnings.filterwarnings("ignore", "A future version of pandas will return")
+        return pd.infer_freq(stamps) if len(stamps) > 2 else None
 
 
 def _on_both_clocks(stamps: pd.DatetimeIndex, offset: pd.DateOffset) -> Iterator[Grid]:
