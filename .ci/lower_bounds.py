@@ -9,3 +9,4 @@ extras = [project["optional-dependencies"][name] for name in ("plots", "stats", 
 for requirement in [*project["dependencies"], *(each for extra in extras for each in extra)]:
     name, lowest = re.match(r"([\w-]+).*?>=([\d.]+)", requirement).groups()
     print(f"{name}=={lowest}")
+print("pyarrow<21")  # statsforecast brings it, and the latest refuses NumPy 1 without saying so
