@@ -10,7 +10,7 @@ from mrf_sktime.core.filters import FilterBank
 from mrf_sktime.core.limits import MAX_CELLS, check_limit
 from mrf_sktime.core.thresholds import Threshold
 
-CACHED_CELLS = 16_000_000
+CACHED_CELLS = 60_000_000  # blocks past these are computed again in each pass
 
 
 class Training(NamedTuple):
@@ -41,25 +41,37 @@ class Design:
         self.step = step
         self.threshold = threshold
         self.n_rows = sum(count_rows(each, bank.window, step) for each in series)
-        small = self.n_rows * len(bank) <= CACHED_CELLS
-        self._cached = list(self._blocks()) if small else None
+        self._cached: list[Floats] = []
+        self._uncached_from: tuple[int, int] | None = None
+        cells = 0
+        for place, block in self._blocks(0, 0):
+            cells += block.size
+            if cells > CACHED_CELLS:
+                self._uncached_from = place
+                break
+            self._cached.append(block)
 
     def __iter__(self) -> Iterator[Floats]:
-        return self._blocks() if self._cached is None else iter(self._cached)
+        yield from self._cached
+        if self._uncached_from is not None:
+            yield from (block for _, block in self._blocks(*self._uncached_from))
 
-    def _blocks(self) -> Iterator[Floats]:
-        for values, observed, inputs in self.series:
-            origin = self.bank.window - 1
-            for features in self.bank.blocks(values[: -self.step]):
+    def _blocks(self, first_series: int, skipped: int) -> Iterator[tuple[tuple[int, int], Floats]]:
+        """Yield each block after its place: its series, and the rows of that series before it."""
+        for number in range(first_series, len(self.series)):
+            values, observed, inputs = self.series[number]
+            for features in self.bank.blocks(values[skipped : -self.step]):
+                origin = skipped + self.bank.window - 1
                 origins = slice(origin, origin + features.shape[1])
                 targets = slice(origins.start + self.step, origins.stop + self.step)
-                origin = origins.stop
                 if self.threshold is not None:
                     features = self.threshold.shrink_features(features.T, self.bank).T
                 target = values[targets] - values[origins] if self.anchor else values[targets]
                 extra = [] if inputs is None else [inputs[targets].T]
                 block = np.concatenate([features, *extra, target[None]])
-                yield block if observed is None else block[:, observed[targets]]
+                yield (number, skipped), block if observed is None else block[:, observed[targets]]
+                skipped += len(target)
+            skipped = 0
 
     def table(self) -> tuple[Floats, Floats]:
         """Return all features, with shape (rows, columns), and all targets."""

@@ -15,7 +15,7 @@ BANK = bank_of(choose_layout(40, (7,)))
 
 
 @pytest.mark.parametrize("drift", [False, True])
-@pytest.mark.parametrize("cached_cells", [0, 10**9])
+@pytest.mark.parametrize("cached_cells", [0, 50_000, 10**9])
 def test_robust_ridge_equals_three_weighted_solves(drift, cached_cells, monkeypatch):
     monkeypatch.setattr(design_module, "CACHED_CELLS", cached_cells)
     design = Design(BANK, [Training(seasonal(2500).to_numpy())], anchor=True)
