@@ -4,6 +4,7 @@ import pickle
 from pathlib import Path
 
 import joblib
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -11,9 +12,11 @@ from sktime.base import load
 
 from mrf_sktime.forecasting import persistence
 from tests.helpers import FORECASTERS, each_forecaster, panel, seasonal
-from tests.saved.write import CASES, use
+from tests.saved.cases import CASES, FORECASTER_CASES
 
 SAVED = Path(__file__).parents[1] / "saved"
+each_format = pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION + 1))
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of gaps, and of library versions
 
 
 @each_forecaster()
@@ -32,18 +35,35 @@ def test_a_fitted_model_survives_every_way_of_saving(forecaster, tmp_path):
         assert_frame_equal(each.update(y, update_params=False).predict(4), expected)
 
 
-@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
-@pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION + 1))
-@pytest.mark.parametrize("name", CASES)
-def test_a_model_saved_in_any_format_opens_whole(version, name):
+def read(version, name):
     if name == "ets":
         pytest.importorskip("statsforecast")
-    folder = SAVED / f"format{version}"
-    model = pickle.loads(gzip.decompress((folder / f"{name}.pickle.gz").read_bytes()))
-    assert_allclose(
-        use(name, model), json.loads((folder / "expected.json").read_text())[name], rtol=1e-6
-    )
-    assert model.get_fitted_params() and len(model.clone().get_params()) > 5
+    return gzip.decompress((SAVED / f"format{version}" / f"{name}.pickle.gz").read_bytes())
+
+
+def pinned(version, name):
+    return json.loads((SAVED / f"format{version}" / "expected.json").read_text())[name]
+
+
+@each_format
+@pytest.mark.parametrize("name", CASES)
+def test_an_object_saved_in_any_format_repeats_its_results(version, name):
+    opened = pickle.loads(read(version, name))
+    assert_allclose(CASES[name].promised(opened), pinned(version, name), rtol=1e-6, atol=1e-9)
+
+
+@each_format
+@pytest.mark.parametrize("name", FORECASTER_CASES)
+def test_a_forecaster_saved_in_any_format_refits_and_gives_intervals(version, name):
+    case, forecaster = CASES[name], pickle.loads(read(version, name))
+    assert forecaster.get_fitted_params().keys() == case.build().get_fitted_params().keys()
+    assert forecaster.get_params().keys() == case.template.get_params().keys()
+    for _ in range(2):
+        points = np.ravel(forecaster.predict(3, case.X))
+        lower, upper = forecaster.predict_interval(3, case.X).to_numpy().T
+        assert np.isfinite([lower, upper]).all() and (lower <= points).all()
+        assert (points <= upper).all()
+        forecaster.update(case.y, case.X, update_params=True)
 
 
 def test_a_newer_format_is_refused_and_an_older_one_migrated(monkeypatch):

@@ -1,0 +1,145 @@
+"""The objects that are saved in every format, and what each must repeat when it is opened.
+
+Only the public API is used, so that the release of any format can write its files. The data of a
+case must never change, because the files of older formats were made from it.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from sktime.forecasting.trend import PolynomialTrendForecaster
+from sktime.split import ExpandingWindowSplitter
+
+import mrf_sktime as mrf
+from tests.helpers import FORECASTERS, panel, seasonal
+
+SHORT, LONG = seasonal(60), seasonal(440)
+X = pd.DataFrame(
+    {"x": np.cos(np.arange(450) ** 2), "even": ["yes", "no"] * 225}, seasonal(450).index
+)
+MESSY = SHORT.mask(np.arange(60) == 30).mask(np.arange(60) == 51, 1e9)
+ZONED = SHORT.tz_localize(ZoneInfo("Europe/Berlin"))
+NUMBERED = SHORT.set_axis(range(0, 300, 5))
+PAIR = panel({"a": SHORT.to_period(), "b": SHORT.to_period() ** 2})
+WITH_FAULTS = panel({"bad": SHORT.mask(np.arange(60) == 9, np.inf), "short": SHORT[:5], "z": SHORT})
+WINDOWS, TARGET = mrf.make_lag_windows(SHORT.to_numpy(), 8)
+CV = ExpandingWindowSplitter([1, 2], 50, 4)
+
+
+def numbers(*results):
+    return np.concatenate([np.ravel(np.asarray(each, dtype=float)) for each in results]).tolist()
+
+
+class ForecasterCase(NamedTuple):
+    """A forecaster that is saved before it has seen the last two rows of ``y``."""
+
+    template: Any
+    y: Any
+    X: Any = None
+    used: bool = False  # whether it has forecast before it is saved, which fills its caches
+
+    def build(self):
+        forecaster = self.template.clone().fit(self.y[:-2], self.X, fh=[1, 2, 3])
+        if self.used:
+            forecaster.predict_interval(2, self.X)
+        return forecaster
+
+    def promised(self, forecaster):
+        """Return the point forecasts after loading and after a frozen update."""
+        loaded = forecaster.predict(3, self.X)
+        forecaster.update(self.y, self.X, update_params=False)
+        return numbers(loaded, forecaster.predict(3, self.X))
+
+
+class OtherCase(NamedTuple):
+    build: Callable[[], Any]
+    promised: Callable[[Any], list[float]]
+
+
+def single(*arguments, **settings):
+    return mrf.MultiresolutionForecaster(*arguments, random_state=0, **settings)
+
+
+def continued(transformer):
+    return numbers(
+        transformer.transform(PAIR.groupby("id").tail(12)),
+        transformer.update(PAIR, update_params=False).transform(PAIR.groupby("id").tail(2)),
+    )
+
+
+def scores(result):
+    return numbers(result.forecasts, result.errors, result.score("mase", by="series"))
+
+
+FORECASTER_CASES = {
+    **{name: ForecasterCase(template, SHORT) for name, template in FORECASTERS.items()},
+    "ets": ForecasterCase(
+        mrf.WaveletForecaster(wavelet="d4", n_levels=1, sp=14, n_origins=1), SHORT
+    ),
+    "auto_long": ForecasterCase(FORECASTERS["auto"], LONG, X),
+    "global": ForecasterCase(single(pooling="global", threshold="soft"), PAIR),
+    "auto_used": ForecasterCase(FORECASTERS["auto"], LONG, used=True),
+    "direct_used": ForecasterCase(single(Ridge(), strategy="direct"), MESSY[:50], used=True),
+    "messy": ForecasterCase(single(anchor=False), MESSY, used=True),
+    "zoned": ForecasterCase(single(), ZONED),
+    "numbered": ForecasterCase(single("elm"), NUMBERED),
+    "mlp": ForecasterCase(single("mlp"), SHORT, X),
+    "naive": ForecasterCase(single(on_error="naive"), WITH_FAULTS),
+    "selector_cv": ForecasterCase(
+        FORECASTERS["selector"].clone().set_params(forecaster=single(Ridge()), cv=CV), SHORT
+    ),
+    "straight": ForecasterCase(
+        mrf.ComponentForecaster(aggregation=(2,), threshold="hard"), pd.Series(np.arange(30.0))
+    ),
+    "nnetar": ForecasterCase(
+        mrf.ComponentForecaster("nnetar", aggregation=(2,), random_state=0), MESSY
+    ),
+    "modes": ForecasterCase(FORECASTERS["emd"].clone().set_params(keep=[1, 2]), SHORT),
+    "foreign": ForecasterCase(
+        mrf.ComponentForecaster(PolynomialTrendForecaster(), aggregation=(2,)), SHORT
+    ),
+}
+OTHER_CASES = {
+    "unfitted": OtherCase(
+        lambda: mrf.DEModelSelector(single("elm"), popsize=3),
+        lambda selector: numbers(selector.popsize, selector.clone().forecaster.random_state),
+    ),
+    "series_transformer": OtherCase(
+        lambda: mrf.HaarMultiresolutionTransformer((2, 4), threshold="soft").fit(
+            PAIR.groupby("id").head(50)
+        ),
+        continued,
+    ),
+    "window_pipeline": OtherCase(
+        lambda: make_pipeline(mrf.HaarWindowTransformer(), mrf.ELMRegressor(5, random_state=0)).fit(
+            WINDOWS, TARGET
+        ),
+        lambda pipeline: numbers(pipeline.predict(WINDOWS[:3])),
+    ),
+    "one_column": OtherCase(
+        lambda: mrf.HaarWindowTransformer().fit(WINDOWS[:, :1]),
+        lambda transformer: numbers(transformer.transform(WINDOWS[:3, :1])),
+    ),
+    "backtest": OtherCase(lambda: mrf.rolling_origin(single(), CV, PAIR), scores),
+    "nested": OtherCase(
+        lambda: mrf.nested_evaluate(FORECASTERS["selector"], CV, SHORT, select_every=None),
+        lambda result: numbers(
+            scores(result), result.score("mrf_aic"), result.choices["inner_score"]
+        ),
+    ),
+    "results": OtherCase(
+        lambda: (
+            mrf.haar_decompose(SHORT[:8], (2,)),
+            mrf.modwt(SHORT[:8], "haar"),
+            mrf.requirements((2, 4), 1),
+            mrf.imodwt,
+        ),
+        lambda r: numbers(r[0].details[1:], r[3](r[1]), r[2].min_length),
+    ),
+}
+CASES = FORECASTER_CASES | OTHER_CASES
