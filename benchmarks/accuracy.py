@@ -86,7 +86,7 @@ def members(report: Report) -> None:
 
 def without_each(task: Task) -> dict[str, float]:
     forecaster = AutoMultiresolutionForecaster(task.sp).fit(task.train, fh=len(task.test))
-    model, errors = forecaster._fleet.models[0], {}
+    model, errors = forecaster._fitted_panel.models[0], {}
     weights = forecaster.member_weights_
     for name in ("all", "anchored", "adjusted", "seasonal change", "direct", "trend"):
         model.member_weights = {**weights, name: 1e-12}  # a lone member stays

@@ -3,20 +3,25 @@
 The public API is the names below and `mrf_sktime.datasets`. Every other module is internal.
 """
 
-from mrf_sktime.core.haar import Requirements, requirements
+from mrf_sktime.core.filters.haar import Requirements, requirements
 from mrf_sktime.forecasting.automatic import AutoMultiresolutionForecaster
-from mrf_sktime.forecasting.components import ComponentForecaster
-from mrf_sktime.forecasting.emd import EMDForecaster
+from mrf_sktime.forecasting.decomposition import (
+    ComponentForecaster,
+    EMDForecaster,
+    WaveletForecaster,
+)
 from mrf_sktime.forecasting.multiresolution import MultiresolutionForecaster
-from mrf_sktime.forecasting.wavelet import WaveletForecaster
 from mrf_sktime.model_selection.nested import nested_evaluate
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.rolling import rolling_origin
 from mrf_sktime.model_selection.selector import DEModelSelector
-from mrf_sktime.plotting.decomposition import plot_decomposition
-from mrf_sktime.plotting.forecast import plot_forecast, plot_reliance
-from mrf_sktime.plotting.selection import plot_convergence, plot_errors
+from mrf_sktime.plotting.decomposition_plots import plot_decomposition
+from mrf_sktime.plotting.forecast_plots import plot_forecast, plot_reliance
+from mrf_sktime.plotting.selection_plots import plot_convergence, plot_errors
 from mrf_sktime.regressors.elm import ELMRegressor
+from mrf_sktime.saving.estimators import _open_or_ask_to_upgrade
+from mrf_sktime.saving.estimators import publish as _publish
+from mrf_sktime.saving.format1 import register_old_paths as _register_old_paths
 from mrf_sktime.transformers.decompose import (
     HaarDecomposition,
     WaveletDecomposition,
@@ -25,8 +30,8 @@ from mrf_sktime.transformers.decompose import (
     imodwt,
     modwt,
 )
-from mrf_sktime.transformers.series import HaarMultiresolutionTransformer
-from mrf_sktime.transformers.windows import HaarWindowTransformer, make_lag_windows
+from mrf_sktime.transformers.haar_series import HaarMultiresolutionTransformer
+from mrf_sktime.transformers.haar_windows import HaarWindowTransformer, make_lag_windows
 
 __version__ = "0.1.0"
 
@@ -58,3 +63,7 @@ __all__ = [
     "requirements",
     "rolling_origin",
 ]
+
+# A saved file names these and nothing else, so that every internal module is free to move.
+_publish(_open_or_ask_to_upgrade, *(globals()[name] for name in __all__))
+_register_old_paths(globals())

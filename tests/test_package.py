@@ -1,7 +1,9 @@
 """The shape of the package: layers, public names and optional imports."""
 
 import ast
+import doctest
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +13,10 @@ import pytest
 import mrf_sktime
 
 ROOT = Path(mrf_sktime.__file__).parent
+PUBLIC = [getattr(mrf_sktime, name) for name in mrf_sktime.__all__]
 LAYERS = [
+    "utils",
+    "saving",
     "core",
     "series",
     "regressors",
@@ -43,7 +48,7 @@ def test_imports_point_one_way():
         for parts in imports(path):
             if parts[0] == "mrf_sktime":
                 assert LAYERS.index(parts[:2][-1]) <= LAYERS.index(layer), (path, parts)
-            if layer in ("core", "regressors", "models"):
+            if layer in ("utils", "saving", "core", "regressors", "models"):
                 assert parts[0] not in ("pandas", "sktime") and parts[1:2] != ["series"], (
                     path,
                     parts,
@@ -55,15 +60,65 @@ def test_no_name_is_public_by_accident():
     assert found == set(mrf_sktime.__all__)
 
 
-@pytest.mark.parametrize("name", mrf_sktime.__all__)
-def test_public_objects_document_every_argument_and_have_an_example(name):
-    public = getattr(mrf_sktime, name)
+def documented_parameters(public):
+    """Return the names of the entries in a docstring's Parameters section, in order."""
+    sections = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(public), flags=re.MULTILINE)
+    section = dict(zip(sections[1::2], sections[2::2], strict=True)).get("Parameters", "")
+    entries = [line.partition(" : ")[0] for line in section.splitlines() if line[:1].strip()]
+    return [name.lstrip("*") for entry in entries for name in entry.split(", ")]
+
+
+def own_methods():
+    """Yield the public methods that this package defines and documents, each once."""
+    classes = {base for each in PUBLIC if inspect.isclass(each) for base in each.__mro__}
+    for base in sorted(classes, key=lambda each: each.__name__):
+        if base.__module__.partition(".")[0] == "mrf_sktime":
+            methods = (getattr(base, name) for name in vars(base) if not name.startswith("_"))
+            yield from (each for each in methods if inspect.isroutine(each) and each.__doc__)
+
+
+def by_name(objects):
+    return pytest.mark.parametrize("public", list(objects), ids=lambda each: each.__qualname__)
+
+
+@by_name(
+    [each for each in PUBLIC if hasattr(each, "fit") or inspect.isfunction(each)]
+    + [each for each in own_methods() if "Parameters\n" in each.__doc__]
+)
+def test_the_documented_parameters_are_exactly_those_of_the_signature(public):
+    names = [name for name in inspect.signature(public).parameters if name != "self"]
+    assert documented_parameters(public) == names
+
+
+@by_name(each for each in PUBLIC if hasattr(each, "fit"))
+def test_only_an_estimator_s_first_parameter_is_positional(public):
+    _, *others = inspect.signature(public).parameters.values()
+    assert all(each.kind == each.KEYWORD_ONLY for each in others)
+
+
+@by_name(PUBLIC)
+def test_public_objects_have_an_example(public):
     assert ">>>" in public.__doc__
-    if hasattr(public, "fit") or inspect.isfunction(public):
-        parameters = list(inspect.signature(public).parameters.values())
-        section = public.__doc__.split("Parameters\n")[1]
-        assert [p.name for p in parameters if p.name not in section] == []
-        assert not hasattr(public, "fit") or all(p.kind == p.KEYWORD_ONLY for p in parameters[1:])
+
+
+@by_name(each for each in own_methods() if ">>>" in each.__doc__)
+def test_the_examples_of_methods_run(public):
+    """pytest passes them over, because their classes give ``mrf_sktime`` as their module."""
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {}, public.__name__, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
+
+
+def test_no_two_files_have_one_name():
+    names = [path.name for path in ROOT.rglob("*.py") if path.name != "__init__.py"]
+    assert sorted(names) == sorted(set(names))
+
+
+def test_the_manual_s_map_names_every_file_and_no_other():
+    page = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text()
+    named = set(re.findall(r"`([\w/]+\.py)`", page))
+    files = {path.relative_to(ROOT).as_posix() for path in ROOT.rglob("[a-z]*.py")}
+    assert {name for name in named if not name.startswith("tests/")} - {"__init__.py"} == files
 
 
 def test_importing_and_forecasting_load_no_optional_dependency():

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from mrf_sktime.core.arrays import Integers
-from mrf_sktime.core.checks import draw_seed
-from mrf_sktime.core.periods import check_periods
-from mrf_sktime.forecasting.base import ArrayForecaster, Fitted
-from mrf_sktime.models.automatic import AutomaticMethod
-from mrf_sktime.series.panel import Panel
+from mrf_sktime.core.seasons.periods import check_periods
+from mrf_sktime.forecasting.base import ArrayForecaster, FittedAttribute
+from mrf_sktime.models.blend import BlendMethod
+from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.utils.checks import draw_seed
 
 
-class AutoMultiresolutionForecaster(ArrayForecaster):
+class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     """The recommended forecaster: a blend of a few multiresolution models, with no tuning.
 
     The series' length and seasons decide which members take part:
@@ -66,10 +66,10 @@ class AutoMultiresolutionForecaster(ArrayForecaster):
     (12, 2)
     """
 
-    member_weights_ = Fitted({"naive": 1.0})
-    aggregation_ = Fitted(())
-    n_coefficients_ = Fitted(())
-    log_ = Fitted(False)
+    member_weights_ = FittedAttribute({"naive": 1.0})
+    aggregation_ = FittedAttribute(())
+    n_coefficients_ = FittedAttribute(())
+    log_ = FittedAttribute(False)
 
     def __init__(
         self,
@@ -89,9 +89,9 @@ class AutoMultiresolutionForecaster(ArrayForecaster):
         self.verbose = verbose
         super().__init__()
 
-    def _method(self, steps: Integers | None, panel: Panel) -> AutomaticMethod:
+    def _method(self, steps: Integers | None, panel: SeriesPanel) -> BlendMethod:
         draw_seed(self.random_state)
-        return AutomaticMethod(check_periods(self.sp))
+        return BlendMethod(check_periods(self.sp))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

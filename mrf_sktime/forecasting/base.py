@@ -1,7 +1,8 @@
 """The base of all forecasters: it owns input, history, updates, panels and intervals."""
 
+from collections.abc import Callable
 from copy import copy
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -9,36 +10,37 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
-from mrf_sktime.core.arrays import Floats, Integers
-from mrf_sktime.core.checks import check_choice, check_n_jobs
-from mrf_sktime.forecasting.fleet import Fleet, Running
-from mrf_sktime.forecasting.future import future_rows
-from mrf_sktime.forecasting.horizon import read_horizon, steps_of
-from mrf_sktime.forecasting.persistence import Versioned
-from mrf_sktime.forecasting.replay import join_forecasts, replay, rewound
-from mrf_sktime.models.protocol import Method
-from mrf_sktime.series.intake import build_panel, extend_panel
-from mrf_sktime.series.panel import Panel
-from mrf_sktime.series.table import UNSTAMPED, Table, read_table
+from mrf_sktime.forecasting.horizon import future_rows, read_horizon, steps_of
+from mrf_sktime.forecasting.state import FittedPanel, RunOptions
+from mrf_sktime.forecasting.update_predict import join_forecasts, replay, rewound
+from mrf_sktime.models.interface import Method, Model
+from mrf_sktime.saving.estimators import Saveable
+from mrf_sktime.series.build_panel import build_panel, extend_panel
+from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.series.table import UNSTAMPED, InputTable, read_table
+from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.checks import check_choice, check_n_jobs
 
 
-class Fitted:
-    """A fitted attribute that the models hold: one value, or for many series a Series of them."""
+class FittedAttribute:
+    """An entry of `Model.report` as an attribute: one value, or a Series for many series."""
 
     def __init__(self, absent: Any = None) -> None:
         self.absent = absent  # the value for a series with the naive forecast
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.name = {"sp_": "periods"}.get(name, name.rstrip("_"))
+        self.name = name
 
     def __get__(self, forecaster: "ArrayForecaster | None", owner: type) -> Any:
         if forecaster is None:
             return self
         # A copy, so that changing what was read does not change the model.
-        return forecaster._per_series(lambda model, _: copy(getattr(model, self.name, self.absent)))
+        return forecaster._per_series(
+            lambda model, _: copy(model.report().get(self.name, self.absent))
+        )
 
 
-class ArrayForecaster(Versioned, BaseForecaster):
+class ArrayForecaster(Saveable, BaseForecaster):
     """A sktime forecaster whose subclass only turns its parameters into a `Method`."""
 
     _tags = {
@@ -62,34 +64,54 @@ class ArrayForecaster(Versioned, BaseForecaster):
     n_jobs: int | None
     verbose: int
     _fh: ForecastingHorizon | None
-    _fleet: Fleet
+    _fitted_panel: FittedPanel
+    _backtests_on_arrays: ClassVar[bool] = False
 
-    sp_ = Fitted(())
+    sp_ = FittedAttribute(())
 
-    def _method(self, steps: Integers | None, panel: Panel) -> Method:
+    def __init_subclass__(cls, backtests_on_arrays: bool = False, **others: Any) -> None:
+        """Let a class declare that its `_method` alone decides its forecasts.
+
+        This is not inherited, because a user's subclass may override ``fit`` or ``predict``.
+        """
+        super().__init_subclass__(**others)
+        cls._backtests_on_arrays = backtests_on_arrays
+
+    def _method(self, steps: Integers | None, panel: SeriesPanel) -> Method:
         """Check the parameters, and return them as a method. ``steps`` is the horizon, if known."""
         raise NotImplementedError
+
+    def _backtest_method(self, steps: Integers, panel: SeriesPanel) -> Method | None:
+        """Return the method to backtest on arrays, or None if only the public API is exact."""
+        if not self._backtests_on_arrays:
+            return None
+        self._run_options()  # they are not used, but are checked as in fit
+        return self._method(steps, panel)
 
     @property
     def failures_(self) -> dict[Any, str]:
         """The error of each series that got the naive forecast under ``on_error="naive"``."""
         self.check_is_fitted()
-        return {self._fleet.panel.key(n): error for n, error in self._fleet.failures.items()}
+        return {
+            self._fitted_panel.panel.key(n): error
+            for n, error in self._fitted_panel.failures.items()
+        }
 
-    def _per_series(self, describe: Any) -> Any:
+    def _per_series(self, describe: Callable[[Model, int], Any]) -> Any:
+        """Return ``describe(model, series number)``: one value, or a Series of them."""
         self.check_is_fitted()
-        fleet = self._fleet
-        values = np.empty(len(fleet.models), dtype=object)
-        for number, model in enumerate(fleet.models):
+        fitted = self._fitted_panel
+        values = np.empty(len(fitted.models), dtype=object)
+        for number, model in enumerate(fitted.models):
             values[number] = describe(model, number)
-        if fleet.panel.is_single:
+        if fitted.panel.is_single:
             return values[0]
-        return pd.Series(values, fleet.panel.keys()).infer_objects()
+        return pd.Series(values, fitted.panel.keys()).infer_objects()
 
-    def _running(self) -> Running:
+    def _run_options(self) -> RunOptions:
         check_choice("missing", self.missing, ("fill", "raise"))
         lenient = check_choice("on_error", self.on_error, ("raise", "naive")) == "naive"
-        return Running(check_n_jobs(self.n_jobs), bool(self.verbose), lenient)
+        return RunOptions(check_n_jobs(self.n_jobs), bool(self.verbose), lenient)
 
     def _check_X_y(self, X: Any = None, y: Any = None, **_: Any) -> tuple[Any, Any, None, None]:
         """Replace sktime's checks, which refuse messy input obscurely and are slow on panels."""
@@ -97,7 +119,7 @@ class ArrayForecaster(Versioned, BaseForecaster):
             if not isinstance(X, pd.DataFrame | pd.Series):
                 read_table(X, "X")  # it is ignored, but what is no table at all is a mistake
             X = None
-        table = None if y is None else read_table(y, lenient=self._running().lenient)
+        table = None if y is None else read_table(y, lenient=self._run_options().lenient)
         return X, table, None, None
 
     def _update_y_X(self, y: Any, X: Any = None, enforce_index_type: Any = None) -> None:
@@ -110,7 +132,10 @@ class ArrayForecaster(Versioned, BaseForecaster):
             raise ValueError("no horizon is set; pass fh to fit or predict, such as fh=[1, 2, 3]")
         return self._fh
 
-    def _steps(self, fh: ForecastingHorizon, panel: Panel, pred_int: bool = False) -> Integers:
+    def _steps(
+        self, fh: ForecastingHorizon, panel: SeriesPanel, pred_int: bool = False
+    ) -> Integers:
+        """Return the steps asked of each instance, with shape (instances, len(fh))."""
         steps = steps_of(fh, panel)
         if steps.min() <= 0 and (pred_int or not self.get_tag("capability:insample")):
             raise NotImplementedError(
@@ -120,46 +145,54 @@ class ArrayForecaster(Versioned, BaseForecaster):
             )
         return steps
 
-    def _adopt(self, fleet: Fleet) -> Self:
-        cutoff, container = fleet.panel.cutoff(), fleet.panel.container
-        self._fleet, self._cutoff = fleet, cutoff
+    def _adopt(self, fitted: FittedPanel) -> Self:
+        """Take on a new state. It is the last step of a fit or an update, and cannot fail."""
+        cutoff, container = fitted.panel.cutoff(), fitted.panel.container
+        self._fitted_panel, self._cutoff = fitted, cutoff
         self._y_metadata = {"feature_names": list(container.columns)}
         self._is_vectorized, self._state = False, "fitted"
         if self.get_config()["remember_data"]:
-            y, self._X = fleet.panel.to_frames()
+            y, self._X = fitted.panel.to_frames()
             self._y = container.restore(y, keep_labels=True)
         return self
 
-    def _fit(self, y: Table, X: Any, fh: ForecastingHorizon | None) -> Self:
-        running = self._running()
-        panel = build_panel(y, X, self.missing, running.lenient)
+    def _fit(self, y: InputTable, X: Any, fh: ForecastingHorizon | None) -> Self:
+        options = self._run_options()
+        panel = build_panel(y, X, self.missing, options.lenient)
         steps = np.zeros(1, dtype=int) if fh is None else self._steps(fh, panel)[0]
         method = self._method(steps[steps > 0] if steps.max() > 0 else None, panel)
-        return self._adopt(Fleet.fit(method, panel, running))
+        return self._adopt(FittedPanel.fit(method, panel, options))
 
-    def _update(self, y: Table, X: Any = None, update_params: bool = True) -> Self:
-        running = self._running()
-        panel = extend_panel(self._fleet.panel, y, X, self.missing, running.lenient)
-        return self._adopt(self._fleet.updated(panel, update_params, running))
+    def _update(self, y: InputTable, X: Any = None, update_params: bool = True) -> Self:
+        options = self._run_options()
+        panel = extend_panel(self._fitted_panel.panel, y, X, self.missing, options.lenient)
+        return self._adopt(self._fitted_panel.updated(panel, update_params, options))
 
-    def _points(self, fleet: Fleet, steps: Integers, X: Any) -> Floats:
+    def _points(self, fitted: FittedPanel, steps: Integers, X: Any) -> Floats:
+        """Return the point forecasts, with shape (series, steps)."""
         every_step = not self.get_tag("capability:non_contiguous_X")
-        futures = future_rows(fleet.panel, X, steps, every_step)
-        return fleet.forecast(steps.repeat(fleet.panel.n_columns, axis=0), futures, self._running())
+        futures = future_rows(fitted.panel, X, steps, every_step)
+        return fitted.forecast(
+            steps.repeat(fitted.panel.n_columns, axis=0), futures, self._run_options()
+        )
 
-    def _predict(self, fh: ForecastingHorizon, X: Any, fleet: Fleet | None = None) -> pd.DataFrame:
-        fleet = fleet or self._fleet
-        steps = self._steps(fh, fleet.panel)
-        values = self._points(fleet, steps, X)
-        return _label(fleet.panel, steps, values[..., None], fleet.panel.container.columns)
+    def _predict(
+        self, fh: ForecastingHorizon, X: Any, fitted: FittedPanel | None = None
+    ) -> pd.DataFrame:
+        fitted = fitted or self._fitted_panel
+        steps = self._steps(fh, fitted.panel)
+        values = self._points(fitted, steps, X)
+        return _label(fitted.panel, steps, values[..., None], fitted.panel.container.columns)
 
     def _predict_quantiles(self, fh: ForecastingHorizon, X: Any, alpha: list[float]) -> Any:
-        fleet = self._fleet
-        steps = self._steps(fh, fleet.panel, pred_int=True)
-        per_series = steps.repeat(fleet.panel.n_columns, axis=0)
-        values = fleet.quantiles(self._points(fleet, steps, X), per_series, alpha, self._running())
+        fitted = self._fitted_panel
+        steps = self._steps(fh, fitted.panel, pred_int=True)
+        per_series = steps.repeat(fitted.panel.n_columns, axis=0)
+        values = fitted.quantiles(
+            self._points(fitted, steps, X), per_series, alpha, self._run_options()
+        )
         return _label(
-            fleet.panel, steps, values, self._get_columns("predict_quantiles", alpha=alpha)
+            fitted.panel, steps, values, self._get_columns("predict_quantiles", alpha=alpha)
         )
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
@@ -180,7 +213,7 @@ class ArrayForecaster(Versioned, BaseForecaster):
         """
         self.check_is_fitted()
         frame = self._predict(self._check_fh(fh), self._check_X_y(X)[0])
-        return self._fleet.panel.container.restore(frame)
+        return self._fitted_panel.panel.container.restore(frame)
 
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
         """Fit on ``y`` and forecast ``fh``. Without ``X_pred``, ``X`` must cover the forecast."""
@@ -230,24 +263,24 @@ class ArrayForecaster(Versioned, BaseForecaster):
         self.check_is_fitted()
         cv = ExpandingWindowSplitter(initial_window=1) if cv is None else check_cv(cv)
         X, table, _, _ = self._check_X_y(X, y)
-        fleet, fh, running = self._fleet, cv.get_fh(), self._running()
-        merged = extend_panel(fleet.panel, table, X, self.missing, running.lenient)
+        fitted, fh, options = self._fitted_panel, cv.get_fh(), self._run_options()
+        merged = extend_panel(fitted.panel, table, X, self.missing, options.lenient)
         times, leader = table.rows.times, merged.histories[0]
         if table.container.kind in UNSTAMPED:
             times = leader.grid.labels(np.arange(leader.last + 1 - len(times), leader.last + 1))
-        forecasts, cutoffs, last = [], [], fleet
-        for last in replay(fleet, merged, times, cv, update_params, running):
+        forecasts, cutoffs, last = [], [], fitted
+        for last in replay(fitted, merged, times, cv, update_params, options):
             frame = self._predict(fh, X, last)
             forecasts.append(merged.container.restore(frame, keep_labels=True))
             cutoffs.append(last.panel.cutoff()[0])
         if not reset_forecaster and forecasts:
-            self._adopt(rewound(fleet, merged, last, update_params, running))
+            self._adopt(rewound(fitted, merged, last, update_params, options))
         return join_forecasts(forecasts, cutoffs, one_step=len(fh) == 1)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return ``y`` minus its predictions; without ``y``, the in-sample one-step errors."""
         self.check_is_fitted()
-        panel = self._fleet.panel
+        panel = self._fitted_panel.panel
         if y is None:
             actual = panel.to_frames()[0]
             longest = max(len(history.values) for history in panel.histories)
@@ -260,7 +293,7 @@ class ArrayForecaster(Versioned, BaseForecaster):
         return panel.container.restore(actual - predicted)
 
 
-def _label(panel: Panel, steps: Integers, values: Floats, columns: pd.Index) -> pd.DataFrame:
+def _label(panel: SeriesPanel, steps: Integers, values: Floats, columns: pd.Index) -> pd.DataFrame:
     """Turn values of shape (series, steps, figures) into a row per instance and step."""
     lasts = np.array([history.last for history in panel.leaders])
     by_column = values.reshape(len(lasts), panel.n_columns, steps.shape[1], -1).swapaxes(1, 2)

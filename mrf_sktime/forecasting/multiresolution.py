@@ -4,20 +4,19 @@ from typing import Any, Self
 
 from sklearn.base import clone
 
-from mrf_sktime.core.arrays import Integers
-from mrf_sktime.core.checks import check_choice, check_integer, draw_seed, is_auto, is_sequence
-from mrf_sktime.core.haar import check_aggregation, check_counts
-from mrf_sktime.core.periods import check_periods
-from mrf_sktime.core.thresholds import check_threshold
-from mrf_sktime.forecasting.base import ArrayForecaster, Fitted
-from mrf_sktime.models.learners import is_linear
-from mrf_sktime.models.multiresolution import MultiresolutionMethod
-from mrf_sktime.models.regression import Recipe
+from mrf_sktime.core.filters.haar import check_aggregation, check_counts
+from mrf_sktime.core.filters.thresholds import check_threshold
+from mrf_sktime.core.seasons.periods import check_periods
+from mrf_sktime.forecasting.base import ArrayForecaster, FittedAttribute
+from mrf_sktime.models.regression import RegressionSettings, is_linear
+from mrf_sktime.models.single_model import MultiresolutionMethod
 from mrf_sktime.regressors.presets import check_regressor
-from mrf_sktime.series.panel import Panel
+from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.utils.checks import check_choice, check_integer, draw_seed, is_auto, is_sequence
 
 
-class MultiresolutionForecaster(ArrayForecaster):
+class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     """Regress the next value on a few lagged Haar coefficients per scale.
 
     The series is split by a causal, redundant Haar transform, so no feature sees the future.
@@ -96,13 +95,13 @@ class MultiresolutionForecaster(ArrayForecaster):
     ['1961-01', '1961-02', '1961-03']
     """
 
-    aggregation_ = Fitted(())
-    n_coefficients_ = Fitted(())
-    log_ = Fitted(False)
-    feature_names_ = Fitted(())
-    weights_ = Fitted()
-    intercept_ = Fitted()
-    regressor_ = Fitted()
+    aggregation_ = FittedAttribute(())
+    n_coefficients_ = FittedAttribute(())
+    log_ = FittedAttribute(False)
+    feature_names_ = FittedAttribute(())
+    weights_ = FittedAttribute()
+    intercept_ = FittedAttribute()
+    regressor_ = FittedAttribute()
 
     def __init__(
         self,
@@ -176,7 +175,7 @@ class MultiresolutionForecaster(ArrayForecaster):
         settings = {"sp": None, "anchor": False, "log": False, **others}
         return cls(regressor, aggregation=aggregation, n_coefficients=n_coefficients, **settings)
 
-    def _method(self, steps: Integers | None, panel: Panel) -> MultiresolutionMethod:
+    def _method(self, steps: Integers | None, panel: SeriesPanel) -> MultiresolutionMethod:
         check_regressor(self.regressor)
         aggregation = None if is_auto(self.aggregation) else check_aggregation(self.aggregation)
         counts = self.n_coefficients
@@ -187,14 +186,14 @@ class MultiresolutionForecaster(ArrayForecaster):
         if aggregation is not None and counts is not None:
             check_counts(counts, aggregation)
         log = check_choice("log", self.log, ("auto", True, False))
-        recipe = Recipe(
+        settings = RegressionSettings(
             clone(self.regressor, safe=False),  # later steps and refits must not see later changes
             direct=check_choice("strategy", self.strategy, ("recursive", "direct")) == "direct",
             threshold=check_threshold(self.threshold, self.threshold_quantile),
             seed=draw_seed(self.random_state),
         )
         return MultiresolutionMethod(
-            recipe,
+            settings,
             aggregation,
             counts,
             sp=check_periods(self.sp),

@@ -8,13 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from mrf_sktime.core.arrays import Floats
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats
 
 Counts = tuple[int, ...]
-Bounds = tuple[tuple[int, int], ...]
+Bounds = tuple[tuple[int, int], ...]  # the least and the greatest value of each count
+
+LEAST_POPULATION = 5  # SciPy never uses fewer
+LARGEST_LOSS = 1e150  # SciPy takes the variance of the losses, which must not overflow
 
 
-class Budget(NamedTuple):
+@saved_as("search_budget")
+class SearchBudget(NamedTuple):
     """How long a search may go on."""
 
     popsize: int
@@ -22,13 +27,14 @@ class Budget(NamedTuple):
     tol: float
 
     def candidates(self, n_counts: int) -> int:
-        return max(5, self.popsize * n_counts) * (self.max_iter + 1)
+        """Return how many candidates an evolution over this many counts may try."""
+        return max(LEAST_POPULATION, self.popsize * n_counts) * (self.max_iter + 1)
 
 
 def evolve(
     losses_of: Callable[[Sequence[Counts]], Sequence[float]],
     bounds: Bounds,
-    budget: Budget,
+    budget: SearchBudget,
     seed: int,
     advance: Callable[[int], object],
 ) -> list[float]:
@@ -45,8 +51,7 @@ def evolve(
         losses.update(zip(new, losses_of(new), strict=True))
         history.append(min([*history[-1:], *(losses[counts] for counts in new)]))
         advance(1)
-        # SciPy takes the variance of the losses, which infinities and overflows would spoil.
-        return np.clip([losses[counts] for counts in candidates], -1e150, 1e150)
+        return np.clip([losses[counts] for counts in candidates], -LARGEST_LOSS, LARGEST_LOSS)
 
     differential_evolution(
         lambda population: generation(list(map(tuple, np.rint(population.T).astype(int).tolist()))),

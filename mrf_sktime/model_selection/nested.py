@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.core.arrays import Floats
-from mrf_sktime.core.checks import check_integer, check_n_jobs
-from mrf_sktime.core.parallel import map_items
-from mrf_sktime.core.sample import Sample
+from mrf_sktime.core.origins import Folds
+from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.rolling import each_series
-from mrf_sktime.model_selection.search import SearchMethod
+from mrf_sktime.model_selection.search import SelectionMethod
 from mrf_sktime.model_selection.selector import DEModelSelector
-from mrf_sktime.model_selection.study import Study
-from mrf_sktime.models.backtest import backtest
-from mrf_sktime.models.folds import Folds
+from mrf_sktime.model_selection.splits import BacktestData
+from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.checks import check_integer, check_n_jobs
+from mrf_sktime.utils.parallel import map_items
 
-Outcome = tuple[Floats, list[dict[str, Any]]]
+Outcome = tuple[Floats, list[dict[str, Any]]]  # the forecasts, and the choice for each fold
 
 
 def nested_evaluate(
@@ -72,19 +71,23 @@ def nested_evaluate(
             f"selector={selector!r} is not a DEModelSelector; backtest it with rolling_origin"
         )
     every = None if select_every is None else check_integer("select_every", select_every)
-    study = Study(selector, cv, y, X)
-    selector._running()
-    method = selector._method(study.folds[0].steps, study.panel)
-    outcomes = each_series(study, partial(_evaluate, method, every), check_n_jobs(n_jobs))
+    data = BacktestData(selector, cv, y, X)
+    selector._run_options()
+    method = selector._method(data.folds[0].steps, data.panel)
+    outcomes = each_series(data, partial(_evaluate, method, every), check_n_jobs(n_jobs))
     choices = [choice for _, rows in outcomes for choice in rows]
     sizes = {sum(choice["n_coefficients"] or ()) for choice in choices}
-    result = study.result([part for part, _ in outcomes], sizes.pop() if len(sizes) == 1 else None)
+    result = data.result([part for part, _ in outcomes], sizes.pop() if len(sizes) == 1 else None)
     result.choices = pd.DataFrame(choices, result.forecasts.index)
     return result
 
 
 def _evaluate(
-    method: SearchMethod, every: int | None, sample: Sample, folds: Folds, n_jobs: int | None
+    method: SelectionMethod,
+    every: int | None,
+    series: SeriesArrays,
+    folds: Folds,
+    n_jobs: int | None,
 ) -> Outcome:
     in_time = np.argsort(folds.ends, kind="stable")  # a choice may serve only later origins
     size = every or len(in_time)
@@ -92,15 +95,19 @@ def _evaluate(
     if len(stretches) == 1 and method.n_jobs is None:
         method = replace(method, n_jobs=n_jobs)
     inner_jobs = n_jobs if len(stretches) == 1 else 1
-    outcomes = map_items(partial(_select_once, method, sample, inner_jobs), stretches, n_jobs)
+    outcomes = map_items(partial(_select_once, method, series, inner_jobs), stretches, n_jobs)
     choices = [choice for _, rows in outcomes for choice in rows]
     back = np.argsort(in_time)
     return np.concatenate([part for part, _ in outcomes])[back], [choices[row] for row in back]
 
 
-def _select_once(method: SearchMethod, sample: Sample, n_jobs: int | None, folds: Folds) -> Outcome:
-    model = method.fit(sample.cut(int(folds.starts[0]), int(folds.ends[0])))
-    params = getattr(model, "best_params", {"aggregation": None, "n_coefficients": None})
-    forecasts = backtest(replace(method.base, **params), sample, folds, n_jobs)
-    choice = {**params, "inner_score": getattr(model, "best_score", np.nan)}
+def _select_once(
+    method: SelectionMethod, series: SeriesArrays, n_jobs: int | None, folds: Folds
+) -> Outcome:
+    """Select at the first of the folds, and backtest that choice on all of them."""
+    report = method.fit(folds.origin(series, 0).past).report()
+    # A series that is too short for a search gets the automatic settings.
+    params = report.get("best_params_", {"aggregation": None, "n_coefficients": None})
+    forecasts = replace(method.base, **params).backtest(series, folds, n_jobs)
+    choice = {**params, "inner_score": report.get("best_score_", np.nan)}
     return forecasts, [{**choice, "selected": row == 0} for row in range(len(forecasts))]

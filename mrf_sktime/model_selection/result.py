@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.core.arrays import Floats
-from mrf_sktime.core.checks import check_choice, check_integer
-from mrf_sktime.model_selection.scoring import Scorer, Tested
-from mrf_sktime.series.history import History
+from mrf_sktime.model_selection.scoring import FoldScorer, SeriesFolds
+from mrf_sktime.saving.estimators import Saveable
+from mrf_sktime.series.history import SeriesHistory
 from mrf_sktime.series.panel import build_index
 from mrf_sktime.series.stamps import show
+from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.checks import check_choice, check_integer
 
 
-class Backtest:
+class Backtest(Saveable):
     """Forecasts from many origins, beside what happened. `rolling_origin` returns it.
 
     Attributes
@@ -41,7 +42,7 @@ class Backtest:
     def __init__(
         self,
         name: str,
-        tested: Sequence[Tested],
+        tested: Sequence[SeriesFolds],
         forecasts: Floats,
         index: pd.Index,
         n_weights: int | None = None,
@@ -86,10 +87,10 @@ class Backtest:
         if by == "series":
             bounds = np.cumsum([len(each.folds.ends) for each in self._tested])
             parts = zip(self._tested, np.split(forecasts, bounds[:-1]), strict=True)
-            scores = [Scorer(scoring, [each], sp)(part, n_weights) for each, part in parts]
+            scores = [FoldScorer(scoring, [each], sp)(part, n_weights) for each, part in parts]
             keys = index[bounds - 1].droplevel(-1) if index.nlevels > 1 else None
             return pd.Series(scores, keys, name=name)
-        scorer = Scorer(scoring, self._tested, sp)
+        scorer = FoldScorer(scoring, self._tested, sp)
         if by is None:
             return scorer(forecasts, n_weights)
         labels = self.forecasts.columns if by == "step" else index.get_level_values(-1)
@@ -111,7 +112,7 @@ class Backtest:
 
 
 def cutoff_index(
-    keys: pd.Index | None, histories: Sequence[History], tested: Sequence[Tested]
+    keys: pd.Index | None, histories: Sequence[SeriesHistory], tested: Sequence[SeriesFolds]
 ) -> pd.Index:
     """Label each fold by its series, if there are several, and its last training stamp."""
     positions = [h.first + each.folds.ends - 1 for h, each in zip(histories, tested, strict=True)]

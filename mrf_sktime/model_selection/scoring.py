@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.core import criteria
-from mrf_sktime.core.arrays import Floats, Mask
-from mrf_sktime.core.checks import check_choice
-from mrf_sktime.models.folds import Folds
+from mrf_sktime.core import metrics
+from mrf_sktime.core.origins import Folds
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats, Mask
+from mrf_sktime.utils.checks import check_choice
 
 
-class Tested(NamedTuple):
+@saved_as("series_folds")
+class SeriesFolds(NamedTuple):
     """One series and the folds on which it was tested."""
 
     values: Floats
@@ -22,7 +24,7 @@ class Tested(NamedTuple):
 def check_scoring(scoring: Any) -> None:
     """Refuse what is neither a criterion's name nor a metric."""
     if isinstance(scoring, type) or not callable(scoring):
-        check_choice("scoring", scoring, criteria.CRITERIA)
+        check_choice("scoring", scoring, metrics.CRITERIA)
 
 
 def loss_sign(scoring: Any) -> int:
@@ -30,10 +32,10 @@ def loss_sign(scoring: Any) -> int:
     return -1 if hasattr(scoring, "get_tag") and not scoring.get_tag("lower_is_better") else 1
 
 
-class Scorer:
+class FoldScorer:
     """Scores any number of forecast tables, with a row per fold, against the same actuals."""
 
-    def __init__(self, scoring: Any, tested: Sequence[Tested], sp: int = 1) -> None:
+    def __init__(self, scoring: Any, tested: Sequence[SeriesFolds], sp: int = 1) -> None:
         check_scoring(scoring)
         self.scoring, self.tested = scoring, tested
         self.actuals = np.concatenate([folds.actuals(values) for values, folds in tested])
@@ -41,9 +43,9 @@ class Scorer:
         self.baseline: Floats | float = np.nan
         if isinstance(scoring, str) and scoring in ("mase", "nmse"):
             parts = [
-                criteria.naive_errors(values, folds.starts, folds.ends, sp)
+                metrics.naive_errors(values, folds.starts, folds.ends, sp)
                 if scoring == "mase"
-                else criteria.training_means(values, folds.starts, folds.ends)
+                else metrics.training_means(values, folds.starts, folds.ends)
                 for values, folds in tested
             ]
             self.baseline = np.concatenate(parts)[:, None]
@@ -54,8 +56,10 @@ class Scorer:
         if not isinstance(self.scoring, str):
             return self._mean_over_folds(actuals, forecasts)
         baseline = self.baseline
-        scored = criteria.Scored(actuals, forecasts, baseline, baseline, self.length, n_weights)
-        return criteria.score(self.scoring, scored)
+        scored = metrics.ScoringInputs(
+            actuals, forecasts, baseline, baseline, self.length, n_weights
+        )
+        return metrics.score(self.scoring, scored)
 
     def _mean_over_folds(self, actuals: Floats, forecasts: Floats) -> float:
         """Call the metric on each fold and average, as sktime's ``evaluate`` does."""
@@ -64,6 +68,7 @@ class Scorer:
             for values, folds in self.tested
             for start, end in zip(folds.starts, folds.ends, strict=True)
         ]
+        # sktime's metric functions all accept y_train, and those of other libraries do not.
         takes_training = getattr(self.scoring, "__module__", "").partition(".")[0] == "sktime"
         scores = []
         for (values, start, end, steps), actual, forecast in zip(

@@ -6,8 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.core.arrays import Integers
-from mrf_sktime.core.checks import (
+from mrf_sktime.core.filters.haar import check_aggregation
+from mrf_sktime.forecasting.base import ArrayForecaster, FittedAttribute
+from mrf_sktime.forecasting.multiresolution import MultiresolutionForecaster
+from mrf_sktime.forecasting.state import FittedPanel
+from mrf_sktime.model_selection.evolution import Bounds, SearchBudget
+from mrf_sktime.model_selection.result import Backtest
+from mrf_sktime.model_selection.scoring import check_scoring, loss_sign
+from mrf_sktime.model_selection.search import (
+    CandidateResult,
+    SelectedModel,
+    SelectionMethod,
+    Widths,
+)
+from mrf_sktime.model_selection.splits import check_splitter
+from mrf_sktime.models.interface import Model
+from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.utils.checks import (
     check_choice,
     check_integer,
     check_number,
@@ -15,20 +31,9 @@ from mrf_sktime.core.checks import (
     is_integer,
     is_sequence,
 )
-from mrf_sktime.core.haar import check_aggregation
-from mrf_sktime.forecasting.base import ArrayForecaster, Fitted
-from mrf_sktime.forecasting.fleet import Fleet
-from mrf_sktime.forecasting.multiresolution import MultiresolutionForecaster
-from mrf_sktime.model_selection.evolution import Bounds, Budget
-from mrf_sktime.model_selection.result import Backtest
-from mrf_sktime.model_selection.scoring import check_scoring, loss_sign
-from mrf_sktime.model_selection.search import SearchedModel, SearchMethod, Trial, Widths
-from mrf_sktime.model_selection.splits import check_splitter
-from mrf_sktime.models.protocol import Model
-from mrf_sktime.series.panel import Panel
 
 
-class DEModelSelector(ArrayForecaster):
+class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
     """Choose a model's aggregation and counts by differential evolution on a rolling origin.
 
     Each aggregation gets its own evolution over the integer counts. Every distinct candidate is
@@ -108,9 +113,9 @@ class DEModelSelector(ArrayForecaster):
     12
     """
 
-    best_params_ = Fitted({})
-    best_score_ = Fitted(np.nan)
-    convergence_ = Fitted([])
+    best_params_ = FittedAttribute({})
+    best_score_ = FittedAttribute(np.nan)
+    convergence_ = FittedAttribute([])
 
     def __init__(
         self,
@@ -163,19 +168,19 @@ class DEModelSelector(ArrayForecaster):
         template = self.forecaster.clone()
         return template.set_params(random_state=seed) if template.random_state is None else template
 
-    def _method(self, steps: Integers | None, panel: Panel) -> SearchMethod:
+    def _method(self, steps: Integers | None, panel: SeriesPanel) -> SelectionMethod:
         check_scoring(self.scoring)
         if self.cv is not None:
             check_splitter(self.cv)
         aggregations, seed = _check_aggregations(self.aggregations), draw_seed(self.random_state)
-        return SearchMethod(
+        return SelectionMethod(
             base=self._template(seed)._method(steps, panel),
             cv=self.cv,
             steps=steps,
             scoring=self.scoring,
             aggregations=aggregations,
             bounds=_check_bounds(self.bounds, aggregations),
-            budget=Budget(
+            budget=SearchBudget(
                 check_integer("popsize", self.popsize),
                 check_integer("max_iter", self.max_iter, minimum=0),
                 check_number("tol", self.tol, 0),
@@ -191,12 +196,12 @@ class DEModelSelector(ArrayForecaster):
         """One row per distinct candidate, best first."""
 
         def table(model: Model, _: int) -> pd.DataFrame:
-            sign, trials = loss_sign(self.scoring), getattr(model, "trials", [])
+            sign, trials = loss_sign(self.scoring), model.report().get("cv_results_", [])
             ranked = sorted(
                 trials,
                 key=lambda t: (np.inf if t.error else sign * t.score, sum(t.n_coefficients)),
             )
-            return pd.DataFrame(ranked, columns=Trial._fields)
+            return pd.DataFrame(ranked, columns=CandidateResult._fields)
 
         return self._per_series(table)
 
@@ -205,14 +210,15 @@ class DEModelSelector(ArrayForecaster):
         """The best candidate, fitted on all the data."""
 
         def forecaster(model: Model, number: int) -> MultiresolutionForecaster:
-            fleet = self._fleet
-            assert isinstance(fleet.method, SearchMethod)
-            params = getattr(model, "best_params", {})
-            best = self._template(fleet.method.seed).set_params(**params)
+            fitted = self._fitted_panel
+            assert isinstance(fitted.method, SelectionMethod)
+            params: dict[str, Any] = {}
+            if isinstance(model, SelectedModel):  # else it is the naive forecast
+                params, model = model.best_params, model.best
+            best = self._template(fitted.method.seed).set_params(**params)
             best._fh = self._fh
-            method, panel = replace(fleet.method.base, **params), fleet.panel.alone(number)
-            inner = getattr(model, "best", model)
-            return best._adopt(Fleet(method, panel, [inner], [fleet.learned_until[number]]))
+            method, panel = replace(fitted.method.base, **params), fitted.panel.alone(number)
+            return best._adopt(FittedPanel(method, panel, [model], [fitted.learned_until[number]]))
 
         return self._per_series(forecaster)
 
@@ -221,9 +227,9 @@ class DEModelSelector(ArrayForecaster):
         """The best candidate's forecasts at the origins scored."""
 
         def backtest(model: Model, number: int) -> Backtest | None:
-            if not isinstance(model, SearchedModel):
+            if not isinstance(model, SelectedModel):
                 return None
-            grid = self._fleet.panel.histories[number].grid
+            grid = self._fitted_panel.panel.histories[number].grid
             index = grid.labels(model.first + model.tested.folds.ends - 1).rename("cutoff")
             name, n_weights = MultiresolutionForecaster.__name__, sum(model.winner.n_coefficients)
             return Backtest(name, [model.tested], model.forecasts.copy(), index, n_weights)

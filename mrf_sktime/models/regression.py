@@ -1,56 +1,126 @@
-"""A fitted regression on multiresolution features, and its forecasts over several steps."""
+"""A regression on multiresolution features: its fit, its forecasts, and what it relies on."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from sklearn.linear_model import LinearRegression, Ridge
 
-from mrf_sktime.core.arrays import Floats
-from mrf_sktime.core.design import Design, Training, count_rows
-from mrf_sktime.core.layout import Layout, bank_of
-from mrf_sktime.core.recursion import run_autoregression, run_stabilised
-from mrf_sktime.core.thresholds import ThresholdRule
-from mrf_sktime.models.learners import Predictor, learn
+from mrf_sktime.core.filters.bank import Filter, FilterBank
+from mrf_sktime.core.filters.layout import Layout, bank_of
+from mrf_sktime.core.filters.thresholds import Threshold, ThresholdRule
+from mrf_sktime.core.linear.design import Design, TrainingSeries, count_rows
+from mrf_sktime.core.linear.least_squares import least_squares
+from mrf_sktime.core.linear.recursion import run_autoregression, run_stabilised
+from mrf_sktime.core.linear.robust import robust_ridge
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.models.target_transform import TargetTransform
+from mrf_sktime.regressors.presets import fit_regressor
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats
 
-# A runaway recursion is held here, because regressors refuse what float32 cannot hold.
-LARGEST_INPUT = 1e30
+# Below this many values, the features cannot show a trend and are easily overfitted. The default
+# ridge then gets a drift and a stronger penalty, and the blend gets other members.
+SHORT_SERIES = 300
+PENALTY, SHORT_PENALTY = 10.0, 30.0  # each acts like that many rows that show no effect
+
+# A runaway recursion is held at the larger of a fixed size and a multiple of the data's size,
+# because regressors refuse what float32 cannot hold.
+LARGEST_INPUT, LARGEST_GROWTH = 1e30, 1e6
+RELIANCE_ROWS = 2000  # each feature costs a prediction of them all, and a plot needs no more
 
 
-class Recipe(NamedTuple):
+@saved_as("regression_settings")
+class RegressionSettings(NamedTuple):
     """How to regress, once the features are known."""
 
-    regressor: Any = None
+    regressor: Any = None  # a preset's name, or an unfitted estimator
     direct: bool = False
     threshold: ThresholdRule | None = None
     seed: int = 0
 
 
+def is_linear(regressor: Any) -> bool:
+    """Tell whether the regressor's fit is known to be a weighted sum of the features."""
+    if isinstance(regressor, str):
+        return regressor == "linear"
+    return regressor is None or type(regressor) in (LinearRegression, Ridge)
+
+
+@saved_as("step_regression")
+@dataclass(eq=False, slots=True)
+class StepRegression:
+    """The regression for one step ahead: weights if it is linear, else an estimator."""
+
+    layout: Layout
+    step: int
+    weights: Floats | None
+    intercept: float = 0.0
+    estimator: Any = None
+    bank: FilterBank = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.bank = bank_of(self.layout, self.step)
+
+    @classmethod
+    def fit(cls, layout: Layout, design: Design, settings: RegressionSettings) -> Self:
+        """Fit the regressor to the rows of one step."""
+        regressor, step = settings.regressor, design.step
+        if regressor is None:
+            short = sum(len(each.values) for each in design.series) < SHORT_SERIES
+            penalty = SHORT_PENALTY if short else PENALTY
+            return cls(layout, step, *robust_ridge(design, penalty, drift=short and design.anchor))
+        if isinstance(regressor, str) and regressor == "linear":
+            return cls(layout, step, least_squares(design))
+        estimator = fit_regressor(regressor, settings.seed, *design.table())
+        if is_linear(regressor):
+            return cls(layout, step, estimator.coef_, float(estimator.intercept_), estimator)
+        return cls(layout, step, None, estimator=estimator)
+
+    def predict(self, features: Floats) -> Floats:
+        """Return a prediction for each row of a table of shape (rows, features)."""
+        if self.weights is not None:
+            return features @ self.weights + self.intercept
+        return np.ravel(self.estimator.predict(features))
+
+
 def last_direct_step(n_rows: int, n_features: int) -> int:
-    """Return the last step that leaves enough rows for a regression of its own."""
+    """Return the last step that keeps half the one-step rows, and a row for each feature."""
     return max(1, min(n_rows // 2, n_rows - n_features + 1))
 
 
-class Regression:
-    """Continues windows of a modelled series, recursively or with one regression per step."""
+@saved_as("regression")
+@dataclass(eq=False, slots=True)
+class FittedRegression:
+    """Continues windows of a modelled series, recursively or with one regression per step.
 
-    __slots__ = ("anchor", "first", "last_step", "later", "layout", "recipe", "series", "threshold")
+    The direct strategy fits a later step when it is first asked for, so a fit needs no horizon.
+    """
 
-    def __init__(self, layout: Layout, recipe: Recipe, series: Sequence[Training]) -> None:
-        self.layout = layout
-        self.recipe = recipe
-        self.anchor = layout.anchor
-        self.threshold = recipe.threshold and recipe.threshold.learn(
-            [each.values for each in series], layout.aggregation
+    layout: Layout
+    settings: RegressionSettings
+    threshold: Threshold | None
+    first: StepRegression
+    later: dict[int, StepRegression]  # the later steps that have been fitted so far
+    last_step: int = 1  # the last one that gets a regression of its own
+    training: Sequence[TrainingSeries] = ()  # what the other steps will be fitted on
+
+    @classmethod
+    def fit(
+        cls, layout: Layout, settings: RegressionSettings, training: Sequence[TrainingSeries]
+    ) -> Self:
+        """Fit the first step on the rows of all the series."""
+        threshold = settings.threshold and settings.threshold.learn(
+            [each.values for each in training], layout.aggregation
         )
-        design = Design(bank_of(layout), series, self.anchor, threshold=self.threshold)
-        self.first = learn(recipe.regressor, design, recipe.seed)
-        self.last_step = 1
-        self.later: dict[int, Predictor] = {}
-        self.series: Sequence[Training] = ()
-        if recipe.direct:  # later steps are fitted on demand, so fit needs no horizon
-            self.series = [each._replace(values=each.values.copy()) for each in series]
-            longest = max(count_rows(each, self.window) for each in series)
-            self.last_step = min(last_direct_step(design.n_rows, len(design.bank)), longest)
+        design = Design(bank_of(layout, 1), training, layout.anchor, threshold=threshold)
+        fitted = cls(layout, settings, threshold, StepRegression.fit(layout, design, settings), {})
+        if settings.direct:
+            fitted.training = [each._replace(values=each.values.copy()) for each in training]
+            longest = max(count_rows(each, fitted.window) for each in training)
+            fitted.last_step = min(last_direct_step(design.n_rows, len(design.bank)), longest)
+        return fitted
 
     @property
     def window(self) -> int:
@@ -58,43 +128,83 @@ class Regression:
 
     @property
     def is_autoregression(self) -> bool:
+        """Whether each forecast is the same weighted sum of the values before it."""
         return self.first.weights is not None and self.threshold is None and self.last_step == 1
 
-    def predictor(self, step: int) -> Predictor:
+    def for_step(self, step: int) -> StepRegression:
+        """Return the regression of a step, and fit it if this is its first use."""
         if step == 1:
             return self.first
         if step not in self.later:
             bank = bank_of(self.layout, step)
-            design = Design(bank, self.series, self.anchor, step, self.threshold)
-            self.later[step] = learn(self.recipe.regressor, design, self.recipe.seed)
+            design = Design(bank, self.training, self.layout.anchor, step, self.threshold)
+            self.later[step] = StepRegression.fit(self.layout, design, self.settings)
         return self.later[step]
 
-    def run(
-        self, coefficients: Floats, intercepts: Floats | float, windows: Floats, horizon: int
+    def run_linear(
+        self, weights: Floats, intercepts: Floats | float, windows: Floats, horizon: int
     ) -> Floats:
-        """Run autoregressions: stabilised for the default regressor, else exactly as fitted."""
-        if self.recipe.regressor is None:
-            return run_stabilised(coefficients, intercepts, windows, horizon, self.anchor)
+        """Continue windows by weights on this regression's features, as an autoregression.
+
+        ``weights`` has shape (features,), or (windows, features) for a set per window. The
+        default regressor's recursion is stabilised; any other runs exactly as it was fitted.
+        """
+        anchor = self.layout.anchor
+        coefficients = self.first.bank.combine(weights)
+        coefficients[..., 0] += anchor  # an anchored model predicts the change from the last value
+        if self.settings.regressor is None:
+            return run_stabilised(coefficients, intercepts, windows, horizon, anchor)
         return run_autoregression(coefficients, intercepts, windows, horizon)
 
     def extend(self, windows: Floats, horizon: int, inputs: Floats | None = None) -> Floats:
-        """Return the next values of each window. ``inputs`` is (windows, horizon, columns)."""
+        """Return the next values of each window, with shape (windows, horizon).
+
+        ``inputs`` holds further features for each step, with shape (windows, horizon, columns).
+        """
         if self.is_autoregression:
-            coefficients = self.first.autoregression(self.anchor)
-            return self.run(coefficients, self.first.intercept, windows, horizon)
+            assert self.first.weights is not None
+            return self.run_linear(self.first.weights, self.first.intercept, windows, horizon)
         size = windows.shape[1]
         paths = np.concatenate([windows, np.empty((len(windows), horizon))], axis=1)
-        bound = max(LARGEST_INPUT, 1e6 * float(np.abs(windows).max()))
+        bound = max(LARGEST_INPUT, LARGEST_GROWTH * float(np.abs(windows).max()))
         for ahead in range(horizon):
             # Past its last step, the direct strategy starts again from its own forecasts.
             origin = ahead - ahead % self.last_step
-            predictor = self.predictor(ahead - origin + 1)
+            regression = self.for_step(ahead - origin + 1)
             known = paths[:, origin : origin + size]
-            features = predictor.bank.apply_windows(known)
+            features = regression.bank.apply_windows(known)
             if self.threshold is not None:
-                features = self.threshold.shrink_features(features, predictor.bank)
+                features = self.threshold.shrink_features(features, regression.bank)
             if inputs is not None:
                 features = np.hstack([features, inputs[:, ahead]])
-            value = predictor.predict(features) + (known[:, -1] if self.anchor else 0)
+            value = regression.predict(features) + (known[:, -1] if self.layout.anchor else 0)
             paths[:, size + ahead] = np.clip(value, -bound, bound)
         return paths[:, size:]
+
+    def report(self) -> dict[str, Any]:
+        """Return the widths and the counts, under the names of their fitted attributes."""
+        return {
+            "aggregation_": self.layout.aggregation,
+            "n_coefficients_": self.layout.n_coefficients,
+        }
+
+    def reliance(
+        self, series: SeriesArrays, transform: TargetTransform, inputs: Floats | None = None
+    ) -> dict[Filter, float]:
+        """Return each feature's share of how far predictions move when it is held at its mean.
+
+        The latest one-step predictions are used. ``inputs`` has a row for each value.
+        """
+        bank, n = self.first.bank, len(series.values)
+        start = max(0, n - RELIANCE_ROWS - bank.window)
+        features = bank.apply(transform.forward(series, start, n - 1))
+        if self.threshold is not None:
+            features = self.threshold.shrink_features(features, bank)
+        if inputs is not None:
+            features = np.hstack([features, inputs[-len(features) :]])
+        predictions, moves = self.first.predict(features), np.zeros(len(bank))
+        for column in range(len(bank)):
+            held = features.copy()
+            held[:, column] = held[:, column].mean()
+            moves[column] = np.sqrt(np.mean((self.first.predict(held) - predictions) ** 2))
+        return dict(zip(bank.filters, moves / (moves.sum() or 1), strict=True))

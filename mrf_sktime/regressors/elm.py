@@ -8,14 +8,17 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from mrf_sktime.core.arrays import Floats
-from mrf_sktime.core.checks import check_choice, check_integer, check_number, draw_seed, is_auto
+from mrf_sktime.saving.estimators import Saveable
+from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.checks import check_choice, check_integer, check_number, draw_seed, is_auto
 
 ACTIVATIONS = {"tanh": np.tanh, "logistic": expit, "relu": lambda x: np.maximum(x, 0)}
-PENALTIES = np.logspace(-6, 4, 21)
+PENALTIES = np.logspace(-6, 4, 21)  # from nearly exact to nearly flat, two to a decade
+# The spread of a hidden unit's input. Small to large gives nearly linear units and curved ones.
+LEAST_GAIN, GREATEST_GAIN = 0.1, 1.5
 
 
-class ELMRegressor(RegressorMixin, BaseEstimator):
+class ELMRegressor(Saveable, RegressorMixin, BaseEstimator):
     """Extreme learning machine: a random hidden layer with a ridge read-out.
 
     The features are standardised, so their units do not matter. Only the read-out is learned.
@@ -72,8 +75,7 @@ class ELMRegressor(RegressorMixin, BaseEstimator):
         scaler = StandardScaler().fit(X)
         self.mean_, self.scale_ = scaler.mean_, scaler.scale_
         generator = np.random.default_rng(draw_seed(self.random_state))
-        # Gains from small to large give nearly linear units as well as curved ones.
-        gains = np.geomspace(0.1, 1.5, n_hidden) / np.sqrt(X.shape[1])
+        gains = np.geomspace(LEAST_GAIN, GREATEST_GAIN, n_hidden) / np.sqrt(X.shape[1])
         self.hidden_weights_ = generator.normal(size=(X.shape[1], n_hidden)) * gains
         self.hidden_biases_ = generator.uniform(-1, 1, n_hidden)
         hidden, y = self._hidden(X), y.astype(float)
@@ -94,7 +96,11 @@ class ELMRegressor(RegressorMixin, BaseEstimator):
 
 
 def _best_ridge(x: Floats, y: Floats, penalties: Floats) -> tuple[float, Floats]:
-    """Return the penalty with the least leave-one-out error on centred data, and its weights."""
+    """Return the penalty with the least leave-one-out error on centred data, and its weights.
+
+    One eigendecomposition of x'x solves ``(x'x + penalty I) w = x'y`` for every penalty. A row's
+    leave-one-out error is its error divided by one minus its leverage.
+    """
     eigenvalues, directions = np.linalg.eigh(x.T @ x)
     kept = eigenvalues > 1e-13 * max(eigenvalues[-1], 1)
     directions = directions[:, kept]

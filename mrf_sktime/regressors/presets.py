@@ -1,43 +1,41 @@
 """The named regressors, and how a user's own is prepared."""
 
 import warnings
-from typing import Any, Self
+from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from mrf_sktime.regressors.elm import ELMRegressor
+from mrf_sktime.utils.arrays import Floats
 
 PRESETS = (None, "linear", "mlp", "elm")
+MLP_UNITS, MLP_ITERATIONS = 8, 500  # small enough to be refitted for each candidate of a search
+NETWORK_PENALTY = 3.0  # far above scikit-learn's default, as a recursion compounds any overfit
 
 
-class BudgetedMLP(MLPRegressor):
-    """A network whose iteration limit is part of the method, so reaching it is no news."""
-
-    def fit(self, X: Any, y: Any) -> Self:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            super().fit(X, y)
-        return self
-
-
-def small_network(n_hidden: int, max_iter: int, seed: int | None) -> Any:
-    """Return a one-layer quasi-Newton network on standardised features and target."""
-    network = BudgetedMLP(
+def fit_network(x: Floats, target: Floats, n_hidden: int, max_iter: int, seed: int) -> Any:
+    """Fit a one-layer quasi-Newton network on standardised features and target."""
+    network = MLPRegressor(
         hidden_layer_sizes=(n_hidden,),
         activation="tanh",
         solver="lbfgs",
-        alpha=3.0,
+        alpha=NETWORK_PENALTY,
         max_iter=max_iter,
         random_state=seed,
     )
-    return TransformedTargetRegressor(
-        make_pipeline(StandardScaler(), network), transformer=StandardScaler(), check_inverse=False
-    )
+    # Users reach the steps by these names, through ``regressor_``.
+    pipeline = Pipeline([("standardscaler", StandardScaler()), ("budgetedmlp", network)])
+    scaled = TransformedTargetRegressor(pipeline, transformer=StandardScaler(), check_inverse=False)
+    with warnings.catch_warnings():  # the iteration limit is part of the method, and no fault
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return scaled.fit(x, target)
 
 
 def check_regressor(regressor: Any) -> None:
@@ -52,11 +50,18 @@ def check_regressor(regressor: Any) -> None:
         )
 
 
-def build_regressor(regressor: Any, seed: int) -> Any:
-    """Return an unfitted estimator for "mlp", "elm" or a user's regressor."""
+def fit_regressor(regressor: Any, seed: int, x: Floats, target: Floats) -> Any:
+    """Return a fitted estimator for "mlp", "elm" or a user's regressor, which is cloned."""
     if not isinstance(regressor, str):
-        return seeded(clone(regressor), seed)
-    return small_network(8, 500, seed) if regressor == "mlp" else ELMRegressor(random_state=seed)
+        estimator = seeded(clone(regressor), seed)
+    elif np.ptp(target) <= 1e-12 * np.abs(target).max():
+        estimator = DummyRegressor()  # a preset cannot scale a constant, and would add noise
+    elif regressor == "mlp":
+        return fit_network(x, target, MLP_UNITS, MLP_ITERATIONS, seed)
+    else:
+        estimator = ELMRegressor(random_state=seed)
+    estimator.fit(x, target)
+    return estimator
 
 
 def seeded(estimator: Any, seed: int) -> Any:

@@ -7,18 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.core.arrays import Floats, Integers
-from mrf_sktime.core.checks import UnreadableError
-from mrf_sktime.series.grids import Grid
-from mrf_sktime.series.rows import Rows, read_rows
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.series.rows import SortedRows, read_rows
 from mrf_sktime.series.stamps import show_some
 from mrf_sktime.series.table import UNSTAMPED, as_frame, describe_row
+from mrf_sktime.series.time_grids import Grid
 from mrf_sktime.series.values import check_magnitude, read_column
+from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.checks import UnreadableError
 
 NUMBER_LIKE = r"\s*-?\d[\d.' ]*[.,][\d.,]*\d\s*"
 
 
-class Encoding(NamedTuple):
+@saved_as("exogenous_encoding")
+class ExogenousEncoding(NamedTuple):
     """The columns of X, and for each categorical one the categories met so far."""
 
     columns: tuple[Any, ...]
@@ -39,11 +41,11 @@ class Encoding(NamedTuple):
 
 
 @dataclass(eq=False)
-class Exogenous:
+class ExogenousTable:
     """X as floats, with categories as codes."""
 
-    encoding: Encoding
-    rows: Rows
+    encoding: ExogenousEncoding
+    rows: SortedRows
     values: Floats
     stamped: bool
 
@@ -76,7 +78,9 @@ class Exogenous:
         return found
 
 
-def require_rows(rows: Floats, positions: Integers, grid: Grid, encoding: Encoding) -> None:
+def require_rows(
+    rows: Floats, positions: Integers, grid: Grid, encoding: ExogenousEncoding
+) -> None:
     """Refuse rows of X that are absent or incomplete, naming their stamps."""
     absent = np.isnan(rows)
     if absent.any():
@@ -89,7 +93,9 @@ def require_rows(rows: Floats, positions: Integers, grid: Grid, encoding: Encodi
         )
 
 
-def read_exogenous(X: Any, known: Encoding | None = None, warn_unseen: bool = False) -> Exogenous:
+def read_exogenous(
+    X: Any, known: ExogenousEncoding | None = None, warn_unseen: bool = False
+) -> ExogenousTable:
     """Read X, with the columns and codes of an earlier encoding if there is one."""
     frame, kind = as_frame(X, "X")
     if frame.empty or not frame.columns.is_unique:
@@ -114,9 +120,9 @@ def read_exogenous(X: Any, known: Encoding | None = None, warn_unseen: bool = Fa
             codes, met = _encode(column, met, warn_unseen)
             columns.append(codes)
         categories.append(met)
-    encoding = Encoding(tuple(frame.columns), tuple(categories))
+    encoding = ExogenousEncoding(tuple(frame.columns), tuple(categories))
     rows = read_rows(frame.index, "X")
-    return Exogenous(encoding, rows, np.column_stack(columns), stamped=kind not in UNSTAMPED)
+    return ExogenousTable(encoding, rows, np.column_stack(columns), stamped=kind not in UNSTAMPED)
 
 
 def _same_columns(frame: pd.DataFrame, expected: tuple[Any, ...], named: bool) -> pd.DataFrame:

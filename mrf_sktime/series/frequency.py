@@ -10,16 +10,21 @@ import pandas as pd
 from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
-from mrf_sktime.core.arrays import Integers
-from mrf_sktime.series.grids import DateGrid, Grid, IntegerGrid, PeriodGrid
 from mrf_sktime.series.stamps import show
+from mrf_sktime.series.time_grids import DateGrid, Grid, IntegerGrid, PeriodGrid
+from mrf_sktime.utils.arrays import Integers
 
-MIN_REGULAR_SHARE = 0.5  # of the steps between stamps
-MAX_ABSENT_RATIO = 20
+MIN_REGULAR_SHARE = 0.5  # of the steps between stamps; with fewer, the grid is only a guess
+# A grid may have this many positions per stamp, plus an allowance for short series. Beyond that, a
+# mistyped year is likelier than a gap.
+MAX_ABSENT_RATIO, ABSENT_ALLOWANCE = 20, 1000
 
 
 def infer_grid(stamps: pd.Index, name: str) -> tuple[Grid, Integers]:
-    """Return the grid of increasing stamps, and their positions on it."""
+    """Return the grid of increasing stamps, and their positions on it.
+
+    If no candidate grid fits, the error is that of the one with the fewest stamps off it.
+    """
     consecutive = np.arange(1 - len(stamps), 1)
     if isinstance(stamps, pd.RangeIndex):
         return IntegerGrid(int(stamps[-1]), abs(stamps.step)), consecutive
@@ -34,7 +39,7 @@ def infer_grid(stamps: pd.Index, name: str) -> tuple[Grid, Integers]:
             problem = int((~on_grid).sum()), grid.off_grid(stamps[on_grid.argmin()], name)
         elif (steps == 1).sum() < MIN_REGULAR_SHARE * len(steps):
             problem = len(stamps), _too_sparse(stamps, int((steps != 1).argmax()), grid, name)
-        elif steps.sum() > MAX_ABSENT_RATIO * len(stamps) + 1000:
+        elif steps.sum() > MAX_ABSENT_RATIO * len(stamps) + ABSENT_ALLOWANCE:
             problem = 0, _too_sparse(stamps, int(steps.argmax()), grid, name)
         else:
             return grid, positions
@@ -53,7 +58,7 @@ def _too_sparse(stamps: pd.Index, row: int, grid: Grid, name: str) -> ValueError
 
 
 def _usual_step(numbers: Integers) -> tuple[int, int]:
-    """Return the commonest step, and how many of the numbers lead up to its last occurrence."""
+    """Return the commonest step, and the length of the part that ends with its last occurrence."""
     steps = np.diff(numbers)
     if not (steps > 0).any():
         return 1, len(numbers)

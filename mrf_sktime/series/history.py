@@ -5,24 +5,37 @@ from typing import Any
 
 import numpy as np
 
-from mrf_sktime.core.arrays import Floats, Integers
-from mrf_sktime.core.sample import Sample
-from mrf_sktime.series.grids import Grid
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.series.time_grids import Grid
+from mrf_sktime.utils.arrays import Floats, Integers
+
+# Spare room that grows with the length makes appending cheap, for 6% more memory.
+SPARE_DIVISOR, SPARE_ROWS = 16, 4
 
 
 class _Buffer:
-    """Rows with room to grow. Only the history that ends at ``used`` may write after it."""
+    """Rows with room to grow, which a history shares with those that extend or shorten it.
+
+    Only a history that ends at ``used`` may append in place; any other makes a copy.
+    """
 
     __slots__ = ("rows", "used")
 
     def __init__(self, *parts: Floats) -> None:
         self.used = sum(map(len, parts))
-        self.rows = np.empty((self.used + self.used // 16 + 4, parts[0].shape[1]))
+        self.rows = np.empty(
+            (self.used + self.used // SPARE_DIVISOR + SPARE_ROWS, parts[0].shape[1])
+        )
         np.concatenate(parts, out=self.rows[: self.used])
 
 
-class History:
-    """One row per grid position from ``first`` to ``last``: the value, then its exogenous row."""
+@saved_as("history")
+class SeriesHistory:
+    """The stored rows of one series, for each grid position from ``first`` to ``last``.
+
+    ``rows`` has shape (positions, 1 + exogenous columns), and the value comes first.
+    """
 
     __slots__ = ("_buffer", "first", "grid", "last")
 
@@ -33,16 +46,16 @@ class History:
         self._buffer = _Buffer(rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return History, (self.grid, self.first, self.rows)
+        return SeriesHistory, (self.grid, self.first, self.rows)
 
     @classmethod
-    def scattered(cls, grid: Grid, positions: Integers, rows: Floats) -> "History":
+    def scattered(cls, grid: Grid, positions: Integers, rows: Floats) -> "SeriesHistory":
         """Build a history from rows at increasing positions. It starts at the first value."""
         if isnan(rows.item(0)):
             observed = ~np.isnan(rows[:, 0])
             start = observed.argmax() if observed.any() else -1
             positions, rows = positions[start:], rows[start:]
-        return cls(grid, int(positions[0]), _spread(rows, positions, int(positions[0])))
+        return cls(grid, int(positions[0]), _with_gaps(rows, positions, int(positions[0])))
 
     @property
     def rows(self) -> Floats:
@@ -52,17 +65,17 @@ class History:
     def values(self) -> Floats:
         return self._buffer.rows[: self.last - self.first + 1, 0]
 
-    def sample(self, categorical: tuple[bool, ...] = ()) -> Sample:
+    def arrays(self, categorical: tuple[bool, ...] = ()) -> SeriesArrays:
         exogenous = self.rows[:, 1:] if categorical else None
-        return Sample(
+        return SeriesArrays(
             self.values, self.grid.calendar, self.first, exogenous, categorical, self.grid
         )
 
-    def until(self, last: int) -> "History":
+    def until(self, last: int) -> "SeriesHistory":
         """Return the history up to a position."""
         return self._on(self._buffer, min(last, self.last))
 
-    def merged(self, positions: Integers, rows: Floats) -> "History":
+    def merged(self, positions: Integers, rows: Floats) -> "SeriesHistory":
         """Return the history with more rows. Newer values win, but NaN erases nothing."""
         known = int(np.searchsorted(positions, self.last, side="right"))
         if positions[0] >= self.first and not np.isnan(self.values[0]):
@@ -74,12 +87,12 @@ class History:
         merged[self.first - everywhere[0] : self.last - everywhere[0] + 1] = self.rows
         places = positions - everywhere[0]
         merged[places] = np.where(np.isnan(rows), merged[places], rows)
-        return History.scattered(self.grid, everywhere, merged)
+        return SeriesHistory.scattered(self.grid, everywhere, merged)
 
-    def _appended(self, positions: Integers, rows: Floats) -> "History":
+    def _appended(self, positions: Integers, rows: Floats) -> "SeriesHistory":
         if not len(rows):
             return self
-        tail, buffer = _spread(rows, positions, self.last + 1), self._buffer
+        tail, buffer = _with_gaps(rows, positions, self.last + 1), self._buffer
         if buffer.used == len(self.rows) and buffer.used + len(tail) <= len(buffer.rows):
             buffer.rows[buffer.used : buffer.used + len(tail)] = tail
             buffer.used += len(tail)
@@ -87,13 +100,13 @@ class History:
             buffer = _Buffer(self.rows, tail)
         return self._on(buffer, self.last + len(tail))
 
-    def _on(self, buffer: _Buffer, last: int) -> "History":
-        other = object.__new__(History)
+    def _on(self, buffer: _Buffer, last: int) -> "SeriesHistory":
+        other = object.__new__(SeriesHistory)
         other.grid, other.first, other.last, other._buffer = self.grid, self.first, last, buffer
         return other
 
 
-def _spread(rows: Floats, positions: Integers, first: int) -> Floats:
+def _with_gaps(rows: Floats, positions: Integers, first: int) -> Floats:
     """Give every position from ``first`` on a row, with NaN where there is none."""
     if positions.item(-1) - first + 1 == len(rows):
         return rows

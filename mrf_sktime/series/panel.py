@@ -7,25 +7,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.core.arrays import Integers
-from mrf_sktime.core.sample import Sample
-from mrf_sktime.series.exogenous import Encoding
-from mrf_sktime.series.grids import Grid
-from mrf_sktime.series.history import History
-from mrf_sktime.series.table import Container
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.series.exogenous import ExogenousEncoding
+from mrf_sktime.series.history import SeriesHistory
+from mrf_sktime.series.table import InputContainer
+from mrf_sktime.series.time_grids import Grid
+from mrf_sktime.utils.arrays import Integers
 
 
+@saved_as("panel")
 @dataclass(frozen=True, eq=False)
-class Panel:
-    """One history per instance and column, instance by instance.
+class SeriesPanel:
+    """The stored series, with the labels that they came with.
 
-    The columns of an instance share its grid and its last position.
+    An instance is one combination of the index levels before time, such as a shop. Each of its
+    columns is a series, numbered ``instance * n_columns + column``. The columns of an instance
+    share its grid and its last position.
     """
 
-    container: Container
-    instances: pd.Index | None
-    histories: list[History]
-    encoding: Encoding | None = None
+    container: InputContainer
+    instances: pd.Index | None  # None if the index has only time
+    histories: list[SeriesHistory]
+    encoding: ExogenousEncoding | None = None
     faults: dict[int, str] = field(default_factory=dict)  # series that could not be read
 
     @property
@@ -37,16 +41,16 @@ class Panel:
         return self.instances is None and self.n_columns == 1
 
     @property
-    def leaders(self) -> list[History]:
+    def leaders(self) -> list[SeriesHistory]:
         """The first history of each instance."""
         return self.histories[:: self.n_columns]
 
-    def sample(self, series: int) -> Sample:
-        return self.histories[series].sample(self.encoding.categorical if self.encoding else ())
+    def arrays(self, series: int) -> SeriesArrays:
+        return self.histories[series].arrays(self.encoding.categorical if self.encoding else ())
 
-    def samples(self) -> list[Sample]:
+    def all_arrays(self) -> list[SeriesArrays]:
         categorical = self.encoding.categorical if self.encoding else ()
-        return [history.sample(categorical) for history in self.histories]
+        return [history.arrays(categorical) for history in self.histories]
 
     def keys(self) -> pd.Index:
         """Return a label per series: its instance, its column, or both."""
@@ -70,18 +74,18 @@ class Panel:
         """Return the error, naming the series if there are several."""
         return error if self.is_single else name_series(error, self.key(series))
 
-    def select(self, instances: Sequence[int], histories: Sequence[History]) -> "Panel":
+    def select(self, instances: Sequence[int], histories: Sequence[SeriesHistory]) -> "SeriesPanel":
         """Return a panel of some instances, with the given histories for them."""
         kept = None if self.instances is None else self.instances[list(instances)]
         return replace(self, instances=kept, histories=list(histories), faults={})
 
-    def alone(self, series: int) -> "Panel":
+    def alone(self, series: int) -> "SeriesPanel":
         """Return one series as a panel of its own."""
         if self.is_single:
             return self
         columns = self.container.columns[[series % self.n_columns]]
-        container = Container("series", columns, self.container.index_names[-1:], columns[0])
-        return Panel(container, None, [self.histories[series]], self.encoding)
+        container = InputContainer("series", columns, self.container.index_names[-1:], columns[0])
+        return SeriesPanel(container, None, [self.histories[series]], self.encoding)
 
     def cutoff(self) -> pd.Index:
         """Return the latest stamp, as an index of one."""
@@ -111,9 +115,9 @@ class Panel:
         return y, self.encoding.decode(np.concatenate(exogenous), index)
 
 
-def latest_stamp(histories: Sequence[History]) -> pd.Index:
+def latest_stamp(histories: Sequence[SeriesHistory]) -> pd.Index:
     """Return the last stamp of any of the histories, as an index of one."""
-    latest: dict[int, History] = {}
+    latest: dict[int, SeriesHistory] = {}
     for history in histories:
         if history.last > latest.setdefault(id(history.grid), history).last:
             latest[id(history.grid)] = history
@@ -127,7 +131,7 @@ def build_index(
     positions: Sequence[Integers] | Integers,
     names: Sequence[Any],
 ) -> pd.Index:
-    """Label some positions on each grid, under that grid's key."""
+    """Return an index of ``keys[i]`` with the stamps of ``positions[i]`` on ``grids[i]``."""
     if keys is None:
         return grids[0].labels(positions[0]).rename(names[-1])
     numbers: dict[Grid, int] = {}

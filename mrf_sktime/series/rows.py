@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.core.arrays import Integers, Mask
 from mrf_sktime.series.frequency import infer_grid
-from mrf_sktime.series.grids import Grid
 from mrf_sktime.series.stamps import read_stamps, show
+from mrf_sktime.series.time_grids import Grid
+from mrf_sktime.utils.arrays import Integers, Mask
 
 
 @dataclass(eq=False)
-class Rows:
+class SortedRows:
     """An index, sorted. An instance is one combination of the levels before the time level."""
 
     name: str
@@ -31,7 +31,7 @@ class Rows:
         return len(self.bounds) - 1
 
     def source(self, instance: int) -> slice | Integers:
-        """Return the instance's rows in the original table, in time order."""
+        """Return the instance's row numbers in the original table, in time order."""
         rows = slice(self.bounds[instance], self.bounds[instance + 1])
         return rows if self.order is None else self.order[rows]
 
@@ -76,15 +76,6 @@ class Rows:
         except ValueError:
             return None
 
-    def unbroken(self, instance: int) -> tuple[Grid, int] | None:
-        """Return the shared grid and the instance's first position, if it skips no stamp on it."""
-        if self._shared is None or self._has_repeats:
-            return None
-        (grid, positions), start, stop = self._shared, *self.bounds[instance : instance + 2]
-        first = positions.item(self.codes.item(start))
-        is_unbroken = positions.item(self.codes.item(stop - 1)) - first == stop - start - 1
-        return (grid, first) if is_unbroken else None
-
     def place(self, instance: int) -> tuple[Grid, Integers]:
         """Return the grid that the instance would have alone, and its positions on it."""
         codes, shared = self.stamp_codes(instance), self._shared
@@ -108,16 +99,16 @@ class Rows:
         return infer_grid(self.times, self.name)[0]
 
 
-def read_rows(index: pd.Index, name: str) -> Rows:
+def read_rows(index: pd.Index, name: str) -> SortedRows:
     """Group and sort an index whose last level is time."""
     if index.nlevels > 1:
         return _read_levels(index, name)
     stamps = read_stamps(index.get_level_values(0), name)
     if stamps.is_monotonic_increasing and stamps.is_unique:
-        return Rows(name, None, [0, len(index)], stamps, np.arange(len(index)), None)
+        return SortedRows(name, None, [0, len(index)], stamps, np.arange(len(index)), None)
     codes, times = stamps.factorize(sort=True)
     order = np.argsort(codes, kind="stable")
-    return Rows(name, None, [0, len(index)], _without_frequency(times), codes[order], order)
+    return SortedRows(name, None, [0, len(index)], _without_frequency(times), codes[order], order)
 
 
 def _without_frequency(times: pd.Index) -> pd.Index:
@@ -125,7 +116,7 @@ def _without_frequency(times: pd.Index) -> pd.Index:
     return pd.DatetimeIndex(times, freq=None) if isinstance(times, pd.DatetimeIndex) else times
 
 
-def _read_levels(index: pd.MultiIndex, name: str) -> Rows:
+def _read_levels(index: pd.MultiIndex, name: str) -> SortedRows:
     if any(codes.min() < 0 for codes in index.codes):
         raise ValueError(f"{name} has a missing series name or stamp in its index; drop those rows")
     *keys, codes = index.codes
@@ -148,7 +139,7 @@ def _read_levels(index: pd.MultiIndex, name: str) -> Rows:
         order = np.lexsort([codes, *reversed(ranked)])
         codes, starts = codes[order], _run_starts([key[order] for key in keys])
     instances = index[starts if order is None else order[starts]].droplevel(-1)
-    return Rows(name, instances, [*starts.tolist(), len(index)], times, codes, order)
+    return SortedRows(name, instances, [*starts.tolist(), len(index)], times, codes, order)
 
 
 def _run_starts(keys: list[Any]) -> Integers:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.core.checks import UnreadableError, is_integer
+from mrf_sktime.utils.checks import UnreadableError, is_integer
 
 ISO_DATE = r"\d{4}-\d{2}(-\d{2}([T ]\d{2}(:\d{2}(:\d{2}(\.\d+)?)?)? ?(Z|[+-]\d{2}(:?\d{2})?)?)?)?"
 UTC_OFFSET = r"[T ][\d:.]+ ?(Z|[+-]\d{2}(?::?\d{2})?)$"

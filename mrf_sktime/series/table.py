@@ -1,5 +1,6 @@
 """The one entrance for series: any container in, sorted rows of floats out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -7,16 +8,19 @@ import numpy as np
 import pandas as pd
 from sktime.datatypes import convert, mtype
 
-from mrf_sktime.core.arrays import Floats
-from mrf_sktime.core.checks import UnreadableError
-from mrf_sktime.series.rows import Rows, read_rows
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.series.rows import SortedRows, read_rows
 from mrf_sktime.series.stamps import show
-from mrf_sktime.series.values import read_values
+from mrf_sktime.series.values import check_magnitude, read_values
+from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.checks import UnreadableError
+from mrf_sktime.utils.limits import MAX_MAGNITUDE
 
 UNSTAMPED = ("vector", "matrix")
 
 
-class Container(NamedTuple):
+@saved_as("container")
+class InputContainer(NamedTuple):
     """What the input looked like, so that output can look the same."""
 
     kind: str  # "series", "frame", "vector", "matrix", or one of sktime's panel types
@@ -25,7 +29,10 @@ class Container(NamedTuple):
     series_name: Any = None
 
     def restore(self, frame: pd.DataFrame, keep_labels: bool = False) -> Any:
-        """Give a frame with the input's columns the input's type, or the nearest with labels."""
+        """Return a frame in the type that the input had.
+
+        With ``keep_labels``, an array or a sktime panel type gives a Series or a frame instead.
+        """
         if self.kind == "series" or (self.kind == "vector" and keep_labels):
             return pd.Series(frame.to_numpy()[:, 0], frame.index, name=self.series_name, copy=True)
         if self.kind == "frame" or keep_labels:
@@ -36,11 +43,11 @@ class Container(NamedTuple):
 
 
 @dataclass(eq=False)
-class Table:
+class InputTable:
     """Input that has been read but not yet put on a grid."""
 
-    container: Container
-    rows: Rows
+    container: InputContainer
+    rows: SortedRows
     values: Floats  # in the original row order; never written to
     index: pd.Index  # as given
 
@@ -94,7 +101,7 @@ def describe_row(index: pd.Index, row: int) -> str:
     return f"({', '.join(map(show, label))})" if isinstance(label, tuple) else show(label)
 
 
-def read_table(data: Any, name: str = "y", lenient: bool = False) -> Table:
+def read_table(data: Any, name: str = "y", lenient: bool = False) -> InputTable:
     """Read one series or many. With ``lenient``, text is left for each series' own check."""
     frame, kind = as_frame(data, name)
     if frame.empty:
@@ -105,5 +112,42 @@ def read_table(data: Any, name: str = "y", lenient: bool = False) -> Table:
     lenient = lenient and (frame.index.nlevels > 1 or frame.shape[1] > 1)
     values = read_values(frame, name, lambda row: describe_row(frame.index, row), lenient)
     series_name = data.name if kind == "series" else None
-    container = Container(kind, frame.columns, tuple(frame.index.names), series_name)
-    return Table(container, read_rows(frame.index, name), values, frame.index)
+    container = InputContainer(kind, frame.columns, tuple(frame.index.names), series_name)
+    return InputTable(container, read_rows(frame.index, name), values, frame.index)
+
+
+@dataclass(frozen=True, eq=False)
+class CompleteSeries:
+    """One series without gaps, as the decompositions read it. ``index`` is None for arrays."""
+
+    values: Floats
+    index: pd.Index | None
+    name: Any = None
+
+    def label(self, table: Floats, columns: Sequence[str], skip: int = 0) -> Any:
+        """Give a table the series' stamps, if it has any, after the first ``skip``."""
+        return table if self.index is None else pd.DataFrame(table, self.index[skip:], columns)
+
+
+def read_complete(y: Any) -> CompleteSeries:
+    """Read exactly one series that has no missing value."""
+    is_vector = type(y) is np.ndarray and y.ndim == 1 and y.dtype == float and len(y) > 0
+    if is_vector and max(y.max(), -y.min()) <= MAX_MAGNITUDE:
+        return CompleteSeries(y, None)
+    table = read_table(y)
+    if table.rows.instances is not None or table.values.shape[1] > 1:
+        raise ValueError(
+            f"y holds {len(table.rows) * table.values.shape[1]} series, but this function takes "
+            "one; pass a single column, or apply it to each series"
+        )
+    frame = table.to_frame()
+    table.rows.stamp_codes(0)
+    values = frame.to_numpy()[:, 0]
+    check_magnitude(values, "y", lambda row: show(frame.index[row]))
+    if np.isnan(values).any():
+        raise ValueError(
+            f"y is missing its value at {show(frame.index[np.isnan(values).argmax()])}, and a "
+            "decomposition needs them all; fill it first, for example with y.ffill()"
+        )
+    stamped = table.container.kind not in UNSTAMPED
+    return CompleteSeries(values, frame.index if stamped else None, getattr(y, "name", None))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.core.arrays import Floats
-from mrf_sktime.core.checks import UnreadableError
-from mrf_sktime.core.limits import MAX_MAGNITUDE
+from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.checks import UnreadableError
+from mrf_sktime.utils.limits import MAX_MAGNITUDE
 
 THOUSANDS = r"-?[1-9]\d{0,2}(\.\d{3})?"
 

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.core.checks import check_choice, check_integer
-from mrf_sktime.core.emd import check_sifting, component_names, count_components, sift_modes
-from mrf_sktime.core.haar import DYADIC, check_aggregation, decompose
-from mrf_sktime.core.limits import check_limit
-from mrf_sktime.core.modwt import MAX_LEVELS, forward, inverse
-from mrf_sktime.core.thresholds import check_threshold
-from mrf_sktime.core.wavelets import max_level, scaling_filter
-from mrf_sktime.series.complete import read_complete
+from mrf_sktime.core.filters.emd import check_sifting, component_names, count_components, sift_modes
+from mrf_sktime.core.filters.haar import DYADIC, check_aggregation, decompose
+from mrf_sktime.core.filters.modwt import MAX_LEVELS, forward, inverse, max_level, scaling_filter
+from mrf_sktime.core.filters.thresholds import check_threshold
+from mrf_sktime.series.table import read_complete
+from mrf_sktime.utils.checks import check_choice, check_integer
+from mrf_sktime.utils.limits import check_limit
 
 
 @dataclass(frozen=True, eq=False)

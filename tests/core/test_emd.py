@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
 
 from mrf_sktime import emd
-from mrf_sktime.core.emd import find_knots
+from mrf_sktime.core.filters.emd import find_knots
 from tests.helpers import reference, walk
 
 

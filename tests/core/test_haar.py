@@ -5,9 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mrf_sktime import haar_decompose, requirements
-from mrf_sktime.core.filters import FilterBank
-from mrf_sktime.core.haar import haar_filters
-from mrf_sktime.core.layout import bank_of, choose_layout
+from mrf_sktime.core.filters.bank import FilterBank
+from mrf_sktime.core.filters.haar import haar_filters
+from mrf_sktime.core.filters.layout import bank_of, choose_layout
 from tests.helpers import dense, random_settings, seasonal, slow_features, walk
 
 
@@ -50,7 +50,7 @@ def test_every_view_of_a_seasonal_bank_agrees_with_its_dense_matrix(step):
 
 
 def test_later_values_change_no_bit_of_earlier_features():
-    bank, y = bank_of(choose_layout(60, (7,))), walk(3000)
+    bank, y = bank_of(choose_layout(60, (7,)), 1), walk(3000)
     changed = np.r_[y[:1500], 1e18 * y[1500:]]
     rows = 1500 - bank.window + 1
     assert_array_equal(bank.apply(y)[:rows], bank.apply(changed)[:rows])

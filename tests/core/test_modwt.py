@@ -4,8 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mrf_sktime import WaveletDecomposition, imodwt, modwt
-from mrf_sktime.core.modwt import additive_smooths
-from mrf_sktime.core.wavelets import ALL_WAVELETS, scaling_filter
+from mrf_sktime.core.filters.modwt import ALL_WAVELETS, additive_smooths, scaling_filter
 from tests.helpers import reference, seasonal, walk
 
 FILTER_TOLERANCE = {"c6": 4e-7, "c24": 3e-8, "c30": 1.2e-5}

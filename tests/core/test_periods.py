@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from mrf_sktime import MultiresolutionForecaster
-from mrf_sktime.core.detection import detect_periods
-from mrf_sktime.core.profiles import learn_seasonality
+from mrf_sktime.core.seasons.detection import detect_periods
+from mrf_sktime.core.seasons.profiles import learn_seasonality
 from tests.helpers import seasonal, shared, walk
 
 

@@ -2,23 +2,23 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mrf_sktime.core import design as design_module
-from mrf_sktime.core.design import Design, Training
-from mrf_sktime.core.gaps import fill_gaps
-from mrf_sktime.core.layout import bank_of, choose_layout
-from mrf_sktime.core.least_squares import least_squares
-from mrf_sktime.core.recursion import grows_faster, run_autoregression, run_stabilised
-from mrf_sktime.core.ridge import robust_ridge
+from mrf_sktime.core.filters.layout import bank_of, choose_layout
+from mrf_sktime.core.linear import design as design_module
+from mrf_sktime.core.linear.design import Design, TrainingSeries
+from mrf_sktime.core.linear.least_squares import least_squares
+from mrf_sktime.core.linear.recursion import grows_faster, run_autoregression, run_stabilised
+from mrf_sktime.core.linear.robust import robust_ridge
+from mrf_sktime.core.series_arrays import fill_gaps
 from tests.helpers import seasonal, walk
 
-BANK = bank_of(choose_layout(40, (7,)))
+BANK = bank_of(choose_layout(40, (7,)), 1)
 
 
 @pytest.mark.parametrize("drift", [False, True])
 @pytest.mark.parametrize("cached_cells", [0, 50_000, 10**9])
 def test_robust_ridge_equals_three_weighted_solves(drift, cached_cells, monkeypatch):
     monkeypatch.setattr(design_module, "CACHED_CELLS", cached_cells)
-    design = Design(BANK, [Training(seasonal(2500).to_numpy())], anchor=True)
+    design = Design(BANK, [TrainingSeries(seasonal(2500).to_numpy())], anchor=True)
     x, target = design.table()
     x = np.c_[x, np.ones(len(x))] if drift else x
     weights = np.ones(len(x))
@@ -35,7 +35,7 @@ def test_robust_ridge_equals_three_weighted_solves(drift, cached_cells, monkeypa
 
 @pytest.mark.parametrize("noise", [1.0, 0.0])
 def test_least_squares_has_the_minimum_norm(noise):
-    design = Design(BANK, [Training(seasonal(1500, noise=noise).to_numpy())], anchor=True)
+    design = Design(BANK, [TrainingSeries(seasonal(1500, noise=noise).to_numpy())], anchor=True)
     assert_allclose(
         least_squares(design), np.linalg.lstsq(*design.table(), rcond=1e-9)[0], atol=1e-7
     )
@@ -43,7 +43,7 @@ def test_least_squares_has_the_minimum_norm(noise):
 
 def test_filled_values_are_never_targets():
     values, observed = walk(100), np.arange(100) % 5 > 0
-    _, targets = Design(BANK, [Training(values, observed)], anchor=False).table()
+    _, targets = Design(BANK, [TrainingSeries(values, observed)], anchor=False).table()
     assert_allclose(targets, values[BANK.window :][observed[BANK.window :]])
 
 

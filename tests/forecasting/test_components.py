@@ -9,9 +9,8 @@ from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.trend import PolynomialTrendForecaster
 
 from mrf_sktime import ComponentForecaster, EMDForecaster, WaveletForecaster, emd
-from mrf_sktime.models.component_models import NamedLearner
-from mrf_sktime.models.ranking import RANK_SUMS, SCORINGS
-from mrf_sktime.regressors.autoregressive import choose_lags
+from mrf_sktime.models.components.learners import NamedLearner, choose_lags
+from mrf_sktime.models.components.ranking import RANK_SUMS, SCORINGS
 from tests.helpers import seasonal, walk
 
 SETTINGS = {

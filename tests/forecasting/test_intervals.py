@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from sklearn.neighbors import KNeighborsRegressor
 
 from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
-from mrf_sktime.forecasting import fleet
+from mrf_sktime.forecasting import state
 from tests.helpers import each_forecaster, seasonal, walk
 
 LEVELS = [0.001, 0.1, 0.5, 0.9, 0.999]
@@ -47,8 +47,8 @@ def test_a_regressor_that_memorises_still_gets_real_errors():
 
 
 def test_points_do_not_pay_for_intervals(monkeypatch):
-    calls, learn = [], fleet.learn_spreads
-    monkeypatch.setattr(fleet, "learn_spreads", lambda *a: calls.append(1) or learn(*a))
+    calls, learn = [], state.learn_error_distributions
+    monkeypatch.setattr(state, "learn_error_distributions", lambda *a: calls.append(1) or learn(*a))
     model = AutoMultiresolutionForecaster().fit(seasonal())
     model.predict(5)
     assert not calls

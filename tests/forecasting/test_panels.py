@@ -125,7 +125,7 @@ def test_a_global_model_is_shared_and_ignores_each_series_scale(regressor, strat
     model = Forecaster(regressor, pooling="global", strategy=strategy, random_state=0)
     parts = {**PARTS, "new": seasonal(6)}
     forecast = model.fit(panel(parts)).predict(7)
-    assert len({id(each.regression) for each in model._fleet.models}) == 1
+    assert len({id(each.regression) for each in model._fitted_panel.models}) == 1
     assert (forecast.loc["s2", "y"] - seasonal(127, noise=0)[120:]).abs().mean() < 1.5
     assert (np.diff(model.predict_interval(7)) > 0).all()
     scaled = model.fit(panel({**parts, "s1": 1e6 * parts["s1"]})).predict(7)

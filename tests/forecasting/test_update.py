@@ -38,9 +38,9 @@ def test_frozen_weights_move_to_the_new_window(strategy):
 def test_appending_does_not_copy_the_history():
     y = seasonal(5000)
     model = MultiresolutionForecaster().fit(y[:4900])
-    before = model._fleet.panel.histories[0].values
+    before = model._fitted_panel.panel.histories[0].values
     model.update(y[4890:], update_params=False)
-    assert np.shares_memory(before, model._fleet.panel.histories[0].values)
+    assert np.shares_memory(before, model._fitted_panel.panel.histories[0].values)
 
 
 @each_forecaster()

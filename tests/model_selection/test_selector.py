@@ -11,7 +11,7 @@ from sktime.split import ExpandingWindowSplitter
 
 from mrf_sktime import DEModelSelector, nested_evaluate, rolling_origin
 from mrf_sktime import MultiresolutionForecaster as Forecaster
-from mrf_sktime.model_selection.search import Judge
+from mrf_sktime.model_selection.search import CandidateScorer
 from tests.helpers import panel, seasonal
 
 Y, CV = seasonal(200), ExpandingWindowSplitter([1, 2, 3], 160, 4)
@@ -46,8 +46,10 @@ def test_a_small_space_gives_the_exhaustive_optimum(forecaster, scoring):
 
 
 def test_evolution_improves_and_scores_each_candidate_once(monkeypatch):
-    scored, call = [], Judge.__call__
-    monkeypatch.setattr(Judge, "__call__", lambda self, c: scored.append(c) or call(self, c))
+    scored, call = [], CandidateScorer.__call__
+    monkeypatch.setattr(
+        CandidateScorer, "__call__", lambda self, c: scored.append(c) or call(self, c)
+    )
     selector = DEModelSelector(
         Forecaster.classic((2,), 1), cv=CV, aggregations=[(2, 4, 8)], random_state=0
     ).fit(Y)

@@ -143,3 +143,4 @@ OTHER_CASES = {
     ),
 }
 CASES = FORECASTER_CASES | OTHER_CASES
+OTHER_WAYS_CASE = "auto_used"  # it is also saved through joblib and through sktime

@@ -12,9 +12,7 @@ from pathlib import Path
 
 import joblib
 
-from tests.saved.cases import CASES
-
-OTHER_WAYS_CASE = "auto_used"  # it is also saved through joblib and through sktime
+from tests.saved.cases import CASES, OTHER_WAYS_CASE
 
 
 def write(folder):

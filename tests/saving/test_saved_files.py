@@ -1,22 +1,38 @@
-import gzip
-import json
+"""The promise: what any release has saved opens, and repeats its point forecasts."""
+
 import pickle
-from pathlib import Path
+import subprocess
+import sys
 
 import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from sklearn.neural_network import MLPRegressor
 from sktime.base import load
 
-from mrf_sktime.forecasting import persistence
-from tests.helpers import FORECASTERS, each_forecaster, panel, seasonal
-from tests.saved.cases import CASES, FORECASTER_CASES
+import mrf_sktime
+from mrf_sktime.saving import format1
+from mrf_sktime.saving.estimators import FORMAT_VERSION
+from tests.helpers import each_forecaster, panel, seasonal
+from tests.saved.cases import CASES, FORECASTER_CASES, OTHER_WAYS_CASE
+from tests.saved.read import folder_of, own_names, read, saved_cases
 
-SAVED = Path(__file__).parents[1] / "saved"
-each_format = pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION + 1))
+VERSIONS = range(1, FORMAT_VERSION + 1)
+each_format = pytest.mark.parametrize("version", VERSIONS)
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of gaps, and of library versions
+
+
+def each_saved(cases):
+    """Take each case in each format, from the one in which the case was first saved."""
+    pairs = [(v, name) for v in VERSIONS for name in saved_cases(v) if name in cases]
+    return pytest.mark.parametrize(("version", "name"), pairs)
+
+
+def assert_repeats(opened, version, name):
+    pinned = saved_cases(version)[name]
+    assert_allclose(CASES[name].promised(opened), pinned, rtol=1e-6, atol=1e-9)
 
 
 @each_forecaster()
@@ -28,6 +44,7 @@ def test_a_fitted_model_survives_every_way_of_saving(forecaster, tmp_path):
     copies = (
         load(tmp_path / "model.zip"),
         joblib.load(tmp_path / "dump"),
+        joblib.load(tmp_path / "dump", mmap_mode="r"),
         pickle.loads(pickle.dumps(forecaster)),
     )
     expected = forecaster.update(y, update_params=False).predict(4)
@@ -35,25 +52,15 @@ def test_a_fitted_model_survives_every_way_of_saving(forecaster, tmp_path):
         assert_frame_equal(each.update(y, update_params=False).predict(4), expected)
 
 
-def read(version, name):
-    if name == "ets":
-        pytest.importorskip("statsforecast")
-    return gzip.decompress((SAVED / f"format{version}" / f"{name}.pickle.gz").read_bytes())
-
-
-def pinned(version, name):
-    return json.loads((SAVED / f"format{version}" / "expected.json").read_text())[name]
-
-
-@each_format
-@pytest.mark.parametrize("name", CASES)
+@each_saved(CASES)
 def test_an_object_saved_in_any_format_repeats_its_results(version, name):
     opened = pickle.loads(read(version, name))
-    assert_allclose(CASES[name].promised(opened), pinned(version, name), rtol=1e-6, atol=1e-9)
+    saved_again = pickle.dumps(opened)
+    assert_repeats(opened, version, name)
+    assert_repeats(pickle.loads(saved_again), version, name)
 
 
-@each_format
-@pytest.mark.parametrize("name", FORECASTER_CASES)
+@each_saved(FORECASTER_CASES)
 def test_a_forecaster_saved_in_any_format_refits_and_gives_intervals(version, name):
     case, forecaster = CASES[name], pickle.loads(read(version, name))
     assert forecaster.get_fitted_params().keys() == case.build().get_fitted_params().keys()
@@ -61,17 +68,44 @@ def test_a_forecaster_saved_in_any_format_refits_and_gives_intervals(version, na
     for _ in range(2):
         points = np.ravel(forecaster.predict(3, case.X))
         lower, upper = forecaster.predict_interval(3, case.X).to_numpy().T
-        assert np.isfinite([lower, upper]).all() and (lower <= points).all()
-        assert (points <= upper).all()
+        assert np.isfinite([lower, upper]).all()
+        assert (lower <= points).all() and (points <= upper).all()
         forecaster.update(case.y, case.X, update_params=True)
 
 
-def test_a_newer_format_is_refused_and_an_older_one_migrated(monkeypatch):
-    saved = pickle.dumps(FORECASTERS["single"].clone().fit(seasonal()))
-    version = persistence.FORMAT_VERSION
-    monkeypatch.setattr(persistence, "FORMAT_VERSION", version - 1)
-    with pytest.raises(ValueError, match="upgrade mrf-sktime"):
-        pickle.loads(saved)
-    monkeypatch.setattr(persistence, "FORMAT_VERSION", version + 1)
-    monkeypatch.setitem(persistence.MIGRATIONS, version, lambda state: {**state, "verbose": 7})
-    assert pickle.loads(saved).verbose == 7
+@each_format
+def test_a_file_saved_in_any_format_opens_with_joblib_and_sktime(version):
+    path = folder_of(version) / OTHER_WAYS_CASE
+    for opened in (joblib.load(path.with_suffix(".joblib")), load(path.with_suffix(".zip"))):
+        assert_repeats(opened, version, OTHER_WAYS_CASE)
+
+
+@each_format
+def test_a_file_saved_in_any_format_opens_before_the_package_is_imported(version):
+    code = "import pickle, sys; print(len(pickle.load(sys.stdin.buffer).predict(2)))"
+    saved = read(version, "wavelet")  # in format 1, its first name is a module that is gone
+    run = subprocess.run([sys.executable, "-c", code], input=saved, capture_output=True, check=True)
+    assert run.stdout.strip() == b"2"
+
+
+@each_format
+def test_a_network_saved_in_any_format_is_scikit_learn_s_own(version):
+    pipeline = pickle.loads(read(version, "mlp")).regressor_.regressor_
+    assert type(pipeline["budgetedmlp"]) is MLPRegressor
+
+
+def test_files_saved_in_any_format_cover_the_table_of_old_classes():
+    found = set().union(*(own_names(read(1, name)) for name in saved_cases(1)))
+    internal = {name for name in found if name.rpartition(".")[2] not in mrf_sktime.__all__}
+    assert internal == {f"mrf_sktime.{path}" for path in format1.STAND_INS}
+
+
+def test_no_new_object_has_taken_an_old_path():
+    public = {
+        f"{module}.{name}": getattr(mrf_sktime, name)
+        for module, names in format1.PUBLIC_NAMES.items()
+        for name in names.split()
+    }
+    for path, expected in (format1.STAND_INS | public).items():
+        module, _, name = f"mrf_sktime.{path}".rpartition(".")
+        assert getattr(sys.modules[module], name) is expected, path

@@ -31,7 +31,7 @@ def check_labels(index, absent=()):
     model = MultiresolutionForecaster().fit(y.drop(y.index[list(absent)]))
     assert model.predict(5).index.equals(index[-5:])
     assert model.predict(5).index.dtype == index.dtype
-    assert len(model._fleet.panel.histories[0].values) == len(y)
+    assert len(model._fitted_panel.panel.histories[0].values) == len(y)
     model.update(pd.Series([50.0], index[-5:-4]), update_params=False)
     assert model.predict(4).index.equals(index[-4:])
     if index.dtype.kind != "i":
@@ -47,7 +47,7 @@ def test_dates_continue_and_suggest_their_seasons(freq, absent):
     model = check_labels(
         index if absent is None else pd.DatetimeIndex(index, freq=None), absent or ()
     )
-    assert model._fleet.panel.histories[0].grid.calendar == PERIODS[freq]
+    assert model._fitted_panel.panel.histories[0].grid.calendar == PERIODS[freq]
 
 
 @pytest.mark.filterwarnings("ignore:y has 1 missing")

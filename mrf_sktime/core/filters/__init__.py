@@ -1,0 +1,1 @@
+"""Features as filters of the recent past, and the MODWT and EMD decompositions."""

@@ -1,0 +1,1 @@
+"""Linear regression on a filter bank: its rows, its solvers and its recursion."""

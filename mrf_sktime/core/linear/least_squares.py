@@ -1,0 +1,62 @@
+"""Minimum-norm least squares: normal equations where they are safe, QR elsewhere."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mrf_sktime.core.linear.design import Design
+from mrf_sktime.utils.arrays import Floats
+
+# The sum of the variance inflation factors up to which normal equations keep 9 digits.
+MAX_INFLATION = 1e7
+# A feature this much smaller than the largest may be rounding noise, which only QR can tell.
+MAX_SPREAD = 1e10
+RANK_CUTOFF = 1e-12  # a singular value this much smaller than the largest counts as zero
+
+
+def inverse_factor(gram: Floats, max_spread: float = MAX_SPREAD) -> Floats | None:
+    """Return the triangular R with ``inv(gram) = R.T @ R``, or None if it would be inexact."""
+    factor, failed = lapack.dpotrf(gram.T, lower=True)
+    if failed:
+        return None
+    inverse, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
+    variances = np.einsum("ij,ij->j", inverse, inverse)
+    return inverse if is_well_conditioned(gram.diagonal(), variances, max_spread) else None
+
+
+def is_well_conditioned(squares: Floats, variances: Floats, max_spread: float) -> bool:
+    """Tell whether normal equations are safe, from the diagonals of a Gram matrix and its inverse.
+
+    Their products are the variance inflation factors.
+    """
+    spread = float(squares.max()) * float(variances.max())
+    return spread < max_spread**2 and float(squares @ variances) < MAX_INFLATION
+
+
+def least_squares(design: Design) -> Floats:
+    """Return the shortest weights w among those that minimise ``|Xw - y|``; no intercept.
+
+    The normal equations ``K'K v = K'y`` are solved on independent features K. If ``X = KM`` has
+    more, the shortest w with ``Mw = v`` is ``M' inv(MM') v``.
+    """
+    kept, mixing = design.bank.basis
+    gram = np.zeros((len(design.bank) + 1,) * 2)
+    for block in design:
+        gram += block @ block.T
+    inverse = inverse_factor(gram[kept][:, kept])
+    if inverse is None:
+        return _through_qr(design)
+    weights = inverse.T @ (inverse @ gram[kept, -1])
+    return weights if mixing is None else mixing.T @ np.linalg.solve(mixing @ mixing.T, weights)
+
+
+def _through_qr(design: Design) -> Floats:
+    """Solve by singular values on the R of ``[X y] = QR``, which is accumulated block by block.
+
+    This does not square the condition number, as normal equations do.
+    """
+    triangle = np.empty((0, len(design.bank) + 1))
+    for block in design:
+        triangle = np.asarray(np.linalg.qr(np.concatenate([triangle, block.T]), mode="r"))
+    mixing = design.bank.basis.mixing
+    span = np.eye(len(design.bank)) if mixing is None else np.linalg.qr(mixing.T)[0]
+    return span @ np.linalg.lstsq(triangle[:, :-1] @ span, triangle[:, -1], rcond=RANK_CUTOFF)[0]

@@ -1,0 +1,127 @@
+"""Past origins: where they lie, and what is known at each.
+
+Backtests, searches, rankings and intervals all choose and cut their origins here. An origin is
+given as an ``end``: the forecast is made from ``values[:end]``, and its first step is
+``values[end]``.
+"""
+
+from math import gcd
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mrf_sktime.core.seasons.periods import shortest_period
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, values_after
+from mrf_sktime.utils.checks import TooShortError
+
+MIN_VALUES_TO_SELECT = MIN_VALUES + 2  # a shorter series leaves no origin to compare models on
+
+# Default origins lie in the last 1 / HELD_OUT_PARTS of a series, so most of it is left to train on.
+HELD_OUT_PARTS = 4
+# They span a few seasons, but at least as many steps as a year has days, to meet all kinds of
+# days. A yearly period counts only once, and very old origins say little about the next forecast.
+SPANNED_SEASONS, MIN_SPAN, MAX_SPAN = 4, 365, 1500
+YEARS_IN_DAYS = (364, 365)
+
+# The origins for intervals lie in this last share of a series: tails need more errors than a mean.
+INTERVAL_SHARE = 0.4
+MIN_INTERVAL_SPAN = 8  # a short series gives up more than its share, to have errors at all
+
+
+class Origin(NamedTuple):
+    """All that a forecast from one origin may use."""
+
+    past: SeriesArrays
+    future: Floats | None  # the exogenous rows of its steps, with shape (1, horizon, columns)
+
+
+def cut_origin(series: SeriesArrays, start: int, end: int, horizon: int) -> Origin:
+    """Return the training values ``start:end``, and the exogenous rows that follow them."""
+    return Origin(series.cut(start, end), series.exogenous_after(np.array([end]), horizon))
+
+
+@saved_as("folds")
+class Folds(NamedTuple):
+    """Fold i trains on ``starts[i]:ends[i]``, and is scored at the steps after it."""
+
+    starts: Integers
+    ends: Integers
+    steps: Integers  # increasing, from 1 up
+    scored: Mask | None = None  # shape (folds, steps), if the folds' steps differ
+
+    @property
+    def horizon(self) -> int:
+        return int(self.steps[-1])
+
+    def origin(self, series: SeriesArrays, fold: int) -> Origin:
+        """Return what is known at the origin of one fold."""
+        return cut_origin(series, self.starts.item(fold), self.ends.item(fold), self.horizon)
+
+    def take(self, which: Any) -> "Folds":
+        """Return the folds that an index or a mask selects."""
+        scored = None if self.scored is None else self.scored[which]
+        return Folds(self.starts[which], self.ends[which], self.steps, scored)
+
+    def with_data(self, values: Floats, dropped: int = 0) -> "Folds":
+        """Leave out the folds that have no value to train on.
+
+        The folds were made for a series that had ``dropped`` more values at its start.
+        """
+        if not dropped and not np.isnan(values).any():
+            return self
+        starts, ends = np.maximum(self.starts - dropped, 0), np.maximum(self.ends - dropped, 0)
+        counts = np.concatenate([[0], np.cumsum(~np.isnan(values))])
+        usable = counts[ends] > counts[starts]
+        if not usable.any():
+            raise TooShortError("y is missing in every training window of cv; use later origins")
+        return self._replace(starts=starts, ends=ends).take(usable)
+
+    def actuals(self, values: Floats) -> Floats:
+        """Return what happened, with shape (folds, steps) and NaN where nothing is scored."""
+        actuals = values_after(values, self.ends, self.horizon)[:, self.steps - 1]
+        return actuals if self.scored is None else np.where(self.scored, actuals, np.nan)
+
+
+def window_folds(length: int, window: int, spacing: int, steps: Integers, expands: bool) -> Folds:
+    """Return the folds of an expanding or a sliding window that first holds ``window`` values."""
+    if window + steps[-1] > length:
+        raise TooShortError(
+            f"y has {length} values, but cv needs at least {window + steps[-1]}: a first window "
+            f"of {window} and {steps[-1]} steps after it; shorten either"
+        )
+    ends = np.arange(window, length - steps[-1] + 1, spacing)
+    return Folds(np.zeros_like(ends) if expands else ends - window, ends, steps)
+
+
+def default_folds(values: Floats, steps: Integers, count: int, periods: tuple[int, ...]) -> Folds:
+    """Return up to ``count`` expanding folds in the last quarter of a series.
+
+    Steps beyond a quarter of the series are not scored, since they would leave no origin.
+    """
+    n = int(np.flatnonzero(~np.isnan(values))[-1]) + 1
+    furthest = max(1, min(n // HELD_OUT_PARTS, n - MIN_VALUES - 1))
+    steps = np.unique(np.minimum(steps, furthest))
+    last = n - int(steps[-1])
+    wanted = max([MIN_SPAN, *(SPANNED_SEASONS * m for m in periods if m not in YEARS_IN_DAYS)])
+    span = max(1, min(last // HELD_OUT_PARTS, wanted, MAX_SPAN, last - MIN_VALUES + 1))
+    ends = _spaced_ends(last, span, count, periods)
+    return Folds(np.zeros_like(ends), ends, steps)
+
+
+def interval_ends(length: int, count: int, periods: tuple[int, ...]) -> Integers:
+    """Return up to ``count`` ends whose errors give intervals. No horizon changes them."""
+    span = min(length - 1, max(int(INTERVAL_SHARE * length), MIN_INTERVAL_SPAN))
+    return _spaced_ends(length - 1, span, count, periods)
+
+
+def _spaced_ends(last: int, span: int, count: int, periods: tuple[int, ...]) -> Integers:
+    """Return up to ``count`` evenly spaced ends among the ``span`` ends up to ``last``.
+
+    The spacing shares no factor with the shortest period, so the ends visit all its phases.
+    """
+    spacing = max(1, -(-span // count))
+    while gcd(spacing, shortest_period(periods)) > 1:
+        spacing += 1
+    return np.arange(last, last - span, -spacing)[::-1]

@@ -1,0 +1,1 @@
+"""Seasonal periods, and the patterns that repeat at them."""

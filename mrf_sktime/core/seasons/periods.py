@@ -1,0 +1,65 @@
+"""Seasonal periods: checking the ones given, and resolving "auto"."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mrf_sktime.core.seasons.detection import SEARCHED, detect_periods, evidence
+from mrf_sktime.core.series_arrays import fill_gaps
+from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.checks import is_auto, is_sequence
+
+LONGEST_STRETCH = 50_000  # only this much of the end is examined, which bounds the time
+SHORTEST_STRETCH = 12  # three cycles of four; in fewer values the data cannot overrule the calendar
+SAME_PERIOD = 0.02  # a period found within this share of the calendar's is taken to be that one
+
+
+def shortest_period(periods: tuple[int, ...]) -> int:
+    """Return the first of increasing periods, or 1 if there is no season."""
+    return periods[0] if periods else 1
+
+
+def check_periods(sp: Any) -> tuple[int, ...] | None:
+    """Return the periods above 1 as increasing integers, or None for "auto"."""
+    if is_auto(sp):
+        return None
+    given = [] if sp is None else list(sp) if is_sequence(sp) else [sp]
+    if not all(
+        isinstance(m, Real) and not isinstance(m, bool) and 1 <= float(m) < 1e9 for m in given
+    ):
+        raise ValueError(
+            f'sp={sp!r} is not valid; use a period of at least 1, a list of them, None or "auto"'
+        )
+    return tuple(sorted({round(period) for period in given} - {1}))
+
+
+def resolve_periods(
+    sp: tuple[int, ...] | None, values: Floats, calendar: tuple[int, ...]
+) -> tuple[int, ...]:
+    """Return ``sp``, or for None the calendar's periods unless the data shows other ones."""
+    periods = _choose(fill_gaps(values[_recent_start(values) :]), calendar) if sp is None else sp
+    if 7 in periods and 365 in periods:  # the same weekday a year ago
+        return tuple(sorted({364 if period == 365 else period for period in periods}))
+    return periods
+
+
+def _recent_start(values: Floats) -> int:
+    start = max(0, len(values) - LONGEST_STRETCH)
+    return start + int(np.isnan(values[start:]).argmin())
+
+
+def _choose(values: Floats, calendar: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the calendar's periods, unless the values show none of them but clearly another."""
+    if len(values) < SHORTEST_STRETCH or np.isnan(values[0]):
+        return calendar
+    changes = values[1:] - values[:-1]
+    if any(evidence(changes, period) > SEARCHED for period in calendar):
+        return calendar
+    found = detect_periods(values)
+    if not found or any(
+        abs(period - m) <= SAME_PERIOD * period for period in calendar for m in found
+    ):
+        return calendar
+    # A harmonic of a calendar period, such as 6 in months, is no disagreement.
+    return calendar if calendar and calendar[0] % found[0] == 0 else found

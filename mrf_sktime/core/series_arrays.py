@@ -1,0 +1,141 @@
+"""One series as the models see it, and the rules for its gaps and spikes."""
+
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats, Integers
+
+MIN_VALUES = 8  # below this, automatic settings give the naive forecast
+
+# A spike lies beyond the other values by this many times their range and their size. That is so
+# far that it can only be a fault, such as a marker of 999999999, and no real peak.
+SPIKE_FACTOR = 50
+VALUES_PER_SPIKE = 500  # extremes that are more frequent than this belong to the series
+
+
+class SeriesArrays(NamedTuple):
+    """Values on a regular grid. They start with an observation; NaN marks a missing one."""
+
+    values: Floats
+    calendar: tuple[int, ...] = ()  # the seasonal periods that the frequency suggests
+    first: int = 0  # the grid position of values[0]
+    exogenous: Floats | None = None  # shape (values, columns); categories as codes
+    categorical: tuple[bool, ...] = ()  # for each exogenous column
+    axis: Any = None  # labels grid positions, for splitters that count in durations
+
+    def labels(self, count: int) -> Any:
+        """Return the stamps of the first values."""
+        return self.axis.labels(self.first + np.arange(count))
+
+    def cut(self, start: int, end: int) -> "SeriesArrays":
+        """Return the part ``start:end``, without leading missing values."""
+        if np.isnan(self.values[start]):
+            start += int(np.isnan(self.values[start:end]).argmin())
+        exogenous = None if self.exogenous is None else self.exogenous[start:end]
+        return self._replace(
+            values=self.values[start:end], first=self.first + start, exogenous=exogenous
+        )
+
+    def exogenous_after(self, ends: Integers, horizon: int) -> Floats | None:
+        """Return the exogenous rows from each end on, with shape (ends, horizon, columns)."""
+        if self.exogenous is None:
+            return None
+        return self.exogenous.take(ends[:, None] + np.arange(horizon), axis=0, mode="clip")
+
+
+class SeriesBatch(list[SeriesArrays]):
+    """A list that travels to a worker as one array, since pickling many small ones is slow."""
+
+    def __getitem__(self, which: Any) -> Any:
+        found = super().__getitem__(which)
+        return SeriesBatch(found) if isinstance(which, slice) else found
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        values, *others = zip(*self, strict=True)
+        return _unpack, (np.concatenate(values), list(map(len, values)), others)
+
+
+def _unpack(values: Floats, lengths: list[int], others: list[Any]) -> SeriesBatch:
+    parts = (values[start:stop] for start, stop in pairwise(accumulate(lengths, initial=0)))
+    return SeriesBatch(map(SeriesArrays, parts, *others))
+
+
+def count_observed(values: Floats) -> int:
+    """Count the values that are not missing."""
+    return len(values) - int(np.count_nonzero(np.isnan(values)))
+
+
+def carry_forward(values: Floats) -> Floats:
+    """Replace each NaN by the last value before it, along the first axis."""
+    positions = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
+    sources = np.maximum.accumulate(np.where(np.isnan(values), 0, positions), axis=0)
+    return np.take_along_axis(values, sources, axis=0)
+
+
+def fill_gaps(values: Floats, period: int = 1) -> Floats:
+    """Fill each gap from earlier values only. The first value must be present.
+
+    A gap repeats the last season, moved by how much the last value differs from the one a season
+    before it. Without a season, or in the first one, it repeats the last value.
+    """
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    filled = carry_forward(values)
+    if period == 1:
+        return filled
+    edges = np.flatnonzero(np.diff(missing, append=False)) + 1
+    for start, stop in edges.reshape(-1, 2):
+        if start > period:
+            season = filled[start - period : start]
+            moved = season + (filled[start - 1] - filled[start - 1 - period])
+            lowest = season.min()
+            # A series that is not negative must not turn so through its own filling.
+            floored = np.maximum(moved, lowest / 2) if lowest >= 0 else moved
+            filled[start:stop] = np.resize(floored, stop - start)
+    return filled
+
+
+@saved_as("spikes")
+class Spikes(NamedTuple):
+    """The grid positions and values of the spikes in a training series."""
+
+    found: tuple[tuple[int, float], ...] = ()
+
+    def hide(self, series: SeriesArrays) -> SeriesArrays:
+        """Return the series with each spike missing, unless it has been corrected since."""
+        if not self.found:
+            return series
+        values = series.values.copy()
+        for position, value in self.found:
+            offset = position - series.first
+            if 0 <= offset < len(values) and values[offset] == value:
+                values[offset] = np.nan
+        if np.isnan(values[0]):  # a series must start with a value
+            values[0] = series.values[min(1, len(values) - 1)]
+        return series._replace(values=values)
+
+
+NO_SPIKES = Spikes()
+
+
+def find_spikes(series: SeriesArrays) -> Spikes:
+    """Find the values that lie far outside the rest, between neighbours that do not."""
+    values = series.values
+    ordered = np.sort(values)  # missing values come last
+    ordered = ordered[: np.searchsorted(ordered, np.inf)]
+    trimmed = 1 + len(ordered) // VALUES_PER_SPIKE
+    if len(ordered) < MIN_VALUES:
+        return NO_SPIKES
+    low, high = ordered.item(trimmed), ordered.item(-1 - trimmed)
+    margin = SPIKE_FACTOR * max(high - low, abs(low), abs(high))
+    if low - margin <= ordered.item(0) and ordered.item(-1) <= high + margin:
+        return NO_SPIKES
+    outside = (values < low - margin) | (values > high + margin)
+    inside = np.pad(~outside, 1, constant_values=True)
+    lone = outside & inside[:-2] & inside[2:]
+    lone[0] &= not np.isnan(values[1])
+    return Spikes(tuple((series.first + int(t), values.item(t)) for t in np.flatnonzero(lone)))

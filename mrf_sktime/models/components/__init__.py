@@ -1,0 +1,1 @@
+"""Forecasting by components: decompose, forecast each part, and add them up."""

@@ -1,0 +1,160 @@
+"""What the three component methods share, and the method of the causal Haar levels."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mrf_sktime.core.filters.layout import aligned_widths
+from mrf_sktime.core.filters.thresholds import ThresholdRule
+from mrf_sktime.core.seasons.periods import shortest_period
+from mrf_sktime.core.series_arrays import (
+    MIN_VALUES,
+    SeriesArrays,
+    Spikes,
+    count_observed,
+    fill_gaps,
+)
+from mrf_sktime.models.components.decomposers import Component, Decomposer, HaarLevels
+from mrf_sktime.models.components.learners import ComponentLearner, ComponentModel
+from mrf_sktime.models.interface import Method, Model, NaiveModel
+from mrf_sktime.models.preparation import prepare_series
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.checks import TooShortError
+from mrf_sktime.utils.parallel import map_items
+
+RankingRow = dict[str, Any]
+
+# Automatic Haar levels reach the shortest season, whose smooth has no season left, and at least
+# this width. The warm-up may take one in so many values.
+LEAST_WIDEST_LEVEL, VALUES_PER_WARM_UP = 8, 5
+
+
+@saved_as("decomposition_candidate")
+class DecompositionCandidate(NamedTuple):
+    """A decomposition, and those of its components that are forecast; the smoothest is last."""
+
+    choice: dict[str, Any]  # how the user sees it, in the ranking and as fitted attributes
+    decomposer: Decomposer
+    parts: tuple[str, ...]
+
+
+@saved_as("decomposed_model")
+@dataclass(eq=False)
+class DecomposedModel(Model):
+    """A fitted model for each part of a candidate. The forecast is the sum of theirs."""
+
+    candidate: DecompositionCandidate
+    models: dict[str, ComponentModel]
+    spikes: Spikes
+    ranking: list[RankingRow]
+    periods: tuple[int, ...]
+
+    def components(self, series: SeriesArrays, end: int) -> dict[str, Component]:
+        """Decompose the values before ``end`` into components that sum to them."""
+        _, decomposer, parts = self.candidate
+        found = decomposer.components(self.spikes.hide(series), end, shortest_period(self.periods))
+        return {name: found[name] for name in decomposer.summands(parts)}
+
+    def forecast(
+        self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
+    ) -> Floats:
+        versions = [self.components(series, int(end)) for end in ends]
+        paths = [
+            model.forecast([version[name] for version in versions], horizon)
+            for name, model in self.models.items()
+        ]
+        return np.sum(paths, axis=0)
+
+    def report(self) -> dict[str, Any]:
+        return {
+            **super().report(),
+            **{f"{name}_": value for name, value in self.candidate.choice.items()},
+            "component_models_": {name: model.estimator for name, model in self.models.items()},
+            "ranking_": self.ranking,
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ComponentMethod(Method):
+    """Chooses a decomposition, and fits a model to each of its components."""
+
+    learner: ComponentLearner
+    sp: tuple[int, ...] | None
+    n_jobs: int | None = None
+    verbose: bool = False
+
+    n_origins = 32  # each needs a decomposition of its own
+
+    @property
+    def is_slow(self) -> bool:
+        return True
+
+    @property
+    @abstractmethod
+    def is_automatic(self) -> bool:
+        """Whether the user left the size of the decomposition open."""
+
+    @abstractmethod
+    def choose(
+        self, series: SeriesArrays, periods: tuple[int, ...]
+    ) -> tuple[DecompositionCandidate, list[RankingRow]]:
+        """Return the candidate to use, and the ranking that led to it."""
+
+    def fit(self, series: SeriesArrays) -> Model:
+        if count_observed(series.values) < MIN_VALUES and self.is_automatic:
+            return NaiveModel()
+        series, spikes, periods = prepare_series(series, self.sp)
+        candidate, ranking = self.choose(series, periods)
+        period = shortest_period(periods)
+        components = candidate.decomposer.components(series, len(series.values), period)
+        fitted = map_items(
+            partial(self.learner.fit, period=period),
+            [components[name] for name in candidate.parts],
+            self.n_jobs,
+            "components" if self.verbose else None,
+        )
+        models = dict(zip(candidate.parts, fitted, strict=True))
+        return DecomposedModel(candidate, models, spikes, ranking, periods)
+
+
+@saved_as("haar_component_method")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HaarComponentMethod(ComponentMethod):
+    """The settings of `ComponentForecaster`, with None for "auto"."""
+
+    aggregation: tuple[int, ...] | None
+    threshold: ThresholdRule | None
+
+    @property
+    def is_automatic(self) -> bool:
+        return self.aggregation is None
+
+    def choose(
+        self, series: SeriesArrays, periods: tuple[int, ...]
+    ) -> tuple[DecompositionCandidate, list[RankingRow]]:
+        period = shortest_period(periods)
+        widest = min(len(series.values) // VALUES_PER_WARM_UP, max(LEAST_WIDEST_LEVEL, period))
+        widths = self.aggregation or tuple(w for w in aligned_widths(periods[:1]) if w <= widest)
+        widths = widths or (2,)
+        if self.aggregation:
+            check_length(series, widths[-1] - 1 + MIN_VALUES, f"aggregation={widths}")
+        values = fill_gaps(series.values, period)
+        levels = HaarLevels(widths, self.threshold and self.threshold.learn([values], widths))
+        return DecompositionCandidate({"aggregation": widths}, levels, levels.names), []
+
+    def settled(self, model: Model) -> Method:
+        return replace(self, sp=model.periods, verbose=False)
+
+
+def check_length(series: SeriesArrays, needed: int, setting: str) -> None:
+    """Refuse a series that is too short for an explicit setting."""
+    count = count_observed(series.values)
+    if count < needed:
+        raise TooShortError(
+            f"y has {count} values, but {setting} needs at least {needed}; "
+            "lower it, or leave it at its default"
+        )

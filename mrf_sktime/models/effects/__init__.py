@@ -1,0 +1,1 @@
+"""Known effects, which are taken out of a series before it is modelled."""

@@ -1,0 +1,135 @@
+"""What every forecasting method offers. Estimators, backtests, intervals and plots use only this.
+
+A `Method` is checked settings, and fits a `Model` to a series. The model holds parameters but no
+values, so it can forecast from any origin of that series, or of its continuation.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mrf_sktime.core.filters.bank import Filter
+from mrf_sktime.core.origins import Folds
+from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.parallel import map_items
+
+
+class Model(ABC):
+    """Fitted parameters."""
+
+    periods: tuple[int, ...] = ()
+    log: bool = False  # whether the logarithm of the series is modelled
+    warm_up: int = 1  # values needed before the first in-sample prediction
+    is_naive: ClassVar[bool] = False  # whether it only stands in for a model that was not fitted
+    failure: str | None = None  # the error that it stands in for, if there was one
+
+    @abstractmethod
+    def forecast(
+        self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
+    ) -> Floats:
+        """Forecast from ``series.values[:end]`` for each end, with shape (ends, horizon).
+
+        ``future`` holds the exogenous rows of those steps, with shape (ends, horizon, columns).
+        """
+
+    def forecast_after(self, series: SeriesArrays, horizon: int, future: Floats | None) -> Floats:
+        """Forecast from the series' last value, with shape (horizon,)."""
+        return self.forecast(series, np.array([len(series.values)]), horizon, future)[0]
+
+    def forecast_within(self, series: SeriesArrays, ends: Integers, horizon: int) -> Floats:
+        """Forecast from ends inside the series, whose own exogenous rows serve as the future."""
+        return self.forecast(series, ends, horizon, series.exogenous_after(ends, horizon))
+
+    def report(self) -> dict[str, Any]:
+        """Return the values of the forecaster's fitted attributes, by their public names."""
+        return {"sp_": self.periods, "log_": self.log}
+
+    def reliance(self, series: SeriesArrays) -> dict[Filter, float] | None:
+        """Return each Haar feature's share in the predictions; None if there are no features."""
+        return None
+
+
+class Method(ABC):
+    """Checked settings, from which models are fitted."""
+
+    is_pooled = False  # whether all series must be fitted together
+    n_origins = 200  # past origins from which intervals are learned
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a forecast costs more than sending its model to a worker."""
+        return False
+
+    @abstractmethod
+    def fit(self, series: SeriesArrays) -> Model:
+        """Fit one series."""
+
+    def refusal(self, series: SeriesArrays) -> Exception | None:
+        """Return the error that would keep a series out of a pool, if there is one."""
+        return None
+
+    def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+        """Fit several series, and return a model for each."""
+        return [self.fit(series) for series in batch]
+
+    def forecast_together(
+        self,
+        models: Sequence[Model],
+        batch: Sequence[SeriesArrays],
+        horizon: int,
+        futures: Sequence[Floats | None],
+    ) -> Floats:
+        """Forecast several series from their last values, with shape (series, horizon)."""
+        triples = zip(models, batch, futures, strict=True)
+        return np.array(
+            [model.forecast_after(each, horizon, rows) for model, each, rows in triples]
+        )
+
+    def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
+        """Return what a refit on each fold would forecast, with shape (folds, steps)."""
+        return refit_each(self, series, folds, n_jobs)
+
+    def count_weights(self, series: SeriesArrays) -> int | None:
+        """Return the sum of the counts that a fit would use, for the "mrf_aic" criterion."""
+        return None
+
+    def settled(self, model: Model) -> "Method":
+        """Return a method that repeats the model's choices instead of searching again."""
+        return self
+
+
+def refit_each(
+    method: Method, series: SeriesArrays, folds: Folds, n_jobs: int | None = None
+) -> Floats:
+    """Backtest the obvious way, with a fit on each fold. The shape is (folds, steps)."""
+    paths = map_items(partial(_refit, method, series, folds), range(len(folds.ends)), n_jobs)
+    return np.array(paths)[:, folds.steps - 1]
+
+
+def _refit(method: Method, series: SeriesArrays, folds: Folds, fold: int) -> Floats:
+    past, future = folds.origin(series, fold)
+    return method.fit(past).forecast_after(past, folds.horizon, future)
+
+
+@saved_as("naive_model")
+@dataclass(eq=False)
+class NaiveModel(Model):
+    """Repeats the last value. It stands in where nothing better can be fitted."""
+
+    failure: str | None = None  # None for a series that is only too short
+
+    is_naive = True
+
+    def forecast(
+        self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
+    ) -> Floats:
+        last = series.values[ends - 1]
+        if np.isnan(last).any():
+            last = carry_forward(series.values)[ends - 1]
+        return np.repeat(last[:, None], horizon, axis=1)

@@ -1,0 +1,272 @@
+"""The single multiresolution model, for one series or pooled over many."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mrf_sktime.core.filters.bank import Filter
+from mrf_sktime.core.filters.haar import window_of
+from mrf_sktime.core.filters.layout import Layout, bank_of, choose_layout, longest_window
+from mrf_sktime.core.linear.design import TrainingSeries, count_rows
+from mrf_sktime.core.linear.recursion import contain
+from mrf_sktime.core.origins import Folds
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, carry_forward, count_observed
+from mrf_sktime.models.effects.drivers import DriverColumns
+from mrf_sktime.models.interface import Method, Model, NaiveModel
+from mrf_sktime.models.linear_backtest import LinearBacktest, normal_equations
+from mrf_sktime.models.preparation import PreparedSeries, prepare_series
+from mrf_sktime.models.regression import FittedRegression, RegressionSettings, is_linear
+from mrf_sktime.models.target_transform import (
+    TargetTransform,
+    last_windows,
+    learn_transform,
+    log_refusal,
+    restore_all,
+)
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.checks import TooShortError
+
+POLLED_SERIES = 100  # a pool's periods are the commonest among this many of its series
+SEASONAL_VOTE = 2  # a season is more often missed than invented, so finding one counts double
+
+
+@saved_as("multiresolution_model")
+@dataclass(eq=False)
+class MultiresolutionModel(Model):
+    """A regression, and the transform that connects one series to it."""
+
+    transform: TargetTransform
+    regression: FittedRegression  # the series of a pool share one
+    inputs: DriverColumns | None  # set if the regressor itself sees the exogenous columns
+    span: float  # the range of the modelled training series
+    length: int
+
+    def __post_init__(self) -> None:
+        self.periods = self.regression.layout.periods
+        self.log = self.transform.is_log
+        self.warm_up = self.regression.window
+
+    def forecast(
+        self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
+    ) -> Floats:
+        windows = self.transform.windows(series, ends, self.warm_up)
+        paths = self.regression.extend(windows, horizon, self.expand(future))
+        return self.transform.backward(_contain([self], paths, windows), future)
+
+    def expand(self, rows: Floats | None) -> Floats | None:
+        """Return exogenous rows as features, if the regressor itself sees them."""
+        if self.inputs is None or rows is None:
+            return None
+        return np.nan_to_num(self.inputs.expand(rows))
+
+    def report(self) -> dict[str, Any]:
+        first = self.regression.first
+        return {
+            **super().report(),
+            **self.regression.report(),
+            "feature_names_": first.bank.names,
+            "weights_": first.weights,
+            "intercept_": None if first.weights is None else first.intercept,
+            "regressor_": first.estimator,
+        }
+
+    def reliance(self, series: SeriesArrays) -> dict[Filter, float]:
+        rows = None if series.exogenous is None else carry_forward(series.exogenous)
+        return self.regression.reliance(series, self.transform, self.expand(rows))
+
+
+def _contain(models: Sequence[MultiresolutionModel], paths: Floats, windows: Floats) -> Floats:
+    """Clip the default regressor's runaway paths, and warn of any other's.
+
+    There is one model for all paths, or one for each.
+    """
+    spans = np.maximum([model.span for model in models], np.ptp(windows, axis=1))
+    lengths = np.array([model.length for model in models])
+    is_default = models[0].regression.settings.regressor is None
+    return contain(paths, windows[:, -1], spans, lengths, clip=is_default)
+
+
+@saved_as("multiresolution_method")
+@dataclass(frozen=True)
+class MultiresolutionMethod(Method):
+    """The settings of `MultiresolutionForecaster`, with None for "auto"."""
+
+    settings: RegressionSettings
+    aggregation: tuple[int, ...] | None = None
+    n_coefficients: int | tuple[int, ...] | None = None
+    sp: tuple[int, ...] | None = None
+    anchor: bool = True
+    log: bool | None = None
+    is_pooled: bool = False
+
+    @property
+    def is_slow(self) -> bool:
+        return not is_linear(self.settings.regressor)
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the user left the size of the model open."""
+        return self.aggregation is None and self.n_coefficients is None
+
+    def prepare(
+        self, series: SeriesArrays, periods: tuple[int, ...] | None = None
+    ) -> PreparedSeries:
+        """Prepare a series, with ``periods`` if a pool or a backtest has settled them already."""
+        return prepare_series(
+            series,
+            self.sp if periods is None else periods,
+            hide_spikes=self.settings.regressor is None,  # any other sees the data as it is
+            periods_from_raw=True,  # the same for every regressor, though a spike can hide one
+            min_seasons=0,  # the layout drops the periods that do not fit its window
+        )
+
+    def layout(self, length: int, periods: tuple[int, ...]) -> Layout:
+        """Return the features for a series of this length."""
+        return choose_layout(
+            longest_window(length), periods, self.aggregation, self.n_coefficients, self.anchor
+        )
+
+    def fit(self, series: SeriesArrays) -> Model:
+        if self.is_pooled:
+            return self.fit_together([series])[0]
+        if self.is_automatic and count_observed(series.values) < MIN_VALUES:
+            return NaiveModel()
+        prepared = self.prepare(series)
+        layout = self.layout(len(series.values), prepared.periods)
+        self.check_length(layout, [series.values])
+        return self._fit([prepared], layout)[0]
+
+    def refusal(self, series: SeriesArrays) -> Exception | None:
+        return log_refusal(series.values) if self.log else None
+
+    def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+        if not self.is_pooled:
+            return super().fit_together(batch)
+        if self.is_automatic and max(count_observed(each.values) for each in batch) < MIN_VALUES:
+            return [NaiveModel() for _ in batch]
+        polled = batch[:: -(-len(batch) // POLLED_SERIES)]
+        votes = Counter(self.prepare(series).periods for series in polled)
+        periods = max(votes, key=lambda each: (votes[each] * (SEASONAL_VOTE if each else 1), each))
+        # The length of the series that the middle row belongs to: short series must not decide.
+        lengths = np.sort([len(series.values) for series in batch])
+        typical = int(lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)])
+        layout = self.layout(typical, periods)
+        self.check_length(layout, [series.values for series in batch])
+        return self._fit([self.prepare(series, periods) for series in batch], layout)
+
+    def _fit(self, batch: Sequence[PreparedSeries], layout: Layout) -> list[Model]:
+        """Fit one regression on the rows of all the series, and return a model for each."""
+        inputs = None
+        if batch[0].series.exogenous is not None and not is_linear(self.settings.regressor):
+            inputs = DriverColumns.learn([each.series for each in batch])
+        transforms, training = zip(*(self.transformed(each, inputs) for each in batch), strict=True)
+        if training[0].observed is not None and not any(
+            count_rows(each, bank_of(layout, 1).window) for each in training
+        ):  # every value after the first window is missing
+            return [NaiveModel() for _ in batch]
+        regression = FittedRegression.fit(layout, self.settings, training)
+        return [
+            MultiresolutionModel(transform, regression, inputs, each.span, len(each.values))
+            for transform, each in zip(transforms, training, strict=True)
+        ]
+
+    def transformed(
+        self, prepared: PreparedSeries, inputs: DriverColumns | None = None
+    ) -> tuple[TargetTransform, TrainingSeries]:
+        """Return the series' transform, and the modelled series that the regression learns from.
+
+        In a pool, each series is divided by its typical target, so that all count alike.
+        """
+        transform, training = learn_transform(prepared, self.log, self.anchor)
+        values, exogenous = training.values, prepared.series.exogenous
+        if self.anchor and self.is_pooled:
+            transform.offset = float(values[0])
+            transform.unit = float(np.abs(np.diff(values)).sum()) / len(values) or 1.0
+        elif not self.anchor:
+            if self.settings.regressor is None:  # the penalty must not pull the level to zero
+                transform.offset = float(values.mean())
+            if self.is_pooled:
+                transform.unit = float(np.abs(values - transform.offset).mean()) or 1.0
+        if transform.offset != 0 or transform.unit != 1:
+            training = training._replace(values=(values - transform.offset) / transform.unit)
+        if inputs is not None and exogenous is not None:
+            training = training._replace(inputs=inputs.expand(carry_forward(exogenous)))
+        return transform, training
+
+    def check_length(self, layout: Layout, series: Sequence[Floats]) -> None:
+        """Refuse series that give fewer equations than the user has asked for Haar weights."""
+        if self.is_automatic:
+            return
+        window = window_of(layout.aggregation, layout.n_coefficients)
+        n_weights = sum(layout.n_coefficients)
+        if sum(count_observed(values[window:]) for values in series) >= n_weights:
+            return
+        longest = max(series, key=len)
+        counts = layout.n_coefficients if self.n_coefficients is None else self.n_coefficients
+        n_missing = len(longest) - count_observed(longest)
+        gaps = f", {n_missing} of them missing" if n_missing else ""
+        raise TooShortError(
+            f"y has {len(longest)} values{gaps}, but aggregation={layout.aggregation} with "
+            f"n_coefficients={counts} needs at least {window + n_weights}; "
+            'lower either, or leave both "auto"'
+        )
+
+    def forecast_together(
+        self,
+        models: Sequence[Model],
+        batch: Sequence[SeriesArrays],
+        horizon: int,
+        futures: Sequence[Floats | None],
+    ) -> Floats:
+        """Run one recursion for all series that share a regression or its features."""
+        forecasts = np.empty((len(models), horizon))
+        groups: dict[Any, list[int]] = defaultdict(list)
+        for number, model in enumerate(models):
+            if isinstance(model, MultiresolutionModel):
+                stacks = model.regression.is_autoregression and not self.is_pooled
+                groups[model.regression.layout if stacks else model.regression].append(number)
+            else:
+                forecasts[number] = model.forecast_after(batch[number], horizon, futures[number])
+        for numbers in groups.values():
+            group: list[Any] = [models[number] for number in numbers]
+            forecasts[numbers] = _forecast_group(
+                group, [batch[n] for n in numbers], horizon, [futures[n] for n in numbers]
+            )
+        return forecasts
+
+    def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
+        if normal_equations(self) is None:
+            return super().backtest(series, folds, n_jobs)
+        return LinearBacktest(self, series, folds, reused=False).forecasts(self, n_jobs)
+
+    def count_weights(self, series: SeriesArrays) -> int:
+        return sum(self.layout(len(series.values), self.prepare(series).periods).n_coefficients)
+
+    def settled(self, model: Model) -> Method:
+        if self.is_pooled or model.is_naive:
+            return self
+        return replace(self, sp=model.periods, log=None if model.log else False)
+
+
+def _forecast_group(
+    models: Sequence[MultiresolutionModel],
+    batch: Sequence[SeriesArrays],
+    horizon: int,
+    futures: Sequence[Floats | None],
+) -> Floats:
+    """Forecast series that share one regression, or have autoregressions of one layout."""
+    transforms = [model.transform for model in models]
+    windows = last_windows(transforms, batch, models[0].warm_up)
+    shared = models[0].regression
+    if all(model.regression is shared for model in models):
+        rows: list[Any] = [model.expand(f) for model, f in zip(models, futures, strict=True)]
+        paths = shared.extend(windows, horizon, None if rows[0] is None else np.concatenate(rows))
+    else:
+        weights = np.array([model.regression.first.weights for model in models])
+        intercepts = np.array([model.regression.first.intercept for model in models])
+        paths = shared.run_linear(weights, intercepts, windows, horizon)
+    return restore_all(transforms, _contain(models, paths, windows), futures)

@@ -1,0 +1,300 @@
+"""Haar features of a series, for sktime and for scikit-learn pipelines on indexed data."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import InputTags, Tags, TargetTags, TransformerTags
+from sktime.transformations.base import BaseTransformer
+
+from mrf_sktime.core.filters.bank import FilterBank
+from mrf_sktime.core.filters.haar import DYADIC, check_aggregation, check_counts, haar_bank
+from mrf_sktime.core.filters.thresholds import Threshold, check_threshold
+from mrf_sktime.core.series_arrays import fill_gaps
+from mrf_sktime.saving.estimators import Saveable
+from mrf_sktime.series.build_panel import PanelBuilder, build_panel, extend_panel
+from mrf_sktime.series.history import SeriesHistory
+from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.series.table import UNSTAMPED, InputTable, read_table
+from mrf_sktime.utils.arrays import Floats, Integers, pad_start
+from mrf_sktime.utils.checks import check_choice, check_integer
+from mrf_sktime.utils.limits import MAX_CELLS, MAX_WINDOW, check_limit
+
+
+class HaarMultiresolutionTransformer(Saveable, BaseTransformer):
+    """Turn a series into a table of lagged Haar coefficients.
+
+    Row t uses values up to t - ``lag``. The transformer remembers the series that it was fitted
+    on, so a continuation gives the same rows as the whole. It recognises a continuation by its
+    index: an array that does not begin with the fitted values counts as a new series, with a
+    warning, and so do known stamps with other values.
+
+    Parameters
+    ----------
+    aggregation : sequence of int, default=(2, 4, 8, 16, 32)
+        Increasing widths of the levels.
+    n_coefficients : int or sequence of int, default=2
+        Lags per level: one count for all, or one per level and one for the smooth.
+    lag : int, default=1
+        Steps between a row and the newest value that it uses. 0 includes the row's own value,
+        which leaks if the series is also the target.
+    warm_up : {"edge", "nan"}, default="edge"
+        For features that reach before the series: repeat the first value, or give NaN.
+        With "edge", the first ``lag`` rows, which have no past, are zeros.
+    threshold : {None, "hard", "soft"}, default=None
+        Rule that removes small details. Its limits are learned in ``fit``.
+    threshold_quantile : float, default=0.05
+        The quantile of each level's absolute details that counts as small.
+    missing : {"fill", "raise"}, default="fill"
+        Fill NaN and absent stamps with the last value, with a warning, or refuse them.
+
+    Attributes
+    ----------
+    aggregation_, n_coefficients_ : tuple of int
+        The widths and counts used.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from mrf_sktime import HaarMultiresolutionTransformer
+    >>> y = pd.Series([1.0, 3, 5, 11, 13])
+    >>> transformer = HaarMultiresolutionTransformer((2, 4), n_coefficients=1).fit(y[:3])
+    >>> transformer.transform(y[3:])
+       detail2_lag1  detail4_lag1  smooth4_lag1
+    3           1.0           1.5           2.5
+    4           3.0           3.0           5.0
+    """
+
+    _tags = {
+        "authors": "mrf-sktime developers",
+        "maintainers": "mrf-sktime developers",
+        "X_inner_mtype": ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"],
+        "fit_is_empty": False,
+        "transform-returns-same-time-index": True,
+        "skip-inverse-transform": True,
+        "capability:missing_values": True,
+        "capability:categorical_in_X": False,
+    }
+
+    _panel: SeriesPanel
+    _thresholds: list[Threshold | None]
+
+    def __init__(
+        self,
+        aggregation: Any = DYADIC,
+        *,
+        n_coefficients: Any = 2,
+        lag: int = 1,
+        warm_up: str = "edge",
+        threshold: str | None = None,
+        threshold_quantile: float = 0.05,
+        missing: str = "fill",
+    ) -> None:
+        self.aggregation = aggregation
+        self.n_coefficients = n_coefficients
+        self.lag = lag
+        self.warm_up = warm_up
+        self.threshold = threshold
+        self.threshold_quantile = threshold_quantile
+        self.missing = missing
+        super().__init__()
+
+    def reset(self) -> Self:
+        """Forget the fit, but not the context that scikit-learn's Pipeline sets round it."""
+        context = {k: v for k, v in vars(self).items() if k == "_parent_callback_ctx"}
+        super().reset()
+        self.__dict__.update(context)
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        return Tags(
+            estimator_type=None,
+            target_tags=TargetTags(required=False),
+            transformer_tags=TransformerTags(),
+            input_tags=InputTags(allow_nan=True),
+        )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return bool(self.is_fitted)
+
+    def _check_X_y(
+        self, X: Any = None, y: Any = None, **_: Any
+    ) -> tuple[InputTable, None, None, None]:
+        """Replace sktime's checks, which refuse messy input obscurely."""
+        return read_table(X, "X"), None, None, None
+
+    def _fit(self, X: InputTable, y: Any = None) -> Self:
+        self.aggregation_ = check_aggregation(self.aggregation)
+        self.n_coefficients_ = check_counts(self.n_coefficients, self.aggregation_)
+        check_limit("lag", check_integer("lag", self.lag, minimum=0), MAX_WINDOW, "lower it")
+        check_choice("warm_up", self.warm_up, ("edge", "nan"))
+        check_choice("missing", self.missing, ("fill", "raise"))
+        self._remember(build_panel(X, missing=self.missing), learn=True)
+        return self
+
+    @property
+    def _bank(self) -> FilterBank:
+        return haar_bank(self.aggregation_, self.n_coefficients_)
+
+    def _remember(self, panel: SeriesPanel, learn: bool) -> None:
+        kept = [] if learn else self._thresholds
+        self._thresholds = kept + [self._learn(h) for h in panel.histories[len(kept) :]]
+        self._panel = panel
+
+    def _learn(self, history: SeriesHistory) -> Threshold | None:
+        rule = check_threshold(self.threshold, self.threshold_quantile)
+        return rule and rule.learn([fill_gaps(history.values)], self.aggregation_)
+
+    def update(self, X: Any, y: Any = None, update_params: bool = True) -> Self:
+        """Add ``X`` to the history and, with ``update_params``, learn the thresholds again."""
+        self.check_is_fitted()
+        panel = extend_panel(self._panel, read_table(X, "X"), missing=self.missing)
+        self._remember(panel, learn=update_params)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit on the series ``X`` and return its features."""
+        return self.fit(X)._features(read_table(X, "X"), quiet=True)
+
+    def transform(self, X: Any, y: Any = None) -> Any:
+        """Return one row of features for each row of ``X``, in the same order."""
+        self.check_is_fitted()
+        return self._features(read_table(X, "X"), quiet=False)
+
+    def _features(self, table: InputTable, quiet: bool) -> Any:
+        size, columns = len(self._bank), table.container.columns
+        check_limit(
+            "the number of cells in the features",
+            table.values.size * size,
+            MAX_CELLS,
+            "transform less",
+        )
+        features = np.empty((len(table.values), len(columns) * size))
+        for placed in in_context(self._panel, table, self.missing, quiet):
+            own = slice(placed.column * size, (placed.column + 1) * size)
+            features[table.rows.source(placed.instance), own] = self._rows(placed)
+        if table.container.kind in UNSTAMPED:
+            return features
+        frame = pd.DataFrame(features, table.index, self._names(columns))
+        return frame if table.container.kind == "series" else table.container.restore(frame)
+
+    def _rows(self, placed: "SeriesInContext") -> Floats:
+        """Return the features of one series' rows, with shape (rows, features)."""
+        bank, threshold = self._bank, self._thresholds[placed.fitted]
+        values = fill_gaps(placed.history.values)
+        origins = placed.positions - placed.history.first - self.lag
+        clipped = np.clip(origins, 0, len(values) - 1)
+        start = int(clipped[0]) - bank.window + 1
+        needed = pad_start(values[max(start, 0) : clipped[-1] + 1], -start)
+        rows = bank.apply(needed)[clipped - clipped[0]]
+        if threshold is not None:
+            rows = threshold.shrink_features(rows, bank)
+        if self.warm_up == "nan":
+            rows[origins[:, None] + 1 < [each.window for each in bank.filters]] = np.nan
+        else:
+            rows[origins < 0] = 0
+        return rows
+
+    def _names(self, columns: pd.Index) -> list[str]:
+        names = [f"{each.kind}{each.scale}_lag{each.lag + self.lag}" for each in self._bank.filters]
+        return names if len(columns) == 1 else [f"{c}__{name}" for c in columns for name in names]
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """Return the column names: a level's kind and width, and its lag behind the row."""
+        self.check_is_fitted()
+        return np.array(self._names(self._panel.container.columns), dtype=object)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return the settings that sktime's conformance suite tries."""
+        return [{}, {"aggregation": (2, 3), "lag": 0, "warm_up": "nan", "threshold": "soft"}]
+
+
+class SeriesInContext(NamedTuple):
+    """One series of a table, with all that is known of its past."""
+
+    instance: int
+    column: int
+    history: SeriesHistory
+    positions: Integers  # of the table's rows
+    fitted: int  # the remembered series whose parameters apply
+
+
+def in_context(
+    panel: SeriesPanel, table: InputTable, missing: str, quiet: bool = False
+) -> Iterator[SeriesInContext]:
+    """Join each series to its remembered past, or warn that it is taken as a new one."""
+    width = table.values.shape[1]
+    builder = PanelBuilder(table, None, missing, lenient=False)
+    order = _column_order(panel, table)
+    doubts = []
+    for instance, place in enumerate(_places(panel, table)):
+        numbers = [max(place, 0) * panel.n_columns + column for column in order]
+        known: list[SeriesHistory] | None = [panel.histories[number] for number in numbers]
+        doubt = "its series or columns were not in fit"
+        if place >= 0 and len(order) == width and known:
+            doubt = _doubt(table, instance, known)
+        if doubt:
+            doubts.append(doubt)
+        if doubt or table.container.kind in UNSTAMPED:
+            known = None
+        positions = builder.place(instance, known, table.values[table.rows.source(instance)])[1]
+        for column, history in enumerate(builder.histories(instance, known, 0)):
+            yield SeriesInContext(
+                instance, column, history, positions, numbers[column % len(numbers)]
+            )
+    if doubts:
+        warnings.warn(
+            f"X is treated as a new series with its own warm-up, because {doubts[0]}. To continue "
+            "the fitted series, pass pandas data whose index follows on; for plain arrays, use "
+            "make_lag_windows and HaarWindowTransformer",
+            stacklevel=2,
+        )
+    if not quiet:
+        builder.warn_of_gaps()
+
+
+def _column_order(panel: SeriesPanel, table: InputTable) -> list[int]:
+    """Return the fitted column for each of the table's: by name if all match, else in order."""
+    fitted, given = panel.container.columns, table.container.columns
+    if set(fitted) == set(given):
+        return fitted.get_indexer(given).tolist()
+    return list(range(len(fitted)))
+
+
+def _places(panel: SeriesPanel, table: InputTable) -> list[int]:
+    """Return the remembered instance for each of the table's, or -1."""
+    known, given = panel.instances, table.rows.instances
+    if known is None and given is None:
+        return [0]
+    if known is None or given is None or known.nlevels != given.nlevels:
+        return [-1] * len(table.rows)
+    return known.get_indexer(given).tolist()
+
+
+def _doubt(table: InputTable, instance: int, known: list[SeriesHistory]) -> str:
+    """Return why the instance cannot be part of the known series, or nothing if it can."""
+    values = table.values[table.rows.source(instance)]
+    if table.container.kind in UNSTAMPED:
+        starts = min(history.first for history in known) + np.arange(len(values))
+        repeats = _agrees(known, starts, values)
+        return "" if repeats else "it has no index and does not begin with the fitted values"
+    table.rows.stamp_codes(instance)
+    try:
+        positions = table.rows.positions(instance, known[0].grid)
+    except ValueError:
+        return "its stamps are not on the time axis of the fitted series"
+    if positions[-1] < known[0].first - 1 or positions[0] > 2 * known[0].last - known[0].first + 1:
+        return "its stamps are far from those of the fitted series"
+    return "" if _agrees(known, positions, values) else "stamps seen in fit now have other values"
+
+
+def _agrees(known: list[SeriesHistory], positions: Integers, values: Floats) -> bool:
+    for history, given in zip(known, values.T, strict=True):
+        shared = (positions >= history.first) & (positions <= history.last)
+        old, new = history.values[positions[shared] - history.first], given[shared]
+        if (np.abs(old - new) > 1e-6 * np.abs(old)).any():  # float32 copies agree too
+            return False
+    return True

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of forecasting: array types, checks, limits and workers."""

@@ -1,0 +1,162 @@
+"""Running many small jobs through joblib, in batches, with the same result on any backend."""
+
+import gc
+import os
+import pickle
+import socket
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache, partial
+from typing import Any, TypeVar
+
+import joblib
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+LARGEST_BATCH = 1000  # items; it bounds what is in transit, and what is lost with a worker
+BATCHES_PER_WORKER = 12  # enough that no worker idles long while the others finish
+PROGRESS_STEPS = 50  # without workers, batches serve only to move a progress bar
+
+
+def attempt(function: Callable[..., Result], *arguments: Any) -> Result | Exception:
+    """Return the function's result or its error, so that one bad item does not end a batch."""
+    try:
+        return function(*arguments)
+    except Exception as error:
+        return error
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def single_threaded() -> AbstractContextManager[Any]:
+    """Limit BLAS to one thread: small problems run faster, and round the same in every worker."""
+    return _controller().limit(limits=1)
+
+
+def _process() -> tuple[str, int]:
+    return socket.gethostname(), os.getpid()
+
+
+class _Parcel(list[Any]):
+    """A worker's results, which pickle themselves on the way back.
+
+    joblib and Dask would use cloudpickle, which is slower. It is left to them only where plain
+    pickle fails.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        try:
+            return _unwrap, (_without_collection(pickle.dumps, self[:]),)
+        except (pickle.PicklingError, AttributeError, TypeError):  # such as a notebook's classes
+            return list, (self[:],)
+
+
+def _unwrap(parcel: bytes) -> Any:
+    return _without_collection(pickle.loads, parcel)
+
+
+def _without_collection(convert: Callable[[Any], Any], payload: Any) -> Any:
+    """Pickle or unpickle with the garbage collector off.
+
+    The many temporary objects would set off full collections, which cost more than the pickling.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return convert(payload)
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+class _Batch:
+    """A function with its items, to be called without arguments.
+
+    Dask would store arguments on one worker, and lose them if that worker died. A call returns
+    the results, and the warnings raised in another process, for the caller to raise again.
+    """
+
+    def __init__(self, function: Callable[[Any], Any], items: Sequence[Any], remote: bool) -> None:
+        self.function = function
+        self.items = items
+        self.caller = _process() if remote else None
+
+    def __call__(self) -> tuple[list[Any], list[tuple[str, type[Warning]]]]:
+        with single_threaded():
+            if self.caller is None or self.caller == _process():
+                return list(self.function(self.items)), []
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", UserWarning)
+                results = list(self.function(self.items))
+            return _Parcel(results), list(
+                dict.fromkeys((str(w.message), w.category) for w in caught)
+            )
+
+
+def map_batches(
+    function: Callable[[Sequence[Item]], Iterable[Result]],
+    items: Sequence[Item],
+    n_jobs: int | None = None,
+    progress: str | None = None,
+    batches_per_worker: int = BATCHES_PER_WORKER,
+) -> list[Result]:
+    """Apply a function of a batch to all items, in order. ``progress`` labels a progress bar."""
+    workers = 1 if len(items) < 2 else joblib.effective_n_jobs(n_jobs)
+    wanted = workers * batches_per_worker if workers > 1 else PROGRESS_STEPS if progress else 1
+    size = max(1, min(LARGEST_BATCH, -(-len(items) // wanted)))
+    batches = [
+        _Batch(function, items[start : start + size], remote=workers > 1)
+        for start in range(0, len(items), size)
+    ]
+    if workers == 1:
+        return _collect((batch() for batch in batches), len(items), progress)
+    backend, _ = joblib.parallel.get_active_backend()
+    streams = progress and getattr(backend, "supports_return_generator", False)
+    parallel = joblib.Parallel(
+        n_jobs, batch_size=1, max_nbytes=None, return_as="generator" if streams else "list"
+    )
+    with single_threaded():
+        return _collect(parallel(joblib.delayed(b)() for b in batches), len(items), progress)
+
+
+@contextmanager
+def progress_bar(label: str | None, total: int) -> Iterator[Callable[[int], object]]:
+    """Give a function that advances a bar; without a label, nothing is shown or started."""
+    if label is None:
+        yield lambda count: None
+    else:
+        with tqdm(total=total, desc=label) as bar:
+            yield bar.update
+            bar.total = bar.n
+
+
+def _collect(outcomes: Iterable[Any], total: int, progress: str | None) -> list[Any]:
+    results: list[Any] = []
+    raised: dict[tuple[str, type[Warning]], None] = {}
+    with progress_bar(progress, total) as advance:
+        for part, caught in outcomes:
+            results += part
+            raised.update(dict.fromkeys(caught))
+            advance(len(part))
+    for message, category in raised:
+        warnings.warn(message, category, stacklevel=2)
+    return results
+
+
+def map_items(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    n_jobs: int | None = None,
+    progress: str | None = None,
+    batches_per_worker: int = BATCHES_PER_WORKER,
+) -> list[Result]:
+    """Apply a function to each item, in order."""
+    return map_batches(partial(map, function), items, n_jobs, progress, batches_per_worker)
