@@ -16,7 +16,7 @@ from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import UnreadableError
 from mrf_sktime.utils.limits import MAX_MAGNITUDE
 
-UNSTAMPED = ("vector", "matrix")
+UNSTAMPED = ("vector", "matrix")  # the kinds of arrays and lists, which have no index
 
 
 @saved_as("container")

@@ -12,7 +12,9 @@ from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import UnreadableError
 from mrf_sktime.utils.limits import MAX_MAGNITUDE
 
-THOUSANDS = r"-?[1-9]\d{0,2}(\.\d{3})?"
+THOUSANDS = r"-?[1-9]\d{0,2}(\.\d{3})?"  # such as 1.234, which may be a thousand times more
+# Text with so few distinct numbers, each repeated this often, is likelier to be codes than amounts.
+MAX_CODES, ROWS_PER_CODE = 3, 4
 
 
 def read_values(
@@ -73,7 +75,10 @@ def _refuse_ambiguous(texts: pd.Series, name: str) -> None:
             f"{name} holds text such as {dotted.iloc[0]!r}, of type str, whose dot may mark "
             'decimals or thousands; parse it with pd.to_numeric or pd.read_csv(..., thousands=".")'
         )
-    if 1 < texts.nunique() <= min(3, len(texts) / 4) and texts.str.isdigit().all():
+    if (
+        1 < texts.nunique() <= min(MAX_CODES, len(texts) / ROWS_PER_CODE)
+        and texts.str.isdigit().all()
+    ):
         raise UnreadableError(
             f"{name} holds only the texts {sorted(texts.unique())}, of type str, which may be "
             "categorical codes; if they are amounts, convert them with pd.to_numeric"

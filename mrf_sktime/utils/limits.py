@@ -1,10 +1,10 @@
 """Sizes past which a request is refused at once, instead of exhausting memory."""
 
-MAX_HORIZON = 100_000
-MAX_WINDOW = 1_000_000
-MAX_FEATURES = 2_000
+MAX_HORIZON = 100_000  # a recursion takes its steps one by one
+MAX_WINDOW = 1_000_000  # each of those steps reads the whole window
+MAX_FEATURES = 2_000  # a solve is cubic in them
 MAX_CELLS = 250_000_000  # 2 GB of floats in one table
-MAX_SEARCH = 1_000_000
+MAX_SEARCH = 1_000_000  # candidates; each is a backtest, and a row of the results
 MAX_MAGNITUDE = 1e100  # sums of squares must stay finite
 
 

@@ -7,7 +7,7 @@ from mrf_sktime.core.linear import design as design_module
 from mrf_sktime.core.linear.design import Design, TrainingSeries
 from mrf_sktime.core.linear.least_squares import least_squares
 from mrf_sktime.core.linear.recursion import grows_faster, run_autoregression, run_stabilised
-from mrf_sktime.core.linear.robust import robust_ridge
+from mrf_sktime.core.linear.robust import robust_ridge, robust_ridge_per_step
 from mrf_sktime.core.series_arrays import fill_gaps
 from tests.helpers import seasonal, walk
 
@@ -31,6 +31,25 @@ def test_robust_ridge_equals_three_weighted_solves(drift, cached_cells, monkeypa
         weights = np.minimum(1, 2.2 * np.median(errors) / errors)
     found, intercept = robust_ridge(design, 10, drift)
     assert_allclose(np.r_[found, intercept][: len(expected)], expected, rtol=1e-5, atol=1e-8)
+
+
+def test_the_ridge_per_step_equals_each_step_solved_alone():
+    rng = np.random.default_rng(0)
+    x, closeness = rng.normal(size=(81, 4)), rng.uniform(0.1, 1, 81)
+    targets = rng.normal(size=(3, 4)) @ x.T + rng.standard_t(2, (3, 81))
+    targets[2, -5:] = np.nan
+    gram = x.T @ (x * closeness[:, None])
+    gram += np.diag(10 / closeness.sum() * gram.diagonal())
+    for found, target in zip(
+        robust_ridge_per_step(x, targets, closeness, 10).T, targets, strict=True
+    ):
+        cleaned = np.nan_to_num(target)
+        for _ in range(3):
+            expected = np.linalg.solve(gram, x.T @ (closeness * cleaned))
+            errors = np.nan_to_num(target - x @ expected)
+            cutoff = 1.5 * np.median(np.abs(errors))
+            cleaned = x @ expected + np.clip(errors, -cutoff, cutoff)
+        assert_allclose(found, expected)
 
 
 @pytest.mark.parametrize("noise", [1.0, 0.0])

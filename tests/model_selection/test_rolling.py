@@ -220,3 +220,15 @@ def test_a_foreign_forecaster_copes_with_dates_that_start_a_month(freq):
     for data in (y, panel({"a": y})):
         result = rolling_origin(NaiveForecaster(sp=4), SingleWindowSplitter([1, 2]), data)
         assert_allclose(result.forecasts.iloc[0], y[34:36])
+
+
+def test_a_subclass_is_backtested_through_its_own_predict_whatever_its_module():
+    class Raised(Forecaster):
+        __module__ = "mrf_sktime.forecasting.multiresolution"
+
+        def predict(self, fh=None, X=None):
+            return super().predict(fh, X) + 100
+
+    cv = ExpandingWindowSplitter([1, 2], len(Y) - 4)
+    expected = rolling_origin(Forecaster(), cv, Y).forecasts + 100
+    assert_allclose(rolling_origin(Raised(), cv, Y).forecasts, expected)

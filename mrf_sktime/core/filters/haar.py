@@ -12,7 +12,7 @@ from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import check_integer, is_integer, is_sequence
 from mrf_sktime.utils.limits import MAX_FEATURES, MAX_WINDOW, check_limit
 
-DYADIC = (2, 4, 8, 16, 32)
+DYADIC = (2, 4, 8, 16, 32)  # the widths of the published model
 
 
 def check_aggregation(aggregation: Any) -> tuple[int, ...]:

@@ -15,6 +15,7 @@ WINDOW_SHARE = 0.3  # of the series; the rest is left for training rows
 # The least window holds two details of width 2. The greatest bounds the cost of a recursion's step.
 SHORTEST_AUTO_WINDOW, LONGEST_AUTO_WINDOW = 4, 100_000
 DYADIC_SHARE = 0.75  # of the shortest season; a wider level would nearly repeat the season's own
+SEASON_WIDTHS = (2, 4)  # in shortest seasons; means of whole seasons show the trend alone
 SEASONAL_MARGIN = 2  # values that a window needs beyond a season, to see the change there
 SEASON_COUNTS = (1, 2, 4, 8, 16)  # few seasons follow a pattern that changes, and many cut noise
 
@@ -66,7 +67,7 @@ def aligned_widths(periods: tuple[int, ...]) -> tuple[int, ...]:
         return DYADIC
     first = periods[0]
     dyadic = (width for width in DYADIC if width < DYADIC_SHARE * first)
-    return tuple(sorted({*dyadic, *periods, 2 * first, 4 * first}))
+    return tuple(sorted({*dyadic, *periods, *(count * first for count in SEASON_WIDTHS)}))
 
 
 @lru_cache(maxsize=4096)

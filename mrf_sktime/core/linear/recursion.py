@@ -25,6 +25,7 @@ def run_autoregression(
     oldest_first = np.ascontiguousarray(coefficients[..., ::-1])
     # Centring on the last value keeps small changes exact on a large level.
     last = windows[:, -1]
+    # An anchored model's coefficients sum to one, and their rounding must not become a drift.
     excess = coefficients.sum(axis=-1) - 1
     constant = intercepts + np.where(np.abs(excess) < 1e-13, 0, excess) * last
     paths = np.empty((len(windows), size + horizon))

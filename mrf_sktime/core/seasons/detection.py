@@ -18,8 +18,8 @@ MIN_CYCLES, MIN_SEARCHED_CYCLES, MIN_OBVIOUS_CYCLES = 3, 4, 6
 SEARCHED, FEW, EXPECTED = 5.0, 3.7, 1.5
 # A second period needs more still, since traces of the first are left in the series.
 SECOND_MULTIPLE, SECOND_UNRELATED = FEW + 0.5, SEARCHED + 1
-COMMON_PERIODS = (4, 7, 12, 24, 52)
-STEPS_PER_DAY = (24, 48, 96, 144, 288)
+COMMON_PERIODS = (4, 7, 12, 24, 52)  # of quarters, days, months, hours and weeks
+STEPS_PER_DAY = (24, 48, 96, 144, 288)  # at 60, 30, 15, 10 and 5 minutes
 SHORTLIST = 8  # periods that are tested in full, since each test is a pass over the series
 COST_PER_PHASE = 2.5  # a little above AIC's 2, so that a multiple does not beat the period itself
 

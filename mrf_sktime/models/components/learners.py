@@ -26,7 +26,8 @@ DIGITS = 9  # optimisers amplify rounding, so what they see must not depend on t
 LARGEST_LEVEL = 1e4  # in ranges of the component; a higher one would swamp the changes
 SPARE_VALUES = 4  # beyond two whole seasons, for a seasonal model's other parameters
 
-# A network's autoregression has at most this order, and that many values for each lag.
+# A network's autoregression has at most this order, and that many values for each lag, so that AIC
+# has rows enough to compare the orders.
 MAX_ORDER, VALUES_PER_LAG = 40, 5
 SEASONS_FOR_LAGS = 3  # seasonal lags cost a season of rows, so more than two must remain
 # "nnetar" averages a few small, briefly trained networks, since each depends on its random start.
