@@ -55,6 +55,14 @@ def walk(n, seed=0):
     return 50 + np.random.default_rng(seed).normal(size=n).cumsum()
 
 
+def chaotic(n):
+    """The logistic map. Rounding each value keeps it the same on every machine."""
+    values = [0.3]
+    while len(values) < n:
+        values.append(round(3.9 * values[-1] * (1 - values[-1]), 9))
+    return np.array(values)
+
+
 def panel(parts):
     return pd.concat(parts, names=["id", "time"]).to_frame("y")
 

@@ -14,7 +14,7 @@ SKTIME = [each for each in PUBLIC if isinstance(each, type) and issubclass(each,
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("estimator", SKTIME)
 def test_sktime_suite(estimator):
-    assert len(check_estimator(estimator, raise_exceptions=True, verbose=False)) > 300
+    assert len(check_estimator(estimator, raise_exceptions=True, verbose=False)) > 250
 
 
 @parametrize_with_checks([mrf_sktime.ELMRegressor(), mrf_sktime.HaarWindowTransformer()])

@@ -48,7 +48,8 @@ def test_imports_point_one_way():
         for parts in imports(path):
             if parts[0] == "mrf_sktime":
                 assert LAYERS.index(parts[:2][-1]) <= LAYERS.index(layer), (path, parts)
-            if layer in ("utils", "saving", "core", "regressors", "models"):
+            is_on_arrays = layer in ("utils", "saving", "core", "regressors", "models")
+            if is_on_arrays and path.name != "users.py":  # a user's regressor may get a frame
                 assert parts[0] not in ("pandas", "sktime") and parts[1:2] != ["series"], (
                     path,
                     parts,

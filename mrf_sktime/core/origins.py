@@ -64,11 +64,12 @@ class Folds(NamedTuple):
         scored = None if self.scored is None else self.scored[which]
         return Folds(self.starts[which], self.ends[which], self.steps, scored)
 
-    def with_data(self, values: Floats, dropped: int = 0) -> "Folds":
+    def with_data(self, series: SeriesArrays) -> "Folds":
         """Leave out the folds that have no value to train on.
 
-        The folds were made for a series that had ``dropped`` more values at its start.
+        The folds were made for the series with the rows that have been dropped from its start.
         """
+        values, dropped = series.values, series.dropped
         if not dropped and not np.isnan(values).any():
             return self
         starts, ends = np.maximum(self.starts - dropped, 0), np.maximum(self.ends - dropped, 0)
@@ -110,10 +111,15 @@ def default_folds(values: Floats, steps: Integers, count: int, periods: tuple[in
     return Folds(np.zeros_like(ends), ends, steps)
 
 
-def interval_ends(length: int, count: int, periods: tuple[int, ...]) -> Integers:
-    """Return up to ``count`` ends whose errors give intervals. No horizon changes them."""
+def interval_ends(values: Floats, count: int, periods: tuple[int, ...]) -> Integers:
+    """Return up to ``count`` ends whose errors give intervals. No horizon changes them.
+
+    Each follows a value that was observed: from inside a gap, a first step is really a later one.
+    """
+    observed = np.flatnonzero(~np.isnan(values))
+    length = len(observed)
     span = min(length - 1, max(int(INTERVAL_SHARE * length), MIN_INTERVAL_SPAN))
-    return _spaced_ends(length - 1, span, count, periods)
+    return observed[_spaced_ends(length - 1, span, count, periods) - 1] + 1
 
 
 def _spaced_ends(last: int, span: int, count: int, periods: tuple[int, ...]) -> Integers:

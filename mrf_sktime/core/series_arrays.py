@@ -23,8 +23,9 @@ class SeriesArrays(NamedTuple):
     calendar: tuple[int, ...] = ()  # the seasonal periods that the frequency suggests
     first: int = 0  # the grid position of values[0]
     exogenous: Floats | None = None  # shape (values, columns); categories as codes
-    categorical: tuple[bool, ...] = ()  # for each exogenous column
+    encoding: Any = None  # the ``columns`` that those were, and each one's ``categories`` or None
     axis: Any = None  # labels grid positions, for splitters that count in durations
+    dropped: int = 0  # the unusable rows that came before values[0]; a splitter counts them too
 
     def labels(self, count: int) -> Any:
         """Return the stamps of the first values."""
@@ -32,11 +33,16 @@ class SeriesArrays(NamedTuple):
 
     def cut(self, start: int, end: int) -> "SeriesArrays":
         """Return the part ``start:end``, without leading missing values."""
+        dropped = 0 if start else self.dropped
         if np.isnan(self.values[start]):
-            start += int(np.isnan(self.values[start:end]).argmin())
+            skipped = int(np.isnan(self.values[start:end]).argmin())
+            start, dropped = start + skipped, dropped + skipped
         exogenous = None if self.exogenous is None else self.exogenous[start:end]
         return self._replace(
-            values=self.values[start:end], first=self.first + start, exogenous=exogenous
+            values=self.values[start:end],
+            first=self.first + start,
+            exogenous=exogenous,
+            dropped=dropped,
         )
 
     def exogenous_after(self, ends: Integers, horizon: int) -> Floats | None:
@@ -75,13 +81,15 @@ def carry_forward(values: Floats) -> Floats:
     return np.take_along_axis(values, sources, axis=0)
 
 
-def fill_gaps(values: Floats, period: int = 1) -> Floats:
+def fill_gaps(values: Floats, period: int = 1, floored: bool = True) -> Floats:
     """Fill each gap from earlier values only. The first value must be present.
 
     A gap repeats the last season, moved by how much the last value differs from the one a season
-    before it. Without a season, or in the first one, it repeats the last value.
+    before it. Without a season, or in the first one, it repeats the last value. With ``floored``,
+    a season that is not negative does not turn so by the move. Without it the filling is linear,
+    and ``values`` may be a table whose columns have the same gaps.
     """
-    missing = np.isnan(values)
+    missing = np.isnan(values if values.ndim == 1 else values[:, 0])
     if not missing.any():
         return values
     filled = carry_forward(values)
@@ -92,10 +100,9 @@ def fill_gaps(values: Floats, period: int = 1) -> Floats:
         if start > period:
             season = filled[start - period : start]
             moved = season + (filled[start - 1] - filled[start - 1 - period])
-            lowest = season.min()
-            # A series that is not negative must not turn so through its own filling.
-            floored = np.maximum(moved, lowest / 2) if lowest >= 0 else moved
-            filled[start:stop] = np.resize(floored, stop - start)
+            if floored and (lowest := season.min()) >= 0:
+                moved = np.maximum(moved, lowest / 2)
+            filled[start:stop] = moved[np.arange(stop - start) % period]
     return filled
 
 

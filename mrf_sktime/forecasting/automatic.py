@@ -3,7 +3,8 @@
 from typing import Any
 
 from mrf_sktime.core.seasons.periods import check_periods
-from mrf_sktime.forecasting.base import ArrayForecaster, FittedAttribute
+from mrf_sktime.forecasting.attributes import FittedAttribute
+from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.models.blend import BlendMethod
 from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers

@@ -1,47 +1,39 @@
 """The base of all forecasters: it owns input, history, updates, panels and intervals."""
 
+import warnings
 from collections.abc import Callable
-from copy import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
-from mrf_sktime.forecasting.horizon import future_rows, read_horizon, steps_of
+from mrf_sktime.forecasting.attributes import FittedAttribute, RememberedData
+from mrf_sktime.forecasting.distribution import DistributionMethods
+from mrf_sktime.forecasting.future_inputs import split_inputs, step_inputs
+from mrf_sktime.forecasting.horizon import read_horizon, steps_of
+from mrf_sktime.forecasting.prediction import point_forecasts, quantile_forecasts
+from mrf_sktime.forecasting.residuals import residuals
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
-from mrf_sktime.forecasting.update_predict import join_forecasts, replay, rewound
+from mrf_sktime.forecasting.update_predict import join_forecasts, replay, rewound, stamps_of
 from mrf_sktime.models.interface import Method, Model
 from mrf_sktime.saving.estimators import Saveable
 from mrf_sktime.series.build_panel import build_panel, extend_panel
+from mrf_sktime.series.containers import ARRAYS, as_frame, has_no_columns
 from mrf_sktime.series.panel import SeriesPanel
-from mrf_sktime.series.table import UNSTAMPED, InputTable, read_table
+from mrf_sktime.series.table import InputTable, read_table
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import check_choice, check_n_jobs
 
 
-class FittedAttribute:
-    """An entry of `Model.report` as an attribute: one value, or a Series for many series."""
+class ArrayForecaster(Saveable, DistributionMethods):
+    """A sktime forecaster whose subclass only turns its parameters into a `Method`.
 
-    def __init__(self, absent: Any = None) -> None:
-        self.absent = absent  # the value for a series with the naive forecast
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, forecaster: "ArrayForecaster | None", owner: type) -> Any:
-        if forecaster is None:
-            return self
-        # A copy, so that changing what was read does not change the model.
-        return forecaster._per_series(
-            lambda model, _: copy(model.report().get(self.name, self.absent))
-        )
-
-
-class ArrayForecaster(Saveable, BaseForecaster):
-    """A sktime forecaster whose subclass only turns its parameters into a `Method`."""
+    It replaces sktime's public methods, whose checks refuse messy input obscurely, are slow on
+    panels, and move the cutoff before an update can fail.
+    """
 
     _tags = {
         "authors": "mrf-sktime developers",
@@ -68,6 +60,7 @@ class ArrayForecaster(Saveable, BaseForecaster):
     _backtests_on_arrays: ClassVar[bool] = False
 
     sp_ = FittedAttribute(())
+    _y, _X = RememberedData(), RememberedData()
 
     def __init_subclass__(cls, backtests_on_arrays: bool = False, **others: Any) -> None:
         """Let a class declare that its `_method` alone decides its forecasts.
@@ -102,7 +95,7 @@ class ArrayForecaster(Saveable, BaseForecaster):
         self.check_is_fitted()
         fitted = self._fitted_panel
         values = np.empty(len(fitted.models), dtype=object)
-        for number, model in enumerate(fitted.models):
+        for number, model in enumerate(fitted.acting_models):
             values[number] = describe(model, number)
         if fitted.panel.is_single:
             return values[0]
@@ -113,37 +106,31 @@ class ArrayForecaster(Saveable, BaseForecaster):
         lenient = check_choice("on_error", self.on_error, ("raise", "naive")) == "naive"
         return RunOptions(check_n_jobs(self.n_jobs), bool(self.verbose), lenient)
 
-    def _check_X_y(self, X: Any = None, y: Any = None, **_: Any) -> tuple[Any, Any, None, None]:
-        """Replace sktime's checks, which refuse messy input obscurely and are slow on panels."""
-        if X is not None and not self.get_tag("capability:exogenous"):
-            if not isinstance(X, pd.DataFrame | pd.Series):
-                read_table(X, "X")  # it is ignored, but what is no table at all is a mistake
-            X = None
-        table = None if y is None else read_table(y, lenient=self._run_options().lenient)
-        return X, table, None, None
+    def _used_X(self, X: Any) -> Any:
+        """Return X, or None if it has no columns or this forecaster has no use for it."""
+        if X is None or has_no_columns(X):
+            return None
+        if self.get_tag("capability:exogenous"):
+            return X
+        if as_frame(X, "X")[1].kind in ARRAYS:
+            read_table(X, "X")  # it is ignored, but what is no table at all is a mistake
+        return None
 
-    def _update_y_X(self, y: Any, X: Any = None, enforce_index_type: Any = None) -> None:
-        """Do nothing: the cutoff moves in `_adopt`, once nothing can fail any more."""
-
-    def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon | None:
-        if fh is not None:
-            self._fh = read_horizon(fh)
-        elif self.is_fitted and self._fh is None:
+    def _horizon(self, fh: Any) -> ForecastingHorizon:
+        """Return this call's horizon. Only a call without one looks at the stored one."""
+        self.check_is_fitted()
+        horizon = self._fh if fh is None else read_horizon(fh)
+        if horizon is None:
             raise ValueError("no horizon is set; pass fh to fit or predict, such as fh=[1, 2, 3]")
-        return self._fh
+        return horizon
 
-    def _steps(
-        self, fh: ForecastingHorizon, panel: SeriesPanel, pred_int: bool = False
-    ) -> Integers:
-        """Return the steps asked of each instance, with shape (instances, len(fh))."""
-        steps = steps_of(fh, panel)
+    def _check_in_sample(self, steps: Integers, pred_int: bool = False) -> None:
         if steps.min() <= 0 and (pred_int or not self.get_tag("capability:insample")):
             raise NotImplementedError(
                 f"{type(self).__name__} can not perform in-sample prediction"
                 f"{' intervals' if pred_int else ''}; ask for steps after the cutoff, "
                 "or use rolling_origin for forecasts from past origins"
             )
-        return steps
 
     def _adopt(self, fitted: FittedPanel) -> Self:
         """Take on a new state. It is the last step of a fit or an update, and cannot fail."""
@@ -152,48 +139,112 @@ class ArrayForecaster(Saveable, BaseForecaster):
         self._y_metadata = {"feature_names": list(container.columns)}
         self._is_vectorized, self._state = False, "fitted"
         if self.get_config()["remember_data"]:
-            y, self._X = fitted.panel.to_frames()
-            self._y = container.restore(y, keep_labels=True)
+            for name in ("_y", "_X"):
+                self.__dict__.pop(name, None)
+        return self
+
+    def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Fit the model, and forget any earlier fit.
+
+        Parameters
+        ----------
+        y : Series, DataFrame, array, list, or another of sktime's containers
+            One series or many.
+        X : DataFrame or array, optional
+            Exogenous rows. The one stamped t explains ``y`` at t; an array has one per value.
+        fh : int, sequence or ForecastingHorizon, optional
+            The default horizon of ``predict``, and the one that a selection aims at.
+
+        Returns
+        -------
+        self
+        """
+        self.reset()
+        table = read_table(y, lenient=self._run_options().lenient)
+        self._fh = None if fh is None else read_horizon(fh)
+        self._fit(table, self._used_X(X), self._fh)
         return self
 
     def _fit(self, y: InputTable, X: Any, fh: ForecastingHorizon | None) -> Self:
         options = self._run_options()
         panel = build_panel(y, X, self.missing, options.lenient)
-        steps = np.zeros(1, dtype=int) if fh is None else self._steps(fh, panel)[0]
-        method = self._method(steps[steps > 0] if steps.max() > 0 else None, panel)
-        return self._adopt(FittedPanel.fit(method, panel, options))
+        steps = np.zeros((1, 1), dtype=int)
+        if fh is not None:
+            steps = steps_of(fh, panel)
+            self._check_in_sample(steps)
+        # An absolute horizon is nearest for the series that ends last, and further for others.
+        nearest = steps[steps[:, 0].argmin()]
+        method = self._method(nearest[nearest > 0] if nearest.max() > 0 else None, panel)
+        own_methods = {
+            number: own
+            for instance in np.flatnonzero((steps != nearest).any(axis=1)).tolist()
+            if (own := method.for_steps(steps[instance])) is not method
+            for number in panel.numbers([instance])
+        }
+        return self._adopt(FittedPanel.fit(method, panel, options, own_methods))
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        """Add values to the stored series. If they are refused, nothing changes.
+
+        Parameters
+        ----------
+        y : Series, DataFrame, array, list, or another of sktime's containers
+            New values, merged by stamp. An array follows the stored series, unless it begins with
+            the whole of it.
+        X : DataFrame or array, optional
+            Exogenous rows for the new values, if the model was fitted with X.
+        update_params : bool, default=True
+            Refit on all the data, or keep the weights and only move the window.
+
+        Returns
+        -------
+        self
+        """
+        self.check_is_fitted()
+        if _is_empty(y):
+            warnings.warn("y is empty, so no update was carried out", stacklevel=2)
+            return self
+        lenient = self._run_options().lenient
+        self._update(read_table(y, lenient=lenient), self._used_X(X), update_params)
+        return self
 
     def _update(self, y: InputTable, X: Any = None, update_params: bool = True) -> Self:
-        options = self._run_options()
-        panel = extend_panel(self._fitted_panel.panel, y, X, self.missing, options.lenient)
-        return self._adopt(self._fitted_panel.updated(panel, update_params, options))
+        fitted, options = self._fitted_panel, self._run_options()
+        panel = extend_panel(fitted.panel, y, X, self.missing, options.lenient)
+        return self._adopt(fitted.updated(panel, update_params, options))
 
     def _points(self, fitted: FittedPanel, steps: Integers, X: Any) -> Floats:
-        """Return the point forecasts, with shape (series, steps)."""
+        """Return the forecasts of each instance's steps, with shape (series, steps)."""
+        self._check_in_sample(steps)
         every_step = not self.get_tag("capability:non_contiguous_X")
-        futures = future_rows(fitted.panel, X, steps, every_step)
-        return fitted.forecast(
-            steps.repeat(fitted.panel.n_columns, axis=0), futures, self._run_options()
-        )
+        inputs = step_inputs(fitted.panel, X, steps, every_step)
+        per_series = steps.repeat(fitted.panel.n_columns, axis=0)
+        return point_forecasts(fitted, per_series, inputs, self._run_options())
 
     def _predict(
         self, fh: ForecastingHorizon, X: Any, fitted: FittedPanel | None = None
     ) -> pd.DataFrame:
         fitted = fitted or self._fitted_panel
-        steps = self._steps(fh, fitted.panel)
+        steps = steps_of(fh, fitted.panel)
         values = self._points(fitted, steps, X)
         return _label(fitted.panel, steps, values[..., None], fitted.panel.container.columns)
 
     def _predict_quantiles(self, fh: ForecastingHorizon, X: Any, alpha: list[float]) -> Any:
-        fitted = self._fitted_panel
-        steps = self._steps(fh, fitted.panel, pred_int=True)
-        per_series = steps.repeat(fitted.panel.n_columns, axis=0)
-        values = fitted.quantiles(
-            self._points(fitted, steps, X), per_series, alpha, self._run_options()
-        )
-        return _label(
-            fitted.panel, steps, values, self._get_columns("predict_quantiles", alpha=alpha)
-        )
+        fitted, options = self._fitted_panel, self._run_options()
+        panel, steps = fitted.panel, steps_of(fh, fitted.panel)
+        self._check_in_sample(steps, pred_int=True)
+        points, per_series = self._points(fitted, steps, X), steps.repeat(panel.n_columns, axis=0)
+        values = quantile_forecasts(fitted, points, per_series, np.array(alpha), options)
+        columns = pd.MultiIndex.from_product([list(panel.container.columns), alpha])
+        return _label(panel, steps, values, columns)
+
+    def _answer(self, compute: Callable[[ForecastingHorizon, Any], Any], fh: Any, X: Any) -> Any:
+        """Return ``compute(horizon, X)``, and keep the horizon if it was not refused."""
+        horizon = self._horizon(fh)
+        result = compute(horizon, self._used_X(X))
+        if fh is not None:
+            self._fh = horizon
+        return result
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         """Forecast the series.
@@ -203,21 +254,23 @@ class ArrayForecaster(Saveable, BaseForecaster):
         fh : int, sequence or ForecastingHorizon, optional
             Steps after the last stamp, or the stamps themselves. ``fh=3`` means steps 1 to 3.
             Steps up to 0 give one-step predictions of the past. Defaults to the last one given.
-        X : DataFrame, optional
-            Exogenous rows for the forecast's stamps, if the model was fitted with X.
+        X : DataFrame or array, optional
+            Exogenous rows for the forecast's stamps, if the model was fitted with X. An in-sample
+            step uses the stored row unless it is given one.
 
         Returns
         -------
         Series, DataFrame or ndarray
             The forecast, in the kind of container that ``fit`` received.
         """
-        self.check_is_fitted()
-        frame = self._predict(self._check_fh(fh), self._check_X_y(X)[0])
+        frame = self._answer(self._predict, fh, X)
         return self._fitted_panel.panel.container.restore(frame)
 
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
         """Fit on ``y`` and forecast ``fh``. Without ``X_pred``, ``X`` must cover the forecast."""
-        return self.fit(y, X, fh).predict(X=X if X_pred is None else X_pred)
+        if X_pred is None:
+            X, X_pred = split_inputs(self._used_X(X), y)
+        return self.fit(y, X, fh).predict(fh, X_pred)
 
     def update_predict_single(
         self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
@@ -225,8 +278,9 @@ class ArrayForecaster(Saveable, BaseForecaster):
         """Update with ``y``, then forecast. ``X`` covers both; a refusal undoes the update."""
         self.check_is_fitted()
         before = dict(self.__dict__)
+        X, X_pred = (None, X) if _is_empty(y) else split_inputs(self._used_X(X), y)
         try:
-            return self.update(y, X, update_params).predict(fh, X)
+            return self.update(y, X, update_params).predict(fh, X_pred)
         except Exception:
             self.__dict__.update(before)
             raise
@@ -262,12 +316,12 @@ class ArrayForecaster(Saveable, BaseForecaster):
         """
         self.check_is_fitted()
         cv = ExpandingWindowSplitter(initial_window=1) if cv is None else check_cv(cv)
-        X, table, _, _ = self._check_X_y(X, y)
         fitted, fh, options = self._fitted_panel, cv.get_fh(), self._run_options()
+        table, X = read_table(y, lenient=options.lenient), self._used_X(X)
         merged = extend_panel(fitted.panel, table, X, self.missing, options.lenient)
-        times, leader = table.rows.times, merged.histories[0]
-        if table.container.kind in UNSTAMPED:
-            times = leader.grid.labels(np.arange(leader.last + 1 - len(times), leader.last + 1))
+        if X is not None and merged.encoding is not None and not as_frame(X, "X")[1].stamped:
+            X = merged.to_frames()[1]  # the same rows, with the stamps of their values
+        times = stamps_of(table, merged)
         forecasts, cutoffs, last = [], [], fitted
         for last in replay(fitted, merged, times, cv, update_params, options):
             frame = self._predict(fh, X, last)
@@ -275,22 +329,23 @@ class ArrayForecaster(Saveable, BaseForecaster):
             cutoffs.append(last.panel.cutoff()[0])
         if not reset_forecaster and forecasts:
             self._adopt(rewound(fitted, merged, last, update_params, options))
+            self._fh = fh
         return join_forecasts(forecasts, cutoffs, one_step=len(fh) == 1)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
-        """Return ``y`` minus its predictions; without ``y``, the in-sample one-step errors."""
+        """Return ``y`` minus its predictions; without ``y``, the in-sample one-step errors.
+
+        Series and columns are matched by name. An array follows the stored series, unless it
+        repeats its start or its end.
+        """
         self.check_is_fitted()
-        panel = self._fitted_panel.panel
-        if y is None:
-            actual = panel.to_frames()[0]
-            longest = max(len(history.values) for history in panel.histories)
-            fh = ForecastingHorizon(pd.RangeIndex(1 - longest, 1), is_relative=True)
-        else:
-            table = read_table(y)
-            actual = table.to_frame().set_axis(panel.container.columns, axis=1)
-            fh = ForecastingHorizon(table.rows.times, is_relative=False)
-        predicted = self._predict(fh, self._check_X_y(X)[0]).reindex(actual.index)
-        return panel.container.restore(actual - predicted)
+        fitted, table = self._fitted_panel, None if y is None else read_table(y)
+        frame = residuals(fitted, table, self._used_X(X), self._points)
+        return fitted.panel.container.restore(frame)
+
+
+def _is_empty(y: Any) -> bool:
+    return y is None or (hasattr(y, "__len__") and len(y) == 0)
 
 
 def _label(panel: SeriesPanel, steps: Integers, values: Floats, columns: pd.Index) -> pd.DataFrame:

@@ -10,10 +10,15 @@ from mrf_sktime.core.filters.haar import check_aggregation
 from mrf_sktime.core.filters.modwt import ALL_WAVELETS, MAX_LEVELS, scaling_filter
 from mrf_sktime.core.filters.thresholds import check_threshold
 from mrf_sktime.core.seasons.periods import check_periods
-from mrf_sktime.forecasting.base import ArrayForecaster, FittedAttribute
+from mrf_sktime.forecasting.attributes import FittedAttribute
+from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.sktime_learner import read_learner
-from mrf_sktime.models.components.model import DecomposedModel, HaarComponentMethod
-from mrf_sktime.models.components.ranking import SCORINGS, EMDMethod, WaveletMethod
+from mrf_sktime.models.components.model import (
+    DecomposedModel,
+    DecompositionCandidate,
+    HaarComponentMethod,
+)
+from mrf_sktime.models.components.ranking import SCORINGS, EMDMethod, RankedMethod, WaveletMethod
 from mrf_sktime.models.interface import Model
 from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers
@@ -71,19 +76,20 @@ class DecomposingForecaster(ArrayForecaster):
     @property
     def components_(self) -> Any:
         """The components of the stored series."""
+        return self._per_series(self._components_table)
 
-        def table(model: Model, number: int) -> pd.DataFrame:
-            series = self._fitted_panel.panel.arrays(number)
-            index = series.labels(len(series.values))
-            if not isinstance(model, DecomposedModel):
-                return pd.DataFrame({"series": series.values.copy()}, index)
-            padded = {
-                name: np.r_[np.full(len(index) - len(each.values), np.nan), each.values]
-                for name, each in model.components(series, len(index)).items()
-            }
-            return pd.DataFrame(padded, index)
-
-        return self._per_series(table)
+    def _components_table(
+        self, model: Model, number: int, candidate: DecompositionCandidate | None = None
+    ) -> pd.DataFrame:
+        series = self._fitted_panel.panel.arrays(number)
+        index = series.labels(len(series.values))
+        if not isinstance(model, DecomposedModel):
+            return pd.DataFrame({"series": series.values.copy()}, index)
+        padded = {
+            name: np.r_[np.full(len(index) - len(each.values), np.nan), each.values]
+            for name, each in model.components(series, len(index), candidate).items()
+        }
+        return pd.DataFrame(padded, index)
 
 
 class RankingForecaster(DecomposingForecaster):
@@ -107,6 +113,40 @@ class RankingForecaster(DecomposingForecaster):
     def ranking_(self) -> Any:
         """One row per candidate, best first."""
         return self._per_series(lambda model, _: pd.DataFrame(model.report().get("ranking_", [])))
+
+    @property
+    def likelihood_(self) -> Any:
+        """The likelihood criteria of the chosen candidate."""
+        return self._per_series(
+            lambda model, _: model.likelihood() if isinstance(model, DecomposedModel) else {}
+        )
+
+    def ranked_components(self) -> Any:
+        """Decompose the stored series as each candidate does, in the order of ``ranking_``.
+
+        Returns
+        -------
+        list of DataFrame
+            One like ``components_`` for each row. For many series, a Series of such lists.
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_airline
+        >>> from mrf_sktime import WaveletForecaster
+        >>> forecaster = WaveletForecaster("elm", wavelet="haar", max_level=2, random_state=0)
+        >>> sorted(table.shape for table in forecaster.fit(load_airline()).ranked_components())
+        [(144, 1), (144, 2), (144, 3)]
+        """
+
+        def tables(model: Model, number: int) -> list[pd.DataFrame]:
+            method = self._fitted_panel.method
+            if not (isinstance(model, DecomposedModel) and isinstance(method, RankedMethod)):
+                return []
+            return [
+                self._components_table(model, number, c) for c in method.ranked_candidates(model)
+            ]
+
+        return self._per_series(tables)
 
 
 class ComponentForecaster(DecomposingForecaster, backtests_on_arrays=True):
@@ -249,6 +289,9 @@ class WaveletForecaster(RankingForecaster, backtests_on_arrays=True):
         Its depth; 0 for the undecomposed series.
     ranking_ : DataFrame
         One row per candidate, best first, with its scores or its ``error``.
+    likelihood_ : dict
+        "aic", "aicc", "bic" and "loglik" of the model of the smoothest component, whatever the
+        ``scoring``; empty if that model has no likelihood.
     components_ : DataFrame
         The components of the stored series. For many series, each attribute but the last is a
         Series with one entry each.
@@ -373,6 +416,9 @@ class EMDForecaster(RankingForecaster, backtests_on_arrays=True):
         Positions of the components that are forecast; None for the undecomposed series.
     ranking_ : DataFrame
         One row per candidate, best first, with its scores or its ``error``.
+    likelihood_ : dict
+        "aic", "aicc", "bic" and "loglik" of the model of the smoothest component, whatever the
+        ``scoring``; empty if that model has no likelihood.
     components_ : DataFrame
         The components of the stored series. For many series, each attribute but the last is a
         Series with one entry each.

@@ -1,7 +1,6 @@
-"""Forecasting horizons: whole steps from each series' last stamp, and the rows of X for them."""
+"""Forecasting horizons: whole steps from each series' last stamp."""
 
 import datetime
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,10 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 from sktime.utils.validation.forecasting import check_fh
 
-from mrf_sktime.series.exogenous import read_exogenous, require_rows
 from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.series.stamps import read_stamps
 from mrf_sktime.series.time_grids import DateGrid, Grid
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import is_integer, is_sequence
 from mrf_sktime.utils.limits import MAX_CELLS, MAX_HORIZON, check_limit
 
@@ -70,38 +68,3 @@ def _positions(wanted: pd.Index, grid: Grid, last: int | None) -> Integers:
     if not on_grid.all():
         raise grid.off_grid(wanted[on_grid.argmin()], "fh")
     return positions
-
-
-def future_rows(
-    panel: SeriesPanel, X: Any, steps: Integers, every_step: bool
-) -> list[Floats | None]:
-    """Return each series' rows of X up to the last step, with shape (1, horizon, columns).
-
-    Rows are required at the steps asked for and, with ``every_step``, at those before them.
-    """
-    horizon = int(steps.max())
-    if panel.encoding is None and X is not None:
-        warnings.warn("X is ignored, because the model was fitted without X", stacklevel=2)
-    if panel.encoding is None or horizon <= 0:
-        return [None] * len(panel.histories)
-    if X is None:
-        leader = panel.leaders[0]
-        raise ValueError(
-            f"the model was fitted with X, so it needs X to predict, with the columns "
-            f"{list(panel.encoding.columns)} and rows from {leader.grid.label(leader.last + 1)} on"
-        )
-    exogenous = read_exogenous(X, panel.encoding, warn_unseen=True)
-    partners = exogenous.match(panel.instances, len(panel.leaders))
-    ahead = np.arange(1, horizon + 1)
-    futures: list[Floats | None] = []
-    for instance, (leader, wanted) in enumerate(zip(panel.leaders, steps, strict=True)):
-        needed = np.arange(wanted.max()) if every_step else wanted[wanted > 0] - 1
-        positions = leader.last + ahead
-        try:
-            rows = exogenous.at(partners[instance], leader.grid, positions)
-            if instance * panel.n_columns not in panel.faults:
-                require_rows(rows[needed], positions[needed], leader.grid, panel.encoding)
-        except ValueError as error:
-            raise panel.blame(instance * panel.n_columns, error) from None
-        futures += [rows[None]] * panel.n_columns
-    return futures

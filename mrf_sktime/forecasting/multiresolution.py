@@ -2,15 +2,14 @@
 
 from typing import Any, Self
 
-from sklearn.base import clone
-
 from mrf_sktime.core.filters.haar import check_aggregation, check_counts
 from mrf_sktime.core.filters.thresholds import check_threshold
 from mrf_sktime.core.seasons.periods import check_periods
-from mrf_sktime.forecasting.base import ArrayForecaster, FittedAttribute
-from mrf_sktime.models.regression import RegressionSettings, is_linear
+from mrf_sktime.forecasting.attributes import FittedAttribute
+from mrf_sktime.forecasting.base import ArrayForecaster
+from mrf_sktime.models.regression import RegressionSettings, is_linear, is_network
 from mrf_sktime.models.single_model import MultiresolutionMethod
-from mrf_sktime.regressors.presets import check_regressor
+from mrf_sktime.regressors.users import read_regressor
 from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import check_choice, check_integer, draw_seed, is_auto, is_sequence
@@ -27,8 +26,10 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     ----------
     regressor : None, {"linear", "mlp", "elm"} or scikit-learn regressor, default=None
         None is a robust ridge whose recursion is kept from exploding. "linear" is least squares
-        without an intercept. "mlp" (8 hidden units) and "elm" scale features and target. Any
-        other regressor is cloned. All but None warn when their forecast diverges.
+        without an intercept. "mlp" (8 hidden units) and "elm" learn what that ridge leaves, and
+        count only if they help on held-out rows; with ``anchor=False`` they are the published,
+        plain networks. Any other regressor is cloned, and with ``X`` it gets a frame with the
+        columns ``feature_names_``. A regressor without the ridge warns if its forecast diverges.
     aggregation : "auto" or sequence of int, default="auto"
         Increasing widths of the levels. "auto" takes powers of two, then whole seasons, up to
         30% of the series.
@@ -57,7 +58,7 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     n_jobs : int, optional
         Number of joblib workers for many series.
     random_state : int, RandomState or None, default=None
-        Seed for the regressor, unless it has its own.
+        Seed for the regressor, unless it has its own. Each estimator inside it gets another.
     verbose : int, default=0
         Above 0, show a progress bar for many series.
 
@@ -69,13 +70,13 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     log_ : bool
         Whether the logarithm is modelled.
     feature_names_ : list of str
-        The features of the one-step regression.
+        The features of the one-step regression, with those from ``X`` if it is not linear.
     weights_ : ndarray or None
         Their weights, if the regression is linear.
     intercept_ : float or None
         Its constant.
     regressor_ : estimator or None
-        The fitted scikit-learn regressor, if there is one.
+        The fitted scikit-learn regressor, if there is one; for "mlp" and "elm", the network.
     failures_ : dict
         The error of each series that got the naive forecast.
 
@@ -176,7 +177,9 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         return cls(regressor, aggregation=aggregation, n_coefficients=n_coefficients, **settings)
 
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> MultiresolutionMethod:
-        check_regressor(self.regressor)
+        seed = draw_seed(self.random_state)
+        regressor = read_regressor(self.regressor, seed)
+        anchor = check_choice("anchor", self.anchor, (True, False))
         aggregation = None if is_auto(self.aggregation) else check_aggregation(self.aggregation)
         counts = self.n_coefficients
         if is_sequence(counts):
@@ -187,17 +190,18 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
             check_counts(counts, aggregation)
         log = check_choice("log", self.log, ("auto", True, False))
         settings = RegressionSettings(
-            clone(self.regressor, safe=False),  # later steps and refits must not see later changes
+            regressor,
             direct=check_choice("strategy", self.strategy, ("recursive", "direct")) == "direct",
             threshold=check_threshold(self.threshold, self.threshold_quantile),
-            seed=draw_seed(self.random_state),
+            seed=seed,
+            on_remainder=anchor and is_network(regressor),
         )
         return MultiresolutionMethod(
             settings,
             aggregation,
             counts,
             sp=check_periods(self.sp),
-            anchor=check_choice("anchor", self.anchor, (True, False)),
+            anchor=anchor,
             log=None if log == "auto" else log,
             is_pooled=check_choice("pooling", self.pooling, ("local", "global")) == "global",
         )

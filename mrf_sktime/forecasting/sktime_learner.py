@@ -1,6 +1,7 @@
 """Any sktime forecaster as the model of a component."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,7 @@ from mrf_sktime.models.components.learners import (
     NamedLearner,
     statistical_class,
 )
-from mrf_sktime.regressors.presets import seeded
+from mrf_sktime.regressors.users import seeded
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import check_choice
@@ -66,15 +67,17 @@ class SktimeModel(ComponentModel):
     estimator: Any
 
     def forecast(self, components: Sequence[Component], horizon: int) -> Floats:
-        any_horizon = not self.template.get_tag("requires-fh-in-fit")
-        paths = []
-        for component in components:
-            is_fitted = any_horizon and np.array_equal(component.values, self.values)
-            forecaster = (
-                self.estimator if is_fitted else _fit_clone(self.template, component, horizon)
-            )
-            paths.append(np.ravel(forecaster.predict(np.arange(1, horizon + 1))))
-        return np.array(paths, dtype=float)
+        return np.array([self._path(component, horizon) for component in components], dtype=float)
+
+    def _path(self, component: Component, horizon: int) -> Floats:
+        if not self.template.get_tag("requires-fh-in-fit"):
+            is_fitted = np.array_equal(component.values, self.values)
+            # A copy, because predicting stores the horizon, and another thread may ask for another.
+            own = deepcopy(self.estimator) if is_fitted else _fit_clone(self.template, component, 1)
+            return np.ravel(own.predict(np.arange(1, horizon + 1)))
+        # Such a fit depends on its last step, so each step has its own, whatever else is asked for.
+        steps = range(1, horizon + 1)
+        return np.ravel([_fit_clone(self.template, component, step).predict() for step in steps])
 
     def likelihood(self) -> dict[str, float]:
         # Where sktime's adapters keep statsforecast's and statsmodels' results.
@@ -90,12 +93,12 @@ class SktimeModel(ComponentModel):
         return {name: float(value) for name, value in found.items() if value is not None}
 
 
-def _fit_clone(template: Any, component: Component, horizon: int) -> Any:
+def _fit_clone(template: Any, component: Component, step: int) -> Any:
     values, source = component.values, component.source
     index = source.labels(len(source.values))[-len(values) :]
     if not isinstance(index, pd.PeriodIndex) and not _has_plain_dates(index):
         index = pd.RangeIndex(len(values))
-    return template.clone().fit(pd.Series(values, index), fh=np.arange(1, horizon + 1))
+    return template.clone().fit(pd.Series(values, index), fh=[step])
 
 
 def _has_plain_dates(index: pd.Index) -> bool:

@@ -8,15 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, SeriesBatch
-from mrf_sktime.models.interface import Method, Model, NaiveModel
-from mrf_sktime.models.intervals import ErrorDistribution, learn_error_distributions
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesBatch
+from mrf_sktime.models.interface import Method, Model, NaiveModel, fit_pool
+from mrf_sktime.models.intervals import ErrorDistribution
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.series.panel import SeriesPanel
-from mrf_sktime.utils.arrays import Floats, Integers
-from mrf_sktime.utils.parallel import attempt, map_batches, map_items, single_threaded
-
-IN_SAMPLE_CELLS = 4_000_000  # origins x window handled at once, which is 32 MB
+from mrf_sktime.utils.parallel import attempt, map_items
+from mrf_sktime.utils.threads import single_threaded
 
 
 class RunOptions(NamedTuple):
@@ -43,169 +41,136 @@ class FittedPanel:
     panel: SeriesPanel
     models: list[Model]
     learned_until: list[int]  # the last position that each model was fitted on
-    # A cache, filled when intervals are first asked for. It is never saved.
-    distributions: list[ErrorDistribution] = field(default_factory=list, init=False)
+    outdated: list[bool]  # for each series, whether a refit could give another model
+    own_methods: dict[int, Method]  # where an absolute horizon gave a series other steps
+    # Empty, or the error distributions of all series, once asked for. It is never saved.
+    cache: list[list[ErrorDistribution]] = field(default_factory=list, init=False)
 
     @classmethod
-    def fit(cls, method: Method, panel: SeriesPanel, options: RunOptions) -> "FittedPanel":
-        models = _fit(method, panel, range(len(panel.histories)), options)
-        return cls(method, panel, models, [history.last for history in panel.histories])
+    def fit(
+        cls,
+        method: Method,
+        panel: SeriesPanel,
+        options: RunOptions,
+        own_methods: dict[int, Method] | None = None,
+    ) -> "FittedPanel":
+        empty = cls(method, panel, [], [], [], own_methods or {})
+        return empty.grown(panel).refitted(range(len(panel.histories)), options)
+
+    def grown(self, panel: SeriesPanel) -> "FittedPanel":
+        """Return the state on a panel that extends this one; new series wait for their fit."""
+        new = panel.histories[len(self.models) :]
+        known = zip(self.outdated, self.panel.histories, panel.histories, strict=False)
+        return replace(
+            self,
+            panel=panel,
+            models=self.models + [NaiveModel()] * len(new),
+            learned_until=self.learned_until + [history.last for history in new],
+            outdated=[was or old is not now for was, old, now in known] + [True] * len(new),
+        )
 
     def updated(self, panel: SeriesPanel, refit: bool, options: RunOptions) -> "FittedPanel":
         """Return the state for a panel that extends this one. New series are always fitted."""
-        n_old, n_new = len(self.models), len(panel.histories)
-        stale = list(range(n_old, n_new))
-        if self.method.is_pooled and (refit or stale):
-            if not refit:
-                raise ValueError(
-                    f"series {panel.key(n_old)!r} is new to the global model; "
-                    "add it with update_params=True"
-                )
-            return FittedPanel.fit(self.method, panel, options)
+        grown, new = self.grown(panel), range(len(self.models), len(panel.histories))
         if refit:
-            pairs = zip(self.panel.histories, panel.histories, self.learned_until, strict=False)
-            stale += [i for i, (a, b, last) in enumerate(pairs) if a is not b or last != b.last]
-        grown = replace(
-            self,
-            panel=panel,
-            models=self.models + [NaiveModel()] * (n_new - n_old),
-            learned_until=self.learned_until + [0] * (n_new - n_old),
-        )
-        return grown.refitted(sorted(stale), options)
+            return grown.refitted(np.flatnonzero(grown.outdated).tolist(), options, self.panel)
+        if not (new and self.method.is_pooled):
+            return grown.refitted(new, options, self.panel)
+        refusal = "is new to the global model; add it with update_params=True"
+        if not options.lenient:
+            raise ValueError(f"series {panel.key(new[0])!r} {refusal}")
+        grown = replace(grown, models=self.models + [NaiveModel(f"it {refusal}")] * len(new))
+        grown.warn_of_fallbacks(new, self.panel)
+        return grown
 
-    def refitted(self, numbers: Sequence[int], options: RunOptions) -> "FittedPanel":
-        """Return the state with these series fitted anew; a pool is refitted whole."""
-        if not numbers:
-            return self
-        if self.method.is_pooled:
-            return FittedPanel.fit(self.method, self.panel, options)
-        models, learned_until = list(self.models), list(self.learned_until)
-        for number, model in zip(
-            numbers, _fit(self.method, self.panel, numbers, options), strict=True
-        ):
-            models[number], learned_until[number] = model, self.panel.histories[number].last
-        return FittedPanel(self.method, self.panel, models, learned_until)
+    def refitted(
+        self, numbers: Sequence[int], options: RunOptions, before: SeriesPanel | None = None
+    ) -> "FittedPanel":
+        """Return the state with these series fitted anew; a pool is refitted whole.
 
-    def forecast(
-        self, steps: Integers, futures: Sequence[Floats | None], options: RunOptions
-    ) -> Floats:
-        """Return the values at ``steps``. Both have shape (series, steps); 0 is the last stamp."""
-        horizon, batch = int(steps.max()), self.panel.all_arrays()
-        values = np.full(steps.shape, np.nan)
-        if horizon > 0:
-            items = list(zip(self.models, batch, futures, strict=True))
-            run = partial(_forecast, self.method, horizon)
-            with single_threaded():
-                if self.method.is_pooled and self.method.is_slow:  # one predict call per step
-                    paths = list(run(items))
-                else:  # shipping a linear model to a worker costs more than its forecast
-                    paths = map_batches(run, items, options.n_jobs if self.method.is_slow else 1)
-            values = np.take_along_axis(np.array(paths), np.maximum(steps, 1) - 1, axis=1)
-        for number in np.flatnonzero(steps[:, 0] <= 0):
-            past = steps[number] <= 0
-            values[number, past] = _in_sample(
-                self.models[number], batch[number], steps[number, past]
-            )
-        return values
+        It warns of each one that turns naive, and of the faults that ``before`` did not have.
+        """
+        state = self
+        if numbers:
+            numbers = range(len(self.models)) if self.method.is_pooled else numbers
+            models, until, outdated = self.models[:], self.learned_until[:], self.outdated[:]
+            for number, model in zip(numbers, self._fit(numbers, options), strict=True):
+                models[number], until[number] = model, self.panel.histories[number].last
+                outdated[number] = model.failure is not None
+            state = replace(self, models=models, learned_until=until, outdated=outdated)
+        state.warn_of_fallbacks(numbers, before)
+        return state
 
-    def quantiles(
-        self, points: Floats, steps: Integers, levels: Sequence[float], options: RunOptions
-    ) -> Floats:
-        """Return the quantiles round point forecasts, with shape (series, steps, levels)."""
-        horizon = int(steps.max())
-        if not self.distributions or self.distributions[0].horizon < horizon:
-            items = list(zip(self.models, self.panel.all_arrays(), strict=True))
-            learn = partial(learn_error_distributions, self.method, horizon)
-            if self.method.is_pooled:
-                self.distributions[:] = learn(items)
+    def select(self, numbers: Sequence[int], panel: SeriesPanel) -> "FittedPanel":
+        """Return the models of some series, on a panel that holds those series in that order."""
+        models = [self.models[number] for number in numbers]
+        until = [self.learned_until[number] for number in numbers]
+        own = {i: self.own_methods[n] for i, n in enumerate(numbers) if n in self.own_methods}
+        return FittedPanel(self.method, panel, models, until, [True] * len(models), own)
+
+    def _fit(self, numbers: Sequence[int], options: RunOptions) -> list[Model]:
+        """Fit the numbered series. One that fails is an error that names it, or turns naive."""
+        method, panel = self.method, self.panel
+        sound = [number for number in numbers if number not in panel.faults]
+        batch, label = SeriesBatch(map(panel.arrays, sound)), options.label("series", len(sound))
+        outcomes: Sequence[Model | Exception]
+        with single_threaded():
+            if panel.is_single:
+                outcomes = [method.fit(batch[0])]
+            elif method.is_pooled:
+                outcomes = fit_pool(method, batch)
+            elif self.own_methods:
+                methods = [self.own_methods.get(number, method) for number in sound]
+                jobs = [partial(own.fit, each) for own, each in zip(methods, batch, strict=True)]
+                outcomes = map_items(attempt, jobs, options.n_jobs, label)
             else:
-                label = options.label("intervals", len(items))
-                self.distributions[:] = map_batches(learn, items, options.n_jobs, label)
-        triples = zip(self.distributions, points, steps, strict=True)
-        return np.array(
-            [distribution.quantiles(row, at, np.array(levels)) for distribution, row, at in triples]
-        )
+                outcomes = map_items(partial(attempt, method.fit), batch, options.n_jobs, label)
+        models: dict[int, Model] = {n: NaiveModel(f.message) for n, f in panel.faults.items()}
+        for number, outcome in zip(sound, outcomes, strict=True):
+            if isinstance(outcome, Exception):
+                if not options.lenient:
+                    raise panel.blame(number, outcome)
+                outcome = NaiveModel(str(outcome))
+            models[number] = outcome
+        return [models[number] for number in numbers]
+
+    @property
+    def acting_models(self) -> list[Model]:
+        """The models that forecast. Frozen weights rest while their series has a fault."""
+        models = list(self.models)
+        for number, fault in self.panel.faults.items():
+            models[number] = NaiveModel(fault.message)
+        return models
 
     @property
     def failures(self) -> dict[int, str]:
-        return {
-            number: model.failure
-            for number, model in enumerate(self.models)
-            if model.failure is not None
-        }
+        numbered = enumerate(self.acting_models)
+        return {number: model.failure for number, model in numbered if model.failure is not None}
+
+    def warn_of_fallbacks(self, numbers: Sequence[int], before: SeriesPanel | None) -> None:
+        """Warn of the naive forecasts among some series, and of faults that are new."""
+        panel, known = self.panel, before.faults if before else {}
+        naive = {n: self.models[n].failure for n in numbers if self.models[n].is_naive}
+        naive |= {n: each.message for n, each in panel.faults.items() if each is not known.get(n)}
+        short = [number for number, failure in naive.items() if failure is None]
+        if short:
+            which = f"{len(short):,} series, first {panel.key(short[0])!r}, are"
+            warnings.warn(
+                f"{'y is' if panel.is_single else which} too short for a model, which needs at "
+                f"least {MIN_VALUES} values, not all at its start; the naive forecast (the last "
+                "value) is used",
+                stacklevel=2,
+            )
+        failed = {number: failure for number, failure in naive.items() if failure is not None}
+        warn_of_failures(panel, failed, "got the naive forecast; see failures_")
 
 
-def _fit(
-    method: Method, panel: SeriesPanel, numbers: Sequence[int], options: RunOptions
-) -> list[Model]:
-    """Fit the numbered series. One that fails is an error that names it, or else turns naive."""
-    sound = [number for number in numbers if number not in panel.faults]
-    batch = SeriesBatch(map(panel.arrays, sound))
-    outcomes: Sequence[Model | Exception]
-    with single_threaded():
-        if panel.is_single:
-            outcomes = [method.fit(batch[0])]
-        elif method.is_pooled:
-            outcomes = _fit_pool(method, batch)
-        else:
-            label = options.label("series", len(batch))
-            outcomes = map_items(partial(attempt, method.fit), batch, options.n_jobs, label)
-    models: dict[int, Model] = {n: NaiveModel(fault) for n, fault in panel.faults.items()}
-    for number, outcome in zip(sound, outcomes, strict=True):
-        if isinstance(outcome, Exception):
-            if not options.lenient:
-                raise panel.blame(number, outcome)
-            outcome = NaiveModel(str(outcome))
-        models[number] = outcome
-    _warn_of_fallbacks(panel, {number: models[number] for number in numbers})
-    return [models[number] for number in numbers]
-
-
-def _fit_pool(method: Method, batch: Sequence[SeriesArrays]) -> list[Model | Exception]:
-    """Fit one model on the series that it accepts; each of the others gets its error."""
-    refusals = [method.refusal(series) for series in batch]
-    accepted = [series for series, error in zip(batch, refusals, strict=True) if error is None]
-    models = iter(method.fit_together(accepted) if accepted else ())
-    return [error or next(models) for error in refusals]
-
-
-def _warn_of_fallbacks(panel: SeriesPanel, models: dict[int, Model]) -> None:
-    naive = {n: model.failure for n, model in models.items() if model.is_naive}
-    short = [number for number, failure in naive.items() if failure is None]
-    failed = [number for number, failure in naive.items() if failure is not None]
-    if short:
-        which = (
-            "y is"
-            if panel.is_single
-            else f"{len(short):,} series, first {panel.key(short[0])!r}, are"
-        )
+def warn_of_failures(panel: SeriesPanel, failures: dict[int, str], outcome: str) -> None:
+    """Say how many series failed, what became of them, and why the first did."""
+    if failures:
+        first = min(failures)
         warnings.warn(
-            f"{which} too short for a model, which needs at least {MIN_VALUES} values, not "
-            "all at its start; the naive forecast (the last value) is used",
+            f"{len(failures):,} series failed and {outcome}. "
+            f"The first is {panel.key(first)!r}: {failures[first]}",
             stacklevel=2,
         )
-    if failed:
-        warnings.warn(
-            f"{len(failed):,} series failed and got the naive forecast; see failures_. "
-            f"The first is {panel.key(failed[0])!r}: {naive[failed[0]]}",
-            stacklevel=2,
-        )
-
-
-def _forecast(
-    method: Method, horizon: int, items: Sequence[tuple[Model, SeriesArrays, Floats | None]]
-) -> Floats:
-    models, batch, futures = zip(*items, strict=True)
-    return method.forecast_together(models, batch, horizon, futures)
-
-
-def _in_sample(model: Model, series: SeriesArrays, steps: Integers) -> Floats:
-    """Return one-step predictions of past values, with NaN before the first complete window."""
-    ends = len(series.values) + steps - 1
-    values = np.full(len(ends), np.nan)
-    usable = np.flatnonzero(ends >= model.warm_up)
-    size = max(1, IN_SAMPLE_CELLS // model.warm_up)
-    for start in range(0, len(usable), size):
-        part = usable[start : start + size]
-        values[part] = model.forecast_within(series, ends[part], 1)[:, 0]
-    return values

@@ -1,7 +1,6 @@
 """Forecasting from each origin of a splitter in turn, as ``update_predict`` does."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
 from mrf_sktime.series.panel import SeriesPanel, latest_stamp
+from mrf_sktime.series.table import InputTable
 from mrf_sktime.series.time_grids import Grid
 
 
@@ -26,37 +26,45 @@ def replay(
     A model that was fitted on later values is refitted, even without ``refit``.
     """
     positions: dict[Grid, Any] = {}
+    grown = fitted.grown(merged)
     for train, _ in cv.split(times):
         instances, histories = [], []
-        numbers: list[int] = []
         for instance, leader in enumerate(merged.leaders):
             if leader.grid not in positions:
                 positions[leader.grid] = leader.grid.locate(times)[0]
             on_grid = positions[leader.grid]
             origin = int(on_grid[train[-1]] if len(train) else on_grid[0] - 1)
-            series = range(instance * merged.n_columns, (instance + 1) * merged.n_columns)
-            if all(merged.histories[n].first <= origin <= leader.last for n in series):
+            own = [merged.histories[number] for number in merged.numbers([instance])]
+            if all(history.first_usable <= origin <= leader.last for history in own):
                 instances.append(instance)
-                numbers += series
-                histories += [merged.histories[number].until(origin) for number in series]
+                histories += [history.until(origin) for history in own]
         if not instances:
             continue
         panel = merged.select(instances, histories)
-        if refit or numbers[-1] >= len(fitted.models):
-            yield FittedPanel.fit(fitted.method, panel, options)
-            continue
-        seen = np.array([fitted.learned_until[number] for number in numbers])
-        frozen = FittedPanel(
-            fitted.method, panel, [fitted.models[n] for n in numbers], seen.tolist()
-        )
-        ahead = seen > [history.last for history in histories]
+        numbers = merged.numbers(instances)
+        frozen = grown.select(numbers, panel)
+        ahead = np.array(frozen.learned_until) > [history.last for history in histories]
+        ahead |= refit | (np.array(numbers) >= len(fitted.models))
         if fitted.method.is_pooled and not ahead.any():  # the pool also learned from other series
-            pool = [
-                h.until(last)
-                for h, last in zip(merged.histories, fitted.learned_until, strict=False)
-            ]
+            pairs = zip(merged.histories, fitted.learned_until, strict=False)
+            pool = [history.until(last) for history, last in pairs]
             ahead[0] = latest_stamp(pool)[0] > panel.cutoff()[0]
         yield frozen.refitted(np.flatnonzero(ahead).tolist(), options)
+
+
+def stamps_of(table: InputTable, merged: SeriesPanel) -> pd.Index:
+    """Return the distinct stamps of a table that has been merged into a panel."""
+    if table.container.stamped:
+        return table.rows.times
+    count = len(table.rows.times)
+    ends = {tuple(h.grid.labels(np.array([h.last - 1, h.last]))) for h in merged.leaders}
+    if len(ends) > 1:
+        raise ValueError(
+            "y is an array, but the series end at different stamps, so they have no origins in "
+            "common; pass a frame that is indexed by (series, time)"
+        )
+    leader = merged.histories[0]
+    return leader.grid.labels(np.arange(leader.last + 1 - count, leader.last + 1))
 
 
 def rewound(
@@ -67,10 +75,10 @@ def rewound(
         return last
     origin = last.panel.cutoff()
     histories = [
-        history.until(max(history.first, int(history.grid.locate(origin)[0][0])))
+        history.until(max(history.first_usable, int(history.grid.locate(origin)[0][0])))
         for history in merged.histories
     ]
-    moved = fitted.updated(replace(merged, histories=histories), refit, options)
+    moved = fitted.updated(merged.select(range(len(merged.leaders)), histories), refit, options)
     ahead = np.array(moved.learned_until) > [history.last for history in histories]
     return moved.refitted(np.flatnonzero(ahead).tolist(), options)
 

@@ -53,6 +53,9 @@ def evolve(
         advance(1)
         return np.clip([losses[counts] for counts in candidates], -LARGEST_LOSS, LARGEST_LOSS)
 
+    if not bounds:  # the only candidate has no counts
+        generation([()])
+        return history
     differential_evolution(
         lambda population: generation(list(map(tuple, np.rint(population.T).astype(int).tolist()))),
         bounds,

@@ -10,15 +10,16 @@ import pandas as pd
 from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.model_selection.result import Backtest
-from mrf_sktime.model_selection.rolling import each_series
-from mrf_sktime.model_selection.search import SelectionMethod
+from mrf_sktime.model_selection.rolling import FoldOutcomes, each_series
+from mrf_sktime.model_selection.search import SelectionMethod, with_choice
 from mrf_sktime.model_selection.selector import DEModelSelector
 from mrf_sktime.model_selection.splits import BacktestData
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import check_integer, check_n_jobs
 from mrf_sktime.utils.parallel import map_items
 
-Outcome = tuple[Floats, list[dict[str, Any]]]  # the forecasts, and the choice for each fold
+# The choice at an origin where a series got the naive forecast.
+NO_CHOICE = {"aggregation": None, "n_coefficients": None, "inner_score": np.nan, "selected": False}
 
 
 def nested_evaluate(
@@ -72,12 +73,17 @@ def nested_evaluate(
         )
     every = None if select_every is None else check_integer("select_every", select_every)
     data = BacktestData(selector, cv, y, X)
-    selector._run_options()
-    method = selector._method(data.folds[0].steps, data.panel)
+    method = selector._method(data.steps, data.panel)
     outcomes = each_series(data, partial(_evaluate, method, every), check_n_jobs(n_jobs))
-    choices = [choice for _, rows in outcomes for choice in rows]
+    choices = [
+        each.choices.get(fold, NO_CHOICE)
+        for each in outcomes
+        for fold in range(len(each.forecasts))
+    ]
     sizes = {sum(choice["n_coefficients"] or ()) for choice in choices}
-    result = data.result([part for part, _ in outcomes], sizes.pop() if len(sizes) == 1 else None)
+    result = data.result(
+        [each.forecasts for each in outcomes], sizes.pop() if len(sizes) == 1 else None
+    )
     result.choices = pd.DataFrame(choices, result.forecasts.index)
     return result
 
@@ -88,7 +94,7 @@ def _evaluate(
     series: SeriesArrays,
     folds: Folds,
     n_jobs: int | None,
-) -> Outcome:
+) -> FoldOutcomes:
     in_time = np.argsort(folds.ends, kind="stable")  # a choice may serve only later origins
     size = every or len(in_time)
     stretches = [folds.take(in_time[i : i + size]) for i in range(0, len(in_time), size)]
@@ -97,17 +103,17 @@ def _evaluate(
     inner_jobs = n_jobs if len(stretches) == 1 else 1
     outcomes = map_items(partial(_select_once, method, series, inner_jobs), stretches, n_jobs)
     choices = [choice for _, rows in outcomes for choice in rows]
-    back = np.argsort(in_time)
-    return np.concatenate([part for part, _ in outcomes])[back], [choices[row] for row in back]
+    forecasts = np.concatenate([part for part, _ in outcomes])[np.argsort(in_time)]
+    return FoldOutcomes(forecasts, dict(zip(in_time.tolist(), choices, strict=True)))
 
 
 def _select_once(
     method: SelectionMethod, series: SeriesArrays, n_jobs: int | None, folds: Folds
-) -> Outcome:
+) -> tuple[Floats, list[dict[str, Any]]]:
     """Select at the first of the folds, and backtest that choice on all of them."""
     report = method.fit(folds.origin(series, 0).past).report()
     # A series that is too short for a search gets the automatic settings.
     params = report.get("best_params_", {"aggregation": None, "n_coefficients": None})
-    forecasts = replace(method.base, **params).backtest(series, folds, n_jobs)
-    choice = {**params, "inner_score": report.get("best_score_", np.nan)}
+    forecasts = with_choice(method.base, **params).backtest(series, folds, n_jobs)
+    choice = {**NO_CHOICE, **params, "inner_score": report.get("best_score_", np.nan)}
     return forecasts, [{**choice, "selected": row == 0} for row in range(len(forecasts))]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.model_selection.scoring import FoldScorer, SeriesFolds
 from mrf_sktime.saving.estimators import Saveable
-from mrf_sktime.series.history import SeriesHistory
 from mrf_sktime.series.panel import build_index
 from mrf_sktime.series.stamps import show
 from mrf_sktime.utils.arrays import Floats
@@ -25,6 +25,9 @@ class Backtest(Saveable):
         series, the rows are indexed by series and cutoff. An error is actual minus forecast.
     choices : DataFrame or None
         From `nested_evaluate`: what the selector had chosen at each cutoff.
+    failures : dict
+        With ``on_error="naive"``: the error of each series that got the naive forecast at any
+        origin, or that is left out because it has none.
 
     Examples
     --------
@@ -54,6 +57,7 @@ class Backtest(Saveable):
         self.actuals = pd.DataFrame(actuals, index, steps)
         self.errors = pd.DataFrame(actuals - forecasts, index, steps)
         self.choices: pd.DataFrame | None = None
+        self.failures: dict[Any, str] = {}
 
     def score(self, scoring: Any = "mae", by: str | None = None, sp: int = 1) -> Any:
         """Score the forecasts. Cells whose actual value is missing are left out.
@@ -95,8 +99,9 @@ class Backtest(Saveable):
             return scorer(forecasts, n_weights)
         labels = self.forecasts.columns if by == "step" else index.get_level_values(-1)
         codes, distinct = labels.factorize(sort=True)
-        codes = codes[None, :] if by == "step" else codes[:, None]
-        scores = [scorer(forecasts, n_weights, codes == code) for code in range(len(distinct))]
+        groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+        axis = "columns" if by == "step" else "rows"
+        scores = [scorer(forecasts, n_weights, **{axis: group}) for group in groups]
         return pd.Series(scores, distinct.rename(by), name=name)
 
     def __repr__(self) -> str:
@@ -112,9 +117,9 @@ class Backtest(Saveable):
 
 
 def cutoff_index(
-    keys: pd.Index | None, histories: Sequence[SeriesHistory], tested: Sequence[SeriesFolds]
+    keys: pd.Index | None, batch: Sequence[SeriesArrays], tested: Sequence[SeriesFolds]
 ) -> pd.Index:
     """Label each fold by its series, if there are several, and its last training stamp."""
-    positions = [h.first + each.folds.ends - 1 for h, each in zip(histories, tested, strict=True)]
+    positions = [s.first + each.folds.ends - 1 for s, each in zip(batch, tested, strict=True)]
     names = [*([] if keys is None else keys.names), "cutoff"]
-    return build_index(keys, [history.grid for history in histories], positions, names)
+    return build_index(keys, [series.axis for series in batch], positions, names)

@@ -1,6 +1,7 @@
 """Scoring forecasts of folds, by a named criterion or any sktime metric."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ import pandas as pd
 from mrf_sktime.core import metrics
 from mrf_sktime.core.origins import Folds
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Mask
+from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import check_choice
+
+ALL = slice(None)
 
 
 @saved_as("series_folds")
@@ -40,7 +43,7 @@ class FoldScorer:
         self.scoring, self.tested = scoring, tested
         self.actuals = np.concatenate([folds.actuals(values) for values, folds in tested])
         self.length = round(np.mean([len(each.values) for each in tested]))
-        self.baseline: Floats | float = np.nan
+        self.baseline: Floats | None = None
         if isinstance(scoring, str) and scoring in ("mase", "nmse"):
             parts = [
                 metrics.naive_errors(values, folds.starts, folds.ends, sp)
@@ -50,39 +53,44 @@ class FoldScorer:
             ]
             self.baseline = np.concatenate(parts)[:, None]
 
-    def __call__(self, forecasts: Floats, n_weights: int = 0, cells: Mask | None = None) -> float:
-        """Return the score of all cells, or of those marked."""
-        actuals = self.actuals if cells is None else np.where(cells, self.actuals, np.nan)
+    def __call__(
+        self, forecasts: Floats, n_weights: int = 0, rows: Any = ALL, columns: Any = ALL
+    ) -> float:
+        """Return the score of all cells, or of some rows (folds) or some columns (steps)."""
+        actuals, forecasts = self.actuals[rows, columns], forecasts[rows, columns]
         if not isinstance(self.scoring, str):
-            return self._mean_over_folds(actuals, forecasts)
-        baseline = self.baseline
+            return self._mean_over_folds(self._spans[rows], columns, actuals, forecasts)
+        baseline = np.nan if self.baseline is None else self.baseline[rows]
         scored = metrics.ScoringInputs(
             actuals, forecasts, baseline, baseline, self.length, n_weights
         )
         return metrics.score(self.scoring, scored)
 
-    def _mean_over_folds(self, actuals: Floats, forecasts: Floats) -> float:
+    @cached_property
+    def _spans(self) -> Integers:
+        """For each fold: the number of its series, its start and its end."""
+        return np.concatenate(
+            [
+                np.column_stack([np.full(len(folds.ends), number), folds.starts, folds.ends])
+                for number, (_, folds) in enumerate(self.tested)
+            ]
+        )
+
+    def _mean_over_folds(
+        self, spans: Integers, columns: Any, actuals: Floats, forecasts: Floats
+    ) -> float:
         """Call the metric on each fold and average, as sktime's ``evaluate`` does."""
-        spans = [
-            (values, start, end, folds.steps)
-            for values, folds in self.tested
-            for start, end in zip(folds.starts, folds.ends, strict=True)
-        ]
-        # sktime's metric functions all accept y_train, and those of other libraries do not.
-        takes_training = getattr(self.scoring, "__module__", "").partition(".")[0] == "sktime"
+        # sktime's metrics all accept y_train, and the functions of other libraries do not.
+        is_sktime = getattr(self.scoring, "__module__", "").partition(".")[0] == "sktime"
+        takes_training = is_sktime or hasattr(self.scoring, "get_tag")
         scores = []
-        for (values, start, end, steps), actual, forecast in zip(
-            spans, actuals, forecasts, strict=True
-        ):
-            known = ~np.isnan(actual)
+        for (number, start, end), actual, forecast in zip(spans, actuals, forecasts, strict=True):
+            known, (values, folds) = ~np.isnan(actual), self.tested[number]
             if known.any():
-                index = end + steps[known] - 1
+                index, extra = end + folds.steps[columns][known] - 1, {}
                 pair = pd.Series(actual[known], index), pd.Series(forecast[known], index)
-                training = pd.Series(values[start:end], np.arange(start, end)).ffill().dropna()
-                extra = (
-                    {"y_train": training}
-                    if takes_training or hasattr(self.scoring, "get_tag")
-                    else {}
-                )
+                if takes_training:
+                    training = pd.Series(values[start:end], pd.RangeIndex(start, end), copy=True)
+                    extra["y_train"] = training.ffill().dropna() if training.hasnans else training
                 scores.append(self.scoring(*pair, **extra))
         return float(np.mean(scores)) if scores else np.nan

@@ -1,10 +1,9 @@
 """The selector's method: search the counts and aggregations on one series, then fit the best."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -17,19 +16,36 @@ from mrf_sktime.core.series_arrays import SeriesArrays, count_observed
 from mrf_sktime.model_selection.evolution import Bounds, Counts, SearchBudget, evolve
 from mrf_sktime.model_selection.scoring import FoldScorer, SeriesFolds, loss_sign
 from mrf_sktime.model_selection.splits import read_folds
+from mrf_sktime.models.components.model import HaarComponentMethod
 from mrf_sktime.models.interface import Method, Model, NaiveModel, refit_each
-from mrf_sktime.models.linear_backtest import LinearBacktest, normal_equations
+from mrf_sktime.models.linear_backtest import BoundedStore, LinearBacktest, normal_equations
 from mrf_sktime.models.single_model import MultiresolutionMethod
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.limits import MAX_FEATURES, MAX_SEARCH, check_limit
-from mrf_sktime.utils.parallel import map_items, progress_bar
+from mrf_sktime.utils.parallel import attempt, map_items, progress_bar
+from mrf_sktime.utils.threads import muted
 
 Widths = tuple[int, ...]
+Searchable = MultiresolutionMethod | HaarComponentMethod  # the second has no counts
 PUBLISHED_AGGREGATIONS = tuple(DYADIC[:levels] for levels in range(2, 6))
 # The default number of origins: a year of days if all come at once, and few if each is a refit.
 FAST_ORIGINS, SLOW_ORIGINS = 365, 24
 REFIT_BATCHES_PER_WORKER = 16  # refits differ widely in time, so small batches balance the workers
+
+
+def with_choice(
+    base: Searchable, aggregation: Widths | None, n_coefficients: Counts | None = None
+) -> Searchable:
+    """Return the method with an aggregation and, if it has any, with these counts."""
+    if isinstance(base, HaarComponentMethod):
+        return replace(base, aggregation=aggregation)
+    return replace(base, aggregation=aggregation, n_coefficients=n_coefficients)
+
+
+def _is_linear(base: Searchable) -> TypeGuard[MultiresolutionMethod]:
+    """Tell whether all origins of a candidate come at once."""
+    return isinstance(base, MultiresolutionMethod) and normal_equations(base) is not None
 
 
 @saved_as("candidate_result")
@@ -60,15 +76,18 @@ class SelectedModel(Model):
 
     @property
     def best_params(self) -> dict[str, Any]:
-        return {
-            "aggregation": self.winner.aggregation,
-            "n_coefficients": self.winner.n_coefficients,
-        }
+        widths, counts, _, _ = self.winner
+        return {"aggregation": widths} | ({"n_coefficients": counts} if counts else {})
 
     def forecast(
         self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
     ) -> Floats:
         return self.best.forecast(series, ends, horizon, future)
+
+    def forecast_steps(
+        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
+    ) -> Floats:
+        return self.best.forecast_steps(series, ends, steps, future)
 
     def report(self) -> dict[str, Any]:
         return {
@@ -88,7 +107,7 @@ class SelectedModel(Model):
 class SelectionMethod(Method):
     """The settings of `DEModelSelector`."""
 
-    base: MultiresolutionMethod
+    base: Searchable
     cv: Any
     steps: Integers | None
     scoring: Any
@@ -104,10 +123,21 @@ class SelectionMethod(Method):
     def is_slow(self) -> bool:
         return self.base.is_slow
 
+    @property
+    def fits_each_step(self) -> bool:
+        return self.base.fits_each_step
+
+    @property
+    def n_origins(self) -> int:  # type: ignore[override]
+        return self.base.n_origins
+
+    def for_steps(self, steps: Integers) -> Method:
+        return replace(self, steps=steps)
+
     def settled(self, model: Model) -> Method:
         if not isinstance(model, SelectedModel):
             return self.base
-        return replace(self.base, **model.best_params).settled(model.best)
+        return with_choice(self.base, **model.best_params).settled(model.best)
 
     def fit(self, series: SeriesArrays) -> Model:
         if self.aggregations is None and count_observed(series.values) < MIN_VALUES_TO_SELECT:
@@ -119,24 +149,22 @@ class SelectionMethod(Method):
         spaces = {w: self._bounds(w, shortest) for w in self._aggregations(periods, shortest)}
         size = sum(self.budget.candidates(len(bounds)) for bounds in spaces.values())
         check_limit("the size of the search", size, MAX_SEARCH, "lower popsize or max_iter")
-        scorers = {
-            w: CandidateScorer(self, series, tested, w, bounds) for w, bounds in spaces.items()
-        }
-        trials, failures, convergence = self._search(scorers, spaces)
+        scorer_of = partial(CandidateScorer, self, series, tested, BoundedStore())
+        trials, failures, convergence = self._search(scorer_of, spaces)
         sign = loss_sign(self.scoring)
         ranked = [trial for trial in trials if trial.error is None]
         if not ranked:
             raise failures[0][1]
         winner = min(ranked, key=lambda trial: (sign * trial.score, sum(trial.n_coefficients)))
-        scorer = scorers[winner.aggregation]
+        scorer = scorer_of(winner.aggregation, spaces[winner.aggregation])
         best = scorer.candidate(winner.n_coefficients).fit(series)
         forecasts = scorer.forecasts(winner.n_coefficients)
         return SelectedModel(best, winner, trials, convergence, tested, forecasts, series.first)
 
     def _search(
-        self, scorers: dict[Widths, "CandidateScorer"], spaces: dict[Widths, Bounds]
+        self, scorer_of: Callable[[Widths, Bounds], "CandidateScorer"], spaces: dict[Widths, Bounds]
     ) -> tuple[list[CandidateResult], list[tuple[int, Exception]], list[float]]:
-        """Run an evolution for each aggregation.
+        """Run an evolution for each aggregation, with the features of only one in memory.
 
         Return all results, the error of the smallest candidate that failed (if any did) beside its
         size, and the best score after each generation.
@@ -145,9 +173,9 @@ class SelectionMethod(Method):
         failures: list[tuple[int, Exception]] = []
         sign = loss_sign(self.scoring)
 
-        def losses_of(widths: Widths, candidates: Sequence[Counts]) -> list[float]:
-            scorer = scorers[widths]
-            outcomes = map_items(scorer, candidates, self.n_jobs, batches_per_worker=scorer.batches)
+        def losses_of(scorer: CandidateScorer, candidates: Sequence[Counts]) -> list[float]:
+            widths, n_jobs = scorer.widths, self.n_jobs if scorer.suits_workers else 1
+            outcomes = map_items(scorer, candidates, n_jobs, batches_per_worker=scorer.batches)
             for counts, outcome in zip(candidates, outcomes, strict=True):
                 if isinstance(outcome, Exception):
                     trials.append(CandidateResult(widths, counts, np.nan, str(outcome)))
@@ -160,7 +188,13 @@ class SelectionMethod(Method):
         generations = len(spaces) * (self.budget.max_iter + 1)
         with progress_bar("generations" if self.verbose else None, generations) as advance:
             histories = [
-                evolve(partial(losses_of, widths), bounds, self.budget, self.seed, advance)
+                evolve(
+                    partial(losses_of, scorer_of(widths, bounds)),
+                    bounds,
+                    self.budget,
+                    self.seed,
+                    advance,
+                )
                 for widths, bounds in spaces.items()
             ]
         best = [
@@ -169,11 +203,12 @@ class SelectionMethod(Method):
         return trials, failures, [sign * loss for loss in best]
 
     def _folds(self, series: SeriesArrays, periods: tuple[int, ...]) -> Folds:
-        n = len(series.values)
         if self.cv is not None:
-            return read_folds(self.cv, n, partial(series.labels, n)).with_data(series.values)
-        steps = np.arange(1, shortest_period(periods) + 1) if self.steps is None else self.steps
-        fast = self.in_sample or (normal_equations(self.base) and series.exogenous is None)
+            return read_folds(self.cv, series).with_data(series)
+        season = min(shortest_period(periods), len(series.values))
+        steps = np.arange(1, season + 1) if self.steps is None else self.steps
+        fast = _is_linear(self.base) and series.exogenous is None
+        fast |= self.in_sample and isinstance(self.base, MultiresolutionMethod)
         count = FAST_ORIGINS if fast and isinstance(self.scoring, str) else SLOW_ORIGINS
         return default_folds(series.values, steps, count, periods)
 
@@ -187,6 +222,8 @@ class SelectionMethod(Method):
 
     def _bounds(self, widths: Widths, shortest: int) -> Bounds:
         """Return a pair per count, lowered to what the shortest fold could hold at all."""
+        if isinstance(self.base, HaarComponentMethod):
+            return ()
         pairs = self.bounds * (len(widths) + 1) if len(self.bounds) == 1 else self.bounds
         room = shortest - sum(low for low, _ in pairs)
         bounds = tuple(
@@ -207,41 +244,42 @@ class CandidateScorer:
         search: SelectionMethod,
         series: SeriesArrays,
         tested: SeriesFolds,
+        modelled: BoundedStore,
         widths: Widths,
         bounds: Bounds,
     ) -> None:
         self.series, self.folds, self.in_sample = series, tested.folds, search.in_sample
-        self.largest = replace(
-            search.base, aggregation=widths, n_coefficients=tuple(high for _, high in bounds)
-        )
+        self.base, self.widths = search.base, widths
         self.score = FoldScorer(search.scoring, [tested])
         self.shared = None
-        if normal_equations(self.largest) and not self.in_sample:
-            self.shared = LinearBacktest(self.largest, series, self.folds, reused=True)
-        # A worker builds the shared features anew for each batch, so it gets only one.
+        largest = self.candidate(tuple(high for _, high in bounds))
+        if _is_linear(largest) and not self.in_sample:
+            self.shared = LinearBacktest(largest, series, self.folds, modelled)
+        # A worker builds the shared features anew for each batch, so it gets only one. With X they
+        # are built for each fold, which costs more than all the candidates.
         self.batches = 1 if self.shared else REFIT_BATCHES_PER_WORKER
+        self.suits_workers = not self.shared or series.exogenous is None
+        # An aggregation without counts is one candidate, so its folds go to the workers instead.
+        self.fold_jobs = 1 if bounds else search.n_jobs
 
-    def candidate(self, counts: Counts) -> MultiresolutionMethod:
-        return replace(self.largest, n_coefficients=counts)
+    def candidate(self, counts: Counts) -> Any:
+        return with_choice(self.base, self.widths, counts)
 
     def forecasts(self, counts: Counts) -> Floats:
         """Return a candidate's forecasts, with shape (folds, steps)."""
         method, series, folds = self.candidate(counts), self.series, self.folds
-        with warnings.catch_warnings():  # a candidate that diverges simply loses
-            warnings.filterwarnings("ignore", "the forecast diverges")
+        with muted("the forecast diverges"):  # such a candidate simply loses
             if self.shared:
                 return self.shared.forecasts(method, n_jobs=1)
-            if not self.in_sample:
-                return refit_each(method, series, folds, n_jobs=1)
-            paths = method.fit(series).forecast_within(series, folds.ends, folds.horizon)
-        return paths[:, folds.steps - 1]
+            if self.in_sample:
+                return method.fit(series).forecast_within(series, folds.ends, folds.steps)
+            return refit_each(method, series, folds, self.fold_jobs)
 
     def __call__(self, counts: Counts) -> float | Exception:
         """Return a candidate's score, or the error that puts it out."""
-        try:
-            score = self.score(self.forecasts(counts), sum(counts))
-        except Exception as error:  # the candidate is out
-            return error.with_traceback(None)
+        score = attempt(lambda: self.score(self.forecasts(counts), sum(counts)))
+        if isinstance(score, Exception):
+            return score.with_traceback(None)
         if np.isnan(score) or score == np.inf:
             return ValueError(
                 f"the score is {score}: the forecasts diverge, or scoring={self.score.scoring!r} "

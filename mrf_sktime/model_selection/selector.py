@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.core.filters.haar import check_aggregation
-from mrf_sktime.forecasting.base import ArrayForecaster, FittedAttribute
+from mrf_sktime.forecasting.attributes import FittedAttribute
+from mrf_sktime.forecasting.base import ArrayForecaster
+from mrf_sktime.forecasting.decomposition import ComponentForecaster
 from mrf_sktime.forecasting.multiresolution import MultiresolutionForecaster
-from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.model_selection.evolution import Bounds, SearchBudget
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.scoring import check_scoring, loss_sign
@@ -18,6 +19,7 @@ from mrf_sktime.model_selection.search import (
     SelectedModel,
     SelectionMethod,
     Widths,
+    with_choice,
 )
 from mrf_sktime.model_selection.splits import check_splitter
 from mrf_sktime.models.interface import Model
@@ -32,6 +34,9 @@ from mrf_sktime.utils.checks import (
     is_sequence,
 )
 
+Template = MultiresolutionForecaster | ComponentForecaster
+INHERITED_TAGS = ["capability:exogenous", "capability:insample", "capability:non_contiguous_X"]
+
 
 class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
     """Choose a model's aggregation and counts by differential evolution on a rolling origin.
@@ -44,9 +49,10 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
 
     Parameters
     ----------
-    forecaster : MultiresolutionForecaster, optional
+    forecaster : MultiresolutionForecaster or ComponentForecaster, optional
         Supplies every setting but the two searched. The default is
-        ``MultiresolutionForecaster("linear")``.
+        ``MultiresolutionForecaster("linear")``. A `ComponentForecaster` has no counts, so each
+        aggregation is one candidate, and the settings of the evolution have no effect.
     cv : sktime splitter, optional
         The origins and steps to score. By default the origins lie in the last quarter of the
         series: up to 365, or 24 where each needs a refit. The steps are then the horizon given
@@ -82,9 +88,9 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
     Attributes
     ----------
     best_params_ : dict
-        The chosen ``aggregation`` and ``n_coefficients``. For many series, this and the next
+        The chosen ``aggregation`` and any ``n_coefficients``. For many series, this and the next
         six attributes are a Series with one entry each.
-    best_forecaster_ : MultiresolutionForecaster
+    best_forecaster_ : MultiresolutionForecaster or ComponentForecaster
         The best candidate, fitted on all the data.
     best_score_ : float
         Its score. Selection makes it optimistic; `nested_evaluate` gives a fair one.
@@ -119,7 +125,7 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
 
     def __init__(
         self,
-        forecaster: MultiresolutionForecaster | None = None,
+        forecaster: Template | None = None,
         *,
         cv: Any = None,
         scoring: Any = "mae",
@@ -152,18 +158,18 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
-        if isinstance(self.forecaster, MultiresolutionForecaster):
-            self.clone_tags(self.forecaster, "capability:non_contiguous_X")
+        if isinstance(self.forecaster, Template):
+            self.clone_tags(self.forecaster, INHERITED_TAGS)
 
-    def _template(self, seed: int) -> MultiresolutionForecaster:
+    def _template(self, seed: int) -> Template:
         if self.forecaster is None:
             return MultiresolutionForecaster("linear", missing=self.missing)
-        if not isinstance(self.forecaster, MultiresolutionForecaster):
+        if not isinstance(self.forecaster, Template):
             raise TypeError(
                 f"forecaster={self.forecaster!r} has no aggregation to select; pass a "
-                "MultiresolutionForecaster, which takes any regressor"
+                "MultiresolutionForecaster, which takes any regressor, or a ComponentForecaster"
             )
-        if self.forecaster.pooling == "global":
+        if getattr(self.forecaster, "pooling", None) == "global":
             raise ValueError('the selector chooses for each series; use pooling="local"')
         template = self.forecaster.clone()
         return template.set_params(random_state=seed) if template.random_state is None else template
@@ -209,7 +215,7 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
     def best_forecaster_(self) -> Any:
         """The best candidate, fitted on all the data."""
 
-        def forecaster(model: Model, number: int) -> MultiresolutionForecaster:
+        def forecaster(model: Model, number: int) -> Template:
             fitted = self._fitted_panel
             assert isinstance(fitted.method, SelectionMethod)
             params: dict[str, Any] = {}
@@ -217,8 +223,9 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
                 params, model = model.best_params, model.best
             best = self._template(fitted.method.seed).set_params(**params)
             best._fh = self._fh
-            method, panel = replace(fitted.method.base, **params), fitted.panel.alone(number)
-            return best._adopt(FittedPanel(method, panel, [model], [fitted.learned_until[number]]))
+            method = with_choice(fitted.method.base, **params) if params else fitted.method.base
+            alone = fitted.select([number], fitted.panel.alone(number))
+            return best._adopt(replace(alone, method=method, models=[model], own_methods={}))
 
         return self._per_series(forecaster)
 
@@ -231,7 +238,9 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
                 return None
             grid = self._fitted_panel.panel.histories[number].grid
             index = grid.labels(model.first + model.tested.folds.ends - 1).rename("cutoff")
-            name, n_weights = MultiresolutionForecaster.__name__, sum(model.winner.n_coefficients)
+            counts = model.winner.n_coefficients
+            name = (MultiresolutionForecaster if counts else ComponentForecaster).__name__
+            n_weights = sum(counts) or None
             return Backtest(name, [model.tested], model.forecasts.copy(), index, n_weights)
 
         return self._per_series(backtest)

@@ -1,7 +1,5 @@
 """The data of a backtest: a sktime splitter read as folds, for each series of a panel."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +7,16 @@ import pandas as pd
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 
 from mrf_sktime.core.origins import Folds, window_folds
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.horizon import read_horizon
+from mrf_sktime.forecasting.state import warn_of_failures
 from mrf_sktime.model_selection.result import Backtest, cutoff_index
 from mrf_sktime.model_selection.scoring import SeriesFolds
 from mrf_sktime.series.build_panel import build_panel
 from mrf_sktime.series.table import read_table
 from mrf_sktime.series.time_grids import Grid
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.checks import TooShortError, is_integer
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
 
@@ -29,9 +30,12 @@ def check_splitter(cv: Any) -> None:
         )
 
 
-def read_folds(cv: Any, length: int, labels: Callable[[], pd.Index]) -> Folds:
-    """Return the folds that the splitter makes of a series; ``labels`` gives its index."""
-    folds = _computed_folds(cv, length) or _iterated_folds(cv, labels())
+def read_folds(cv: Any, series: SeriesArrays) -> Folds:
+    """Return the splitter's folds of a series as it was given, with the rows that were dropped."""
+    length = series.dropped + len(series.values)
+    folds = _computed_folds(cv, length) or _iterated_folds(
+        cv, series.axis.labels(series.first - series.dropped + np.arange(length))
+    )
     cells = len(folds.ends) * folds.horizon
     check_limit("the number of forecasts", cells, MAX_CELLS, "use fewer origins or steps")
     return folds
@@ -80,7 +84,11 @@ def _iterated_folds(cv: Any, index: pd.Index) -> Folds:
 
 
 class BacktestData:
-    """A panel, and the folds of each of its series, which is split as if it were alone."""
+    """A panel, and the folds of each of its series, which is split as if it were alone.
+
+    With ``on_error="naive"`` it is ``lenient``: a series that cannot be split has no folds, and
+    ``failures`` gathers what goes wrong.
+    """
 
     def __init__(self, forecaster: Any, cv: Any, y: Any, X: Any) -> None:
         if isinstance(forecaster, type) or not hasattr(forecaster, "get_tag"):
@@ -90,33 +98,60 @@ class BacktestData:
             )
         check_splitter(cv)
         self.name = type(forecaster).__name__
-        table = read_table(y)
+        lenient = isinstance(forecaster, ArrayForecaster) and forecaster._run_options().lenient
         uses_X = forecaster.get_tag("capability:exogenous", True, raise_error=False)
+        missing = getattr(forecaster, "missing", "fill")
         self.panel = build_panel(
-            table, X if uses_X else None, getattr(forecaster, "missing", "fill")
+            read_table(y, lenient=lenient), X if uses_X else None, missing, lenient
         )
+        self.lenient = lenient and not self.panel.is_single
+        self.series = self.panel.all_arrays()
+        self.failures = {number: fault.message for number, fault in self.panel.faults.items()}
+        split = self._split(cv)
+        self.steps = next(iter(split.values())).steps
+        for number, folds in split.items():
+            if not np.array_equal(folds.steps, self.steps):
+                error = ValueError("cv gives it other steps than the first series; use a fixed fh")
+                raise self.panel.blame(number, error)
+        none = np.empty(0, dtype=int)
+        self.folds = [
+            split.get(n) or Folds(none, none, self.steps) for n in range(len(self.series))
+        ]
+
+    def _split(self, cv: Any) -> dict[int, Folds]:
         known: dict[tuple[Grid, int, int], Folds] = {}
-        self.folds: list[Folds] = []
-        for number, history in enumerate(self.panel.histories):
-            first = int(table.rows.place(number // self.panel.n_columns)[1][0])
-            key = history.grid, first, history.last
+        split, errors = {}, []
+        for number, series in enumerate(self.series):
+            key = series.axis, series.first - series.dropped, series.first + len(series.values)
             try:
                 if key not in known:
-                    labels = partial(history.grid.labels, np.arange(first, history.last + 1))
-                    known[key] = read_folds(cv, history.last - first + 1, labels)
-                self.folds.append(known[key].with_data(history.values, history.first - first))
-                if not np.array_equal(self.folds[-1].steps, self.folds[0].steps):
-                    raise ValueError(
-                        "cv gives it other steps than the first series; use a fixed fh"
-                    )
+                    known[key] = read_folds(cv, series)
+                split[number] = known[key].with_data(series)
             except ValueError as error:
-                raise self.panel.blame(number, error) from None
+                errors.append(self.panel.blame(number, error))
+                if not self.lenient:
+                    raise errors[0] from None
+                self.failures.setdefault(number, str(error))
+        if not split:
+            raise errors[0]
+        return split
+
+    def spoiled(self, number: int, starts: Any, ends: Any) -> Mask:
+        """Tell which stretches ``start:end`` of a series hold what could not be read."""
+        if number not in self.panel.faults:
+            return np.zeros(np.shape(ends), dtype=bool)
+        first = self.series[number].first
+        return self.panel.faults[number].spoils(first + starts, first + ends)
 
     def result(self, forecasts: list[Floats], n_weights: int | None = None) -> Backtest:
-        """Label one table of forecasts per series."""
-        histories = self.panel.histories
-        tested = [
-            SeriesFolds(h.values, folds) for h, folds in zip(histories, self.folds, strict=True)
-        ]
-        index = cutoff_index(None if self.panel.is_single else self.panel.keys(), histories, tested)
-        return Backtest(self.name, tested, np.concatenate(forecasts), index, n_weights)
+        """Label one table of forecasts per series, and report the failures."""
+        panel = self.panel
+        kept = [number for number, folds in enumerate(self.folds) if len(folds.ends)]
+        tested = [SeriesFolds(self.series[number].values, self.folds[number]) for number in kept]
+        keys = None if panel.is_single else panel.keys()[kept]
+        index = cutoff_index(keys, [self.series[number] for number in kept], tested)
+        result = Backtest(self.name, tested, np.concatenate(forecasts), index, n_weights)
+        result.failures = {panel.key(n): self.failures[n] for n in sorted(self.failures)}
+        outcome = "got the naive forecast at some origins, or have none; see the result's failures"
+        warn_of_failures(panel, self.failures, outcome)
+        return result

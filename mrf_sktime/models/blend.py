@@ -72,7 +72,14 @@ class BlendModel(Model):
     ) -> Floats:
         offsets = series.first + ends - self.end
         # Inside the training series the other members have seen what they would predict.
-        names = ["anchored"] if offsets.min() < 0 else list(self.members)
+        inside = offsets < 0
+        if inside.any() and not inside.all():
+            forecasts = np.empty((len(ends), horizon))
+            for rows in (inside, ~inside):
+                own = None if future is None else future[rows]
+                forecasts[rows] = self.forecast(series, ends[rows], horizon, own)
+            return forecasts
+        names = ["anchored"] if inside[0] else list(self.members)
         windows = self.transform.windows(series, ends, max(self.members[n].window for n in names))
         spans = np.maximum(self.span, np.ptp(windows, axis=1))
         paths = np.array([self.members[name].extend(windows, offsets, horizon) for name in names])

@@ -134,10 +134,11 @@ class DirectMember:
         spacing = self.period / min(self.period, self.PHASE_BINS)
         phases = np.rint(np.rint(offsets / spacing) * spacing).astype(int) % self.period
         for phase in np.unique(phases).tolist():
-            if phase not in self.weights or self.weights[phase].shape[1] < steps:
-                self.weights[phase] = self._fit_steps(phase, steps)
+            weights = self.weights.get(phase)  # read once: another thread may replace them
+            if weights is None or weights.shape[1] < steps:
+                weights = self.weights[phase] = self._fit_steps(phase, steps)
             rows = phases == phase
-            paths[rows, :steps] = last[rows] + features[rows] @ self.weights[phase][:, :steps]
+            paths[rows, :steps] = last[rows] + features[rows] @ weights[:, :steps]
         return paths
 
     def _fit_steps(self, phase: int, steps: int) -> Floats:

@@ -38,13 +38,22 @@ class Model(ABC):
         ``future`` holds the exogenous rows of those steps, with shape (ends, horizon, columns).
         """
 
-    def forecast_after(self, series: SeriesArrays, horizon: int, future: Floats | None) -> Floats:
-        """Forecast from the series' last value, with shape (horizon,)."""
-        return self.forecast(series, np.array([len(series.values)]), horizon, future)[0]
+    def forecast_steps(
+        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
+    ) -> Floats:
+        """Like `forecast`, for increasing steps, which spares a direct model fitting the others."""
+        return self.forecast(series, ends, int(steps[-1]), future)[:, steps - 1]
 
-    def forecast_within(self, series: SeriesArrays, ends: Integers, horizon: int) -> Floats:
+    def forecast_after(
+        self, series: SeriesArrays, steps: Integers, future: Floats | None
+    ) -> Floats:
+        """Forecast some steps from the series' last value, with shape (steps,)."""
+        return self.forecast_steps(series, np.array([len(series.values)]), steps, future)[0]
+
+    def forecast_within(self, series: SeriesArrays, ends: Integers, steps: Integers) -> Floats:
         """Forecast from ends inside the series, whose own exogenous rows serve as the future."""
-        return self.forecast(series, ends, horizon, series.exogenous_after(ends, horizon))
+        future = series.exogenous_after(ends, int(steps[-1]))
+        return self.forecast_steps(series, ends, steps, future)
 
     def report(self) -> dict[str, Any]:
         """Return the values of the forecaster's fitted attributes, by their public names."""
@@ -66,6 +75,11 @@ class Method(ABC):
         """Whether a forecast costs more than sending its model to a worker."""
         return False
 
+    @property
+    def fits_each_step(self) -> bool:
+        """Whether every further step costs a fit."""
+        return False
+
     @abstractmethod
     def fit(self, series: SeriesArrays) -> Model:
         """Fit one series."""
@@ -78,18 +92,20 @@ class Method(ABC):
         """Fit several series, and return a model for each."""
         return [self.fit(series) for series in batch]
 
+    def join(self, member: Model, series: SeriesArrays) -> Model:
+        """Return a model for a series that the pool of ``member`` has not learned from."""
+        return self.fit(series)
+
     def forecast_together(
         self,
         models: Sequence[Model],
         batch: Sequence[SeriesArrays],
-        horizon: int,
+        steps: Integers,
         futures: Sequence[Floats | None],
     ) -> Floats:
-        """Forecast several series from their last values, with shape (series, horizon)."""
+        """Forecast several series from their last values, with shape (series, steps)."""
         triples = zip(models, batch, futures, strict=True)
-        return np.array(
-            [model.forecast_after(each, horizon, rows) for model, each, rows in triples]
-        )
+        return np.array([model.forecast_after(each, steps, rows) for model, each, rows in triples])
 
     def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
         """Return what a refit on each fold would forecast, with shape (folds, steps)."""
@@ -103,18 +119,31 @@ class Method(ABC):
         """Return a method that repeats the model's choices instead of searching again."""
         return self
 
+    def for_steps(self, steps: Integers) -> "Method":
+        """Return the method for another horizon; itself, if no horizon changes its choices."""
+        return self
+
 
 def refit_each(
     method: Method, series: SeriesArrays, folds: Folds, n_jobs: int | None = None
 ) -> Floats:
     """Backtest the obvious way, with a fit on each fold. The shape is (folds, steps)."""
-    paths = map_items(partial(_refit, method, series, folds), range(len(folds.ends)), n_jobs)
-    return np.array(paths)[:, folds.steps - 1]
+    return np.array(
+        map_items(partial(_refit, method, series, folds), range(len(folds.ends)), n_jobs)
+    )
 
 
 def _refit(method: Method, series: SeriesArrays, folds: Folds, fold: int) -> Floats:
     past, future = folds.origin(series, fold)
-    return method.fit(past).forecast_after(past, folds.horizon, future)
+    return method.fit(past).forecast_after(past, folds.steps, future)
+
+
+def fit_pool(method: Method, batch: Sequence[SeriesArrays]) -> list[Model | Exception]:
+    """Fit one model on the series that it accepts; each of the others gets its error."""
+    refusals = [method.refusal(series) for series in batch]
+    accepted = [series for series, error in zip(batch, refusals, strict=True) if error is None]
+    models = iter(method.fit_together(accepted) if accepted else ())
+    return [error or next(models) for error in refusals]
 
 
 @saved_as("naive_model")

@@ -1,7 +1,9 @@
 """Intervals from real errors at past origins, made by models that had seen nothing later."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -9,12 +11,15 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from mrf_sktime.core.origins import interval_ends
 from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
 from mrf_sktime.models.interface import Method, Model, NaiveModel
 from mrf_sktime.models.preparation import prepare_series
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, values_after
 from mrf_sktime.utils.checks import TooShortError
 
+# No step beyond this one is tested. Where each step costs a fit, only the first ones all are, and
+# later ones lie this many times further each.
+LONGEST_TESTED, ALL_DIRECT_STEPS, DIRECT_STEP_RATIO = 10_000, 48, 1.25
 REFITS = 4  # each serves a quarter of the origins, so intervals cost a few fits and not hundreds
 SHAPE_STEPS = 12  # the errors of this many first steps give the distribution its shape
 KNOTS = np.linspace(-3, 3, 13)  # normal scores at which the shape is stored
@@ -33,54 +38,104 @@ LARGEST_RELATIVE_ERROR = 50  # as a difference of logarithms; it keeps a quantil
 
 
 def learn_error_distributions(
-    method: Method, horizon: int, items: Sequence[tuple[Model, SeriesArrays]]
+    method: Method,
+    horizon: int,
+    items: Sequence[tuple[Model, SeriesArrays]],
+    clocks: Sequence[Integers] | None = None,
 ) -> list["ErrorDistribution"]:
-    """Return the distribution of each model's errors, for at least ``horizon`` steps."""
-    horizon = max(horizon, SHAPE_STEPS)
-    # A spike says nothing of the next error, and would swamp the ones that do.
-    items = [(model, prepare_series(series, model.periods).series) for model, series in items]
-    groups = [items] if method.is_pooled else [[item] for item in items]
+    """Return the distribution of each model's errors, for at least ``horizon`` steps.
+
+    A pool needs ``clocks``: for each series, numbers that order its stamps among all the others.
+    """
+    if clocks is None and len(items) > 1:
+        return [learn_error_distributions(method, horizon, [item])[0] for item in items]
+    models, batch, gaps = [model for model, _ in items], [], []
+    for model, series in items:
+        # A spike says nothing of the next error, and would swamp the ones that do.
+        series = prepare_series(series, model.periods).series
+        gaps.append(int(np.isnan(series.values[::-1]).argmin()))
+        batch.append(series.cut(0, len(series.values) - gaps[-1]))
+    # After a gap at the end, step 1 lies that much further from the last value.
+    horizons = [max(horizon + gap, SHAPE_STEPS) for gap in gaps]
+    pasts = _past_forecasts(method, horizons, models, batch, clocks)
     return [
-        _summarise(model, series.values, ends, forecasts, horizon)
-        for group in groups
-        for (model, series), (ends, forecasts) in zip(
-            group, _past_forecasts(method, horizon, group), strict=True
+        _summarise(model, series.values, past, reach).after(gap)
+        for model, series, past, reach, gap in zip(
+            models, batch, pasts, horizons, gaps, strict=True
         )
     ]
 
 
+class PastForecasts(NamedTuple):
+    """One series' forecasts from past ends, with shape (ends, steps)."""
+
+    ends: Integers
+    steps: Integers
+    forecasts: Floats
+    last_testable: int  # the last step that has an actual value for any end
+
+
 def _past_forecasts(
-    method: Method, horizon: int, items: Sequence[tuple[Model, SeriesArrays]]
-) -> list[tuple[Integers, Floats]]:
-    """Return each series' past ends, and the forecasts from them with shape (ends, steps).
+    method: Method,
+    horizons: Sequence[int],
+    models: Sequence[Model],
+    batch: Sequence[SeriesArrays],
+    clocks: Sequence[Integers] | None,
+) -> list[PastForecasts]:
+    """Forecast one series, or all of a pool, from past ends.
 
-    The ends are split into `REFITS` blocks. All series are refitted before the first end of a
-    block, and those models forecast from each end in it.
+    The ends are split by time into `REFITS` blocks. Every series is cut at the first time of a
+    block and refitted, and those models forecast from each end in the block.
     """
-    origins = [interval_ends(len(s.values), method.n_origins, model.periods) for model, s in items]
-    blocks = [np.array_split(ends, REFITS) for ends in origins]
-    forecasts: list[list[Floats]] = [[] for _ in items]
-    settled = method.settled(items[0][0])
-    for block in range(REFITS):
-        active = [number for number in range(len(items)) if len(blocks[number][block])]
-        pasts = [items[n][1].cut(0, int(blocks[n][block][0])) for n in active]
-        refits = _refit(settled, [items[number][0] for number in active], pasts)
-        for number, model in zip(active, refits, strict=True):
-            series = items[number][1]
-            steps = min(horizon, len(series.values) - int(origins[number][0]))
-            forecasts[number].append(model.forecast_within(series, blocks[number][block], steps))
-    return [
-        (ends, np.concatenate(parts) if parts else np.empty((0, 1)))
-        for ends, parts in zip(origins, forecasts, strict=True)
+    clocks = clocks or [np.arange(len(batch[0].values))]
+    origins = [
+        interval_ends(series.values, method.n_origins, model.periods)
+        for model, series in zip(models, batch, strict=True)
     ]
+    times = [clock[ends - 1] for clock, ends in zip(clocks, origins, strict=True)]
+    testable = [
+        min(LONGEST_TESTED, len(series.values) - int(ends[0])) if len(ends) else 1
+        for series, ends in zip(batch, origins, strict=True)
+    ]
+    steps = [_tested_steps(method, min(pair)) for pair in zip(horizons, testable, strict=True)]
+    forecasts = [np.empty((len(a), len(b))) for a, b in zip(origins, steps, strict=True)]
+    blocks = np.array_split(np.sort(np.concatenate(times)), REFITS)
+    cuts = sorted({int(block[0]) for block in blocks if len(block)})
+    settled = method.settled(models[0])
+    for cut, next_cut in pairwise([*cuts, np.inf]):
+        lengths = [int(np.searchsorted(clock, cut, side="right")) for clock in clocks]
+        refits = _refit(settled, models, batch, lengths)
+        member = next((model for model in refits if not model.is_naive), None)
+        for number, (model, series) in enumerate(zip(refits, batch, strict=True)):
+            rows = (times[number] >= cut) & (times[number] < next_cut)
+            if rows.any():
+                ends = origins[number][rows]
+                began_late = lengths[number] < MIN_VALUES <= ends[0]
+                if member and began_late and not models[number].is_naive:
+                    model = settled.join(member, series.cut(0, int(ends[0])))
+                forecasts[number][rows] = model.forecast_within(series, ends, steps[number])
+    return list(map(PastForecasts, origins, steps, forecasts, testable))
 
 
-def _refit(method: Method, models: Sequence[Model], pasts: Sequence[SeriesArrays]) -> list[Model]:
-    """Fit on the pasts. Where they are too short, the naive forecast's errors stand in."""
+def _tested_steps(method: Method, horizon: int) -> Integers:
+    """Return the steps to test up to a horizon. A longer horizon only adds later ones."""
+    if not method.fits_each_step:
+        return np.arange(1, horizon + 1)
+    steps = [1]
+    while steps[-1] <= horizon:
+        last = steps[-1]
+        steps.append(last + 1 if last < ALL_DIRECT_STEPS else int(last * DIRECT_STEP_RATIO))
+    return np.array(steps[:-1])
+
+
+def _refit(
+    method: Method, models: Sequence[Model], batch: Sequence[SeriesArrays], lengths: Sequence[int]
+) -> list[Model]:
+    """Fit on the first values. Where they are too few, the naive forecast's errors stand in."""
     refits: list[Model] = [NaiveModel() for _ in models]
-    real = [number for number, model in enumerate(models) if not model.is_naive]
+    real = [n for n, model in enumerate(models) if not model.is_naive and lengths[n]]
     try:
-        fitted = method.fit_together([pasts[number] for number in real]) if real else []
+        fitted = method.fit_together([batch[n].cut(0, lengths[n]) for n in real]) if real else []
     except TooShortError:
         return refits
     for number, model in zip(real, fitted, strict=True):
@@ -101,6 +156,10 @@ class ErrorDistribution:
     def horizon(self) -> int:
         return len(self.scales)
 
+    def after(self, gap: int) -> "ErrorDistribution":
+        """Return the distribution for an origin that lies some missing values later."""
+        return replace(self, scales=self.scales[gap:]) if gap else self
+
     def quantiles(self, points: Floats, steps: Integers, levels: Floats) -> Floats:
         """Return the quantiles round the forecasts of these steps, with shape (steps, levels)."""
         scores = ndtri(np.clip(levels, 1e-12, 1 - 1e-12))
@@ -113,21 +172,24 @@ class ErrorDistribution:
 
 
 def _summarise(
-    model: Model, values: Floats, ends: Integers, forecasts: Floats, horizon: int
+    model: Model, values: Floats, past: PastForecasts, horizon: int
 ) -> ErrorDistribution:
-    """Describe the errors of forecasts from the given ends, which have shape (ends, steps).
+    """Describe the errors of past forecasts.
 
     An error is the product of a size for its step, a factor for its phase of the season, and a
     draw from one distribution. No step's result depends on a later step.
     """
-    actuals = values_after(values, ends, forecasts.shape[1])
+    ends, forecasts = past.ends, past.forecasts
+    actuals = values_after(values, ends, int(past.steps[-1]))[:, past.steps - 1]
     lowest, period = np.fmin.reduce(values), shortest_period(model.periods)
-    relative = model.log and lowest > 0 and bool((forecasts > 0).all())
+    relative = bool(model.log and lowest > 0)
+    if relative:  # a refit may have done without the logarithm, and gone below zero
+        forecasts = np.where(forecasts <= 0, lowest / 2, forecasts)
     with np.errstate(over="ignore", invalid="ignore"):  # a diverged forecast gives no error
         errors = np.log(actuals / forecasts) if relative else actuals - forecasts
     errors[~(np.abs(errors) < LARGEST_ERROR)] = np.nan
     floor = 0.0 if lowest >= 0 else -np.inf
-    sizes = _step_sizes(np.abs(errors), horizon)
+    sizes = _step_sizes(np.abs(errors), past, horizon, np.log(values) if relative else values)
     first = min(SHAPE_STEPS, errors.shape[1])
     standard = errors[:, :first] / np.where(sizes[:first] > 0, sizes[:first], np.nan)
     if np.isnan(standard).all():
@@ -145,24 +207,33 @@ def _summarise(
     )
 
 
-def _step_sizes(sizes: Floats, horizon: int) -> Floats:
-    """Return the mean absolute error of each step.
+def _step_sizes(sizes: Floats, past: PastForecasts, horizon: int, values: Floats) -> Floats:
+    """Return the mean absolute error of each step, from those of shape (ends, tested steps).
 
     Late steps have few errors, and those overlap. They lean on the step before, grown as a random
-    walk's error would be.
+    walk's error would be. A step that could have been tested, but was skipped, is like the one
+    before it. Where gaps leave the first step no error, the changes in the values stand in.
     """
     counts = (~np.isnan(sizes)).sum(axis=0)
     means = np.nansum(sizes, axis=0) / np.maximum(counts, 1)
-    result, size = np.empty(horizon), 0.0
-    for step in range(horizon):
-        grown = size * ((step + 1) / max(step, 1)) ** 0.5
-        if step < len(counts) and counts[step]:
-            trust = 1.0 if not size else counts[step] / (counts[step] + ERRORS_PER_STEP)
-            size = max(trust * means[step] + (1 - trust) * grown, size)
-        else:
+    columns = {step: column for column, step in enumerate(past.steps.tolist())}
+    result, size = np.empty(horizon), 0.0 if counts[0] else _typical_change(values)
+    for step in range(1, horizon + 1):
+        grown, column = size * (step / max(step - 1, 1)) ** 0.5, columns.get(step)
+        if column is not None and counts[column]:
+            trust = 1.0 if not size else counts[column] / (counts[column] + ERRORS_PER_STEP)
+            size = max(trust * means[column] + (1 - trust) * grown, size)
+        elif column is not None or step > past.last_testable:
             size = grown
-        result[step] = size
+        result[step - 1] = size
     return result
+
+
+def _typical_change(values: Floats) -> float:
+    """Return the mean absolute step of a random walk through the observed values."""
+    observed = np.flatnonzero(~np.isnan(values))
+    changes = np.abs(np.diff(values[observed])) / np.sqrt(np.diff(observed))
+    return float(changes.mean()) if len(changes) else 0.0
 
 
 def _phase_factors(sizes: Floats, phases: Integers, period: int, seasons: float) -> Floats:

@@ -5,15 +5,15 @@ matrices (`core/linear/all_origins.py`). A fold where that would be inexact is r
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import cached_property
+from functools import lru_cache, partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from sklearn.linear_model import LinearRegression, Ridge
 
-from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.filters.layout import Layout, bank_of
 from mrf_sktime.core.linear.all_origins import (
     FoldWeights,
@@ -21,12 +21,14 @@ from mrf_sktime.core.linear.all_origins import (
     SharedRecursion,
     SharedRegression,
 )
+from mrf_sktime.core.linear.design import Design, TrainingSeries
+from mrf_sktime.core.linear.least_squares import growing_least_squares
 from mrf_sktime.core.linear.recursion import contain
 from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed
 from mrf_sktime.models.interface import refit_each
 from mrf_sktime.models.regression import last_direct_step
-from mrf_sktime.models.target_transform import stays_above_zero
+from mrf_sktime.models.target_transform import TargetTransform, stays_above_zero
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 if TYPE_CHECKING:  # that module imports this one
@@ -36,6 +38,7 @@ if TYPE_CHECKING:  # that module imports this one
 # rounding from the far larger values outside it lingers in the shared sums.
 MAX_RANGE_RATIO = 1e4
 GROUP_CELLS = 4_000_000  # folds x steps x features handled at once, which is 32 MB
+KEPT_CELLS = 100_000_000  # 800 MB; what a search cannot keep, it builds again for each candidate
 
 
 def normal_equations(method: "MultiresolutionMethod") -> NormalEquations | None:
@@ -57,37 +60,54 @@ def normal_equations(method: "MultiresolutionMethod") -> NormalEquations | None:
     return None
 
 
+class BoundedStore:
+    """Keeps what has been built, until it holds so many cells. Each thing tells its ``cells``."""
+
+    def __init__(self, room: int = KEPT_CELLS) -> None:
+        self.size, self.room = room, room
+        self._kept: dict[Hashable, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Travel empty: a worker builds the contents faster than it could receive them."""
+        return BoundedStore, (self.size,)
+
+    def get(self, key: Hashable, build: Callable[[], Any]) -> Any:
+        if key in self._kept:
+            return self._kept[key]
+        built = build()
+        if built.cells <= self.room:
+            self._kept[key], self.room = built, self.room - built.cells
+        return built
+
+
 class LinearBacktest:
     """Backtests a linear method, and any method that differs from it only by lower counts.
 
-    A search sets ``reused``: the groups are then kept for the next candidate, and a forecast that
-    diverges gives no warning. Otherwise only one group is in memory at a time.
+    A search passes ``modelled``, where its aggregations share each fold's modelled series. The
+    groups are then kept for the next candidate, and a forecast that diverges gives no warning.
+    Otherwise only one table of features is in memory at a time.
     """
 
     def __init__(
-        self, method: "MultiresolutionMethod", series: SeriesArrays, folds: Folds, reused: bool
+        self,
+        method: "MultiresolutionMethod",
+        series: SeriesArrays,
+        folds: Folds,
+        modelled: BoundedStore | None = None,
     ) -> None:
-        self.method, self.series, self.folds, self.reused = method, series, folds, reused
+        self.method, self.series, self.folds = method, series, folds
+        self.is_search = modelled is not None
+        self.modelled = modelled or BoundedStore(0)
+        self.store = BoundedStore(KEPT_CELLS if self.is_search else 0)
         self.plans = _plan_groups(method, series, folds)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave out the groups: a worker builds them faster than it could receive them."""
-        return {name: value for name, value in vars(self).items() if name != "_groups"}
-
-    def _group(self, plan: "_GroupPlan") -> "_FoldGroup":
-        return _FoldGroup(self.method, self.series, self.folds.take(plan.folds), plan)
-
-    @cached_property
-    def _groups(self) -> list["_FoldGroup"]:
-        return [self._group(plan) for plan in self.plans]
 
     def forecasts(self, method: "MultiresolutionMethod", n_jobs: int | None = None) -> Floats:
         """Return the forecasts, with shape (folds, steps)."""
         forecasts = np.empty((len(self.folds.ends), len(self.folds.steps)))
         pending = np.ones(len(forecasts), dtype=bool)
-        groups = self._groups if self.reused else map(self._group, self.plans)
-        for plan, group in zip(self.plans, groups, strict=True):
-            forecasts[plan.folds], exact = group.forecasts(method, warn=not self.reused)
+        for number, plan in enumerate(self.plans):
+            group = self.store.get(number, partial(_FoldGroup, self, number))
+            forecasts[plan.folds], exact = group.forecasts(method, self.store, not self.is_search)
             pending[plan.folds] = ~exact
         if pending.any():
             forecasts[pending] = refit_each(method, self.series, self.folds.take(pending), n_jobs)
@@ -137,76 +157,105 @@ def _plan_groups(
                 groups[key].append(number)
     plans = []
     for (layout, periods, log, _), numbers in groups.items():
-        size = max(1, GROUP_CELLS // (folds.horizon * len(bank_of(layout, 1))))
-        parts = (np.array(numbers[i : i + size]) for i in range(0, len(numbers), size))
-        plans += [_GroupPlan(part, layout, periods, log) for part in parts]
+        n_steps = 1 if method.settings.direct else folds.horizon  # direct steps come one by one
+        size = max(1, GROUP_CELLS // (n_steps * len(bank_of(layout, 1))))
+        chosen, cuts = np.array(numbers), {*range(0, len(numbers), size), len(numbers)}
+        if log:  # between two windows there may be a value that has no logarithm
+            cuts.update((np.flatnonzero(starts[chosen[1:]] > ends[chosen[:-1]]) + 1).tolist())
+        plans += [_GroupPlan(chosen[a:b], layout, periods, log) for a, b in pairwise(sorted(cuts))]
     return plans
+
+
+@lru_cache(maxsize=256)  # every group of a backtest asks again
+def _features_of(layout: Layout, largest: Layout, step: int) -> tuple[Integers, int]:
+    """Return where a candidate's filters stand among the largest one's, and their window."""
+    places = {name: place for place, name in enumerate(bank_of(largest, step).names)}
+    filters = layout.filters(step)
+    return np.array([places[each.name] for each in filters]), max(each.window for each in filters)
+
+
+class _ModelledSeries(NamedTuple):
+    transform: TargetTransform
+    training: TrainingSeries
+
+    @property
+    def cells(self) -> int:
+        return len(self.training.values)
 
 
 class _FoldGroup:
     """The features, Gram matrices and recursion that the folds of one plan share."""
 
-    def __init__(
-        self, method: "MultiresolutionMethod", series: SeriesArrays, folds: Folds, plan: _GroupPlan
-    ) -> None:
-        equations = normal_equations(method)
+    def __init__(self, backtest: LinearBacktest, number: int) -> None:
+        method, series, plan = backtest.method, backtest.series, backtest.plans[number]
+        folds, equations = backtest.folds.take(plan.folds), normal_equations(method)
         assert equations is not None
-        past = series.cut(int(folds.starts[0]), int(folds.ends[-1]))
+        self.number, self.equations = number, equations
+        span = int(folds.starts[0]), int(folds.ends[-1])
+        past = series.cut(*span)
         skipped = past.first - series.first
-        starts, self.ends = np.maximum(folds.starts - skipped, 0), folds.ends - skipped
-        shortest = (self.ends - starts).argmin()
-        self.shortest = past.values[starts[shortest] : self.ends[shortest]]
+        self.starts, self.ends = np.maximum(folds.starts - skipped, 0), folds.ends - skipped
+        shortest = (self.ends - self.starts).argmin()
+        self.shortest = past.values[self.starts[shortest] : self.ends[shortest]]
         self.layout, self.steps, self.horizon = plan.layout, folds.steps, folds.horizon
-        prepared = method.prepare(past, plan.periods)
-        self.transform, training = replace(method, log=plan.log).transformed(prepared)
-        self.values = training.values
-        self.precise = np.ones(len(starts), dtype=bool)
-        if starts[-1] > 0:
-            spans = [np.ptp(self.values[a:b]) for a, b in zip(starts, self.ends, strict=True)]
+
+        def model_it() -> _ModelledSeries:
+            prepared = method.prepare(past, plan.periods)
+            return _ModelledSeries(*replace(method, log=plan.log).transformed(prepared))
+
+        self.transform, self.training = backtest.modelled.get(
+            (span, plan.periods, plan.log), model_it
+        )
+        self.values = self.training.values
+        self.precise = np.ones(len(self.ends), dtype=bool)
+        if self.starts[-1] > 0:
+            spans = [np.ptp(self.values[a:b]) for a, b in zip(self.starts, self.ends, strict=True)]
             self.precise = np.array(spans) * MAX_RANGE_RATIO >= np.ptp(self.values)
         self.future = series.exogenous_after(folds.ends, folds.horizon)
-        anchor, direct = plan.layout.anchor, method.settings.direct
-        self.regressions = {
-            step: SharedRegression(
-                bank_of(plan.layout, step), training, starts, self.ends, anchor, step, equations
-            )
-            for step in (folds.steps.tolist() if direct else [1])
-            if step < len(self.shortest)
-        }
-        self.columns = {
-            step: {name: number for number, name in enumerate(regression.bank.names)}
-            for step, regression in self.regressions.items()
-        }
-        self.recursion = None
-        if not direct:
-            bank = bank_of(plan.layout, 1)
+        self.recursion, self.cells = None, len(self.values)
+        if not method.settings.direct:
+            bank, anchor = bank_of(plan.layout, 1), plan.layout.anchor
             self.recursion = SharedRecursion(bank, self.values, self.ends, anchor, self.horizon)
+            self.cells += self.recursion.known.size
 
-    def forecasts(self, method: "MultiresolutionMethod", warn: bool) -> tuple[Floats, Mask]:
+    def _regression(self, step: int) -> SharedRegression:
+        layout, spans = self.layout, (self.starts, self.ends)
+        least_window = max(1, layout.seasonal_window)  # every candidate has the seasonal filters
+        return SharedRegression(
+            bank_of(layout, step),
+            self.training,
+            *spans,
+            layout.anchor,
+            step,
+            self.equations,
+            least_window,
+        )
+
+    def forecasts(
+        self, method: "MultiresolutionMethod", store: BoundedStore, warn: bool
+    ) -> tuple[Floats, Mask]:
         """Return the forecasts, with shape (folds, steps), and which folds are exact."""
         layout = self.layout
         if isinstance(method.n_coefficients, tuple):
             layout = layout._replace(n_coefficients=method.n_coefficients)
         method.check_length(layout, [self.shortest])
-        filters = layout.filters()
-        window = max([each.window for each in filters])
+        columns, window = _features_of(layout, self.layout, 1)
         n_rows = count_observed(self.shortest[window:])
         paths: Floats = np.zeros((len(self.ends), self.horizon))
         exact = np.ones(len(self.ends), dtype=bool)
         if not n_rows or (
-            not self.recursion and self.horizon > last_direct_step(n_rows, len(filters))
+            not self.recursion and self.horizon > last_direct_step(n_rows, len(columns))
         ):
             exact[:] = False
         elif self.recursion:
-            solution = self._solve(1, filters, window)
-            paths, exact = self.recursion.run(solution, self.regressions[1].centre), solution.exact
+            regression, solution = self._solve(layout, 1, window, store)
+            paths, exact = self.recursion.run(solution, regression.centre), solution.exact
         else:
-            for step, regression in self.regressions.items():
-                weights, intercepts, solved = self._solve(step, layout.filters(step), window)
+            for step in self.steps.tolist():
+                regression, (weights, intercepts, solved) = self._solve(layout, step, window, store)
                 base = self.values[self.ends - 1] if layout.anchor else regression.centre
-                paths[:, step - 1] = (
-                    base + intercepts + (regression.at_origins * weights).sum(axis=0)
-                )
+                features = regression.at_origins
+                paths[:, step - 1] = base + intercepts + (features * weights).sum(axis=0)
                 exact &= solved
         if warn and exact.any():
             seen, last = np.array([np.ptp(self.values)]), self.values[self.ends[exact] - 1]
@@ -214,6 +263,22 @@ class _FoldGroup:
             contain(asked, last, seen, len(self.shortest), clip=False)
         return self.transform.backward(paths, self.future)[:, self.steps - 1], exact & self.precise
 
-    def _solve(self, step: int, filters: Sequence[Filter], window: int) -> FoldWeights:
-        numbers = self.columns[step]
-        return self.regressions[step].solve(np.array([numbers[f.name] for f in filters]), window)
+    def _solve(
+        self, layout: Layout, step: int, window: int, store: BoundedStore
+    ) -> tuple[SharedRegression, FoldWeights]:
+        """Fit one step on every fold: by normal equations or, for "linear", else by one QR."""
+        regression = store.get((self.number, step), partial(self._regression, step))
+        columns = _features_of(layout, self.layout, step)[0]
+        solution = regression.solve(columns, window)
+        pending = np.flatnonzero(~solution.exact)
+        if len(pending) > 1 and regression.expands and self.equations == NormalEquations():
+            bank, (values, observed, _) = bank_of(layout, step), self.training
+            is_target = np.ones(len(values), dtype=bool) if observed is None else observed.copy()
+            is_target[: window - 1 + step] = False
+            counts = is_target.cumsum()[self.ends[pending] - 1]
+            design = Design(bank, [self.training], layout.anchor, step)
+            for fold, weights in zip(pending, growing_least_squares(design, counts), strict=True):
+                if weights is not None:
+                    solution.weights[columns[bank.basis.kept], fold] = weights
+                    solution.exact[fold] = True
+        return regression, solution

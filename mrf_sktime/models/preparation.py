@@ -20,16 +20,17 @@ def prepare_series(
     sp: tuple[int, ...] | None,
     *,
     hide_spikes: bool = True,
-    periods_from_raw: bool = False,
     min_seasons: int = MIN_SEASONS,
 ) -> PreparedSeries:
     """Prepare a series for a fit. ``sp`` is the periods that were given, or None for "auto".
 
-    With ``periods_from_raw``, "auto" looks at the values with their spikes. A period is kept if
-    the series covers it ``min_seasons`` times.
+    "auto" never sees a spike, even if the model will. A period is kept if the series covers it
+    ``min_seasons`` times.
     """
-    spikes = find_spikes(series) if hide_spikes else NO_SPIKES
+    spikes = find_spikes(series) if hide_spikes or sp is None else NO_SPIKES
     hidden = spikes.hide(series)
-    periods = resolve_periods(sp, (series if periods_from_raw else hidden).values, series.calendar)
-    n = len(series.values)
-    return PreparedSeries(hidden, spikes, tuple(m for m in periods if min_seasons * m <= n))
+    found = resolve_periods(sp, hidden.values, series.calendar)
+    periods = tuple(period for period in found if min_seasons * period <= len(series.values))
+    if hide_spikes:
+        return PreparedSeries(hidden, spikes, periods)
+    return PreparedSeries(series, NO_SPIKES, periods)

@@ -12,13 +12,19 @@ from mrf_sktime.core.filters.layout import Layout, bank_of
 from mrf_sktime.core.filters.thresholds import Threshold, ThresholdRule
 from mrf_sktime.core.linear.design import Design, TrainingSeries, count_rows
 from mrf_sktime.core.linear.least_squares import least_squares
-from mrf_sktime.core.linear.recursion import run_autoregression, run_stabilised
+from mrf_sktime.core.linear.recursion import find_damping, run_autoregression, run_stabilised
 from mrf_sktime.core.linear.robust import robust_ridge
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.target_transform import TargetTransform
-from mrf_sktime.regressors.presets import fit_regressor
+from mrf_sktime.regressors.presets import (
+    NETWORKS,
+    RemainderNetwork,
+    fit_plain_network,
+    predict_network,
+)
+from mrf_sktime.regressors.users import fit_clone, with_names
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 # Below this many values, the features cannot show a trend and are easily overfitted. The default
 # ridge then gets a drift and a stronger penalty, and the blend gets other members.
@@ -35,10 +41,22 @@ RELIANCE_ROWS = 2000  # each feature costs a prediction of them all, and a plot 
 class RegressionSettings(NamedTuple):
     """How to regress, once the features are known."""
 
-    regressor: Any = None  # a preset's name, or an unfitted estimator
+    regressor: Any = None  # a preset's name, or a seeded, unfitted estimator
     direct: bool = False
     threshold: ThresholdRule | None = None
     seed: int = 0
+    on_remainder: bool = False  # whether "mlp" or "elm" learns only what the robust ridge leaves
+    input_names: tuple[str, ...] | None = None  # of the exogenous features, for a user's regressor
+
+    @property
+    def is_robust(self) -> bool:
+        """Whether the robust ridge is fitted. It ignores spikes, and cannot run away."""
+        return self.regressor is None or self.on_remainder
+
+
+def is_network(regressor: Any) -> bool:
+    """Tell whether the regressor is "mlp" or "elm"."""
+    return isinstance(regressor, str) and regressor in NETWORKS
 
 
 def is_linear(regressor: Any) -> bool:
@@ -51,13 +69,15 @@ def is_linear(regressor: Any) -> bool:
 @saved_as("step_regression")
 @dataclass(eq=False, slots=True)
 class StepRegression:
-    """The regression for one step ahead: weights if it is linear, else an estimator."""
+    """The regression for one step ahead: weights, weights and a network, or an estimator."""
 
     layout: Layout
     step: int
     weights: Floats | None
     intercept: float = 0.0
     estimator: Any = None
+    remainder: RemainderNetwork | None = None
+    columns: Sequence[str] | None = None  # set if the estimator takes a frame with these names
     bank: FilterBank = field(init=False)
 
     def __post_init__(self) -> None:
@@ -66,23 +86,55 @@ class StepRegression:
     @classmethod
     def fit(cls, layout: Layout, design: Design, settings: RegressionSettings) -> Self:
         """Fit the regressor to the rows of one step."""
-        regressor, step = settings.regressor, design.step
+        regressor, step, seed = settings.regressor, design.step, settings.seed
         if regressor is None:
-            short = sum(len(each.values) for each in design.series) < SHORT_SERIES
-            penalty = SHORT_PENALTY if short else PENALTY
-            return cls(layout, step, *robust_ridge(design, penalty, drift=short and design.anchor))
-        if isinstance(regressor, str) and regressor == "linear":
+            return cls(layout, step, *_fit_ridge(design))
+        if settings.on_remainder:
+            weights, intercept = _fit_ridge(design.without_inputs())
+            x, target = design.table()
+            remainders = target - x[:, : len(weights)] @ weights - intercept
+            network = RemainderNetwork.fit(regressor, seed, x, remainders, weights)
+            return cls(layout, step, weights, intercept, network.network, network)
+        if is_network(regressor):
+            network = fit_plain_network(regressor, seed, *design.table())
+            return cls(layout, step, None, estimator=network)
+        if isinstance(regressor, str):
             return cls(layout, step, least_squares(design))
-        estimator = fit_regressor(regressor, settings.seed, *design.table())
+        inputs = settings.input_names
+        names = None if inputs is None else feature_names(design.bank, inputs)
+        estimator, columns = fit_clone(regressor, *design.table(), names)
         if is_linear(regressor):
             return cls(layout, step, estimator.coef_, float(estimator.intercept_), estimator)
-        return cls(layout, step, None, estimator=estimator)
+        return cls(layout, step, None, estimator=estimator, columns=columns)
+
+    @property
+    def is_weighted_sum(self) -> bool:
+        """Whether the weights alone give the predictions."""
+        return self.weights is not None and not (self.remainder and self.remainder.share)
 
     def predict(self, features: Floats) -> Floats:
         """Return a prediction for each row of a table of shape (rows, features)."""
-        if self.weights is not None:
-            return features @ self.weights + self.intercept
-        return np.ravel(self.estimator.predict(features))
+        if self.weights is None:
+            return np.ravel(self.estimator.predict(with_names(features, self.columns)))
+        linear = features[:, : len(self.weights)] @ self.weights + self.intercept
+        if self.remainder and self.remainder.share:
+            return linear + self.remainder.predict(features)
+        return linear
+
+
+def _fit_ridge(design: Design) -> tuple[Floats, float]:
+    short = sum(len(each.values) for each in design.series) < SHORT_SERIES
+    return robust_ridge(design, SHORT_PENALTY if short else PENALTY, drift=short and design.anchor)
+
+
+def feature_names(bank: FilterBank, input_names: Sequence[str]) -> list[str]:
+    """Return the filters' names, then the inputs'. A name that is taken gets underscores added."""
+    names = dict.fromkeys(bank.names)
+    for name in input_names:
+        while name in names:
+            name += "_"
+        names[name] = None
+    return list(names)
 
 
 def last_direct_step(n_rows: int, n_features: int) -> int:
@@ -129,7 +181,7 @@ class FittedRegression:
     @property
     def is_autoregression(self) -> bool:
         """Whether each forecast is the same weighted sum of the values before it."""
-        return self.first.weights is not None and self.threshold is None and self.last_step == 1
+        return self.first.is_weighted_sum and self.threshold is None and self.last_step == 1
 
     def for_step(self, step: int) -> StepRegression:
         """Return the regression of a step, and fit it if this is its first use."""
@@ -147,27 +199,38 @@ class FittedRegression:
         """Continue windows by weights on this regression's features, as an autoregression.
 
         ``weights`` has shape (features,), or (windows, features) for a set per window. The
-        default regressor's recursion is stabilised; any other runs exactly as it was fitted.
+        robust ridge's recursion is stabilised; any other runs exactly as it was fitted.
         """
-        anchor = self.layout.anchor
-        coefficients = self.first.bank.combine(weights)
-        coefficients[..., 0] += anchor  # an anchored model predicts the change from the last value
-        if self.settings.regressor is None:
+        anchor, coefficients = self.layout.anchor, self._coefficients(weights)
+        if self.settings.is_robust:
             return run_stabilised(coefficients, intercepts, windows, horizon, anchor)
         return run_autoregression(coefficients, intercepts, windows, horizon)
 
-    def extend(self, windows: Floats, horizon: int, inputs: Floats | None = None) -> Floats:
+    def _coefficients(self, weights: Floats) -> Floats:
+        coefficients = self.first.bank.combine(weights)
+        coefficients[..., 0] += self.layout.anchor  # such a model predicts the change
+        return coefficients
+
+    def extend(
+        self,
+        windows: Floats,
+        horizon: int,
+        inputs: Floats | None = None,
+        wanted: Integers | None = None,
+    ) -> Floats:
         """Return the next values of each window, with shape (windows, horizon).
 
         ``inputs`` holds further features for each step, with shape (windows, horizon, columns).
+        If only some steps are ``wanted``, others may just repeat the last value.
         """
         if self.is_autoregression:
             assert self.first.weights is not None
             return self.run_linear(self.first.weights, self.first.intercept, windows, horizon)
         size = windows.shape[1]
-        paths = np.concatenate([windows, np.empty((len(windows), horizon))], axis=1)
-        bound = max(LARGEST_INPUT, LARGEST_GROWTH * float(np.abs(windows).max()))
-        for ahead in range(horizon):
+        paths = np.concatenate([windows, windows[:, -1:].repeat(horizon, axis=1)], axis=1)
+        bound = np.maximum(LARGEST_INPUT, LARGEST_GROWTH * np.abs(windows).max(axis=1))
+        grace, damping = self._damping(horizon)
+        for ahead in np.flatnonzero(self._needed(horizon, wanted)).tolist():
             # Past its last step, the direct strategy starts again from its own forecasts.
             origin = ahead - ahead % self.last_step
             regression = self.for_step(ahead - origin + 1)
@@ -177,9 +240,39 @@ class FittedRegression:
                 features = self.threshold.shrink_features(features, regression.bank)
             if inputs is not None:
                 features = np.hstack([features, inputs[:, ahead]])
-            value = regression.predict(features) + (known[:, -1] if self.layout.anchor else 0)
+            value = self._predict(regression, features) + (
+                known[:, -1] if self.layout.anchor else 0
+            )
+            if ahead >= grace:
+                value += (known - known[:, -1:])[:, -len(damping) :] @ damping
             paths[:, size + ahead] = np.clip(value, -bound, bound)
         return paths[:, size:]
+
+    def _predict(self, regression: StepRegression, features: Floats) -> Floats:
+        if is_network(self.settings.regressor) and regression.weights is None:
+            return predict_network(regression.estimator, features)
+        return regression.predict(features)
+
+    def _needed(self, horizon: int, wanted: Integers | None) -> Mask:
+        """Mark the wanted steps, and those whose forecasts they start from."""
+        needed = np.ones(horizon, dtype=bool)
+        if wanted is not None and self.last_step > 1:
+            needed = np.isin(np.arange(1, horizon + 1), wanted)
+            for origin in range(self.last_step, horizon, self.last_step):
+                needed[max(0, origin - self.window) : origin] = True
+        return needed
+
+    def _damping(self, horizon: int) -> tuple[int, Floats]:
+        """Return when the ridge under a network is damped, and the change in its coefficients.
+
+        The change is for the oldest value first, and sums to zero, as the model is anchored.
+        """
+        if self.settings.on_remainder and self.last_step == 1 and self.threshold is None:
+            assert self.first.weights is not None
+            coefficients = self._coefficients(self.first.weights)
+            for _, grace, damped in find_damping(coefficients, horizon, anchor=True):
+                return grace, (damped - coefficients)[::-1]
+        return horizon, np.empty(0)
 
     def report(self) -> dict[str, Any]:
         """Return the widths and the counts, under the names of their fitted attributes."""
@@ -202,9 +295,9 @@ class FittedRegression:
             features = self.threshold.shrink_features(features, bank)
         if inputs is not None:
             features = np.hstack([features, inputs[-len(features) :]])
-        predictions, moves = self.first.predict(features), np.zeros(len(bank))
+        predictions, moves = self._predict(self.first, features), np.zeros(len(bank))
         for column in range(len(bank)):
             held = features.copy()
             held[:, column] = held[:, column].mean()
-            moves[column] = np.sqrt(np.mean((self.first.predict(held) - predictions) ** 2))
+            moves[column] = np.sqrt(np.mean((self._predict(self.first, held) - predictions) ** 2))
         return dict(zip(bank.filters, moves / (moves.sum() or 1), strict=True))

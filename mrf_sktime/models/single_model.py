@@ -1,6 +1,6 @@
 """The single multiresolution model, for one series or pooled over many."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,8 +17,14 @@ from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, carry_forwar
 from mrf_sktime.models.effects.drivers import DriverColumns
 from mrf_sktime.models.interface import Method, Model, NaiveModel
 from mrf_sktime.models.linear_backtest import LinearBacktest, normal_equations
+from mrf_sktime.models.pooling import commonest_periods, pool_order, typical_length
 from mrf_sktime.models.preparation import PreparedSeries, prepare_series
-from mrf_sktime.models.regression import FittedRegression, RegressionSettings, is_linear
+from mrf_sktime.models.regression import (
+    FittedRegression,
+    RegressionSettings,
+    feature_names,
+    is_linear,
+)
 from mrf_sktime.models.target_transform import (
     TargetTransform,
     last_windows,
@@ -29,9 +35,6 @@ from mrf_sktime.models.target_transform import (
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import TooShortError
-
-POLLED_SERIES = 100  # a pool's periods are the commonest among this many of its series
-SEASONAL_VOTE = 2  # a season is more often missed than invented, so finding one counts double
 
 
 @saved_as("multiresolution_model")
@@ -44,6 +47,7 @@ class MultiresolutionModel(Model):
     inputs: DriverColumns | None  # set if the regressor itself sees the exogenous columns
     span: float  # the range of the modelled training series
     length: int
+    input_names: tuple[str, ...] = ()  # of the features that ``inputs`` makes
 
     def __post_init__(self) -> None:
         self.periods = self.regression.layout.periods
@@ -53,9 +57,14 @@ class MultiresolutionModel(Model):
     def forecast(
         self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
     ) -> Floats:
+        return self.forecast_steps(series, ends, np.arange(1, horizon + 1), future)
+
+    def forecast_steps(
+        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
+    ) -> Floats:
         windows = self.transform.windows(series, ends, self.warm_up)
-        paths = self.regression.extend(windows, horizon, self.expand(future))
-        return self.transform.backward(_contain([self], paths, windows), future)
+        paths = self.regression.extend(windows, int(steps[-1]), self.expand(future), steps)
+        return self.transform.backward(_contain([self], paths, windows), future)[:, steps - 1]
 
     def expand(self, rows: Floats | None) -> Floats | None:
         """Return exogenous rows as features, if the regressor itself sees them."""
@@ -65,12 +74,13 @@ class MultiresolutionModel(Model):
 
     def report(self) -> dict[str, Any]:
         first = self.regression.first
+        linear = is_linear(self.regression.settings.regressor)
         return {
             **super().report(),
             **self.regression.report(),
-            "feature_names_": first.bank.names,
-            "weights_": first.weights,
-            "intercept_": None if first.weights is None else first.intercept,
+            "feature_names_": feature_names(first.bank, self.input_names),
+            "weights_": first.weights if linear else None,
+            "intercept_": first.intercept if linear else None,
             "regressor_": first.estimator,
         }
 
@@ -80,14 +90,14 @@ class MultiresolutionModel(Model):
 
 
 def _contain(models: Sequence[MultiresolutionModel], paths: Floats, windows: Floats) -> Floats:
-    """Clip the default regressor's runaway paths, and warn of any other's.
+    """Clip the robust ridge's runaway paths, and warn of any other's.
 
     There is one model for all paths, or one for each.
     """
     spans = np.maximum([model.span for model in models], np.ptp(windows, axis=1))
     lengths = np.array([model.length for model in models])
-    is_default = models[0].regression.settings.regressor is None
-    return contain(paths, windows[:, -1], spans, lengths, clip=is_default)
+    clip = models[0].regression.settings.is_robust
+    return contain(paths, windows[:, -1], spans, lengths, clip)
 
 
 @saved_as("multiresolution_method")
@@ -108,6 +118,10 @@ class MultiresolutionMethod(Method):
         return not is_linear(self.settings.regressor)
 
     @property
+    def fits_each_step(self) -> bool:
+        return self.settings.direct
+
+    @property
     def is_automatic(self) -> bool:
         """Whether the user left the size of the model open."""
         return self.aggregation is None and self.n_coefficients is None
@@ -119,8 +133,7 @@ class MultiresolutionMethod(Method):
         return prepare_series(
             series,
             self.sp if periods is None else periods,
-            hide_spikes=self.settings.regressor is None,  # any other sees the data as it is
-            periods_from_raw=True,  # the same for every regressor, though a spike can hide one
+            hide_spikes=self.settings.is_robust,  # any other regressor sees the data as it is
             min_seasons=0,  # the layout drops the periods that do not fit its window
         )
 
@@ -148,29 +161,35 @@ class MultiresolutionMethod(Method):
             return super().fit_together(batch)
         if self.is_automatic and max(count_observed(each.values) for each in batch) < MIN_VALUES:
             return [NaiveModel() for _ in batch]
-        polled = batch[:: -(-len(batch) // POLLED_SERIES)]
-        votes = Counter(self.prepare(series).periods for series in polled)
-        periods = max(votes, key=lambda each: (votes[each] * (SEASONAL_VOTE if each else 1), each))
-        # The length of the series that the middle row belongs to: short series must not decide.
-        lengths = np.sort([len(series.values) for series in batch])
-        typical = int(lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)])
-        layout = self.layout(typical, periods)
+        order = pool_order(batch)
+        batch = [batch[number] for number in order]
+        periods = commonest_periods(batch, lambda series: self.prepare(series).periods)
+        layout = self.layout(typical_length(batch), periods)
         self.check_length(layout, [series.values for series in batch])
-        return self._fit([self.prepare(series, periods) for series in batch], layout)
+        models = self._fit([self.prepare(series, periods) for series in batch], layout)
+        return [models[place] for place in np.argsort(order)]
+
+    def join(self, member: Model, series: SeriesArrays) -> Model:
+        if not isinstance(member, MultiresolutionModel):
+            return NaiveModel()
+        transform, training = self.transformed(self.prepare(series, member.periods))
+        return replace(member, transform=transform, span=training.span, length=len(series.values))
 
     def _fit(self, batch: Sequence[PreparedSeries], layout: Layout) -> list[Model]:
         """Fit one regression on the rows of all the series, and return a model for each."""
-        inputs = None
-        if batch[0].series.exogenous is not None and not is_linear(self.settings.regressor):
+        settings, inputs = self.settings, None
+        if batch[0].series.exogenous is not None and not is_linear(settings.regressor):
             inputs = DriverColumns.learn([each.series for each in batch])
+            settings = settings._replace(input_names=inputs.names(batch[0].series.encoding))
         transforms, training = zip(*(self.transformed(each, inputs) for each in batch), strict=True)
-        if training[0].observed is not None and not any(
-            count_rows(each, bank_of(layout, 1).window) for each in training
-        ):  # every value after the first window is missing
+        window = bank_of(layout, 1).window
+        if not any(count_rows(each, window) for each in training):  # no value follows a window
             return [NaiveModel() for _ in batch]
-        regression = FittedRegression.fit(layout, self.settings, training)
+        regression, names = FittedRegression.fit(layout, settings, training), settings.input_names
         return [
-            MultiresolutionModel(transform, regression, inputs, each.span, len(each.values))
+            MultiresolutionModel(
+                transform, regression, inputs, each.span, len(each.values), names or ()
+            )
             for transform, each in zip(transforms, training, strict=True)
         ]
 
@@ -219,54 +238,61 @@ class MultiresolutionMethod(Method):
         self,
         models: Sequence[Model],
         batch: Sequence[SeriesArrays],
-        horizon: int,
+        steps: Integers,
         futures: Sequence[Floats | None],
     ) -> Floats:
         """Run one recursion for all series that share a regression or its features."""
-        forecasts = np.empty((len(models), horizon))
+        forecasts = np.empty((len(models), len(steps)))
         groups: dict[Any, list[int]] = defaultdict(list)
+        # Slow models go to workers in batches, and stacking would round by the batch.
+        may_stack = not (self.is_pooled or self.is_slow)
         for number, model in enumerate(models):
             if isinstance(model, MultiresolutionModel):
-                stacks = model.regression.is_autoregression and not self.is_pooled
+                stacks = model.regression.is_autoregression and may_stack
                 groups[model.regression.layout if stacks else model.regression].append(number)
             else:
-                forecasts[number] = model.forecast_after(batch[number], horizon, futures[number])
+                forecasts[number] = model.forecast_after(batch[number], steps, futures[number])
         for numbers in groups.values():
             group: list[Any] = [models[number] for number in numbers]
             forecasts[numbers] = _forecast_group(
-                group, [batch[n] for n in numbers], horizon, [futures[n] for n in numbers]
+                group, [batch[n] for n in numbers], steps, [futures[n] for n in numbers]
             )
         return forecasts
 
     def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
         if normal_equations(self) is None:
             return super().backtest(series, folds, n_jobs)
-        return LinearBacktest(self, series, folds, reused=False).forecasts(self, n_jobs)
+        return LinearBacktest(self, series, folds).forecasts(self, n_jobs)
 
     def count_weights(self, series: SeriesArrays) -> int:
         return sum(self.layout(len(series.values), self.prepare(series).periods).n_coefficients)
 
     def settled(self, model: Model) -> Method:
-        if self.is_pooled or model.is_naive:
+        if not isinstance(model, MultiresolutionModel):
             return self
-        return replace(self, sp=model.periods, log=None if model.log else False)
+        # A network from an older file is a plain one until it is refitted.
+        kept = self.settings._replace(on_remainder=model.regression.settings.on_remainder)
+        if self.is_pooled:
+            return replace(self, settings=kept)
+        return replace(self, settings=kept, sp=model.periods, log=None if model.log else False)
 
 
 def _forecast_group(
     models: Sequence[MultiresolutionModel],
     batch: Sequence[SeriesArrays],
-    horizon: int,
+    steps: Integers,
     futures: Sequence[Floats | None],
 ) -> Floats:
     """Forecast series that share one regression, or have autoregressions of one layout."""
     transforms = [model.transform for model in models]
     windows = last_windows(transforms, batch, models[0].warm_up)
-    shared = models[0].regression
+    shared, horizon = models[0].regression, int(steps[-1])
     if all(model.regression is shared for model in models):
         rows: list[Any] = [model.expand(f) for model, f in zip(models, futures, strict=True)]
-        paths = shared.extend(windows, horizon, None if rows[0] is None else np.concatenate(rows))
+        inputs = None if rows[0] is None else np.concatenate(rows)
+        paths = shared.extend(windows, horizon, inputs, steps)
     else:
         weights = np.array([model.regression.first.weights for model in models])
         intercepts = np.array([model.regression.first.intercept for model in models])
         paths = shared.run_linear(weights, intercepts, windows, horizon)
-    return restore_all(transforms, _contain(models, paths, windows), futures)
+    return restore_all(transforms, _contain(models, paths, windows), futures)[:, steps - 1]

@@ -28,8 +28,8 @@ LARGEST_LOGARITHM = 400.0  # a runaway forecast stays finite
 class TargetTransform:
     """Turns observations y into the modelled series, and its forecasts back.
 
-    Spikes and gaps are filled first. Then the modelled series is
-    ``(log(y / reference) - effect(X) - offset) / unit``, or the same without the logarithm.
+    The modelled series is ``(log(y / reference) - effect(X) - offset) / unit``, or the same
+    without the logarithm. Spikes and gaps are filled from values that are free of the effect.
     """
 
     fill_period: int
@@ -50,20 +50,33 @@ class TargetTransform:
         values = series.values[start:stop]
         lowest = values.min()
         if isnan(lowest):
-            values = fill_gaps(series.values[:stop], self.fill_period)[start:]
-            lowest = values.min()
-        if self.reference is not None:
-            if lowest <= 0:
-                warnings.warn(
-                    "a value of zero or less has reached a model of the logarithm, and is read as "
-                    "half the smallest training value; refit with update_params=True or log=False",
-                    stacklevel=2,
-                )
-                values = np.where(values > 0, values, self.floor)
-            values = np.log(values / self.reference)
-        if self.effect is not None and series.exogenous is not None:
-            values = values - self.effect.of(carry_forward(series.exogenous[start:stop]))
+            values = fill_gaps(self._without_effect(series, stop), self.fill_period)[start:]
+            values = self._logarithm(values, values.min())
+        else:
+            values = self._logarithm(values, lowest)
+            if self.effect is not None and series.exogenous is not None:
+                values = values - self.effect.of(carry_forward(series.exogenous[start:stop]))
         return values if self.offset == 0 and self.unit == 1 else (values - self.offset) / self.unit
+
+    def _without_effect(self, series: SeriesArrays, stop: int) -> Floats:
+        """Return the observations before ``stop`` as they would have been with average inputs."""
+        values = series.values[:stop]
+        if self.effect is None or series.exogenous is None:
+            return values
+        effects = self.effect.of(carry_forward(series.exogenous[:stop]))
+        return values - effects if self.reference is None else values * _exponential(-effects, 1.0)
+
+    def _logarithm(self, values: Floats, lowest: float) -> Floats:
+        if self.reference is None:
+            return values
+        if lowest <= 0:
+            warnings.warn(
+                "a value of zero or less has reached a model of the logarithm, and is read as "
+                "half the smallest training value; refit with update_params=True or log=False",
+                stacklevel=2,
+            )
+            values = np.where(values > 0, values, self.floor)
+        return np.log(values / self.reference)
 
     def windows(self, series: SeriesArrays, ends: Integers, window: int) -> Floats:
         """Return the modelled values before each end, with shape (ends, window)."""

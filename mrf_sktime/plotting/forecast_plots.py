@@ -54,7 +54,7 @@ def plot_forecast(
     """
     fitted = _single(forecaster)
     forecaster = copy(forecaster)  # predicting stores the horizon
-    forecast = forecaster._predict(forecaster._check_fh(fh), forecaster._check_X_y(X)[0]).iloc[:, 0]
+    forecast = forecaster._answer(forecaster._predict, fh, X).iloc[:, 0]
     count = (
         max(60, 5 * len(forecast)) if n_history is None else check_integer("n_history", n_history)
     )

@@ -16,6 +16,9 @@ ACTIVATIONS = {"tanh": np.tanh, "logistic": expit, "relu": lambda x: np.maximum(
 PENALTIES = np.logspace(-6, 4, 21)  # from nearly exact to nearly flat, two to a decade
 # The spread of a hidden unit's input. Small to large gives nearly linear units and curved ones.
 LEAST_GAIN, GREATEST_GAIN = 0.1, 1.5
+# Beside a linear fit, only curved units are of use. Each sees few features, since a bend in one or
+# two of them is lost in a random sum of dozens.
+CURVED_UNITS, CURVED_GAINS, MOST_FEATURES_PER_UNIT = 200, (0.5, 2.5), 3
 
 
 class ELMRegressor(Saveable, RegressorMixin, BaseEstimator):
@@ -72,27 +75,64 @@ class ELMRegressor(Saveable, RegressorMixin, BaseEstimator):
         check_choice("activation", self.activation, ACTIVATIONS)
         penalties = PENALTIES if is_auto(self.alpha) else [check_number("alpha", self.alpha, 0)]
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        scaler = StandardScaler().fit(X)
-        self.mean_, self.scale_ = scaler.mean_, scaler.scale_
+        self._learn_units(X)
         generator = np.random.default_rng(draw_seed(self.random_state))
         gains = np.geomspace(LEAST_GAIN, GREATEST_GAIN, n_hidden) / np.sqrt(X.shape[1])
         self.hidden_weights_ = generator.normal(size=(X.shape[1], n_hidden)) * gains
         self.hidden_biases_ = generator.uniform(-1, 1, n_hidden)
+        return self._learn_read_out(X, y, np.array(penalties))
+
+    def _learn_units(self, X: Floats) -> None:
+        scaler = StandardScaler().fit(X)
+        self.mean_, self.scale_ = scaler.mean_, scaler.scale_
+
+    def _learn_read_out(self, X: Floats, y: Floats, penalties: Floats) -> Self:
         hidden, y = self._hidden(X), y.astype(float)
         centre = hidden.mean(axis=0)
-        self.alpha_, self.coef_ = _best_ridge(hidden - centre, y - y.mean(), np.array(penalties))
+        self.alpha_, self.coef_ = _best_ridge(hidden - centre, y - y.mean(), penalties)
         self.intercept_ = float(y.mean() - centre @ self.coef_)
         return self
 
     def predict(self, X: Any) -> Floats:
         """Predict the target for each row of ``X``."""
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, reset=False)
+        return self._read_out(validate_data(self, X, dtype=np.float64, reset=False))
+
+    def _read_out(self, X: Floats) -> Floats:
         return self._hidden(X) @ self.coef_ + self.intercept_
 
     def _hidden(self, X: Floats) -> Floats:
         inputs = (X - self.mean_) / self.scale_ @ self.hidden_weights_ + self.hidden_biases_
         return ACTIVATIONS[self.activation](inputs)
+
+
+def fit_curved_elm(x: Floats, target: Floats, weights: Floats, seed: int) -> ELMRegressor:
+    """Fit a machine whose hidden layer is drawn to suit what a linear fit leaves.
+
+    ``weights`` is that fit, on the first columns of ``x``. Each unit sees a few features, more
+    often those that the fit relies on, or the fit's prediction, or both. It bends at a random row.
+    """
+    machine = ELMRegressor(CURVED_UNITS, random_state=seed)
+    machine.n_features_in_ = n_features = x.shape[1]
+    machine._learn_units(x)
+    standard = (x - machine.mean_) / machine.scale_
+    linear = np.pad(weights, (0, n_features - len(weights))) * machine.scale_
+    linear /= (standard @ linear).std() or 1
+    chances = np.abs(linear) + (np.abs(linear).mean() / 2 or 1)
+    chances[len(weights) :] = chances.max()
+    generator, hidden = np.random.default_rng(seed), np.zeros((CURVED_UNITS, n_features))
+    for number, unit in enumerate(hidden):
+        count = min(n_features, number % (MOST_FEATURES_PER_UNIT + 1))
+        seen = generator.choice(n_features, count, replace=False, p=chances / chances.sum())
+        unit[seen] = generator.normal(size=count)
+        if not count or generator.random() < 0.5:
+            unit += linear * generator.normal()
+    spreads = (standard @ hidden.T).std(axis=0)
+    gains = generator.uniform(*CURVED_GAINS, CURVED_UNITS)
+    hidden *= (gains / np.where(spreads > 1e-9, spreads, np.inf))[:, None]
+    bends = standard[generator.integers(len(x), size=CURVED_UNITS)]
+    machine.hidden_weights_, machine.hidden_biases_ = hidden.T, -(bends * hidden).sum(axis=1)
+    return machine._learn_read_out(x, target, PENALTIES)
 
 
 def _best_ridge(x: Floats, y: Floats, penalties: Floats) -> tuple[float, Floats]:

@@ -1,10 +1,9 @@
-"""The named regressors, and how a user's own is prepared."""
+"""The named networks "mlp" and "elm": as published, or on what a linear fit leaves."""
 
-import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone
+from sklearn import config_context
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import ConvergenceWarning
@@ -12,12 +11,20 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
-from mrf_sktime.regressors.elm import ELMRegressor
-from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.regressors.elm import ELMRegressor, fit_curved_elm
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats, median
+from mrf_sktime.utils.threads import muted
 
-PRESETS = (None, "linear", "mlp", "elm")
+NETWORKS = ("mlp", "elm")
 MLP_UNITS, MLP_ITERATIONS = 8, 500  # small enough to be refitted for each candidate of a search
 NETWORK_PENALTY = 3.0  # far above scikit-learn's default, as a recursion compounds any overfit
+
+REMAINDER_ITERATIONS = 100  # the linear part is known, and longer training only fits noise
+LARGEST_REMAINDER = 8  # in median remainders; an outlier is clipped there, and so is a prediction
+# A network is first fitted without the last rows, and must lower their error by so many standard
+# errors. Otherwise it is noise, which a recursion would compound.
+HELD_OUT_SHARE, LEAST_HELD_OUT, LEAST_EVIDENCE = 0.25, 10, 2.0
 
 
 def fit_network(x: Floats, target: Floats, n_hidden: int, max_iter: int, seed: int) -> Any:
@@ -33,42 +40,73 @@ def fit_network(x: Floats, target: Floats, n_hidden: int, max_iter: int, seed: i
     # Users reach the steps by these names, through ``regressor_``.
     pipeline = Pipeline([("standardscaler", StandardScaler()), ("budgetedmlp", network)])
     scaled = TransformedTargetRegressor(pipeline, transformer=StandardScaler(), check_inverse=False)
-    with warnings.catch_warnings():  # the iteration limit is part of the method, and no fault
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    # The iteration limit is part of the method, and no fault.
+    with muted(category=ConvergenceWarning), config_context(transform_output="default"):
         return scaled.fit(x, target)
 
 
-def check_regressor(regressor: Any) -> None:
-    """Refuse what is neither a preset nor an instance of a regressor."""
-    if regressor is None or (isinstance(regressor, str) and regressor in PRESETS):
-        return
-    methods = ("fit", "predict", "get_params")
-    if isinstance(regressor, type) or not all(hasattr(regressor, name) for name in methods):
-        raise ValueError(
-            f"regressor={regressor!r} is unknown; use one of {', '.join(map(repr, PRESETS))}, "
-            "or an instance of a scikit-learn regressor such as Ridge()"
-        )
+def predict_network(network: Any, x: Floats) -> Floats:
+    """Predict with arrays throughout, whatever output the user has set scikit-learn to."""
+    if type(network) is ELMRegressor:  # checking one row costs ten times its prediction
+        return network._read_out(x)
+    with config_context(transform_output="default"):
+        return np.ravel(network.predict(x))
 
 
-def fit_regressor(regressor: Any, seed: int, x: Floats, target: Floats) -> Any:
-    """Return a fitted estimator for "mlp", "elm" or a user's regressor, which is cloned."""
-    if not isinstance(regressor, str):
-        estimator = seeded(clone(regressor), seed)
-    elif np.ptp(target) <= 1e-12 * np.abs(target).max():
-        estimator = DummyRegressor()  # a preset cannot scale a constant, and would add noise
-    elif regressor == "mlp":
+def _is_constant(target: Floats) -> bool:
+    """Tell whether a network could not scale the target, and would only add noise."""
+    return bool(np.ptp(target) <= 1e-12 * np.abs(target).max())
+
+
+def fit_plain_network(kind: str, seed: int, x: Floats, target: Floats) -> Any:
+    """Fit "mlp" or "elm" to the whole target, as published."""
+    if _is_constant(target):
+        return DummyRegressor().fit(x, target)
+    if kind == "mlp":
         return fit_network(x, target, MLP_UNITS, MLP_ITERATIONS, seed)
-    else:
-        estimator = ELMRegressor(random_state=seed)
-    estimator.fit(x, target)
-    return estimator
+    return ELMRegressor(random_state=seed).fit(x, target)
 
 
-def seeded(estimator: Any, seed: int) -> Any:
-    """Set each ``random_state`` in the estimator that its owner left at None."""
-    unset = [
-        name
-        for name, value in estimator.get_params().items()
-        if name.rpartition("__")[2] == "random_state" and value is None
-    ]
-    return estimator.set_params(**dict.fromkeys(unset, seed))
+@saved_as("remainder_network")
+class RemainderNetwork(NamedTuple):
+    """A network that predicts what a linear fit leaves, and how far it is trusted."""
+
+    network: Any
+    share: float  # of its prediction that is added: none, a half or all
+    limit: float  # no prediction is larger than this
+
+    @classmethod
+    def fit(
+        cls, kind: str, seed: int, x: Floats, remainders: Floats, weights: Floats
+    ) -> "RemainderNetwork":
+        """Fit "mlp" or "elm" to the remainders of the linear fit with these weights."""
+        limit = LARGEST_REMAINDER * median(np.abs(remainders))
+        target = np.clip(remainders, -limit, limit)
+
+        def fitted(n_rows: int) -> Any:
+            if _is_constant(target[:n_rows]):
+                return DummyRegressor().fit(x[:n_rows], target[:n_rows])
+            if kind == "mlp":
+                rows = x[:n_rows], target[:n_rows]
+                return fit_network(*rows, MLP_UNITS, REMAINDER_ITERATIONS, seed)
+            return fit_curved_elm(x[:n_rows], target[:n_rows], weights, seed)
+
+        n_held_out = int(HELD_OUT_SHARE * len(x))
+        if n_held_out < LEAST_HELD_OUT:
+            return cls(fitted(len(x)), 0.0, limit)
+        trial = cls(fitted(len(x) - n_held_out), 1.0, limit)
+        share = _earned_share(remainders[-n_held_out:], trial.predict(x[-n_held_out:]))
+        return cls(fitted(len(x)) if share else trial.network, share, limit)
+
+    def predict(self, x: Floats) -> Floats:
+        """Return what to add to the linear prediction of each row."""
+        return self.share * np.clip(predict_network(self.network, x), -self.limit, self.limit)
+
+
+def _earned_share(remainders: Floats, predictions: Floats) -> float:
+    """Return 0 unless half of each prediction clearly helps; then the better of 0.5 and 1."""
+    half, whole = (np.abs(remainders - share * predictions) for share in (0.5, 1))
+    gains = np.abs(remainders) - half
+    if gains.mean() * np.sqrt(len(gains)) <= LEAST_EVIDENCE * gains.std():
+        return 0.0
+    return 1.0 if whole.mean() < half.mean() else 0.5

@@ -102,8 +102,10 @@ def _visit_items(value: Any, visit: Visit) -> Any:
     """Return a container with its items visited; the same container if none has changed."""
     if type(value) not in (list, tuple, dict):
         return value
-    before = value.values() if type(value) is dict else value
+    # A copy, because a forecast in another thread may add to a cache meanwhile.
+    items = value.copy() if type(value) is dict else value
+    before = items.values() if type(value) is dict else items
     after = list(map(visit, before))
     if all(map(is_, before, after)):
         return value
-    return dict(zip(value, after, strict=True)) if type(value) is dict else type(value)(after)
+    return dict(zip(items, after, strict=True)) if type(value) is dict else type(value)(after)

@@ -5,27 +5,30 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from mrf_sktime.series.containers import has_no_columns
 from mrf_sktime.series.exogenous import ExogenousTable, read_exogenous, require_rows
 from mrf_sktime.series.history import SeriesHistory
-from mrf_sktime.series.panel import SeriesPanel, name_series, series_key
-from mrf_sktime.series.table import UNSTAMPED, InputTable
+from mrf_sktime.series.matching import match_instances, place_array, with_columns
+from mrf_sktime.series.panel import SeriesFault, SeriesPanel, name_series, series_key
+from mrf_sktime.series.table import InputTable
 from mrf_sktime.series.time_grids import Grid
 from mrf_sktime.series.values import check_magnitude
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.limits import MAX_MAGNITUDE, MAX_WINDOW, check_limit
+from mrf_sktime.utils.parallel import attempt
 
 
 def build_panel(
     table: InputTable, X: Any = None, missing: str = "fill", lenient: bool = False
 ) -> SeriesPanel:
     """Return the table as a panel. With ``lenient``, unreadable series are noted, not refused."""
-    exogenous = None if X is None else read_exogenous(X)
+    lenient = lenient and (table.rows.instances is not None or table.values.shape[1] > 1)
+    exogenous = None if X is None or has_no_columns(X) else read_exogenous(X, lenient=lenient)
     empty = SeriesPanel(
         table.container, table.rows.instances, [], exogenous.encoding if exogenous else None
     )
-    builder = PanelBuilder(table, exogenous, missing, lenient and not empty.is_single)
+    builder = PanelBuilder(table, exogenous, missing, lenient)
     histories: list[SeriesHistory] = []
     for instance in range(len(table.rows)):
         histories += builder.histories(instance, None, len(histories))
@@ -41,17 +44,17 @@ def extend_panel(
     lenient: bool = False,
 ) -> SeriesPanel:
     """Return the panel with the table merged in by stamp. New instances come last."""
-    table = _with_columns(table, panel.container.columns)
-    exogenous = None
+    table = with_columns(table, panel.container.columns)
+    exogenous, lenient = None, lenient and not panel.is_single
     if panel.encoding is not None:
         if X is None:
             raise ValueError(
                 f"the model was fitted with X, so update needs X too, with the columns "
                 f"{list(panel.encoding.columns)} and a row for each new value of y"
             )
-        exogenous = read_exogenous(X, panel.encoding)
-    instances, places = _match_instances(panel.instances, table.rows.instances)
-    builder = PanelBuilder(table, exogenous, missing, lenient and not panel.is_single)
+        exogenous = read_exogenous(X, panel.encoding, lenient=lenient)
+    instances, places = match_instances(panel, table)
+    builder = PanelBuilder(table, exogenous, missing, lenient)
     histories, width = list(panel.histories), panel.n_columns
     faults = dict(panel.faults)
     for instance, place in enumerate(places):
@@ -66,37 +69,6 @@ def extend_panel(
     )
 
 
-def _with_columns(table: InputTable, columns: pd.Index) -> InputTable:
-    """Return the table with its columns in the fitted order."""
-    given = table.container.columns
-    unnamed = table.container.kind in ("series", *UNSTAMPED) or len(columns) == 1
-    if given.equals(columns) or (unnamed and len(given) == len(columns)):
-        return table
-    if set(given) != set(columns):
-        raise ValueError(
-            f"y has the columns {list(given)}, but the model was fitted on {list(columns)}; "
-            "pass the same columns, or fit again"
-        )
-    container = table.container._replace(columns=columns)
-    return replace(table, container=container, values=table.values[:, given.get_indexer(columns)])
-
-
-def _match_instances(known: pd.Index | None, given: pd.Index | None) -> tuple[Any, list[int]]:
-    """Return the known instances followed by the new ones, and where each given one stands."""
-    levels = [1 if keys is None else keys.nlevels + 1 for keys in (known, given)]
-    if levels[0] != levels[1]:
-        raise ValueError(
-            f"y has {levels[1]} index levels, but the model was fitted on {levels[0]}; "
-            "index it as in fit"
-        )
-    if known is None or given is None:
-        return None, [0]
-    places = known.get_indexer(given)
-    new = places < 0
-    places[new] = len(known) + np.arange(new.sum())
-    return (known.append(given[new]) if new.any() else known), places.tolist()
-
-
 @dataclass(eq=False)
 class PanelBuilder:
     """Turns the instances of one table into histories, and counts their gaps.
@@ -108,16 +80,19 @@ class PanelBuilder:
     exogenous: ExogenousTable | None
     missing: str
     lenient: bool
-    faults: dict[int, str] = field(default_factory=dict)
+    faults: dict[int, SeriesFault] = field(default_factory=dict)
     n_missing: int = 0
     first_gap: str = ""
+    n_unexplained: int = 0  # the values at the starts of series for which X is incomplete
 
     def __post_init__(self) -> None:
         rows = self.table.rows
         self.is_single = rows.instances is None and self.table.values.shape[1] == 1
         self.is_clean = self.exogenous is None and _is_clean(self.table.values)
-        if self.exogenous is not None:
+        if self.exogenous is not None and self.exogenous.stamped:
             self.partners = self.exogenous.match(rows.instances, len(rows))
+        elif self.exogenous is not None:
+            self.unstamped_rows = self.exogenous.beside(self.table)
 
     def histories(
         self, instance: int, known: list[SeriesHistory] | None, first_series: int
@@ -127,31 +102,41 @@ class PanelBuilder:
         ``first_series`` is the number of its first column in the panel, for noting faults.
         """
         values = self.table.values[self.table.rows.source(instance)]
-        problem = None
         try:
             grid, positions = self.place(instance, known, values)
+            extra, covers_start = self._exogenous_rows(instance, grid, positions)
         except ValueError as error:
-            problem = self._refuse_or_keep(error, instance, 0)
-            grid, positions = self._last_stamp(instance, known)
-            values = values[-1:]
-        extra = None
-        if self.exogenous is not None:
-            extra = self._exogenous_rows(self.exogenous, instance, grid, positions)
+            fault = SeriesFault(str(self._refuse_or_keep(error, instance, 0)))
+            self.faults.update({first_series + column: fault for column in range(values.shape[1])})
+            return self._last_values(instance, known, values)
         histories = []
         for column in range(values.shape[1]):
             rows = values[:, column : column + 1]
             rows = rows if extra is None else np.hstack([rows, extra])
             old = known[column] if known else None
+            needed = None if extra is None else _needs_inputs(old, positions, rows, covers_start)
             try:
-                if problem is not None:
-                    raise problem
-                histories.append(self._history(old, grid, positions, rows, instance, column))
+                history = self._history(old, grid, positions, rows, needed, instance, column)
             except ValueError as error:
-                fault = self._refuse_or_keep(error, instance, column)
-                self.faults[first_series + column] = str(fault)
-                rows = np.where(np.abs(rows) <= MAX_MAGNITUDE, rows, np.nan)
-                histories.append(_join(old, grid, positions, rows))
+                message = str(self._refuse_or_keep(error, instance, column))
+                history = _join(old, grid, positions, _readable(rows))
+                where = self._bad_positions(history, positions, rows, needed)
+                self.faults[first_series + column] = SeriesFault(message, where)
+            histories.append(history)
         return histories
+
+    def _bad_positions(
+        self, history: SeriesHistory, positions: Integers, rows: Floats, needed: Mask | None
+    ) -> Integers | None:
+        """Return where a series is at fault, so that a backtest can use the values before."""
+        bad = np.abs(rows[:, 0]) > MAX_MAGNITUDE
+        if needed is not None:
+            bad |= needed & np.isnan(_readable(rows[:, 1:])).any(axis=1)
+        found = positions[bad]
+        if self.missing == "raise":
+            gaps = history.first + np.flatnonzero(np.isnan(history.values))
+            found = np.unique(np.r_[found, gaps, history.start : history.first])
+        return found if len(found) else None
 
     def _key(self, instance: int, column: int) -> Any:
         table = self.table
@@ -169,34 +154,51 @@ class PanelBuilder:
         if known is None:
             return self.table.rows.place(instance)
         old = known[0]
-        if self.table.container.kind in UNSTAMPED:  # the whole series again, or what follows it
-            repeats = np.array_equal(values[: len(old.values), 0], old.values, equal_nan=True)
-            return old.grid, np.arange(len(values)) + (old.first if repeats else old.last + 1)
+        if not self.table.container.stamped:
+            return old.grid, place_array(known, values)
         positions = self.table.rows.positions(instance, old.grid)
-        gap = int(max(positions[-1] - old.last, old.first - positions[0])) - len(positions)
+        gap = _absent_stamps(old, positions)
         check_limit("the number of absent stamps", gap, MAX_WINDOW, "check the stamps of y")
         return old.grid, positions
 
-    def _last_stamp(
-        self, instance: int, known: list[SeriesHistory] | None
-    ) -> tuple[Grid, Integers]:
-        """Place only the last row of an instance whose stamps are faulty."""
+    def _last_values(
+        self, instance: int, known: list[SeriesHistory] | None, values: Floats
+    ) -> list[SeriesHistory]:
+        """Keep only the last row of an instance with faulty stamps, unless it is too far off."""
         rows = self.table.rows
         last = rows.times[rows.codes[rows.bounds[instance + 1] - 1] :][:1]
-        grid = known[0].grid if known else rows.any_grid()
-        return grid, grid.locate(last)[0]
+        if known is None:
+            placed = attempt(rows.place, instance)  # it may be only X that is at fault
+            grid = rows.commonest_grid if isinstance(placed, Exception) else placed[0]
+            positions = grid.locate(last)[0]
+        else:
+            grid = known[0].grid
+            if self.table.container.stamped:
+                positions = grid.locate(last)[0]
+            else:
+                positions = place_array(known, values)[-1:]
+            if _absent_stamps(known[0], positions) > MAX_WINDOW:
+                return known
+        no_inputs = [np.nan] * (0 if self.exogenous is None else self.exogenous.values.shape[1])
+        return [
+            _join(
+                known[column] if known else None, grid, positions, np.array([[value, *no_inputs]])
+            )
+            for column, value in enumerate(_readable(values[-1]))
+        ]
 
     def _exogenous_rows(
-        self, exogenous: ExogenousTable, instance: int, grid: Grid, positions: Integers
-    ) -> Floats:
-        if not exogenous.stamped:
-            if len(exogenous.values) != len(self.table.values):
-                raise ValueError(
-                    f"X has {len(exogenous.values)} rows without stamps, but y has "
-                    f"{len(self.table.values)}; give one row per value, or index X by time"
-                )
-            return exogenous.values[self.table.rows.source(instance)][-len(positions) :]
-        return exogenous.at(self.partners[instance], grid, positions)
+        self, instance: int, grid: Grid, positions: Integers
+    ) -> tuple[Floats | None, bool]:
+        """Return X at the positions, and whether its rows reach back to the first value of y."""
+        if self.exogenous is None:
+            return None, False
+        source = self.table.rows.source(instance)
+        if not self.exogenous.stamped:
+            return self.unstamped_rows[source], True
+        own = self.exogenous.rows_of(self.partners[instance], grid)
+        first_value = positions[np.isnan(self.table.values[source]).all(axis=1).argmin()]
+        return own.at(positions), bool(len(own.positions) and own.positions[0] <= first_value)
 
     def _history(
         self,
@@ -204,22 +206,25 @@ class PanelBuilder:
         grid: Grid,
         positions: Integers,
         rows: Floats,
+        needed: Mask | None,
         instance: int,
         column: int,
     ) -> SeriesHistory:
-        """Check one column's rows, and return its history with them."""
+        """Check one column's rows, and return its history with them.
+
+        ``needed`` marks the rows whose exogenous values must all be there.
+        """
         complete = self.is_clean or _is_clean(rows)
         if not complete:
             check_magnitude(rows[:, 0], "y", lambda row: grid.label(positions[row]))
-            needed = ~np.isnan(rows[:, 0])
-            if old is None and not needed.any():
+            if old is None and np.isnan(rows[:, 0]).all():
                 raise ValueError("y has only missing values; pass at least one number")
             if self.exogenous is not None:
-                if old is not None:  # a known value has its row already
-                    stored = old.values.take(positions - old.first, mode="clip")
-                    needed &= (positions > old.last) | (positions < old.first) | np.isnan(stored)
                 require_rows(rows[needed, 1:], positions[needed], grid, self.exogenous.encoding)
+                rows = _readable(rows)
         history = _join(old, grid, positions, rows)
+        if old is None and not complete:
+            self.n_unexplained += history.first_usable - history.first
         start = int(positions[0]) if old is None else old.last + 1
         if not complete or history.last - start + 1 != len(rows):
             self._count_gaps(history, start, instance, column)
@@ -248,6 +253,34 @@ class PanelBuilder:
                 'values and are never training targets. Use missing="raise" to refuse them.',
                 stacklevel=2,
             )
+        if self.n_unexplained:
+            warnings.warn(
+                f"X is incomplete for the first {self.n_unexplained:,} values of y, as after a "
+                "lag; the fit begins at the first complete row. Fill X in to use them too.",
+                stacklevel=2,
+            )
+
+
+def _needs_inputs(
+    old: SeriesHistory | None, positions: Integers, rows: Floats, covers_start: bool
+) -> Mask:
+    """Mark the rows that need all of X: the new values, from the first that has it on."""
+    needed = ~np.isnan(rows[:, 0])
+    if old is not None:  # a known value has its row already
+        stored = old.values.take(positions - old.first, mode="clip")
+        return needed & ((positions > old.last) | (positions < old.first) | np.isnan(stored))
+    if covers_start:  # an X that only begins late is more likely misaligned, and is refused
+        needed[: np.isnan(rows).any(axis=1).argmin()] = False
+    return needed
+
+
+def _absent_stamps(old: SeriesHistory, positions: Integers) -> int:
+    return int(max(positions[-1] - old.last, old.first - positions[0])) - len(positions)
+
+
+def _readable(values: Floats) -> Floats:
+    """Return the values with NaN for those that are infinite or too large."""
+    return np.where(np.abs(values) <= MAX_MAGNITUDE, values, np.nan)
 
 
 def _is_clean(values: Floats) -> bool:

@@ -2,19 +2,22 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.series.containers import ARRAYS, as_frame
 from mrf_sktime.series.rows import SortedRows, read_rows
 from mrf_sktime.series.stamps import show_some
-from mrf_sktime.series.table import UNSTAMPED, as_frame, describe_row
+from mrf_sktime.series.table import InputTable, describe_row
 from mrf_sktime.series.time_grids import Grid
 from mrf_sktime.series.values import check_magnitude, read_column
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import UnreadableError
+from mrf_sktime.utils.limits import MAX_MAGNITUDE
 
 NUMBER_LIKE = r"\s*-?\d[\d.' ]*[.,][\d.,]*\d\s*"
 
@@ -26,10 +29,6 @@ class ExogenousEncoding(NamedTuple):
     columns: tuple[Any, ...]
     categories: tuple[tuple[Any, ...] | None, ...]
 
-    @property
-    def categorical(self) -> tuple[bool, ...]:
-        return tuple(known is not None for known in self.categories)
-
     def decode(self, values: Floats, index: pd.Index) -> pd.DataFrame:
         """Turn encoded rows back into a frame."""
         frame = pd.DataFrame(values, index, list(self.columns))
@@ -38,6 +37,22 @@ class ExogenousEncoding(NamedTuple):
                 codes = frame[column].fillna(-1).astype(int)
                 frame[column] = pd.Categorical.from_codes(codes, list(known))
         return frame
+
+
+class PlacedRows(NamedTuple):
+    """Rows of X, with their increasing positions on one series' grid."""
+
+    positions: Integers
+    values: Floats
+
+    def at(self, wanted: Integers) -> Floats:
+        """Return the rows at some positions, with NaN where there is none."""
+        found = np.full((len(wanted), self.values.shape[1]), np.nan)
+        if len(self.positions):
+            rows = np.minimum(np.searchsorted(self.positions, wanted), len(self.positions) - 1)
+            present = self.positions[rows] == wanted
+            found[present] = self.values[rows[present]]
+        return found
 
 
 @dataclass(eq=False)
@@ -60,69 +75,83 @@ class ExogenousTable:
             )
         return self.rows.instances.get_indexer(instances)
 
-    def at(self, instance: int, grid: Grid, positions: Integers) -> Floats:
-        """Return the rows at increasing positions, with NaN where X has none."""
-        found = np.full((len(positions), self.values.shape[1]), np.nan)
+    def rows_of(self, instance: int, grid: Grid) -> "PlacedRows":
+        """Return those of an instance's stamped rows that are on a grid."""
         if instance < 0:
-            return found
-        values = self.values[self.rows.source(instance)]
-        if not self.stamped:
-            found[: len(values)] = values[: len(found)]
-            return found
-        own, on_grid = self.rows.locate(instance, grid)
-        own, values = own[on_grid], values[on_grid]
-        if len(own):
-            rows = np.minimum(np.searchsorted(own, positions), len(own) - 1)
-            present = own[rows] == positions
-            found[present] = values[rows[present]]
-        return found
+            return PlacedRows(np.empty(0, dtype=int), self.values[:0])
+        positions, on_grid = self.rows.locate(instance, grid)
+        return PlacedRows(positions[on_grid], self.values[self.rows.source(instance)][on_grid])
+
+    def beside(self, table: InputTable) -> Floats:
+        """Return rows without stamps as one for each row of y, in its original order."""
+        own, wanted = np.diff(self.rows.bounds), np.diff(table.rows.bounds)
+        if self.rows.instances is None and own[0] == wanted.sum():
+            return self.values
+        in_order = len(own) == len(wanted) and table.rows.order is None
+        # Two 3-D arrays start together, so X may go on into the future.
+        goes_on = not table.container.stamped and own[0] > wanted.max()
+        if self.rows.instances is not None and in_order and (goes_on or (own == wanted).all()):
+            starts = zip(self.rows.bounds, wanted, strict=False)
+            return np.concatenate([self.values[start : start + n] for start, n in starts])
+        raise ValueError(
+            f"X has {len(self.values)} rows without stamps, but y has {len(table.values)}; "
+            "give one row per value, in the same order, or index X by time"
+        )
 
 
 def require_rows(
     rows: Floats, positions: Integers, grid: Grid, encoding: ExogenousEncoding
 ) -> None:
-    """Refuse rows of X that are absent or incomplete, naming their stamps."""
+    """Refuse rows of X that are absent, incomplete or infinite, naming their stamps."""
+    if (np.abs(rows) <= MAX_MAGNITUDE).all():
+        return
+    for column, values in zip(encoding.columns, rows.T, strict=True):
+        check_magnitude(values, f"X[{column!r}]", lambda row: grid.label(positions[row]))
     absent = np.isnan(rows)
-    if absent.any():
-        lacking = absent.any(axis=1)
-        first = absent[lacking.argmax()]
-        what = "row" if first.all() else f"value in column {encoding.columns[first.argmax()]!r}"
-        raise ValueError(
-            f"X is missing its {what} for {show_some(grid.labels(positions[lacking]))}; the row "
-            "stamped t explains y at t, so give X a complete row for each of these stamps"
-        )
+    lacking = absent.any(axis=1)
+    first = absent[lacking.argmax()]
+    what = "row" if first.all() else f"value in column {encoding.columns[first.argmax()]!r}"
+    raise ValueError(
+        f"X is missing its {what} for {show_some(grid.labels(positions[lacking]))}; the row "
+        "stamped t explains y at t, so give X a complete row for each of these stamps"
+    )
 
 
 def read_exogenous(
-    X: Any, known: ExogenousEncoding | None = None, warn_unseen: bool = False
+    X: Any, known: ExogenousEncoding | None = None, warn_unseen: bool = False, lenient: bool = False
 ) -> ExogenousTable:
-    """Read X, with the columns and codes of an earlier encoding if there is one."""
-    frame, kind = as_frame(X, "X")
+    """Read X, with the columns and codes of an earlier encoding if there is one.
+
+    With ``lenient``, infinity is left for each series' own check.
+    """
+    frame, container = as_frame(X, "X")
+    named = container.kind not in ARRAYS
     if frame.empty or not frame.columns.is_unique:
         raise ValueError(
             f"X has {len(frame)} rows and the columns {list(frame.columns)}; "
             "it needs at least one row and distinct column names, or pass X=None"
         )
     if known is not None:
-        frame = _same_columns(frame, known.columns, named=kind not in UNSTAMPED)
-    columns, categories = [], []
+        frame = _same_columns(frame, known.columns, named)
+    columns, categories, locate = [], [], partial(describe_row, frame.index)
     for number, label in enumerate(frame.columns):
         column = frame.iloc[:, number]
         if known is not None:
             met = known.categories[number]
         else:
-            met = () if kind not in UNSTAMPED and _is_categorical(column) else None
+            met = () if named and _is_categorical(column) else None
         if met is None:
             name = f"X[{label!r}]"
-            columns.append(read_column(column, name, lambda row: describe_row(frame.index, row)))
-            check_magnitude(columns[-1], name, lambda row: describe_row(frame.index, row))
+            columns.append(read_column(column, name, locate))
+            if not lenient:
+                check_magnitude(columns[-1], name, locate)
         else:
             codes, met = _encode(column, met, warn_unseen)
             columns.append(codes)
         categories.append(met)
     encoding = ExogenousEncoding(tuple(frame.columns), tuple(categories))
     rows = read_rows(frame.index, "X")
-    return ExogenousTable(encoding, rows, np.column_stack(columns), stamped=kind not in UNSTAMPED)
+    return ExogenousTable(encoding, rows, np.column_stack(columns), container.stamped)
 
 
 def _same_columns(frame: pd.DataFrame, expected: tuple[Any, ...], named: bool) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """Finding the regular grid under a set of stamps, even when some are absent."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,6 +12,7 @@ from pandas.tseries.frequencies import to_offset
 from mrf_sktime.series.stamps import show
 from mrf_sktime.series.time_grids import DateGrid, Grid, IntegerGrid, PeriodGrid
 from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.utils.threads import muted
 
 MIN_REGULAR_SHARE = 0.5  # of the steps between stamps; with fewer, the grid is only a guess
 # A grid may have this many positions per stamp, plus an allowance for short series. Beyond that, a
@@ -121,8 +121,7 @@ def _date_candidates(stamps: pd.DatetimeIndex, name: str) -> Iterator[Grid]:
 
 
 def _pandas_frequency(stamps: pd.DatetimeIndex) -> Any:
-    with warnings.catch_warnings():  # pandas 3 announces a new return type; either serves here
-        warnings.filterwarnings("ignore", "A future version of pandas will return")
+    with muted("A future version of pandas will return"):  # either return type serves here
         return pd.infer_freq(stamps) if len(stamps) > 2 else None
 
 

@@ -1,6 +1,7 @@
 """The stored past of one series. Appending is cheap, and never alters an earlier history."""
 
 from math import isnan
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from mrf_sktime.utils.arrays import Floats, Integers
 
 # Spare room that grows with the length makes appending cheap, for 6% more memory.
 SPARE_DIVISOR, SPARE_ROWS = 16, 4
+_CLAIMING = Lock()  # two threads must not both take the same spare rows
 
 
 class _Buffer:
@@ -29,33 +31,46 @@ class _Buffer:
         )
         np.concatenate(parts, out=self.rows[: self.used])
 
+    def append(self, after: int, rows: Floats) -> bool:
+        """Append in place if ``after`` is the end and there is room; tell whether it was done."""
+        with _CLAIMING:
+            if after != self.used or after + len(rows) > len(self.rows):
+                return False
+            self.used += len(rows)
+        self.rows[after : after + len(rows)] = rows
+        return True
+
 
 @saved_as("history")
 class SeriesHistory:
     """The stored rows of one series, for each grid position from ``first`` to ``last``.
 
-    ``rows`` has shape (positions, 1 + exogenous columns), and the value comes first.
+    ``rows`` has shape (positions, 1 + exogenous columns), and the value comes first. ``start`` is
+    where the series began as it was given, before its leading missing values were dropped.
     """
 
-    __slots__ = ("_buffer", "first", "grid", "last")
+    __slots__ = ("_buffer", "first", "grid", "last", "start")
 
-    def __init__(self, grid: Grid, first: int, rows: Floats) -> None:
+    def __init__(self, grid: Grid, first: int, rows: Floats, start: int | None = None) -> None:
         self.grid = grid
+        self.start = first if start is None else start
         self.first = first
         self.last = first + len(rows) - 1
         self._buffer = _Buffer(rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SeriesHistory, (self.grid, self.first, self.rows)
+        return SeriesHistory, (self.grid, self.first, self.rows, self.start)
 
     @classmethod
     def scattered(cls, grid: Grid, positions: Integers, rows: Floats) -> "SeriesHistory":
         """Build a history from rows at increasing positions. It starts at the first value."""
+        start = int(positions[0])
         if isnan(rows.item(0)):
             observed = ~np.isnan(rows[:, 0])
-            start = observed.argmax() if observed.any() else -1
-            positions, rows = positions[start:], rows[start:]
-        return cls(grid, int(positions[0]), _with_gaps(rows, positions, int(positions[0])))
+            leading = observed.argmax() if observed.any() else -1
+            positions, rows = positions[leading:], rows[leading:]
+        first = int(positions[0])
+        return cls(grid, first, _with_gaps(rows, positions, first), start)
 
     @property
     def rows(self) -> Floats:
@@ -65,10 +80,27 @@ class SeriesHistory:
     def values(self) -> Floats:
         return self._buffer.rows[: self.last - self.first + 1, 0]
 
-    def arrays(self, categorical: tuple[bool, ...] = ()) -> SeriesArrays:
-        exogenous = self.rows[:, 1:] if categorical else None
+    @property
+    def first_usable(self) -> int:
+        """The position of the first value with a complete row of X; the models begin there."""
+        rows = self.rows
+        if rows.shape[1] == 1 or not np.isnan(rows[0]).any():
+            return self.first
+        return self.first + int(np.isnan(rows).any(axis=1).argmin())
+
+    def arrays(self, encoding: Any = None) -> SeriesArrays:
+        """Return the series as the models see it. ``encoding`` describes its exogenous columns."""
+        if encoding is None:
+            values, first, exogenous = self.values, self.first, None
+        else:
+            first = self.first_usable
+            values, exogenous = (
+                self.values[first - self.first :],
+                self.rows[first - self.first :, 1:],
+            )
+        grid = self.grid
         return SeriesArrays(
-            self.values, self.grid.calendar, self.first, exogenous, categorical, self.grid
+            values, grid.calendar, first, exogenous, encoding, grid, first - self.start
         )
 
     def until(self, last: int) -> "SeriesHistory":
@@ -82,7 +114,7 @@ class SeriesHistory:
             old, new = self.rows[positions[:known] - self.first], rows[:known]
             if ((old == new) | np.isnan(new)).all():
                 return self._appended(positions[known:], rows[known:])
-        everywhere = np.arange(min(self.first, positions[0]), max(self.last, positions[-1]) + 1)
+        everywhere = np.arange(min(self.start, positions[0]), max(self.last, positions[-1]) + 1)
         merged = np.full((len(everywhere), rows.shape[1]), np.nan)
         merged[self.first - everywhere[0] : self.last - everywhere[0] + 1] = self.rows
         places = positions - everywhere[0]
@@ -93,16 +125,14 @@ class SeriesHistory:
         if not len(rows):
             return self
         tail, buffer = _with_gaps(rows, positions, self.last + 1), self._buffer
-        if buffer.used == len(self.rows) and buffer.used + len(tail) <= len(buffer.rows):
-            buffer.rows[buffer.used : buffer.used + len(tail)] = tail
-            buffer.used += len(tail)
-        else:
+        if not buffer.append(len(self.rows), tail):
             buffer = _Buffer(self.rows, tail)
         return self._on(buffer, self.last + len(tail))
 
     def _on(self, buffer: _Buffer, last: int) -> "SeriesHistory":
         other = object.__new__(SeriesHistory)
-        other.grid, other.first, other.last, other._buffer = self.grid, self.first, last, buffer
+        other.grid, other.start, other.first = self.grid, self.start, self.first
+        other.last, other._buffer = last, buffer
         return other
 
 

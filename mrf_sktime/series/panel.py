@@ -2,18 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.series.containers import InputContainer
 from mrf_sktime.series.exogenous import ExogenousEncoding
 from mrf_sktime.series.history import SeriesHistory
-from mrf_sktime.series.table import InputContainer
 from mrf_sktime.series.time_grids import Grid
-from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.utils.arrays import Integers, Mask
+
+
+@saved_as("series_fault")
+class SeriesFault(NamedTuple):
+    """Why a series could not be read, and where."""
+
+    message: str
+    positions: Integers | None = None  # increasing; None if the whole series is at fault
+
+    def spoils(self, starts: Any, stops: Any) -> Mask:
+        """Tell for each stretch of positions ``start:stop`` whether the fault lies in it."""
+        if self.positions is None:
+            return np.ones(np.shape(stops), dtype=bool)
+        return np.searchsorted(self.positions, stops) > np.searchsorted(self.positions, starts)
 
 
 @saved_as("panel")
@@ -30,7 +44,7 @@ class SeriesPanel:
     instances: pd.Index | None  # None if the index has only time
     histories: list[SeriesHistory]
     encoding: ExogenousEncoding | None = None
-    faults: dict[int, str] = field(default_factory=dict)  # series that could not be read
+    faults: dict[int, SeriesFault] = field(default_factory=dict)  # by series
 
     @property
     def n_columns(self) -> int:
@@ -46,11 +60,10 @@ class SeriesPanel:
         return self.histories[:: self.n_columns]
 
     def arrays(self, series: int) -> SeriesArrays:
-        return self.histories[series].arrays(self.encoding.categorical if self.encoding else ())
+        return self.histories[series].arrays(self.encoding)
 
     def all_arrays(self) -> list[SeriesArrays]:
-        categorical = self.encoding.categorical if self.encoding else ()
-        return [history.arrays(categorical) for history in self.histories]
+        return [history.arrays(self.encoding) for history in self.histories]
 
     def keys(self) -> pd.Index:
         """Return a label per series: its instance, its column, or both."""
@@ -74,10 +87,20 @@ class SeriesPanel:
         """Return the error, naming the series if there are several."""
         return error if self.is_single else name_series(error, self.key(series))
 
+    def numbers(self, instances: Sequence[int]) -> list[int]:
+        """Return the numbers of these instances' series."""
+        width = self.n_columns
+        return [instance * width + column for instance in instances for column in range(width)]
+
     def select(self, instances: Sequence[int], histories: Sequence[SeriesHistory]) -> "SeriesPanel":
-        """Return a panel of some instances, with the given histories for them."""
+        """Return a panel of some instances, with the given histories and the faults in those."""
         kept = None if self.instances is None else self.instances[list(instances)]
-        return replace(self, instances=kept, histories=list(histories), faults={})
+        faults = {
+            place: self.faults[old]
+            for place, (old, own) in enumerate(zip(self.numbers(instances), histories, strict=True))
+            if old in self.faults and self.faults[old].spoils(own.start, own.last + 1)
+        }
+        return replace(self, instances=kept, histories=list(histories), faults=faults)
 
     def alone(self, series: int) -> "SeriesPanel":
         """Return one series as a panel of its own."""
@@ -123,6 +146,22 @@ def latest_stamp(histories: Sequence[SeriesHistory]) -> pd.Index:
             latest[id(history.grid)] = history
     stamps = [each.grid.labels(np.array([each.last])) for each in latest.values()]
     return stamps[0] if len(stamps) == 1 else max(stamps, key=lambda index: index[0])
+
+
+def common_clocks(batch: Sequence[SeriesArrays]) -> list[Integers]:
+    """Number the stamps of all series together in time order, and return each series' numbers."""
+    spans: dict[int, tuple[Grid, int, int]] = {}  # by identity, since hashing a grid is slow
+    for series in batch:
+        stop = series.first + len(series.values)
+        _, low, high = spans.get(id(series.axis), (None, series.first, stop))
+        spans[id(series.axis)] = series.axis, min(low, series.first), max(high, stop)
+    parts = [grid.labels(np.arange(low, high)) for grid, low, high in spans.values()]
+    ranks = parts[0].append(parts[1:]).factorize(sort=True)[0]
+    by_grid = dict(zip(spans, np.split(ranks, np.cumsum([len(p) for p in parts])), strict=False))
+    return [
+        by_grid[id(each.axis)][each.first - spans[id(each.axis)][1] :][: len(each.values)]
+        for each in batch
+    ]
 
 
 def build_index(

@@ -1,5 +1,6 @@
 """The rows of a table, grouped by series and put in time order."""
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -91,12 +92,16 @@ class SortedRows:
             return shared[0], positions
         return grid, own
 
-    def any_grid(self) -> Grid:
-        """Return the first readable instance's grid, to lend to one whose stamps are faulty."""
+    @cached_property
+    def commonest_grid(self) -> Grid:
+        """The grid that most instances have, to lend to one whose stamps are faulty."""
+        counts: Counter[Grid] = Counter()
         for instance in range(len(self)):
             with suppress(ValueError):
-                return self.place(instance)[0]
-        return infer_grid(self.times, self.name)[0]
+                counts[self.place(instance)[0]] += 1
+        if not counts:
+            return infer_grid(self.times, self.name)[0]
+        return max(counts, key=lambda grid: (counts[grid], repr(grid)))  # a tie ignores the order
 
 
 def read_rows(index: pd.Index, name: str) -> SortedRows:

@@ -2,44 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.datatypes import convert, mtype
 
-from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.series.containers import InputContainer, as_frame
 from mrf_sktime.series.rows import SortedRows, read_rows
 from mrf_sktime.series.stamps import show
 from mrf_sktime.series.values import check_magnitude, read_values
 from mrf_sktime.utils.arrays import Floats
-from mrf_sktime.utils.checks import UnreadableError
 from mrf_sktime.utils.limits import MAX_MAGNITUDE
-
-UNSTAMPED = ("vector", "matrix")  # the kinds of arrays and lists, which have no index
-
-
-@saved_as("container")
-class InputContainer(NamedTuple):
-    """What the input looked like, so that output can look the same."""
-
-    kind: str  # "series", "frame", "vector", "matrix", or one of sktime's panel types
-    columns: pd.Index
-    index_names: tuple[Any, ...]
-    series_name: Any = None
-
-    def restore(self, frame: pd.DataFrame, keep_labels: bool = False) -> Any:
-        """Return a frame in the type that the input had.
-
-        With ``keep_labels``, an array or a sktime panel type gives a Series or a frame instead.
-        """
-        if self.kind == "series" or (self.kind == "vector" and keep_labels):
-            return pd.Series(frame.to_numpy()[:, 0], frame.index, name=self.series_name, copy=True)
-        if self.kind == "frame" or keep_labels:
-            return frame
-        if self.kind in UNSTAMPED:
-            return frame.to_numpy(copy=True)[:, 0 if self.kind == "vector" else slice(None)]
-        return convert(frame, "pd-multiindex", self.kind, as_scitype="Panel")
 
 
 @dataclass(eq=False)
@@ -66,35 +39,6 @@ class InputTable:
         return pd.DataFrame(values, index.set_names(list(names)), self.container.columns, copy=True)
 
 
-def as_frame(data: Any, name: str) -> tuple[pd.DataFrame, str]:
-    """Return the data as a frame, and the kind of container that it came in."""
-    if isinstance(data, pd.Series):
-        return data.to_frame(0 if data.name is None else data.name), "series"
-    if _is_other_panel(data):
-        kind = mtype(data, as_scitype="Panel")
-        return convert(data, kind, "pd-multiindex", as_scitype="Panel"), kind
-    if isinstance(data, pd.DataFrame):
-        return data, "frame"
-    if isinstance(data, np.ma.MaskedArray):
-        data = np.ma.filled(data.astype(float), np.nan)
-    if isinstance(data, list | tuple | range | np.ndarray | pd.api.extensions.ExtensionArray):
-        array = data if isinstance(data, np.ndarray) else np.array(data, dtype=object)
-        if array.ndim in (1, 2) and array.size:
-            return pd.DataFrame(array).infer_objects(), UNSTAMPED[array.ndim - 1]
-    raise UnreadableError(
-        f"{name} is empty or of the unsupported type {type(data).__name__}; "
-        "pass a pandas Series or DataFrame, an array or a list of numbers"
-    )
-
-
-def _is_other_panel(data: Any) -> bool:
-    if isinstance(data, pd.DataFrame):
-        return data.size > 0 and isinstance(data.iloc[0, 0], pd.Series)
-    if isinstance(data, list):
-        return len(data) > 0 and isinstance(data[0], pd.DataFrame)
-    return isinstance(data, np.ndarray) and data.ndim == 3
-
-
 def describe_row(index: pd.Index, row: int) -> str:
     """Format a row's label for a message."""
     label = index[row]
@@ -103,7 +47,7 @@ def describe_row(index: pd.Index, row: int) -> str:
 
 def read_table(data: Any, name: str = "y", lenient: bool = False) -> InputTable:
     """Read one series or many. With ``lenient``, text is left for each series' own check."""
-    frame, kind = as_frame(data, name)
+    frame, container = as_frame(data, name)
     if frame.empty:
         raise ValueError(f"{name} is empty, with shape {frame.shape}; pass at least one value")
     if not frame.columns.is_unique:
@@ -111,8 +55,6 @@ def read_table(data: Any, name: str = "y", lenient: bool = False) -> InputTable:
         raise ValueError(f"{name} has the column {repeated!r} twice; give each its own name")
     lenient = lenient and (frame.index.nlevels > 1 or frame.shape[1] > 1)
     values = read_values(frame, name, lambda row: describe_row(frame.index, row), lenient)
-    series_name = data.name if kind == "series" else None
-    container = InputContainer(kind, frame.columns, tuple(frame.index.names), series_name)
     return InputTable(container, read_rows(frame.index, name), values, frame.index)
 
 
@@ -149,5 +91,5 @@ def read_complete(y: Any) -> CompleteSeries:
             f"y is missing its value at {show(frame.index[np.isnan(values).argmax()])}, and a "
             "decomposition needs them all; fill it first, for example with y.ffill()"
         )
-    stamped = table.container.kind not in UNSTAMPED
+    stamped = table.container.stamped
     return CompleteSeries(values, frame.index if stamped else None, getattr(y, "name", None))

@@ -6,24 +6,36 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import TransformerMixin
 from sklearn.utils import InputTags, Tags, TargetTags, TransformerTags
 from sktime.transformations.base import BaseTransformer
 
 from mrf_sktime.core.filters.bank import FilterBank
-from mrf_sktime.core.filters.haar import DYADIC, check_aggregation, check_counts, haar_bank
+from mrf_sktime.core.filters.haar import (
+    DYADIC,
+    check_aggregation,
+    check_counts,
+    haar_bank,
+    window_of,
+)
 from mrf_sktime.core.filters.thresholds import Threshold, check_threshold
 from mrf_sktime.core.series_arrays import fill_gaps
 from mrf_sktime.saving.estimators import Saveable
 from mrf_sktime.series.build_panel import PanelBuilder, build_panel, extend_panel
+from mrf_sktime.series.containers import PLAIN_ARRAYS
 from mrf_sktime.series.history import SeriesHistory
 from mrf_sktime.series.panel import SeriesPanel
-from mrf_sktime.series.table import UNSTAMPED, InputTable, read_table
+from mrf_sktime.series.table import InputTable, read_table
+from mrf_sktime.transformers.haar_windows import check_input_features
 from mrf_sktime.utils.arrays import Floats, Integers, pad_start
 from mrf_sktime.utils.checks import check_choice, check_integer
 from mrf_sktime.utils.limits import MAX_CELLS, MAX_WINDOW, check_limit
 
+# The context that a Pipeline sets round a step, and the choice made by ``set_output``.
+SKLEARN_STATE = ("_parent_callback_ctx", "_sklearn_output_config")
 
-class HaarMultiresolutionTransformer(Saveable, BaseTransformer):
+
+class HaarMultiresolutionTransformer(Saveable, BaseTransformer, TransformerMixin):
     """Turn a series into a table of lagged Haar coefficients.
 
     Row t uses values up to t - ``lag``. The transformer remembers the series that it was fitted
@@ -54,6 +66,13 @@ class HaarMultiresolutionTransformer(Saveable, BaseTransformer):
     ----------
     aggregation_, n_coefficients_ : tuple of int
         The widths and counts used.
+    n_features_in_ : int
+        The number of columns in ``fit``.
+    feature_names_in_ : ndarray of str
+        Their names, if they all are text.
+    truncate_start : int
+        The rows that reach before the series. sktime's ``make_reduction`` reads it for its
+        ``transformers``. With ``lag=0``, which would leak there, it does not exist.
 
     Examples
     --------
@@ -102,11 +121,20 @@ class HaarMultiresolutionTransformer(Saveable, BaseTransformer):
         super().__init__()
 
     def reset(self) -> Self:
-        """Forget the fit, but not the context that scikit-learn's Pipeline sets round it."""
-        context = {k: v for k, v in vars(self).items() if k == "_parent_callback_ctx"}
+        """Forget the fit, but not what scikit-learn has set."""
+        kept = {name: value for name, value in vars(self).items() if name in SKLEARN_STATE}
         super().reset()
-        self.__dict__.update(context)
+        self.__dict__.update(kept)
         return self
+
+    def clone(self) -> Self:
+        """Return an unfitted copy with the same settings, and the same ``set_output``."""
+        output = getattr(self, "_sklearn_output_config", {}).get("transform")
+        return super().clone().set_output(transform=output)
+
+    def __hash__(self) -> int:
+        """Let scikit-learn look for it in a set. Parameters may change, so they do not count."""
+        return hash(HaarMultiresolutionTransformer)
 
     def __sklearn_tags__(self) -> Tags:
         return Tags(
@@ -119,11 +147,12 @@ class HaarMultiresolutionTransformer(Saveable, BaseTransformer):
     def __sklearn_is_fitted__(self) -> bool:
         return bool(self.is_fitted)
 
-    def _check_X_y(
-        self, X: Any = None, y: Any = None, **_: Any
-    ) -> tuple[InputTable, None, None, None]:
-        """Replace sktime's checks, which refuse messy input obscurely."""
-        return read_table(X, "X"), None, None, None
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Remember the series ``X``, and learn the thresholds."""
+        self.reset()
+        self._fit(read_table(X, "X"))  # sktime's own checks refuse messy input obscurely
+        self._is_fitted, self._is_vectorized = True, False
+        return self
 
     def _fit(self, X: InputTable, y: Any = None) -> Self:
         self.aggregation_ = check_aggregation(self.aggregation)
@@ -137,6 +166,24 @@ class HaarMultiresolutionTransformer(Saveable, BaseTransformer):
     @property
     def _bank(self) -> FilterBank:
         return haar_bank(self.aggregation_, self.n_coefficients_)
+
+    @property
+    def n_features_in_(self) -> int:
+        return self._panel.n_columns
+
+    @property
+    def feature_names_in_(self) -> Any:
+        columns = self._panel.container.columns
+        if not all(isinstance(name, str) for name in columns):
+            raise AttributeError("the columns in fit had no names")
+        return np.array(columns, dtype=object)
+
+    @property
+    def truncate_start(self) -> int:
+        if not self.lag:
+            raise AttributeError("with lag=0, a row holds its own target")
+        widths = check_aggregation(self.aggregation)
+        return window_of(widths, check_counts(self.n_coefficients, widths)) + self.lag - 1
 
     def _remember(self, panel: SeriesPanel, learn: bool) -> None:
         kept = [] if learn else self._thresholds
@@ -175,7 +222,7 @@ class HaarMultiresolutionTransformer(Saveable, BaseTransformer):
         for placed in in_context(self._panel, table, self.missing, quiet):
             own = slice(placed.column * size, (placed.column + 1) * size)
             features[table.rows.source(placed.instance), own] = self._rows(placed)
-        if table.container.kind in UNSTAMPED:
+        if table.container.kind in PLAIN_ARRAYS:
             return features
         frame = pd.DataFrame(features, table.index, self._names(columns))
         return frame if table.container.kind == "series" else table.container.restore(frame)
@@ -197,14 +244,16 @@ class HaarMultiresolutionTransformer(Saveable, BaseTransformer):
             rows[origins < 0] = 0
         return rows
 
-    def _names(self, columns: pd.Index) -> list[str]:
+    def _names(self, columns: Any) -> list[str]:
         names = [f"{each.kind}{each.scale}_lag{each.lag + self.lag}" for each in self._bank.filters]
         return names if len(columns) == 1 else [f"{c}__{name}" for c in columns for name in names]
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """Return the column names: a level's kind and width, and its lag behind the row."""
         self.check_is_fitted()
-        return np.array(self._names(self._panel.container.columns), dtype=object)
+        check_input_features(self, input_features)
+        columns = self._panel.container.columns if input_features is None else input_features
+        return np.array(self._names(columns), dtype=object)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -238,7 +287,7 @@ def in_context(
             doubt = _doubt(table, instance, known)
         if doubt:
             doubts.append(doubt)
-        if doubt or table.container.kind in UNSTAMPED:
+        if doubt or not table.container.stamped:
             known = None
         positions = builder.place(instance, known, table.values[table.rows.source(instance)])[1]
         for column, history in enumerate(builder.histories(instance, known, 0)):
@@ -277,8 +326,8 @@ def _places(panel: SeriesPanel, table: InputTable) -> list[int]:
 def _doubt(table: InputTable, instance: int, known: list[SeriesHistory]) -> str:
     """Return why the instance cannot be part of the known series, or nothing if it can."""
     values = table.values[table.rows.source(instance)]
-    if table.container.kind in UNSTAMPED:
-        starts = min(history.first for history in known) + np.arange(len(values))
+    if not table.container.stamped:
+        starts = known[0].start + np.arange(len(values))
         repeats = _agrees(known, starts, values)
         return "" if repeats else "it has no index and does not begin with the fitted values"
     table.rows.stamp_codes(instance)

@@ -72,6 +72,10 @@ class HaarWindowTransformer(Saveable, TransformerMixin, BaseEstimator):
 
     Rows are independent, so any split or shuffle is safe and no history is kept.
 
+    Every column counts as a lag of one series. sktime's ``make_reduction`` appends the lags of
+    exogenous columns to the row, and they would be taken for its newest values. With ``X``, put
+    this transformer in a ``ColumnTransformer`` on the first ``window_length`` columns.
+
     Parameters
     ----------
     aggregation : "auto" or sequence of int, default="auto"
@@ -134,14 +138,20 @@ class HaarWindowTransformer(Saveable, TransformerMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """Return the names of the features; lags count back from the window's last value."""
         check_is_fitted(self)
-        if input_features is not None:
-            if len(input_features) != self.n_features_in_:
-                raise ValueError(
-                    f"input_features should have length equal to number of features "
-                    f"({self.n_features_in_}), got {len(input_features)}"
-                )
-            if not np.array_equal(
-                getattr(self, "feature_names_in_", input_features), input_features
-            ):
-                raise ValueError("input_features is not equal to feature_names_in_")
+        check_input_features(self, input_features)
         return np.array(self._bank.names, dtype=object)
+
+
+def check_input_features(transformer: Any, input_features: Any) -> None:
+    """Refuse names that contradict the columns in ``fit``, in the words of scikit-learn."""
+    if input_features is None:
+        return
+    if not np.array_equal(
+        getattr(transformer, "feature_names_in_", input_features), input_features
+    ):
+        raise ValueError("input_features is not equal to feature_names_in_")
+    if len(input_features) != transformer.n_features_in_:
+        raise ValueError(
+            f"input_features should have length equal to number of features "
+            f"({transformer.n_features_in_}), got {len(input_features)}"
+        )

@@ -2,6 +2,7 @@
 
 MAX_HORIZON = 100_000  # a recursion takes its steps one by one
 MAX_WINDOW = 1_000_000  # each of those steps reads the whole window
+MAX_PERIOD = 50_000_000  # a year of seconds fits; a longer season can only be a mistake
 MAX_FEATURES = 2_000  # a solve is cubic in them
 MAX_CELLS = 250_000_000  # 2 GB of floats in one table
 MAX_SEARCH = 1_000_000  # candidates; each is a backtest, and a row of the results

@@ -6,14 +6,14 @@ import pickle
 import socket
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
-from functools import cache, partial
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import joblib
-import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
+
+from mrf_sktime.utils.threads import SharedContext, recorded_warnings, single_threaded
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,21 +24,16 @@ PROGRESS_STEPS = 50  # without workers, batches serve only to move a progress ba
 
 
 def attempt(function: Callable[..., Result], *arguments: Any) -> Result | Exception:
-    """Return the function's result or its error, so that one bad item does not end a batch."""
+    """Return the function's result or its error, so that one bad item does not end a batch.
+
+    A lack of memory is raised: it is the machine's fault, and must not decide a result.
+    """
     try:
         return function(*arguments)
+    except MemoryError:
+        raise
     except Exception as error:
         return error
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def single_threaded() -> AbstractContextManager[Any]:
-    """Limit BLAS to one thread: small problems run faster, and round the same in every worker."""
-    return _controller().limit(limits=1)
 
 
 def _process() -> tuple[str, int]:
@@ -63,18 +58,25 @@ def _unwrap(parcel: bytes) -> Any:
     return _without_collection(pickle.loads, parcel)
 
 
+@contextmanager
+def _collector_off() -> Iterator[None]:
+    was_enabled = gc.isenabled()
+    gc.disable()
+    yield
+    if was_enabled:
+        gc.enable()
+
+
+_COLLECTOR_OFF = SharedContext(_collector_off)
+
+
 def _without_collection(convert: Callable[[Any], Any], payload: Any) -> Any:
     """Pickle or unpickle with the garbage collector off.
 
     The many temporary objects would set off full collections, which cost more than the pickling.
     """
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
+    with _COLLECTOR_OFF:
         return convert(payload)
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 class _Batch:
@@ -93,12 +95,9 @@ class _Batch:
         with single_threaded():
             if self.caller is None or self.caller == _process():
                 return list(self.function(self.items)), []
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", UserWarning)
+            with recorded_warnings() as caught:
                 results = list(self.function(self.items))
-            return _Parcel(results), list(
-                dict.fromkeys((str(w.message), w.category) for w in caught)
-            )
+            return _Parcel(results), list(dict.fromkeys(caught))
 
 
 def map_batches(

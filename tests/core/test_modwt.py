@@ -76,3 +76,9 @@ def test_the_additive_smooths_keep_a_line_and_do_not_wrap_round():
 def test_bad_arguments_are_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         modwt(walk(20), **bad)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "reflection"])
+def test_a_filter_that_is_not_quite_orthogonal_inverts_too(boundary):
+    values = np.random.default_rng(0).normal(size=127)
+    assert_allclose(imodwt(modwt(values, "dmey", 2, boundary)), values, atol=1e-10)

@@ -1,14 +1,19 @@
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from sklearn.linear_model import LinearRegression
 from sktime.datasets import load_airline
+from sktime.forecasting.compose import make_reduction
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.trend import PolynomialTrendForecaster
 
 from mrf_sktime import ComponentForecaster, EMDForecaster, WaveletForecaster, emd
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.models.components.decomposers import WaveletLevels
 from mrf_sktime.models.components.learners import NamedLearner, choose_lags
 from mrf_sktime.models.components.ranking import RANK_SUMS, SCORINGS
 from tests.helpers import seasonal, walk
@@ -172,3 +177,44 @@ def test_without_the_extra_the_error_gives_the_command(monkeypatch):
 def test_bad_settings_are_refused_in_fit(model, message):
     with pytest.raises(ValueError, match=message):
         model.fit(walk(50))
+
+
+def test_the_winner_s_likelihood_is_given_under_any_ranking():
+    y = walk(60)
+    by_error, by_fit = (build(WaveletForecaster, "ets", scoring=s).fit(y) for s in ("mse", "aic"))
+    row = by_fit.ranking_.query("n_levels == 2").iloc[0]
+    assert by_error.likelihood_ == {name: row[name] for name in ("aic", "aicc", "bic", "loglik")}
+    assert build(EMDForecaster, "elm").fit(y).likelihood_ == {}
+
+
+def test_each_candidate_s_components_come_in_the_order_of_the_ranking():
+    y = seasonal(80)
+    model = WaveletForecaster(
+        "elm", wavelet=["haar", "d4"], max_level=2, n_origins=2, random_state=0
+    )
+    rows = model.fit(y).ranking_.itertuples()
+    for row, table in zip(rows, model.ranked_components(), strict=True):
+        assert table.shape[1] == row.n_levels + 1
+        assert_allclose(table.sum(axis=1), y)
+        if row.n_levels:
+            alone = build(WaveletForecaster, "elm", wavelet=row.wavelet, n_levels=row.n_levels)
+            assert_frame_equal(table, alone.fit(y).components_)
+    modes = EMDForecaster("elm", n_origins=2, random_state=0).fit(y)
+    widths = [table.shape[1] for table in modes.ranked_components()]
+    assert widths == [1 if keep is None else 6 for keep in modes.ranking_["keep"]]
+
+
+def test_arima_does_not_carry_on_a_slope_that_only_the_smooth_shows():
+    pytest.importorskip("statsforecast")
+    series = SeriesArrays(walk(200, seed=1))
+    smooth = WaveletLevels("la8", 4).components(series, 200, 1)["smooth4"]
+    model = NamedLearner("arima", 0).fit(smooth, 1)
+    guided, free = (each.forecast([smooth], 24)[0] for each in (model, replace(model, guide=None)))
+    assert abs(free[23] - free[11]) > 0.2
+    assert guided[23] == pytest.approx(guided[11])
+
+
+def test_a_component_that_needs_its_horizon_gives_each_step_whatever_else_is_asked():
+    direct = make_reduction(LinearRegression(), strategy="multioutput", window_length=3)
+    model = ComponentForecaster(direct, aggregation=(2,)).fit(walk(40))
+    assert_allclose(model.predict(4)[:1], model.predict(1))

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from sklearn.ensemble import ExtraTreesRegressor
 from sktime.split import ExpandingWindowSplitter
 
-from mrf_sktime import MultiresolutionForecaster, rolling_origin
+from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster, rolling_origin
 from tests.helpers import WITH_X, each_forecaster, seasonal
 
 BASE, RNG = seasonal(414, noise=0.3), np.random.default_rng(1)
@@ -59,8 +59,10 @@ def test_what_is_missing_is_named():
     model = MultiresolutionForecaster()
     with pytest.raises(ValueError, match="row for 2021-01-09"):
         model.fit(Y[:400], X.drop(X.index[5]))
-    with pytest.raises(ValueError, match="column 'price' for 2021-01-04"):
-        model.fit(Y[:400], X.assign(price=X["price"].shift()))
+    with pytest.raises(ValueError, match="column 'price' for 2021-01-06"):
+        model.fit(Y[:400], X.assign(price=X["price"].drop(X.index[2])))
+    with pytest.raises(ValueError, match="row for 2021-01-04"):
+        model.fit(Y[:400], X[3:])
     model.fit(Y[:400], X)
     with pytest.raises(ValueError, match="2022-02-10, 2022-02-11"):
         model.predict(4, X[:402])
@@ -96,3 +98,15 @@ def test_an_absent_stamp_needs_no_row():
     with pytest.warns(UserWarning, match="2 missing"):
         model = MultiresolutionForecaster().fit(Y[:400].drop(dropped), X.drop(dropped))
     assert (model.predict(14, X) - Y[400:]).abs().mean() < 1.5
+
+
+@pytest.mark.filterwarnings("ignore:y has")
+@pytest.mark.parametrize("kind", [MultiresolutionForecaster, AutoMultiresolutionForecaster])
+@pytest.mark.parametrize("multiplies", [False, True])
+@pytest.mark.parametrize("absent", [[399], [397, 398, 399], [366]])
+def test_a_gap_is_filled_net_of_the_effect(kind, multiplies, absent):
+    base = seasonal(407, noise=0.3)
+    holiday = pd.DataFrame({"holiday": np.arange(407) % 40 == 39}, base.index)
+    y = base - holiday["holiday"] * (0.4 * base if multiplies else 40)
+    model = kind().fit(y[:400].mask(np.isin(np.arange(400), absent)), holiday)
+    assert (model.predict(7, holiday) - y).abs().max() < 3

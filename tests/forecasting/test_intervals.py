@@ -1,11 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.neighbors import KNeighborsRegressor
 
 from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
-from mrf_sktime.forecasting import state
-from tests.helpers import each_forecaster, seasonal, walk
+from mrf_sktime.forecasting import prediction
+from tests.helpers import each_forecaster, panel, seasonal, walk
 
 LEVELS = [0.001, 0.1, 0.5, 0.9, 0.999]
 
@@ -47,8 +48,10 @@ def test_a_regressor_that_memorises_still_gets_real_errors():
 
 
 def test_points_do_not_pay_for_intervals(monkeypatch):
-    calls, learn = [], state.learn_error_distributions
-    monkeypatch.setattr(state, "learn_error_distributions", lambda *a: calls.append(1) or learn(*a))
+    calls, learn = [], prediction.learn_error_distributions
+    monkeypatch.setattr(
+        prediction, "learn_error_distributions", lambda *a: calls.append(1) or learn(*a)
+    )
     model = AutoMultiresolutionForecaster().fit(seasonal())
     model.predict(5)
     assert not calls
@@ -60,3 +63,46 @@ def test_points_do_not_pay_for_intervals(monkeypatch):
 def test_explicit_settings_at_their_least_length_still_give_intervals():
     model = MultiresolutionForecaster.classic((2, 4), 1).fit(walk(7))
     assert (np.diff(model.predict_interval(2)) > 0).all()
+
+
+@pytest.mark.filterwarnings("ignore:y has")
+def test_after_a_gap_at_the_end_a_step_is_as_uncertain_as_a_later_one():
+    y = pd.Series(walk(270) - 50)
+    gappy = MultiresolutionForecaster(sp=None).fit(y.reindex(range(300)))
+    whole = MultiresolutionForecaster(sp=None).fit(y)
+    assert_allclose(
+        np.diff(gappy.predict_interval([1, 4])), np.diff(whole.predict_interval([31, 34]))
+    )
+
+
+@pytest.mark.filterwarnings("ignore:y has")
+@pytest.mark.parametrize(
+    "absent", [np.arange(100, 300), np.arange(100, 299), np.arange(101, 300, 2)]
+)
+def test_no_pattern_of_gaps_leaves_an_interval_without_width(absent):
+    y = pd.Series(walk(300)).mask(np.isin(np.arange(300), absent))
+    assert np.diff(MultiresolutionForecaster().fit(y).predict_interval(2)).min() > 1.5
+
+
+@pytest.mark.parametrize("start", [340, 570])
+def test_a_pooled_interval_sees_no_future_through_another_series(start):
+    noise = pd.Series(np.random.default_rng(0).normal(size=600))  # a true 80% width is 2.56
+    settings = {"pooling": "global", "sp": None, "aggregation": (2, 4), "n_coefficients": 2}
+    model = MultiresolutionForecaster(KNeighborsRegressor(1), **settings)
+    model.fit(panel({"a": noise, "b": noise[start:], "c": noise[:450]}))
+    assert np.diff(model.predict_interval([1], coverage=0.8)).min() > 2
+
+
+def test_a_series_that_began_after_the_last_refit_gets_the_pool_s_errors():
+    y = panel({"a": seasonal(900), "b": seasonal(900, seed=1), "new": seasonal(900, seed=2)[-50:]})
+    widths = np.diff(MultiresolutionForecaster(pooling="global", sp=7).fit(y).predict_interval([3]))
+    assert widths[2] < 15  # the naive forecast's errors would give about 45
+
+
+def test_an_interval_after_a_break_ignores_earlier_calls():
+    for seed in range(8):
+        y = np.where(np.arange(200) < 115, 50, 5) + np.random.default_rng(seed).normal(size=200) / 2
+        model = MultiresolutionForecaster("linear", sp=7).fit(y)
+        before = model.predict_interval([1])
+        assert_allclose(model.predict_interval(70)[:1], before)
+        assert_allclose(model.predict_interval([1]), before)

@@ -1,5 +1,3 @@
-import runpy
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,17 +13,33 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.transformations.boxcox import LogTransformer
 
 from mrf_sktime import MultiresolutionForecaster as Forecaster
-from tests.helpers import seasonal, shared, slow_features, walk
+from tests.helpers import dense, seasonal, slow_features, walk
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 Y = seasonal(200)
 
 
 @pytest.mark.parametrize(("n", "sp"), [(40, []), (144, [12]), (900, [7, 365]), (1500, [24, 168])])
-def test_the_default_is_the_model_of_the_sketch(n, sp):
-    sketch = runpy.run_path(str(shared("sketch.py")))
+def test_the_default_is_the_model_of_the_manual(n, sp):
     y = seasonal(n, sp[0] if sp else 5).to_numpy()
-    assert_allclose(Forecaster(sp=sp).fit(y).predict(14), sketch["forecast"](y, 14, sp), rtol=1e-7)
+    model = Forecaster(sp=sp).fit(y)
+    filters = dense(model._fitted_panel.models[0].regression.first.bank)
+    path, window, short = list(np.log(y)), filters.shape[1], n < 300
+
+    def row(end):
+        return np.r_[filters @ path[end - window : end][::-1], [1] * short]
+
+    x, target = np.array([row(end) for end in range(window, n)]), np.diff(path)[window - 1 :]
+    trust = np.ones(len(x))
+    for _ in range(3):
+        gram = x.T * trust @ x
+        penalty = np.diag(gram.diagonal()) * (30 if short else 10) / len(x)
+        weights = np.linalg.solve(gram + penalty, x.T * trust @ target)
+        errors = np.abs(target - x @ weights)
+        trust = np.minimum(1, 2.2 * np.median(errors) / errors)
+    for end in range(n, n + 14):
+        path.append(path[-1] + row(end) @ weights)
+    assert_allclose(model.predict(14), np.exp(path[n:]), rtol=1e-7)
 
 
 def test_the_classic_model_continues_a_linear_recurrence():
@@ -77,7 +91,7 @@ def test_direct_and_in_sample_predictions_equal_regressions_by_hand():
     weights = [np.linalg.lstsq(rows[:-h], y[7 + h :], rcond=None)[0] for h in (1, 2, 5)]
     model = Forecaster.classic(*settings, strategy="direct").fit(y)
     assert_allclose(model.predict([1, 2, 5]), weights @ rows[-1])
-    assert_allclose(model.predict(list(range(-89, 1))), np.r_[[np.nan] * 8, rows[:-1] @ weights[0]])
+    assert_allclose(model.predict(list(range(-89, 1))), np.r_[y[0], y[:7], rows[:-1] @ weights[0]])
     assert_allclose(model.predict_residuals()[8:], y[8:] - rows[:-1] @ weights[0], atol=1e-9)
 
 
@@ -161,3 +175,9 @@ def test_the_length_that_the_error_asks_for_is_enough():
 def test_the_logarithm_needs_positive_values():
     with pytest.raises(ValueError, match="log=True needs positive"):
         Forecaster(log=True).fit(pd.Series(np.arange(30.0)))
+
+
+@pytest.mark.parametrize("regressor", [None, "linear"])
+def test_a_spike_does_not_hide_the_season(regressor):
+    y = seasonal(200, 9, None).mask(np.arange(200) == 80, 1e9)
+    assert Forecaster(regressor).fit(y).sp_ == (9,)

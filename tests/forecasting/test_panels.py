@@ -7,6 +7,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
 from sktime.split import ExpandingWindowSplitter
 
+from mrf_sktime import MultiresolutionForecaster
 from mrf_sktime import MultiresolutionForecaster as Forecaster
 from tests.helpers import WITH_X, each_forecaster, panel, seasonal
 
@@ -170,3 +171,17 @@ def test_progress_is_shown_only_on_request(capsys):
     assert capsys.readouterr() == ("", "")
     Forecaster(verbose=1).fit(Y)
     assert "4/4" in capsys.readouterr().err
+
+
+def test_a_pool_takes_the_commonest_period_in_any_order():
+    parts = {i: seasonal(100, 12 if i % 3 else 5, None, seed=i) for i in range(300)}
+    for order in (parts, dict(reversed(parts.items()))):
+        assert MultiresolutionForecaster(pooling="global").fit(panel(order)).sp_.iloc[0] == (12,)
+
+
+@pytest.mark.filterwarnings("ignore:y has", "ignore:.*too short")
+def test_a_pool_without_a_target_is_naive_in_any_order():
+    parts = {"short": seasonal(3), "gappy": seasonal(100).mask(np.arange(100) >= 9)}
+    for order in (parts, dict(reversed(parts.items()))):
+        forecast = MultiresolutionForecaster(pooling="global").fit(panel(order)).predict(1)
+        assert forecast.loc["gappy", "y"].item() == seasonal(100).iloc[8]

@@ -129,3 +129,10 @@ def test_an_array_continues_the_series_or_repeats_it_whole():
     expected = model.fit(values).predict(3)
     assert_allclose(model.fit(values[:100]).update(values[100:]).predict(3), expected)
     assert_allclose(model.fit(values[:100]).update(values).predict(3), expected)
+
+
+def test_a_refit_follows_a_frozen_revision():
+    y = seasonal(130)
+    revised = y.mask((np.arange(130) >= 40) & (np.arange(130) < 100), seasonal(130, 5, seed=3))
+    model = MultiresolutionForecaster().fit(y).update(revised, update_params=False).update(revised)
+    assert_allclose(model.predict(3), MultiresolutionForecaster().fit(revised).predict(3))

@@ -232,3 +232,9 @@ def test_a_subclass_is_backtested_through_its_own_predict_whatever_its_module():
     cv = ExpandingWindowSplitter([1, 2], len(Y) - 4)
     expected = rolling_origin(Forecaster(), cv, Y).forecasts + 100
     assert_allclose(rolling_origin(Raised(), cv, Y).forecasts, expected)
+
+
+def test_a_sliding_backtest_passes_over_one_zero():
+    y, cv = seasonal(400).mask(np.arange(400) == 200, 0), SlidingWindowSplitter([1, 2], 100, 10)
+    model = Forecaster("linear")
+    assert_allclose(rolling_origin(model, cv, y).forecasts, refitted(model, cv, y), rtol=1e-7)

@@ -9,7 +9,13 @@ from sktime.datasets import load_airline
 from sktime.performance_metrics.forecasting import MeanAbsoluteError
 from sktime.split import ExpandingWindowSplitter
 
-from mrf_sktime import DEModelSelector, nested_evaluate, rolling_origin
+from mrf_sktime import (
+    ComponentForecaster,
+    DEModelSelector,
+    MultiresolutionForecaster,
+    nested_evaluate,
+    rolling_origin,
+)
 from mrf_sktime import MultiresolutionForecaster as Forecaster
 from mrf_sktime.model_selection.search import CandidateScorer
 from tests.helpers import panel, seasonal
@@ -177,3 +183,26 @@ def test_values_after_an_outer_origin_never_change_its_choice():
     changed = nested_evaluate(selector, cv, Y.where(np.arange(200) < 172, Y**2), n_jobs=2)
     assert_frame_equal(clean.choices[:2], changed.choices[:2], check_exact=True)
     assert not clean.choices.equals(changed.choices)
+
+
+@pytest.mark.filterwarnings("ignore:y has")
+def test_the_selector_and_rolling_origin_read_a_splitter_alike_after_a_leading_gap():
+    y, cv = seasonal(200).mask(np.arange(200) < 30), ExpandingWindowSplitter([1], 150, 5)
+    selector = DEModelSelector(cv=cv, aggregations=[(2, 4)], bounds=(1, 1)).fit(y)
+    outside = rolling_origin(MultiresolutionForecaster("linear", **selector.best_params_), cv, y)
+    assert selector.best_backtest_.errors.index.equals(outside.errors.index)
+    assert selector.best_score_ == pytest.approx(outside.score())
+
+
+def test_the_aggregation_of_a_component_forecaster_is_chosen_by_its_backtest():
+    y, cv, schemes = seasonal(), ExpandingWindowSplitter([1, 2], 100, 6), [(2,), (2, 4, 7)]
+    models = {w: ComponentForecaster(aggregation=w, random_state=0) for w in schemes}
+    scores = {w: rolling_origin(model, cv, y).score() for w, model in models.items()}
+    selector = DEModelSelector(models[2,], cv=cv, aggregations=schemes).fit(y)
+    best = min(scores, key=scores.get)
+    assert selector.best_params_ == {"aggregation": best}
+    assert selector.cv_results_.set_index("aggregation")["score"].to_dict() == pytest.approx(scores)
+    for each in (selector, selector.best_forecaster_):
+        assert_allclose(each.predict_interval(3), models[best].fit(y).predict_interval(3))
+    nested = nested_evaluate(selector, ExpandingWindowSplitter([1], 118), y, select_every=None)
+    assert set(nested.choices["aggregation"]) <= set(schemes)

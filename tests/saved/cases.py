@@ -10,13 +10,15 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+from sklearn.ensemble import VotingRegressor
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
+from sklearn.tree import ExtraTreeRegressor
 from sktime.forecasting.trend import PolynomialTrendForecaster
 from sktime.split import ExpandingWindowSplitter
 
 import mrf_sktime as mrf
-from tests.helpers import FORECASTERS, panel, seasonal
+from tests.helpers import FORECASTERS, chaotic, panel, seasonal
 
 SHORT, LONG = seasonal(60), seasonal(440)
 X = pd.DataFrame(
@@ -28,6 +30,8 @@ NUMBERED = SHORT.set_axis(range(0, 300, 5))
 PAIR = panel({"a": SHORT.to_period(), "b": SHORT.to_period() ** 2})
 WITH_FAULTS = panel({"bad": SHORT.mask(np.arange(60) == 9, np.inf), "short": SHORT[:5], "z": SHORT})
 WINDOWS, TARGET = mrf.make_lag_windows(SHORT.to_numpy(), 8)
+VOTE = VotingRegressor([(name, ExtraTreeRegressor(max_depth=3)) for name in "ab"])
+CHAOTIC = pd.Series(chaotic(120))
 CV = ExpandingWindowSplitter([1, 2], 50, 4)
 
 
@@ -89,9 +93,16 @@ FORECASTER_CASES = {
     "zoned": ForecasterCase(single(), ZONED),
     "numbered": ForecasterCase(single("elm"), NUMBERED),
     "mlp": ForecasterCase(single("mlp"), SHORT, X),
+    "direct_elm": ForecasterCase(single("elm", strategy="direct"), SHORT),
+    "direct_vote": ForecasterCase(single(VOTE, strategy="direct"), SHORT, X),
+    "chaotic": ForecasterCase(single("elm", aggregation=(2, 4)), CHAOTIC),
+    "arima": ForecasterCase(mrf.ComponentForecaster("arima", aggregation=(2,), sp=None), SHORT),
     "naive": ForecasterCase(single(on_error="naive"), WITH_FAULTS),
     "selector_cv": ForecasterCase(
         FORECASTERS["selector"].clone().set_params(forecaster=single(Ridge()), cv=CV), SHORT
+    ),
+    "selector_levels": ForecasterCase(
+        mrf.DEModelSelector(FORECASTERS["component"], cv=CV, aggregations=[(2,), (2, 4)]), SHORT
     ),
     "straight": ForecasterCase(
         mrf.ComponentForecaster(aggregation=(2,), threshold="hard"), pd.Series(np.arange(30.0))

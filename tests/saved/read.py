@@ -19,7 +19,7 @@ def saved_cases(version):
 
 
 def skip_unless_installed(name):
-    if name == "ets":
+    if name in ("ets", "arima"):
         pytest.importorskip("statsforecast")
 
 

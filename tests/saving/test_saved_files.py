@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from functools import cache
 
 import joblib
 import numpy as np
@@ -35,6 +36,15 @@ def assert_repeats(opened, version, name):
     assert_allclose(CASES[name].promised(opened), pinned, rtol=1e-6, atol=1e-9)
 
 
+def fitted_names(forecaster):
+    return set(forecaster.get_fitted_params(deep=False))
+
+
+@cache
+def fresh_names(name):
+    return fitted_names(CASES[name].build())
+
+
 @each_forecaster()
 def test_a_fitted_model_survives_every_way_of_saving(forecaster, tmp_path):
     y = panel({"a": seasonal(70), "b": seasonal(60, seed=1)})
@@ -63,7 +73,7 @@ def test_an_object_saved_in_any_format_repeats_its_results(version, name):
 @each_saved(FORECASTER_CASES)
 def test_a_forecaster_saved_in_any_format_refits_and_gives_intervals(version, name):
     case, forecaster = CASES[name], pickle.loads(read(version, name))
-    assert forecaster.get_fitted_params().keys() == case.build().get_fitted_params().keys()
+    assert fitted_names(forecaster) == fresh_names(name)
     assert forecaster.get_params().keys() == case.template.get_params().keys()
     for _ in range(2):
         points = np.ravel(forecaster.predict(3, case.X))

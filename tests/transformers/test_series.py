@@ -3,11 +3,15 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
-from sktime.forecasting.compose import ForecastingPipeline, YfromX
+from sklearn.preprocessing import StandardScaler
+from sktime.forecasting.compose import ForecastingPipeline, YfromX, make_reduction
 
+from mrf_sktime import HaarMultiresolutionTransformer, MultiresolutionForecaster
 from mrf_sktime import HaarMultiresolutionTransformer as Haar
 from tests.helpers import panel, seasonal, slow_features
 
@@ -98,3 +102,37 @@ def test_it_feeds_a_sktime_pipeline():
     pipeline = ForecastingPipeline([Haar((2, 4)), YfromX(LinearRegression())])
     pipeline.fit(target[:140], X=X[:140], fh=range(1, 11))
     assert_allclose(pipeline.predict(X=X[140:]), target[140:])
+
+
+def test_set_output_survives_fits_and_clones_and_works_in_compositions():
+    y, haar = seasonal().to_frame(), HaarMultiresolutionTransformer((2, 4))
+    framed = haar.clone().set_output(transform="pandas")
+    for each in (framed, framed.clone(), clone(framed)):
+        assert each.fit(y.to_numpy()).transform(y.to_numpy()).columns[0] == "detail2_lag1"
+    for each in (make_pipeline(haar, StandardScaler()), ColumnTransformer([("h", haar, ["y"])])):
+        assert each.set_output(transform="pandas").fit_transform(y).index.equals(y.index)
+
+
+def test_names_follow_scikit_learn():
+    y = pd.DataFrame({"a": seasonal(), "b": seasonal(seed=1)})
+    unnamed, named = (HaarMultiresolutionTransformer((2,)).fit(each) for each in (y.to_numpy(), y))
+    assert unnamed.n_features_in_ == 2 and not hasattr(unnamed, "feature_names_in_")
+    assert unnamed.get_feature_names_out(["y", "z"])[0] == "y__detail2_lag1"
+    assert named.feature_names_in_.tolist() == ["a", "b"]
+    with pytest.raises(ValueError, match="not equal to feature_names_in_"):
+        named.get_feature_names_out(["y", "z"])
+
+
+def test_as_a_reduction_s_transformer_it_gives_the_classic_model_and_never_its_own_target():
+    def reduction(lag):
+        haar = HaarMultiresolutionTransformer((2, 4), lag=lag)
+        regressor = LinearRegression(fit_intercept=False)
+        return make_reduction(regressor, transformers=[haar], window_length=None, pooling="global")
+
+    y = seasonal(60).to_period()
+    expected = MultiresolutionForecaster.classic((2, 4), 2).fit(y).predict(2)
+    assert_allclose(
+        reduction(1).fit(panel({"a": y, "b": y})).predict([1, 2]).loc["b", "y"], expected
+    )
+    with pytest.raises(ValueError, match="truncate_start"):
+        reduction(0).fit(panel({"a": y, "b": y}))

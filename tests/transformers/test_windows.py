@@ -1,5 +1,8 @@
+import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.compose import ColumnTransformer
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sktime.forecasting.compose import make_reduction
@@ -40,3 +43,15 @@ def test_too_little_data_says_how_much_is_needed():
         HaarWindowTransformer((2, 8), n_coefficients=2).fit(make_lag_windows(walk(30), 10)[0])
     with pytest.raises(ValueError, match="at least 11"):
         make_lag_windows(walk(10), 10)
+
+
+def test_the_documented_way_keeps_exogenous_lags_out_of_the_windows():
+    assert "exogenous" in HaarWindowTransformer.__doc__
+    y = seasonal(60).to_period()
+    columns = ColumnTransformer(
+        [("y", HaarWindowTransformer(), slice(0, 8))], remainder="passthrough"
+    )
+    reduction = make_reduction(make_pipeline(columns, LinearRegression()), window_length=8)
+    reduction.fit(y, pd.DataFrame({"x": 1e6}, y.index))
+    features = reduction.estimator_[0].transform(np.r_[y[:8], [1e6] * 8][None])[:, :-8]
+    assert_allclose(features, HaarWindowTransformer().fit_transform(y.to_numpy()[None, :8]))

@@ -10,14 +10,16 @@ import numpy as np
 from mrf_sktime.core.filters.bank import Box, Filter, FilterBank
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import check_integer, is_integer, is_sequence
-from mrf_sktime.utils.limits import MAX_FEATURES, MAX_WINDOW, check_limit
+from mrf_sktime.utils.limits import MAX_CELLS, MAX_FEATURES, MAX_WINDOW, check_limit
 
 DYADIC = (2, 4, 8, 16, 32)  # the widths of the published model
 
 
 def check_aggregation(aggregation: Any) -> tuple[int, ...]:
     """Return the widths as a tuple if they are increasing integers from 2 up."""
-    widths = tuple(aggregation) if is_sequence(aggregation) else ()
+    n_levels = len(aggregation) if is_sequence(aggregation) else 0
+    check_limit("the number of levels", n_levels, MAX_FEATURES, "use fewer widths in aggregation")
+    widths = tuple(aggregation) if n_levels else ()
     if not widths or not all(map(is_integer, widths)):
         raise ValueError(
             f"aggregation={aggregation!r} is not valid; use integer widths such as (2, 4, 8)"
@@ -120,6 +122,8 @@ def moving_mean(values: Floats, width: int) -> Floats:
 
 def decompose(values: Floats, widths: tuple[int, ...]) -> tuple[Floats, Floats]:
     """Return the details and the smooths, each (time, levels), with NaN during warm-up."""
+    cells = len(values) * len(widths)
+    check_limit("the number of cells in the levels", cells, MAX_CELLS, "use fewer widths")
     smooths = np.full((len(values), len(widths) + 1), np.nan)
     smooths[:, 0] = values
     for level, width in enumerate(widths, start=1):

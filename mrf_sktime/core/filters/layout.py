@@ -10,6 +10,7 @@ from typing import NamedTuple
 from mrf_sktime.core.filters.bank import Box, Filter, FilterBank
 from mrf_sktime.core.filters.haar import DYADIC, check_counts, counts_within, haar_filters
 from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.limits import MAX_FEATURES, check_limit
 
 WINDOW_SHARE = 0.3  # of the series; the rest is left for training rows
 # The least window holds two details of width 2. The greatest bounds the cost of a recursion's step.
@@ -80,6 +81,7 @@ def choose_layout(
 ) -> Layout:
     """Fill in the settings that are None with as much as fits in ``window`` values."""
     periods = tuple(period for period in periods if period <= window - SEASONAL_MARGIN)
+    check_limit("the number of periods", len(periods), MAX_FEATURES, "give fewer in sp")
     if aggregation is None:
         widest = window // n_coefficients if isinstance(n_coefficients, int) else window
         aggregation = tuple(width for width in aligned_widths(periods) if width <= widest) or (2,)
@@ -87,8 +89,12 @@ def choose_layout(
         counts = counts_within(aggregation, window)
     else:
         counts = check_counts(n_coefficients, aggregation)
-    seasonal_window = max((each.window for each in _seasonal(periods, window)), default=0)
+    seasonal = _seasonal(periods, window)
+    seasonal_window = max((each.window for each in seasonal), default=0)
     previous_change = anchor and n_coefficients is None and window > 2
+    n_features = sum(counts) - anchor + previous_change + len(seasonal)
+    remedy = "give fewer periods in sp, or lower n_coefficients"
+    check_limit("the number of features", n_features, MAX_FEATURES, remedy)
     return Layout(aggregation, counts, anchor, periods, seasonal_window, previous_change)
 
 

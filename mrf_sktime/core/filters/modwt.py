@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import pywt
+from scipy.fft import irfft, rfft
 from scipy.linalg.blas import daxpy
 
 from mrf_sktime.utils.arrays import Floats
 
 MAX_LEVELS = 40  # level j spans 2**j values, so no series has use for more
+INEXACT = 1e-6  # a filter whose squares miss one by more than this is not quite orthogonal
 
 # Doroslovacki's best localised filters, which PyWavelets lacks.
 # fmt: off
@@ -101,6 +103,16 @@ def forward(values: Floats, scaling: Floats, n_levels: int) -> tuple[Floats, Flo
 
 def inverse(details: Floats, smooth: Floats, scaling: Floats) -> Floats:
     """Return the series with these wavelet coefficients and last scaling coefficients."""
+    values = _filter_back(details, smooth, scaling)
+    if abs(scaling @ scaling - 1) <= INEXACT:
+        return values
+    # With "dmey", there and back is a circular filter that is not quite the identity. Undo it.
+    impulse_details, impulse_smooths = forward(np.eye(1, len(values))[0], scaling, details.shape[1])
+    response = _filter_back(impulse_details, impulse_smooths[:, -1], scaling)
+    return irfft(rfft(values) / rfft(response), len(values))
+
+
+def _filter_back(details: Floats, smooth: Floats, scaling: Floats) -> Floats:
     high, low = _filters(scaling)
     current = np.ascontiguousarray(smooth)
     for level in reversed(range(details.shape[1])):

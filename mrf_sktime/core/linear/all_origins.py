@@ -1,18 +1,22 @@
 """The least-squares weights of every origin at once, for any subset of a bank's features."""
 
+from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
+from scipy.signal import lfilter
 
-from mrf_sktime.core.filters.bank import FilterBank, find_basis
+from mrf_sktime.core.filters.bank import Basis, FilterBank, find_basis
 from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.linear.least_squares import MAX_SPREAD, inverse_factor
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, pad_start
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
 
 BLOCK_ROWS = 64  # new rows per update; its cost is cubic in them, and each block pays for a solve
+KEPT_GRAM_CELLS = 8_000_000  # 64 MB; beyond it, each solve adds up its own Gram matrices
 MAX_LEVERAGE = 1e4  # a row this unlike the earlier ones would cost the update its precision
 
 
@@ -39,6 +43,9 @@ class SharedRegression:
     features, a row of ones and the targets. Folds whose ends lie within `BLOCK_ROWS` of each other
     form a block, which shares one Gram matrix. With an intercept, features and targets are those
     of the series minus ``centre``, which keeps that matrix well conditioned.
+
+    Expanding folds keep only the table's ends: the rows after the first fold, and the early ones
+    that serve a candidate with a shorter window, which is at least ``least_window``.
     """
 
     def __init__(
@@ -50,6 +57,7 @@ class SharedRegression:
         anchor: bool,
         step: int,
         equations: NormalEquations,
+        least_window: int = 1,
     ) -> None:
         cells = len(bank) * len(series.values)
         check_limit("the number of cells in the backtest", cells, MAX_CELLS, "use less history")
@@ -59,18 +67,27 @@ class SharedRegression:
         # Padding gives every origin a row; a candidate skips those before its own first window.
         table = np.ones((len(bank) + 2, len(values)))  # the features, a constant, the target
         self.at_origins = bank.apply(pad_start(values, bank.window - 1), table[:-2])[ends - 1].T
-        self.table = table[:, :-step]
-        self.table[-1] = values[step:] - values[:-step] if anchor else values[step:]
+        table = table[:, :-step]
+        table[-1] = values[step:] - values[:-step] if anchor else values[step:]
         if series.observed is not None:
-            self.table *= series.observed[step:]
+            table *= series.observed[step:]
         self.stops = ends - step  # a fold uses the rows before its stop
         self.expands = starts[0] == starts[-1]
         self.blocks = self._split()
-        self._early: dict[int, Floats] = {}
-        if self.expands:
-            self._base = int(min(starts[0] + bank.window - 1, self.stops[0]))
-            edges = [self._base, *(self.stops[block.start] for block in self.blocks)]
-            self._grams = np.cumsum([_gram(self.table[:, a:b]) for a, b in pairwise(edges)], axis=0)
+        if not self.expands:
+            self.table, self.cells = table, table.size
+            return
+        base = int(min(starts[0] + bank.window - 1, self.stops[0]))
+        self._early_start = int(min(starts[0] + least_window - 1, base))
+        self._early_rows = table[:, self._early_start : base].copy()
+        self._new_rows = table[:, self.stops[0] : self.stops[-1]].copy()
+        self._early_grams: dict[int, Floats] = {}  # by window
+        edges = [base, *(self.stops[block.start] for block in self.blocks)]
+        if len(self.blocks) * len(table) ** 2 > KEPT_GRAM_CELLS:
+            edges = edges[:2]
+        self._grams = np.cumsum([_gram(table[:, a:b]) for a, b in pairwise(edges)], axis=0)
+        kept = self._early_rows, self._new_rows, self._grams, self.at_origins
+        self.cells = sum(each.size for each in kept)
 
     def _split(self) -> list[slice]:
         """Return the folds of each block."""
@@ -85,7 +102,7 @@ class SharedRegression:
         """Fit the features at ``columns``, which need ``window`` values, on every fold."""
         mixing = None
         if self.bank.basis.mixing is not None:
-            kept, mixing = find_basis(self.bank.overlaps[columns][:, columns])
+            kept, mixing = _basis_of(self.bank, tuple(columns.tolist()))
             columns = columns[kept]
         size = len(self.bank)
         rows = np.concatenate(
@@ -105,6 +122,26 @@ class SharedRegression:
         weights[columns] = found.T[: len(columns)]
         return FoldWeights(weights, found[:, -1] if self.equations.intercept else 0.0, exact)
 
+    def _block_grams(self, rows: Integers, window: int, penalty: Floats) -> Iterator[Floats]:
+        """Yield the penalised Gram matrix of each block's first fold, on some rows of the table."""
+        early = self._early_rows[:, self.starts[0] + window - 1 - self._early_start :]
+        cells = (rows[:, None] * len(early) + rows).ravel()
+        grams = self._grams.reshape(len(self._grams), -1).take(cells, axis=1)
+        if (
+            len(self._grams) == 1
+        ):  # a search may have such a regression for every fold: keep nothing
+            grams += (_gram(early[rows]) + penalty).ravel()
+        else:
+            if window not in self._early_grams:
+                self._early_grams[window] = _gram(early)
+            grams += self._early_grams[window].take(cells) + penalty.ravel()
+        yield from grams.reshape(-1, *penalty.shape)
+        gram = grams[-1].reshape(penalty.shape)
+        edges = [self.stops[block.start] - self.stops[0] for block in self.blocks[len(grams) - 1 :]]
+        for start, stop in pairwise(edges):
+            gram = gram + _gram(self._new_rows[rows, start:stop])
+            yield gram
+
     def _expanding(
         self, rows: Integers, window: int, penalty: Floats, found: Floats, exact: Mask
     ) -> None:
@@ -116,14 +153,8 @@ class SharedRegression:
         ``w + inv(G) A[:k]' b[:k]``, so one cumulative sum gives every k. The results go into
         ``found``, of shape (folds, weights), and ``exact``.
         """
-        if window not in self._early:
-            self._early[window] = _gram(self.table[:, self.starts[0] + window - 1 : self._base])
-        cells = (rows[:, None] * len(self.table) + rows).ravel()
-        grams = self._grams.reshape(len(self.blocks), -1).take(cells, axis=1)
-        grams += self._early[window].take(cells) + penalty.ravel()
-        offset = self.stops[0]
-        new_rows = self.table[rows, offset : self.stops[-1]]
-        for block, gram in zip(self.blocks, grams.reshape(-1, *penalty.shape), strict=True):
+        offset, new_rows = self.stops[0], self._new_rows[rows]
+        for block, gram in zip(self.blocks, self._block_grams(rows, window, penalty), strict=True):
             inverse = inverse_factor(gram[:-1, :-1], self.equations.max_spread)
             if inverse is None:
                 continue
@@ -170,6 +201,11 @@ class SharedRegression:
                     found[fold], exact[fold] = inverse @ gram[-1, :-1] @ inverse, True
 
 
+@lru_cache(maxsize=8)  # the groups of a backtest ask for the same one in turn
+def _basis_of(bank: FilterBank, columns: tuple[int, ...]) -> Basis:
+    return find_basis(bank.overlaps[np.ix_(columns, columns)])
+
+
 def _gram(rows: Floats) -> Floats:
     return rows @ rows.T
 
@@ -204,6 +240,8 @@ class SharedRecursion:
         else:
             paths += (self.gains @ weights - 1) * (self.centre - regression_centre)
         with np.errstate(over="ignore", invalid="ignore"):
+            if len(self.last) == 1:  # as with X, where each fold has a recursion of its own
+                return lfilter([1.0], np.append(1.0, -coefficients), paths.T) + self.centre
             for step in range(1, len(paths)):
                 paths[step] += np.einsum("so,so->o", coefficients[:step], paths[step - 1 :: -1])
             return paths.T + self.centre

@@ -82,11 +82,19 @@ class Design:
                 skipped += len(target)
             skipped = 0
 
+    def without_inputs(self) -> "Design":
+        """Return the same rows with the bank's features alone."""
+        if self.series[0].inputs is None:
+            return self
+        series = [each._replace(inputs=None) for each in self.series]
+        return Design(self.bank, series, self.anchor, self.step, self.threshold)
+
     def table(self) -> tuple[Floats, Floats]:
         """Return all features, with shape (rows, columns), and all targets."""
+        inputs = self.series[0].inputs
         check_limit(
             "the number of cells in the feature table",
-            self.n_rows * len(self.bank),
+            self.n_rows * (len(self.bank) + (0 if inputs is None else inputs.shape[1])),
             MAX_CELLS,
             'use less data, or regressor=None or "linear", which need no table',
         )

@@ -1,16 +1,20 @@
 """Minimum-norm least squares: normal equations where they are safe, QR elsewhere."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg import lapack
 
 from mrf_sktime.core.linear.design import Design
-from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.arrays import Floats, Integers
 
 # The sum of the variance inflation factors up to which normal equations keep 9 digits.
 MAX_INFLATION = 1e7
 # A feature this much smaller than the largest may be rounding noise, which only QR can tell.
 MAX_SPREAD = 1e10
 RANK_CUTOFF = 1e-12  # a singular value this much smaller than the largest counts as zero
+FULL_RANK_SPREAD = 1e-3 / RANK_CUTOFF  # a condition number so far below that cuts nothing
+QR_PANEL = 32  # columns that LAPACK reflects at once
 
 
 def inverse_factor(gram: Floats, max_spread: float = MAX_SPREAD) -> Floats | None:
@@ -60,3 +64,25 @@ def _through_qr(design: Design) -> Floats:
     mixing = design.bank.basis.mixing
     span = np.eye(len(design.bank)) if mixing is None else np.linalg.qr(mixing.T)[0]
     return span @ np.linalg.lstsq(triangle[:, :-1] @ span, triangle[:, -1], rcond=RANK_CUTOFF)[0]
+
+
+def growing_least_squares(design: Design, counts: Integers) -> Iterator[Floats | None]:
+    """Yield the weights of the independent features on the first rows, for increasing counts.
+
+    One R of ``[X y] = QR`` takes in the rows as they come, so all counts cost about one QR. Where
+    the features may be dependent on those rows, it yields None.
+    """
+    columns = np.append(design.bank.basis.kept, -1)
+    triangle, taken = np.zeros((len(columns),) * 2, order="F"), 0
+    blocks, rows = iter(design), np.empty((0, len(columns)))
+    for count in counts.tolist():
+        while taken < count:
+            rows = rows if len(rows) else next(blocks)[columns].T
+            new, rows = rows[: count - taken], rows[count - taken :]
+            if len(new):
+                triangle = lapack.dtpqrt(0, min(QR_PANEL, len(columns)), triangle, new)[0]
+            taken += len(new)
+        inverse, failed = lapack.dtrtri(triangle[:-1, :-1])
+        with np.errstate(all="ignore"):
+            spread = np.linalg.norm(triangle[:-1, :-1]) * np.linalg.norm(inverse)
+        yield inverse @ triangle[:-1, -1] if not failed and spread < FULL_RANK_SPREAD else None

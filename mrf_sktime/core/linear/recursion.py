@@ -1,6 +1,7 @@
 """Running an autoregression forward, and what happens to a forecast that runs away."""
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.fft import rfft
@@ -46,31 +47,37 @@ def run_autoregression(
 def run_stabilised(
     coefficients: Floats, intercepts: Floats | float, windows: Floats, horizon: int, anchor: bool
 ) -> Floats:
-    """Like `run_autoregression`, but explosive growth is damped once it has compounded.
+    """Like `run_autoregression`, but explosive growth is damped once it has compounded."""
+    paths = run_autoregression(coefficients, intercepts, windows, horizon)
+    for row, grace, damped in find_damping(coefficients, horizon, anchor):
+        rows = slice(None) if coefficients.ndim == 1 else slice(row, row + 1)
+        intercept = intercepts[rows] if isinstance(intercepts, np.ndarray) else intercepts
+        start = np.hstack([windows[rows], paths[rows, :grace]])
+        paths[rows, grace:] = run_autoregression(damped, intercept, start, horizon - grace)
+    return paths
+
+
+def find_damping(
+    coefficients: Floats, horizon: int, anchor: bool
+) -> Iterator[tuple[int, int, Floats]]:
+    """Yield (row, steps to run undamped, damped coefficients) for each recursion that explodes.
 
     If the fastest root grows by ``exp(rate)`` a step, the fit runs unchanged for about 1 / rate
     steps. From then on, the coefficient of lag k is multiplied by ``exp(-rate * k)``, which moves
     that root onto the unit circle. Seasonal fits often have a root just outside it, and damping
     them from the first step costs accuracy. The step where damping starts ignores the horizon.
     """
-    paths = run_autoregression(coefficients, intercepts, windows, horizon)
     if horizon < 2:
-        return paths
+        return
     # An anchored model has a unit root by design, so it is judged on the changes.
     judged = np.atleast_2d(
         np.cumsum(coefficients, axis=-1)[..., :-1] - 1 if anchor else coefficients
     )
     slowest = 2.0 ** -((horizon - 1).bit_length() - 1)  # a slower rate starts after the horizon
-    for row in np.flatnonzero(grows_faster(judged, slowest)):
+    for row in np.flatnonzero(grows_faster(judged, slowest)).tolist():
         grace, rate = _growth(judged[row], slowest)
         damped = judged[row] * np.exp(-rate * np.arange(1, judged.shape[1] + 1))
-        if anchor:
-            damped = np.diff(np.r_[-1.0, damped, 0.0])
-        rows = slice(None) if coefficients.ndim == 1 else slice(row, row + 1)
-        intercept = intercepts[rows] if isinstance(intercepts, np.ndarray) else intercepts
-        start = np.hstack([windows[rows], paths[rows, :grace]])
-        paths[rows, grace:] = run_autoregression(damped, intercept, start, horizon - grace)
-    return paths
+        yield row, grace, np.diff(np.r_[-1.0, damped, 0.0]) if anchor else damped
 
 
 def _growth(coefficients: Floats, slowest: float) -> tuple[int, float]:

@@ -9,6 +9,7 @@ from mrf_sktime.core.seasons.detection import SEARCHED, detect_periods, evidence
 from mrf_sktime.core.series_arrays import fill_gaps
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import is_auto, is_sequence
+from mrf_sktime.utils.limits import MAX_PERIOD, check_limit
 
 LONGEST_STRETCH = 50_000  # only this much of the end is examined, which bounds the time
 SHORTEST_STRETCH = 12  # three cycles of four; in fewer values the data cannot overrule the calendar
@@ -26,12 +27,14 @@ def check_periods(sp: Any) -> tuple[int, ...] | None:
         return None
     given = [] if sp is None else list(sp) if is_sequence(sp) else [sp]
     if not all(
-        isinstance(m, Real) and not isinstance(m, bool) and 1 <= float(m) < 1e9 for m in given
+        isinstance(m, Real) and not isinstance(m, bool) and 1 <= float(m) < np.inf for m in given
     ):
         raise ValueError(
             f'sp={sp!r} is not valid; use a period of at least 1, a list of them, None or "auto"'
         )
-    return tuple(sorted({round(period) for period in given} - {1}))
+    periods = tuple(sorted({round(period) for period in given} - {1}))
+    check_limit("sp", max(periods, default=1), MAX_PERIOD, "give the number of steps in a season")
+    return periods
 
 
 def resolve_periods(

@@ -23,11 +23,18 @@ class Component(NamedTuple):
     values: Floats
     source: SeriesArrays
     wanders: bool  # whether it carries the level and the trend, or else swings round zero
+    unsmoothed: Floats | None = None  # for a smooth: the series that it smooths, without gaps
 
     @property
     def end(self) -> int:
         """The grid position after its last value."""
         return self.source.first + len(self.source.values)
+
+    @property
+    def whole(self) -> "Component":
+        """For a smooth, the series that it smooths."""
+        assert self.unsmoothed is not None
+        return Component(self.unsmoothed, self.source, wanders=True)
 
 
 class Decomposer(ABC):
@@ -44,10 +51,15 @@ class Decomposer(ABC):
     def components(self, series: SeriesArrays, end: int, period: int) -> dict[str, Component]:
         """Decompose the values before ``end``, and nothing later. ``period`` fills the gaps."""
         past = series.cut(0, end)
-        swinging, wandering = self.split(fill_gaps(past.values, period))
+        filled = fill_gaps(past.values, period)
+        swinging, wandering = self.split(filled)
+        unsmoothed = filled if swinging else None
         return {
-            name: Component(values, past, wanders=name in wandering)
-            for name, values in (swinging | wandering).items()
+            **{name: Component(values, past, False) for name, values in swinging.items()},
+            **{
+                name: Component(values, past, True, unsmoothed)
+                for name, values in wandering.items()
+            },
         }
 
 

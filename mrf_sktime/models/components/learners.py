@@ -1,6 +1,5 @@
 """Models of one component: ETS, ARIMA or small networks, all blind to the series' units."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,10 +11,11 @@ import numpy as np
 from mrf_sktime.core.seasons.profiles import MIN_SEASONS, Seasonality, learn_seasonality
 from mrf_sktime.models.components.decomposers import Component
 from mrf_sktime.regressors.elm import ELMRegressor
-from mrf_sktime.regressors.presets import fit_network
+from mrf_sktime.regressors.presets import fit_network, predict_network
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import TINY, Floats, Mask, pad_start, windows_before
 from mrf_sktime.utils.checks import import_extra
+from mrf_sktime.utils.threads import muted
 
 STATISTICAL = {"ets": "AutoETS", "arima": "AutoARIMA"}
 # A longer season takes these models minutes to fit, so it is removed as a profile instead.
@@ -25,6 +25,9 @@ LIKELIHOOD_CRITERIA = ("aic", "aicc", "bic", "loglik")
 DIGITS = 9  # optimisers amplify rounding, so what they see must not depend on the units
 LARGEST_LEVEL = 1e4  # in ranges of the component; a higher one would swamp the changes
 SPARE_VALUES = 4  # beyond two whole seasons, for a seasonal model's other parameters
+# A model's lasting slope is read off its forecast over whole seasons, at most this many steps,
+# after as many steps for the start to die down.
+SLOPE_STEPS = LONGEST_SEASON
 
 # A network's autoregression has at most this order, and that many values for each lag, so that AIC
 # has rows enough to compare the orders.
@@ -116,13 +119,19 @@ class NetworkModel(ComponentModel):
 @saved_as("statsforecast_model")
 @dataclass(eq=False)
 class StatsforecastModel(ComponentModel):
-    """A component modelled by statsforecast. Its sktime adapters go stale, so none is used."""
+    """A component modelled by statsforecast. Its sktime adapters go stale, so none is used.
+
+    Smoothing makes any recent slope look lasting, and ARIMA then carries it on for ever. So the
+    ARIMA of a smooth has a ``guide``, fitted to the series itself, and its lasting slope is held
+    between zero and the guide's.
+    """
 
     estimator: Any
     units: StandardUnits
     seasonality: Seasonality  # a season too long for the model; else zero
     length: int
     end: int  # the grid position after the training values
+    guide: "StatsforecastModel | None" = None
 
     @classmethod
     def fit(cls, kind: str, component: Component, period: int, units: StandardUnits) -> Self:
@@ -135,17 +144,32 @@ class StatsforecastModel(ComponentModel):
         )
         with _quietly():
             estimator = model.fit(values - seasonality.tail)
-        return cls(estimator, units, seasonality, len(values), component.end)
+        guide = None
+        if kind == "arima" and component.unsmoothed is not None:
+            guide = cls.fit(kind, component.whole, period, StandardUnits.of(component.unsmoothed))
+        return cls(estimator, units, seasonality, len(values), component.end, guide)
 
     def forecast(self, components: Sequence[Component], horizon: int) -> Floats:
         paths = []
         for component in components:
-            values = self.units.forward(component.values)
-            offsets = component.end - self.end + np.arange(-len(values), horizon)
-            past, future = np.split(self.seasonality.at(offsets), [len(values)])
-            with _quietly():
-                paths.append(self._continue(values - past, horizon) + future)
-        return self.units.backward(np.array(paths))
+            path, slope = self._path_and_slope(component, horizon)
+            if self.guide is not None:
+                allowed = self.guide._path_and_slope(component.whole, 1)[1]
+                kept = np.clip(slope, min(allowed, 0), max(allowed, 0))
+                path = path - (slope - kept) * np.arange(1, horizon + 1)
+            paths.append(path)
+        return np.array(paths)
+
+    def _path_and_slope(self, component: Component, horizon: int) -> tuple[Floats, float]:
+        """Return the forecast, and its lasting change per step, in the component's units."""
+        values = self.units.forward(component.values)
+        offsets = component.end - self.end + np.arange(-len(values), horizon)
+        past, future = np.split(self.seasonality.at(offsets), [len(values)])
+        span = SLOPE_STEPS - SLOPE_STEPS % self.estimator.season_length
+        with _quietly():
+            path = self._continue(values - past, max(horizon, SLOPE_STEPS + span))
+        slope = (path[SLOPE_STEPS - 1 + span] - path[SLOPE_STEPS - 1]) / span * self.units.unit
+        return self.units.backward(path[:horizon] + future), slope
 
     def _continue(self, values: Floats, horizon: int) -> Floats:
         """Run the fitted model over the values, or refit one that cannot take them."""
@@ -174,8 +198,7 @@ def statistical_class(kind: str) -> Any:
 @contextmanager
 def _quietly() -> Iterator[None]:
     """Hide what statsforecast says of the models that it tries and discards."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with muted(), np.errstate(all="ignore"):
         yield
 
 
@@ -274,7 +297,7 @@ class NetworkAutoregression:
             path[:size] = np.diff(recent) if self.differenced else recent[1:]
         for step in range(size, size + horizon):
             x = _lagged(paths[:, :step], self.lags)
-            mean = np.mean([regressor.predict(x) for regressor in self.regressors], axis=0)
+            mean = np.mean([predict_network(network, x) for network in self.regressors], axis=0)
             paths[:, step] = np.clip(mean, *self.bounds)
         if not self.differenced:
             return paths[:, size:]

@@ -20,7 +20,7 @@ from mrf_sktime.core.series_arrays import (
 from mrf_sktime.models.components.decomposers import Component, Decomposer, HaarLevels
 from mrf_sktime.models.components.learners import ComponentLearner, ComponentModel
 from mrf_sktime.models.interface import Method, Model, NaiveModel
-from mrf_sktime.models.preparation import prepare_series
+from mrf_sktime.models.preparation import PreparedSeries, prepare_series
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import TooShortError
@@ -53,11 +53,17 @@ class DecomposedModel(Model):
     ranking: list[RankingRow]
     periods: tuple[int, ...]
 
-    def components(self, series: SeriesArrays, end: int) -> dict[str, Component]:
+    def components(
+        self, series: SeriesArrays, end: int, candidate: DecompositionCandidate | None = None
+    ) -> dict[str, Component]:
         """Decompose the values before ``end`` into components that sum to them."""
-        _, decomposer, parts = self.candidate
+        _, decomposer, parts = candidate or self.candidate
         found = decomposer.components(self.spikes.hide(series), end, shortest_period(self.periods))
         return {name: found[name] for name in decomposer.summands(parts)}
+
+    def likelihood(self) -> dict[str, float]:
+        """Return the criteria of the smoothest component's model, if it has any."""
+        return self.models[self.candidate.parts[-1]].likelihood()
 
     def forecast(
         self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
@@ -104,10 +110,13 @@ class ComponentMethod(Method):
     ) -> tuple[DecompositionCandidate, list[RankingRow]]:
         """Return the candidate to use, and the ranking that led to it."""
 
+    def prepare(self, series: SeriesArrays) -> PreparedSeries:
+        return prepare_series(series, self.sp)
+
     def fit(self, series: SeriesArrays) -> Model:
         if count_observed(series.values) < MIN_VALUES and self.is_automatic:
             return NaiveModel()
-        series, spikes, periods = prepare_series(series, self.sp)
+        series, spikes, periods = self.prepare(series)
         candidate, ranking = self.choose(series, periods)
         period = shortest_period(periods)
         components = candidate.decomposer.components(series, len(series.values), period)

@@ -57,6 +57,10 @@ class RankedMethod(ComponentMethod):
     def candidates(self, series: SeriesArrays) -> list[DecompositionCandidate]:
         """Return the candidates, with the undecomposed series first."""
 
+    @abstractmethod
+    def ranked_candidates(self, model: DecomposedModel) -> list[DecompositionCandidate]:
+        """Return the candidates that the rows of a model's ranking describe."""
+
     @property
     @abstractmethod
     def is_prescribed(self) -> bool:
@@ -85,6 +89,9 @@ class RankedMethod(ComponentMethod):
             return self
         return replace(self, chosen=model.candidate, sp=model.periods, verbose=False)
 
+    def for_steps(self, steps: Integers) -> Method:
+        return replace(self, steps=steps)
+
 
 @saved_as("wavelet_method")
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,22 +114,26 @@ class WaveletMethod(RankedMethod):
         n = len(series.values)
         if self.n_levels is not None:
             check_length(series, max(MIN_VALUES, 2**self.n_levels), f"n_levels={self.n_levels}")
-        found = [
-            DecompositionCandidate(
-                {"wavelet": None, "n_levels": 0}, UNDECOMPOSED, (UNDECOMPOSED.name,)
-            )
-        ]
+        found = [_wavelet_candidate(None, 0, 0)]
         for wavelet in self.wavelets:
             filter_length = 2 if self.max_level else len(scaling_filter(wavelet))
             deepest = self.n_levels or min(max_level(n, filter_length), self.max_level or n)
-            levels = WaveletLevels(wavelet, deepest)
-            found += [
-                DecompositionCandidate(
-                    {"wavelet": wavelet, "n_levels": level}, levels, levels.names(level)
-                )
-                for level in range(self.n_levels or 1, deepest + 1)
-            ]
+            depths = range(self.n_levels or 1, deepest + 1)
+            found += [_wavelet_candidate(wavelet, depth, deepest) for depth in depths]
         return found
+
+    def ranked_candidates(self, model: DecomposedModel) -> list[DecompositionCandidate]:
+        choices = [(row["wavelet"], row["n_levels"]) for row in model.ranking]
+        return [_wavelet_candidate(wavelet, depth, depth) for wavelet, depth in choices]
+
+
+def _wavelet_candidate(wavelet: str | None, depth: int, deepest: int) -> DecompositionCandidate:
+    """Describe one depth of a decomposition that goes down to ``deepest``."""
+    choice = {"wavelet": wavelet, "n_levels": depth}
+    if wavelet is None:
+        return DecompositionCandidate(choice, UNDECOMPOSED, (UNDECOMPOSED.name,))
+    levels = WaveletLevels(wavelet, deepest)
+    return DecompositionCandidate(choice, levels, levels.names(depth))
 
 
 @saved_as("emd_method")
@@ -155,13 +166,19 @@ class EMDMethod(RankedMethod):
                     f"{count}, so use positions from 0 to {count - 1}, or set n_components"
                 )
             subsets = [tuple(sorted({index % count for index in self.keep}))]
-        return [
-            DecompositionCandidate({"keep": None}, UNDECOMPOSED, (UNDECOMPOSED.name,)),
-            *(
-                DecompositionCandidate({"keep": s}, modes, tuple(modes.names[i] for i in s))
-                for s in subsets
-            ),
-        ]
+        return [_emd_candidate(keep, modes) for keep in (None, *subsets)]
+
+    def ranked_candidates(self, model: DecomposedModel) -> list[DecompositionCandidate]:
+        subsets, modes = [row["keep"] for row in model.ranking], model.candidate.decomposer
+        if not isinstance(modes, EmpiricalModes):  # then one of the subsets has kept them all
+            modes = EmpiricalModes(max((len(s or ()) for s in subsets), default=1), self.sifting)
+        return [_emd_candidate(keep, modes) for keep in subsets]
+
+
+def _emd_candidate(keep: tuple[int, ...] | None, modes: EmpiricalModes) -> DecompositionCandidate:
+    if keep is None:
+        return DecompositionCandidate({"keep": None}, UNDECOMPOSED, (UNDECOMPOSED.name,))
+    return DecompositionCandidate({"keep": keep}, modes, tuple(modes.names[i] for i in keep))
 
 
 class CandidateRanker(NamedTuple):

@@ -1,7 +1,7 @@
 """The effect of exogenous inputs, learned as a regression with multiresolution errors."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal import convolve
@@ -9,10 +9,11 @@ from scipy.signal import convolve
 from mrf_sktime.core.filters.layout import bank_of, choose_layout, longest_window
 from mrf_sktime.core.linear.design import Design, TrainingSeries
 from mrf_sktime.core.linear.robust import robust_ridge, robust_slopes
-from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
+from mrf_sktime.core.seasons.periods import shortest_period
+from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward, fill_gaps
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Mask
-from mrf_sktime.utils.limits import MAX_FEATURES, check_limit
+from mrf_sktime.utils.limits import MAX_CELLS, MAX_FEATURES, check_limit
 
 ALTERNATIONS = 2  # times that the autoregression and the slopes are fitted in turn
 EARLY_WINDOW = 8  # of a short filter for the first rows, which the long one cannot reach
@@ -30,8 +31,8 @@ class DriverColumns(NamedTuple):
         """Note the categories of each column, in the order in which they first occur."""
         tables = [series.exogenous for series in batch if series.exogenous is not None]
         codes: list[Floats | None] = []
-        for column, categorical in enumerate(batch[0].categorical):
-            if categorical:
+        for column, categories in enumerate(batch[0].encoding.categories):
+            if categories is not None:
                 met = np.concatenate([table[:, column] for table in tables])
                 met = met[~np.isnan(met)]
                 codes.append(met[np.sort(np.unique(met, return_index=True)[1])])
@@ -39,7 +40,20 @@ class DriverColumns(NamedTuple):
                 codes.append(None)
         width = sum(1 if seen is None else len(seen) for seen in codes)
         check_limit("the number of columns and categories in X", width, MAX_FEATURES, "group some")
+        cells = width * sum(map(len, tables))
+        remedy = "group some categories, or use less history"
+        check_limit(
+            "the number of cells in X, with a column per category", cells, MAX_CELLS, remedy
+        )
         return cls(tuple(codes))
+
+    def names(self, encoding: Any) -> tuple[str, ...]:
+        """Name the columns of `expand` as in X, and a category's as "column_category"."""
+        names: list[str] = []
+        for column, categories, seen in zip(*encoding, self.codes, strict=True):
+            own = [column] if seen is None else [f"{column}_{categories[int(c)]}" for c in seen]
+            names += map(str, own)
+        return tuple(names)
 
     def expand(self, rows: Floats) -> Floats:
         """Give each category its own column, along the last axis."""
@@ -79,9 +93,12 @@ def learn_effect(
     spread[spread <= 1e-14 * np.abs(centre)] = np.inf  # a constant column gets no effect
     columns = np.column_stack([(table - centre) / spread, values - values[0]])
     usable = np.ones(len(values), dtype=bool) if observed is None else observed
+    # Filling the inputs like the values fills what any slopes leave of them.
+    columns[~usable] = np.nan
+    columns = fill_gaps(columns, shortest_period(periods), floored=False)
     bank = bank_of(choose_layout(longest_window(len(values)), periods), 1)
     early = bank_of(choose_layout(min(bank.window, EARLY_WINDOW), ()), 1)
-    # A row that follows a filled value would compare real inputs with an invented outcome.
+    # A filled value is no evidence, and the change that follows it is not one step's.
     rows = usable[1:] & usable[:-1]
     filtered = np.diff(columns, axis=0)
     slopes, error = robust_slopes(filtered[rows], float(values.var()))

@@ -1,0 +1,74 @@
+"""Residuals: each given value minus the prediction for its own series, column and stamp."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrf_sktime.forecasting.horizon import SHORTEN
+from mrf_sktime.forecasting.state import FittedPanel
+from mrf_sktime.series.exogenous import read_exogenous
+from mrf_sktime.series.matching import match_instances, place_array, with_columns
+from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.series.table import InputTable
+from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.limits import MAX_HORIZON, check_limit
+
+
+def residuals(
+    fitted: FittedPanel,
+    table: InputTable | None,
+    X: Any,
+    points: Callable[[FittedPanel, Integers, Any], Floats],
+) -> pd.DataFrame:
+    """Return the residuals of a table, or of the stored series. ``points`` makes the forecasts."""
+    panel = fitted.panel
+    positions: list[Integers]
+    if table is None:
+        actuals = panel.to_frames()[0].to_numpy()
+        positions = [
+            np.arange(min(panel.histories[n].first for n in panel.numbers([i])), leader.last + 1)
+            for i, leader in enumerate(panel.leaders)
+        ]
+    else:
+        table = with_columns(table, panel.container.columns)
+        instances, positions = _locate(panel, table)
+        numbers = panel.numbers(instances)
+        panel = panel.select(instances, [panel.histories[number] for number in numbers])
+        fitted, actuals = fitted.select(numbers, panel), table.to_frame().to_numpy()
+    index, counts = panel.index(positions), [len(own) for own in positions]
+    if table is not None and X is not None and panel.encoding is not None:
+        exogenous = read_exogenous(X, panel.encoding, lenient=True)
+        if not exogenous.stamped:  # it has a row for each of y's
+            order = slice(None) if table.rows.order is None else table.rows.order
+            X = exogenous.encoding.decode(exogenous.beside(table)[order], index)
+    # A series with fewer rows than the others repeats its last step.
+    steps = np.array(
+        [
+            np.pad(own - leader.last, (0, max(counts) - len(own)), mode="edge")
+            for own, leader in zip(positions, panel.leaders, strict=True)
+        ]
+    )
+    check_limit("the horizon", int(steps.max()), MAX_HORIZON, SHORTEN)
+    by_instance = points(fitted, steps, X).reshape(len(steps), panel.n_columns, -1)
+    predicted = np.concatenate([own.T[:n] for own, n in zip(by_instance, counts, strict=True)])
+    return pd.DataFrame(actuals - predicted, index, panel.container.columns)
+
+
+def _locate(panel: SeriesPanel, table: InputTable) -> tuple[list[int], list[Integers]]:
+    """Return the stored instance of each of the table's, and the positions of its rows."""
+    keys, instances = match_instances(panel, table)
+    if max(instances) >= len(panel.leaders):
+        raise ValueError(
+            f"y holds the series {keys[len(panel.leaders) :].tolist()[0]!r}, which the model was "
+            "not fitted on; leave it out, or add it with update"
+        )
+    positions = []
+    for own, instance in enumerate(instances):
+        known = [panel.histories[number] for number in panel.numbers([instance])]
+        if table.container.stamped:
+            positions.append(table.rows.positions(own, known[0].grid))
+        else:
+            positions.append(place_array(known, table.values[table.rows.source(own)], parts=True))
+    return instances, positions

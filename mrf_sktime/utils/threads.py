@@ -1,0 +1,130 @@
+"""Settings of the whole process, changed for a while so that overlapping threads do no harm.
+
+The usual way is to save a setting and put it back. If two threads overlap, the second saves what
+the first has set, and puts that back for good.
+"""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from functools import cache
+from typing import Any
+
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
+from threadpoolctl import ThreadpoolController
+
+
+class SharedContext:
+    """A context that the first of overlapping threads enters, and the last one leaves."""
+
+    def __init__(self, make: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._make, self._lock, self._stack, self._users = make, threading.Lock(), ExitStack(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._stack.enter_context(self._make())
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._stack.close()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def _keeping_thread_counts() -> Iterator[None]:
+    libraries = _controller().lib_controllers
+    counts = [library.num_threads for library in libraries]
+    yield
+    for library, count in zip(libraries, counts, strict=True):
+        if library.num_threads != count:
+            library.set_num_threads(count)
+
+
+_KEEPING_THREAD_COUNTS = SharedContext(_keeping_thread_counts)
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Limit BLAS to one thread: small problems run faster, and round the same in every worker.
+
+    Some libraries have a limit per thread, so each thread sets its own. Where the limit is the
+    whole process's, the last thread to finish makes sure that it is as the first one found it.
+    """
+    with _KEEPING_THREAD_COUNTS, _controller().limit(limits=1):
+        yield
+
+
+class _OwnMessages:
+    """Takes the place of a warning filter's pattern, and matches in one thread only."""
+
+    def __init__(self, start: str) -> None:
+        self.start = start
+        self.thread: int | None = threading.get_ident()
+
+    def match(self, message: str) -> bool:
+        return self.thread == threading.get_ident() and message.startswith(self.start)
+
+    @property
+    def pattern(self) -> str:
+        """The same as a regular expression; scikit-learn copies filters to its workers by it."""
+        return self.start if self.thread == threading.get_ident() else "(?!)"
+
+
+@contextmanager
+def muted(start: str = "", category: type[Warning] = Warning) -> Iterator[None]:
+    """Ignore this thread's warnings that begin with some plain words. Other threads keep theirs."""
+    messages = _OwnMessages(start)
+    entry = ("ignore", messages, category, None, 0)
+    filters: Any = warnings.filters
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        messages.thread = None  # any copy that another library has made is now harmless
+        current: Any = warnings.filters
+        for each in (filters, current):
+            with suppress(ValueError):
+                each.remove(entry)
+
+
+_RECORDS: dict[int, list[tuple[str, type[Warning]]]] = {}  # by thread
+
+
+@contextmanager
+def _recording() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        show = warnings.showwarning
+
+        def record(message: Any, category: type[Warning], *others: Any, **named: Any) -> None:
+            if (own := _RECORDS.get(threading.get_ident())) is None:
+                show(message, category, *others, **named)
+            else:
+                own.append((str(message), category))
+
+        warnings.showwarning = record
+        yield
+
+
+_RECORDING = SharedContext(_recording)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Collect this thread's warnings in a list, instead of showing them. It is for workers."""
+    own: list[tuple[str, type[Warning]]] = []
+    with _RECORDING:
+        _RECORDS[threading.get_ident()] = own
+        try:
+            yield own
+        finally:
+            _RECORDS.pop(threading.get_ident(), None)
