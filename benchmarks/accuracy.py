@@ -5,17 +5,20 @@ import pandas as pd
 from contenders import COVERAGES, compete, geometric_mean
 from matplotlib.figure import Figure
 from report import PAGE, Report
-from tasks import TASKS_PER_SET, Task, competitions, cut, main_sets, whole_m4
+from tasks import TASKS_PER_SET, Task, competitions, cut, main_sets, nonlinear_series, whole_m4
 
 from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
 
 OURS, PEERS = ["automatic", "single"], ["MSTL", "MFLES", "LightGBM", "seasonal naive"]
+REGRESSORS = ["mlp", "elm", "boosted"]  # in the single model
 
 
 def main_tasks(report: Report) -> None:
     sets, with_intervals = main_sets(report.data), (*OURS, "MSTL")
-    figures = compete(sets, [*OURS, *(f"{n}, sp auto" for n in OURS), *PEERS], with_intervals)
-    mase = figures["mase"][OURS + PEERS].copy()
+    figures = compete(
+        sets, [*OURS, *(f"{n}, sp auto" for n in OURS), *REGRESSORS, *PEERS], with_intervals
+    )
+    mase = figures["mase"][OURS + REGRESSORS + PEERS].copy()
     mase["automatic / best peer"] = mase["automatic"] / mase[PEERS].min(axis=1)
     mase.loc["**geometric mean**"] = geometric_mean(mase)
     report.table("accuracy", mase)
@@ -71,6 +74,11 @@ def short_series(report: Report) -> None:
     report.table("short", figures["mase"], public=True)
 
 
+def nonlinear(report: Report) -> None:
+    sets = {name: cut(y, 3, [1], 60) for name, y in nonlinear_series().items()}
+    report.table("nonlinear", compete(sets, ["single", *REGRESSORS])["mase"], public=True)
+
+
 def members(report: Report) -> None:
     """Measure how the error changes when each member's weight is set to zero."""
     short = {name: tasks[::5] for name, tasks in competitions().items()}
@@ -117,7 +125,7 @@ def exogenous(report: Report) -> None:
     report.table("exogenous", pd.DataFrame(rows).T)
 
 
-PARTS = (main_tasks, m4, short_series, members, exogenous)
+PARTS = (main_tasks, m4, short_series, nonlinear, members, exogenous)
 
 if __name__ == "__main__":
     Report(__doc__).run(*PARTS)

@@ -12,6 +12,7 @@ from lightgbm import LGBMRegressor
 from mlforecast import MLForecast
 from mlforecast.lag_transforms import RollingMean
 from report import timed
+from sklearn.ensemble import HistGradientBoostingRegressor
 from statsforecast import models
 from tasks import Task
 
@@ -26,6 +27,10 @@ def ours(forecaster: Any, task: Task) -> Outcome:
     forecast = forecaster.fit(task.train, fh=len(task.test)).predict().to_numpy()
     levels = [coverage / 100 for coverage in COVERAGES]
     return forecast, lambda: forecaster.predict_interval(coverage=levels).to_numpy().T
+
+
+def wrapping(regressor: Any, task: Task) -> Outcome:
+    return ours(MultiresolutionForecaster(regressor, sp=task.sp, random_state=0), task)
 
 
 def statistical(model: Any, task: Task) -> Outcome:
@@ -63,6 +68,9 @@ CONTENDERS: dict[str, Callable[[Task], Outcome]] = {
     "single": lambda task: ours(MultiresolutionForecaster(sp=task.sp), task),
     "automatic, sp auto": lambda task: ours(AutoMultiresolutionForecaster(), task),
     "single, sp auto": lambda task: ours(MultiresolutionForecaster(), task),
+    "mlp": lambda task: wrapping("mlp", task),
+    "elm": lambda task: wrapping("elm", task),
+    "boosted": lambda task: wrapping(HistGradientBoostingRegressor(), task),
     "MSTL": mstl,
     "MFLES": lambda task: statistical(models.MFLES(seasons(task) or None), task),
     "LightGBM": lightgbm,

@@ -63,6 +63,22 @@ def main_sets(folder: Path | None) -> dict[str, list[Task]]:
     return sets
 
 
+def nonlinear_series(length: int = 1500) -> dict[str, pd.Series]:
+    """Return three classic non-linear recursions, each observed with 1% of noise."""
+    rules = {
+        "logistic map": lambda y: 3.9 * y[-1] * (1 - y[-1]),
+        "Hénon map": lambda y: 1 - 1.4 * y[-1] ** 2 + 0.3 * y[-2],
+        "Mackey-Glass": lambda y: 0.9 * y[-1] + 0.2 * y[-17] / (1 + y[-17] ** 10),
+    }
+    noise, series = np.random.default_rng(0).normal(size=length), {}
+    for name, rule in rules.items():
+        values = [0.3] * 17
+        while len(values) < 2 * length:
+            values.append(rule(values))
+        series[name] = pd.Series(values[length:] + 0.01 * np.std(values[length:]) * noise)
+    return series
+
+
 def whole_m4(folder: Path) -> dict[str, list[Task]]:
     """Return all of M4 Hourly and Weekly, with the competition's horizons and scaling."""
     rules = {"hourly": (48, [24, 168], 24), "weekly": (13, [52], 1)}

@@ -132,6 +132,8 @@ NO_SPIKES = Spikes()
 def find_spikes(series: SeriesArrays) -> Spikes:
     """Find the values that lie far outside the rest, between neighbours that do not."""
     values = series.values
+    if values.max() <= SPIKE_FACTOR * values.min():  # this often settles it, without a sort
+        return NO_SPIKES
     ordered = np.sort(values)  # missing values come last
     ordered = ordered[: np.searchsorted(ordered, np.inf)]
     trimmed = 1 + len(ordered) // VALUES_PER_SPIKE

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
+from sktime.performance_metrics.forecasting import mean_absolute_percentage_error
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
@@ -342,6 +343,11 @@ class ArrayForecaster(Saveable, DistributionMethods):
         fitted, table = self._fitted_panel, None if y is None else read_table(y)
         frame = residuals(fitted, table, self._used_X(X), self._points)
         return fitted.panel.container.restore(frame)
+
+    def score(self, y: Any, X: Any = None, fh: Any = None) -> float:
+        """Return the mean absolute percentage error of the forecast, with ``y`` as the truth."""
+        actual, forecast = (as_frame(each, "y")[0] for each in (y, self.predict(fh, X)))
+        return mean_absolute_percentage_error(actual, forecast, symmetric=False)
 
 
 def _is_empty(y: Any) -> bool:

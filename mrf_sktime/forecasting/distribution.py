@@ -1,6 +1,7 @@
 """sktime's probabilistic methods, which all follow from one forecaster's quantiles."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -77,4 +78,8 @@ class DistributionMethods(BaseForecaster):
 
         ``fh`` and ``X`` are as in ``predict_interval``. ``marginal`` has no effect.
         """
-        return self._answer(lambda fh, X: self._predict_proba(fh=fh, X=X, marginal=marginal), fh, X)
+        labelled = copy(self)  # sktime takes the mean from ``predict``, and must get it as a frame
+        labelled.predict = self._predict
+        return self._answer(
+            lambda fh, X: labelled._predict_proba(fh=fh, X=X, marginal=marginal), fh, X
+        )

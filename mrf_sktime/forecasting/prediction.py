@@ -42,9 +42,10 @@ def point_forecasts(
         values = np.take_along_axis(np.array(paths), np.searchsorted(ahead, steps), axis=1)
     for number in np.flatnonzero(steps[:, 0] <= 0).tolist():
         past, stored = steps[number] <= 0, panel.histories[number].values
-        values[number, past] = _in_sample(
-            models[number], batch[number], stored, steps[number, past], inputs[number].past
-        )
+        with single_threaded():
+            values[number, past] = _in_sample(
+                models[number], batch[number], stored, steps[number, past], inputs[number].past
+            )
     return values
 
 

@@ -20,6 +20,7 @@ from mrf_sktime.models.components.learners import (
 )
 from mrf_sktime.regressors.users import seeded
 from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.series.stamps import in_nanoseconds
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import check_choice
 
@@ -95,7 +96,7 @@ class SktimeModel(ComponentModel):
 
 def _fit_clone(template: Any, component: Component, step: int) -> Any:
     values, source = component.values, component.source
-    index = source.labels(len(source.values))[-len(values) :]
+    index = in_nanoseconds(source.labels(len(source.values))[-len(values) :])
     if not isinstance(index, pd.PeriodIndex) and not _has_plain_dates(index):
         index = pd.RangeIndex(len(values))
     return template.clone().fit(pd.Series(values, index), fh=[step])

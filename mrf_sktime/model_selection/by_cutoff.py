@@ -14,6 +14,7 @@ from mrf_sktime.core.series_arrays import count_observed
 from mrf_sktime.model_selection.splits import BacktestData
 from mrf_sktime.models.interface import Method, NaiveModel, fit_pool
 from mrf_sktime.series.history import SeriesHistory
+from mrf_sktime.series.stamps import in_nanoseconds
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.parallel import map_items
 
@@ -102,7 +103,8 @@ def run_foreign(forecaster: Any, data: BacktestData, round_: CutoffRound) -> Rou
         periods = {PERIOD_OF.get(history.grid.spacing.partition("-")[0]) for history in histories}
         if len(periods) == 1 and (period := periods.pop()):
             return _by_period(y, period), None if X is None else _by_period(X, period)
-        return y, X
+        index = in_nanoseconds(y.index)
+        return y.set_axis(index), None if X is None else X.set_axis(index)
 
     y, X = frames(range)
     ahead, future = frames(lambda _, end: range(end, end + steps[-1]))

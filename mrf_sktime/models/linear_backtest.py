@@ -197,6 +197,7 @@ class _FoldGroup:
         self.starts, self.ends = np.maximum(folds.starts - skipped, 0), folds.ends - skipped
         shortest = (self.ends - self.starts).argmin()
         self.shortest = past.values[self.starts[shortest] : self.ends[shortest]]
+        self.n_observed = count_observed(self.shortest)
         self.layout, self.steps, self.horizon = plan.layout, folds.steps, folds.horizon
 
         def model_it() -> _ModelledSeries:
@@ -238,9 +239,10 @@ class _FoldGroup:
         layout = self.layout
         if isinstance(method.n_coefficients, tuple):
             layout = layout._replace(n_coefficients=method.n_coefficients)
-        method.check_length(layout, [self.shortest])
         columns, window = _features_of(layout, self.layout, 1)
-        n_rows = count_observed(self.shortest[window:])
+        n_rows = self.n_observed - count_observed(self.shortest[:window])
+        if n_rows < sum(layout.n_coefficients):
+            method.check_length(layout, [self.shortest])
         paths: Floats = np.zeros((len(self.ends), self.horizon))
         exact = np.ones(len(self.ends), dtype=bool)
         if not n_rows or (

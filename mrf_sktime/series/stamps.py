@@ -1,6 +1,7 @@
 """Turning any index into integers, periods or dates, or saying why it is none of them."""
 
 import datetime
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,16 @@ def _parse_text(texts: pd.Series, name: str) -> pd.Index:
         "date like the others or like '2021-04-03', so its meaning is not certain. Parse the index "
         'first, for example with pd.to_datetime(index, format="%d/%m/%Y")'
     )
+
+
+def in_nanoseconds(index: pd.Index) -> pd.Index:
+    """Return dates in the one unit that sktime's own arithmetic reads rightly on pandas 2."""
+    if isinstance(index, pd.MultiIndex):
+        return index.set_levels(in_nanoseconds(index.levels[-1]), level=-1)
+    if isinstance(index, pd.DatetimeIndex):
+        with suppress(pd.errors.OutOfBoundsDatetime):
+            return index.as_unit("ns")
+    return index
 
 
 def show(stamp: Any) -> str:

@@ -39,7 +39,8 @@ def read_column(
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         raise UnreadableError(
             f"{name} has a column {column.name!r} of type {column.dtype}, but values must be "
-            f"numbers; if it holds the time stamps, use {name}.set_index({column.name!r})"
+            f"numbers; if it holds the time stamps, use {name}.set_index({column.name!r}), or "
+            f"in polars name it '__index__{column.name}'"
         )
     cells = column.astype(object).to_numpy()
     numbers = [_number(cell) for cell in cells]

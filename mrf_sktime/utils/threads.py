@@ -20,11 +20,14 @@ class SharedContext:
 
     def __init__(self, make: Callable[[], AbstractContextManager[Any]]) -> None:
         self._make, self._lock, self._stack, self._users = make, threading.Lock(), ExitStack(), 0
+        self.threads: set[int] = set()  # all that have been inside since the first came
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
+                self.threads.clear()
                 self._stack.enter_context(self._make())
+            self.threads.add(threading.get_ident())
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
@@ -40,26 +43,34 @@ def _controller() -> ThreadpoolController:
 
 
 @contextmanager
-def _keeping_thread_counts() -> Iterator[None]:
-    libraries = _controller().lib_controllers
+def _undoing_overlaps() -> Iterator[None]:
+    """Take back what overlapping threads have left behind.
+
+    That is BLAS at one thread, and the warning filters that scikit-learn, pandas and others set
+    for a moment. Filters are only removed, since one that was there at first may have been brief.
+    """
+    libraries, filters = _controller().lib_controllers, list(warnings.filters)
     counts = [library.num_threads for library in libraries]
     yield
-    for library, count in zip(libraries, counts, strict=True):
-        if library.num_threads != count:
-            library.set_num_threads(count)
+    if len(_MODEL_WORK.threads) > 1:
+        current: Any = warnings.filters
+        current[:] = [each for each in current if each in filters]
+        for library, count in zip(libraries, counts, strict=True):
+            if library.num_threads != count:
+                library.set_num_threads(count)
 
 
-_KEEPING_THREAD_COUNTS = SharedContext(_keeping_thread_counts)
+_MODEL_WORK = SharedContext(_undoing_overlaps)
 
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
     """Limit BLAS to one thread: small problems run faster, and round the same in every worker.
 
-    Some libraries have a limit per thread, so each thread sets its own. Where the limit is the
-    whole process's, the last thread to finish makes sure that it is as the first one found it.
+    Some libraries have a limit per thread, so each thread sets its own. All work on models runs
+    inside this, so the last thread to finish tidies up after all of them.
     """
-    with _KEEPING_THREAD_COUNTS, _controller().limit(limits=1):
+    with _MODEL_WORK, _controller().limit(limits=1):
         yield
 
 

@@ -14,9 +14,10 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.reconcile import ReconcilerForecaster
 from sktime.forecasting.residual_booster import ResidualBoostingForecaster
+from sktime.split import ExpandingWindowSplitter
 from sktime.transformations import detrend, lag
 
-from mrf_sktime import AutoMultiresolutionForecaster, ComponentForecaster
+from mrf_sktime import AutoMultiresolutionForecaster, ComponentForecaster, rolling_origin
 from mrf_sktime import MultiresolutionForecaster as Forecaster
 from tests.helpers import WITH_X, each_forecaster, panel, seasonal
 
@@ -79,6 +80,18 @@ def test_polars_panels_come_back_as_polars(kind):
     y = y if kind == "polars_panel" else pd.concat({"g": y}, names=["group"])
     found = Forecaster().fit(convert_to(y, kind)).predict(3)
     assert found.equals(convert_to(Forecaster().fit(y).predict(3), kind))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_polars_dates_are_never_taken_for_values():
+    polars, y = pytest.importorskip("polars"), seasonal(60)
+    given = polars.DataFrame({"__index__day": y.index.date.tolist(), "y": y.to_numpy()})
+    model, twin = Forecaster().fit(given[:58]), Forecaster().fit(y[:58])
+    assert model.score(given[58:], fh=2) == pytest.approx(twin.score(y[58:], fh=2))
+    assert_allclose(model.predict_proba(2).mean()["y"], twin.predict(2))
+    cv = ExpandingWindowSplitter([1], 58)
+    assert_allclose(rolling_origin(NaiveForecaster(), cv, given).forecasts[1], y[57:59])
+    assert_allclose(ComponentForecaster(NaiveForecaster()).fit(given).predict(1)["y"], y.iloc[-1])
 
 
 def test_polars_and_xarray_without_stamps_follow_on_like_arrays():

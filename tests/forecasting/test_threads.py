@@ -4,6 +4,7 @@ import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 from numpy.testing import assert_allclose
@@ -51,6 +52,19 @@ def test_blas_gets_its_threads_back():
     assert blas_threads() == before
     with single_threaded():
         assert blas_threads() == {1}
+
+
+def test_a_filter_that_another_library_leaves_behind_is_removed():
+    @contextmanager
+    def careless():
+        with single_threaded(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+
+    with warnings.catch_warnings():
+        warnings.resetwarnings()
+        overlap(careless)
+        assert not warnings.filters
 
 
 def test_muting_is_for_one_thread_and_leaves_the_filters_alone():

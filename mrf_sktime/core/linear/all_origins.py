@@ -65,7 +65,8 @@ class SharedRegression:
         self.centre = float(series.values[ends[0] - 1]) if equations.intercept else 0.0
         values = series.values - self.centre
         # Padding gives every origin a row; a candidate skips those before its own first window.
-        table = np.ones((len(bank) + 2, len(values)))  # the features, a constant, the target
+        table = np.empty((len(bank) + 2, len(values)))  # the features, a constant, the target
+        table[-2] = 1
         self.at_origins = bank.apply(pad_start(values, bank.window - 1), table[:-2])[ends - 1].T
         table = table[:, :-step]
         table[-1] = values[step:] - values[:-step] if anchor else values[step:]
@@ -125,18 +126,16 @@ class SharedRegression:
     def _block_grams(self, rows: Integers, window: int, penalty: Floats) -> Iterator[Floats]:
         """Yield the penalised Gram matrix of each block's first fold, on some rows of the table."""
         early = self._early_rows[:, self.starts[0] + window - 1 - self._early_start :]
-        cells = (rows[:, None] * len(early) + rows).ravel()
-        grams = self._grams.reshape(len(self._grams), -1).take(cells, axis=1)
-        if (
-            len(self._grams) == 1
-        ):  # a search may have such a regression for every fold: keep nothing
-            grams += (_gram(early[rows]) + penalty).ravel()
-        else:
+        grams = self._grams.take(rows, axis=1).take(rows, axis=2)
+        if len(grams) > 1:
             if window not in self._early_grams:
                 self._early_grams[window] = _gram(early)
-            grams += self._early_grams[window].take(cells) + penalty.ravel()
-        yield from grams.reshape(-1, *penalty.shape)
-        gram = grams[-1].reshape(penalty.shape)
+            grams += self._early_grams[window][rows][:, rows]
+        elif early.size:  # a search may have such a regression for every fold, so keep nothing
+            grams += _gram(early[rows])
+        grams += penalty
+        yield from grams
+        gram = grams[-1]
         edges = [self.stops[block.start] - self.stops[0] for block in self.blocks[len(grams) - 1 :]]
         for start, stop in pairwise(edges):
             gram = gram + _gram(self._new_rows[rows, start:stop])
