@@ -107,7 +107,7 @@ def test_what_could_never_fit_is_refused():
     y = pd.Series(np.arange(150_000.0) % 7)
     X = pd.DataFrame({"shop": pd.Categorical(np.arange(150_000) % 2000)})
     for job, message in [
-        (lambda: AutoMultiresolutionForecaster(7).fit(y, X), "cells in X"),
+        (lambda: AutoMultiresolutionForecaster(7).fit(y, X), "rows times categories"),
         (lambda: Forecaster(sp=9e8).fit(y), "sp is 900,000,000"),
         (lambda: haar_decompose(y, range(2, 30_002)), "number of levels"),
         (lambda: haar_decompose(y, range(2, 2_000)), "cells in the levels"),

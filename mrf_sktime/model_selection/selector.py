@@ -72,8 +72,7 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
     tol : float, default=0.0
         Stop an evolution once its scores' standard deviation is this share of their mean.
     in_sample : bool, default=False
-        Fit each candidate once on the whole series and score it there, as R's mrf can. This
-        favours large models.
+        Fit each candidate once on the whole series and score it there. This favours large models.
     missing : {"fill", "raise"}, default="fill"
         Fill NaN and absent stamps from earlier values, with a warning, or refuse them.
     on_error : {"raise", "naive"}, default="raise"

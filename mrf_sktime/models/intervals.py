@@ -182,8 +182,10 @@ def _summarise(
     ends, forecasts = past.ends, past.forecasts
     actuals = values_after(values, ends, int(past.steps[-1]))[:, past.steps - 1]
     lowest, period = np.fmin.reduce(values), shortest_period(model.periods)
-    relative = bool(model.log and lowest > 0)
-    if relative:  # a refit may have done without the logarithm, and gone below zero
+    # A refit may have done without the logarithm, and gone below zero. Only the first steps, which
+    # every horizon has, decide whether that rules out relative errors.
+    relative = bool(model.log and lowest > 0 and (forecasts[:, :SHAPE_STEPS] > 0).all())
+    if relative:
         forecasts = np.where(forecasts <= 0, lowest / 2, forecasts)
     with np.errstate(over="ignore", invalid="ignore"):  # a diverged forecast gives no error
         errors = np.log(actuals / forecasts) if relative else actuals - forecasts

@@ -34,6 +34,9 @@ PENALTY, SHORT_PENALTY = 10.0, 30.0  # each acts like that many rows that show n
 # A runaway recursion is held at the larger of a fixed size and a multiple of the data's size,
 # because regressors refuse what float32 cannot hold.
 LARGEST_INPUT, LARGEST_GROWTH = 1e30, 1e6
+# Away from the values that it has seen, a network's errors feed on themselves. So it may not take a
+# forecast further than this share of their range beyond the last observed window.
+NETWORK_MARGIN = 0.05
 RELIANCE_ROWS = 2000  # each feature costs a prediction of them all, and a plot needs no more
 
 
@@ -113,13 +116,14 @@ class StepRegression:
         return self.weights is not None and not (self.remainder and self.remainder.share)
 
     def predict(self, features: Floats) -> Floats:
-        """Return a prediction for each row of a table of shape (rows, features)."""
+        """Predict each row of a table of shape (rows, features), without any remainder."""
         if self.weights is None:
             return np.ravel(self.estimator.predict(with_names(features, self.columns)))
-        linear = features[:, : len(self.weights)] @ self.weights + self.intercept
-        if self.remainder and self.remainder.share:
-            return linear + self.remainder.predict(features)
-        return linear
+        return features[:, : len(self.weights)] @ self.weights + self.intercept
+
+    def predict_remainder(self, features: Floats) -> Floats | float:
+        """Return what a network adds to `predict`."""
+        return self.remainder.predict(features) if self.remainder and self.remainder.share else 0.0
 
 
 def _fit_ridge(design: Design) -> tuple[Floats, float]:
@@ -230,6 +234,8 @@ class FittedRegression:
         paths = np.concatenate([windows, windows[:, -1:].repeat(horizon, axis=1)], axis=1)
         bound = np.maximum(LARGEST_INPUT, LARGEST_GROWTH * np.abs(windows).max(axis=1))
         grace, damping = self._damping(horizon)
+        margin = NETWORK_MARGIN * np.ptp(windows, axis=1)
+        low, high = windows.min(axis=1) - margin, windows.max(axis=1) + margin
         for ahead in np.flatnonzero(self._needed(horizon, wanted)).tolist():
             # Past its last step, the direct strategy starts again from its own forecasts.
             origin = ahead - ahead % self.last_step
@@ -245,6 +251,9 @@ class FittedRegression:
             )
             if ahead >= grace:
                 value += (known - known[:, -1:])[:, -len(damping) :] @ damping
+            if self.settings.on_remainder:
+                full = value + regression.predict_remainder(features)
+                value = np.clip(full, np.minimum(value, low), np.maximum(value, high))
             paths[:, size + ahead] = np.clip(value, -bound, bound)
         return paths[:, size:]
 
@@ -295,9 +304,13 @@ class FittedRegression:
             features = self.threshold.shrink_features(features, bank)
         if inputs is not None:
             features = np.hstack([features, inputs[-len(features) :]])
-        predictions, moves = self._predict(self.first, features), np.zeros(len(bank))
+
+        def predict(rows: Floats) -> Floats:
+            return self._predict(self.first, rows) + self.first.predict_remainder(rows)
+
+        predictions, moves = predict(features), np.zeros(len(bank))
         for column in range(len(bank)):
             held = features.copy()
             held[:, column] = held[:, column].mean()
-            moves[column] = np.sqrt(np.mean((self._predict(self.first, held) - predictions) ** 2))
+            moves[column] = np.sqrt(np.mean((predict(held) - predictions) ** 2))
         return dict(zip(bank.filters, moves / (moves.sum() or 1), strict=True))

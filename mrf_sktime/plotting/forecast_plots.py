@@ -71,8 +71,9 @@ def plot_forecast(
             shade = {"color": COLOURS[0], "alpha": 0.25 / (number + 1), "linewidth": 0}
             ax.fill_between(ahead, lower, upper, label=f"{100 * level:g}% interval", **shade)
     if actual is not None:
-        happened = read_table(actual, "actual").to_frame().iloc[:, 0]
-        at = times(happened.index) if hasattr(actual, "loc") else ahead[: len(happened)]
+        table = read_table(actual, "actual")
+        happened = table.to_frame().iloc[:, 0]
+        at = times(happened.index) if table.container.stamped else ahead[: len(happened)]
         ax.plot(at, happened.to_numpy()[: len(at)], "--", color=COLOURS[1], label="actual")
     label_time(ax, history.index)
     ax.set_ylabel("value" if history.name == 0 else str(history.name))

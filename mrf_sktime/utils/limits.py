@@ -5,6 +5,7 @@ MAX_WINDOW = 1_000_000  # each of those steps reads the whole window
 MAX_PERIOD = 50_000_000  # a year of seconds fits; a longer season can only be a mistake
 MAX_FEATURES = 2_000  # a solve is cubic in them
 MAX_CELLS = 250_000_000  # 2 GB of floats in one table
+MAX_CATEGORY_CELLS = 50_000_000  # rows x categories; learning their effect takes several copies
 MAX_SEARCH = 1_000_000  # candidates; each is a backtest, and a row of the results
 MAX_MAGNITUDE = 1e100  # sums of squares must stay finite
 

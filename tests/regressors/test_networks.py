@@ -30,6 +30,14 @@ def test_it_is_clearly_ahead_on_a_chaotic_series(network, strategy):
 
 
 @each_network
+def test_a_long_forecast_of_a_chaotic_series_stays_near_its_range(network):
+    y = chaotic(700)
+    model = Forecaster(network, random_state=0).fit(y[:600])
+    paths = model.update_predict(y[600:], ExpandingWindowSplitter(30, 1, 7), update_params=False)
+    assert paths.min().min() > 0.03 and paths.max().max() < 2
+
+
+@each_network
 def test_it_learns_a_curved_effect_of_X(network):
     X = np.random.default_rng(0).normal(size=(610, 1))
     y = seasonal(610, noise=0.3).to_numpy() + 5 * np.abs(X[:, 0])

@@ -13,7 +13,7 @@ from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward, fill_gaps
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Mask
-from mrf_sktime.utils.limits import MAX_CELLS, MAX_FEATURES, check_limit
+from mrf_sktime.utils.limits import MAX_CATEGORY_CELLS, MAX_CELLS, MAX_FEATURES, check_limit
 
 ALTERNATIONS = 2  # times that the autoregression and the slopes are fitted in turn
 EARLY_WINDOW = 8  # of a short filter for the first rows, which the long one cannot reach
@@ -40,11 +40,11 @@ class DriverColumns(NamedTuple):
                 codes.append(None)
         width = sum(1 if seen is None else len(seen) for seen in codes)
         check_limit("the number of columns and categories in X", width, MAX_FEATURES, "group some")
-        cells = width * sum(map(len, tables))
+        n_categories = sum(len(seen) for seen in codes if seen is not None)
         remedy = "group some categories, or use less history"
-        check_limit(
-            "the number of cells in X, with a column per category", cells, MAX_CELLS, remedy
-        )
+        what = "the number of rows times categories in X"
+        check_limit(what, n_categories * max(map(len, tables)), MAX_CATEGORY_CELLS, remedy)
+        check_limit("the number of cells in X", width * sum(map(len, tables)), MAX_CELLS, remedy)
         return cls(tuple(codes))
 
     def names(self, encoding: Any) -> tuple[str, ...]:
