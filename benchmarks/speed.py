@@ -1,5 +1,6 @@
 """Speed and memory of backtests, searches and long series."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from mrf_sktime import (
 
 AGGREGATION, COUNTS, HORIZON = (2, 4, 8, 16, 32), (8, 6, 4, 3, 2, 2), 14
 CLASSIC = MultiresolutionForecaster.classic(AGGREGATION, COUNTS)
+FIVE_YEARS = 5 * 365 * 24  # in hours
 
 
 def last_origins(y: pd.Series, span: int = 365, step: int = 1) -> ExpandingWindowSplitter:
@@ -81,11 +83,15 @@ def parallel_search(report: Report) -> None:
     )
 
 
-def long_fit(automatic: bool, length: int) -> tuple[float, float]:
+def hourly(length: int) -> pd.Series:
     t = np.arange(length)
     noise = np.random.default_rng(0).normal(size=length)
     values = 100 + 10 * np.sin(2 * np.pi * t / 24) + 5 * np.sin(2 * np.pi * t / 168) + noise
-    y = pd.Series(values, pd.date_range("1900", periods=length, freq="h"))
+    return pd.Series(values, pd.date_range("1900", periods=length, freq="h"))
+
+
+def long_fit(automatic: bool, length: int) -> tuple[float, float]:
+    y = hourly(length)
     kind = AutoMultiresolutionForecaster if automatic else MultiresolutionForecaster
     peak = measured(lambda: kind().fit(y).predict(48))[2]
     return timed(lambda: kind().fit(y).predict(48), repeats=3)[0], peak
@@ -107,7 +113,45 @@ def lengths(report: Report) -> None:
     report.table("lengths", pd.DataFrame(rows).T, public=True)
 
 
-PARTS = (backtests, parallel_search, lengths)
+def origins(count: int, spacing: int, horizon: int) -> ExpandingWindowSplitter:
+    first = FIVE_YEARS - horizon - (count - 1) * spacing
+    return ExpandingWindowSplitter(list(range(1, horizon + 1)), first, spacing)
+
+
+LARGE_REQUESTS: dict[str, Callable[[pd.Series], object]] = {
+    "one default fit and forecast": lambda y: MultiresolutionForecaster().fit(y).predict(48),
+    'direct "linear" backtest, 52 origins of 168 steps': lambda y: rolling_origin(
+        MultiresolutionForecaster("linear", strategy="direct"), origins(52, 168, 168), y
+    ),
+    "default search with two columns of `X`": lambda y: DEModelSelector(random_state=0).fit(
+        y, np.random.default_rng(1).normal(size=(len(y), 2))
+    ),
+    "`classic((2, 4), 300)`, 250 origins 100 apart": lambda y: rolling_origin(
+        MultiresolutionForecaster.classic((2, 4), 300), origins(250, 100, 24), y
+    ),
+    "direct `predict([5000])`": lambda y: (
+        MultiresolutionForecaster(strategy="direct").fit(y).predict([5000])
+    ),
+    "backtest and scores by cutoff, 10,000 origins": lambda y: rolling_origin(
+        CLASSIC, origins(10_000, 1, 168), y
+    ).score(by="cutoff"),
+}
+
+
+def large_request(name: str) -> tuple[float, float]:
+    y = hourly(FIVE_YEARS)
+    seconds, _, peak = measured(lambda: LARGE_REQUESTS[name](y))
+    return seconds, peak
+
+
+def large_requests(report: Report) -> None:
+    rows = {name: in_fresh_process("speed", f"large_request({name!r})") for name in LARGE_REQUESTS}
+    table = pd.DataFrame(rows, ["seconds", "peak MB"]).T
+    table.insert(1, "times one fit", table["seconds"] / table["seconds"].iloc[0])
+    report.table("large requests", table, public=True)
+
+
+PARTS = (backtests, parallel_search, lengths, large_requests)
 
 if __name__ == "__main__":
     Report(__doc__).run(*PARTS)

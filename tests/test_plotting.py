@@ -80,5 +80,7 @@ def test_the_demo_beats_seasonal_naive_and_saves_its_picture(tmp_path, capsys):
 def test_actual_values_from_polars_are_drawn_at_their_own_stamps():
     polars, y = pytest.importorskip("polars"), seasonal(60)
     given = polars.DataFrame({"__index__day": y.index, "y": y.to_numpy()})
-    figure = plot_forecast(MultiresolutionForecaster().fit(given[:50]), 10, actual=given[55:])
+    figure = mrf.plot_forecast(
+        mrf.MultiresolutionForecaster().fit(given[:50]), 10, actual=given[55:]
+    )
     assert figure.axes[0].lines[-1].get_xdata()[0] == y.index[55]

@@ -27,6 +27,7 @@ from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.series.table import InputTable, read_table
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import check_choice, check_n_jobs
+from mrf_sktime.utils.threads import muted
 
 
 class ArrayForecaster(Saveable, DistributionMethods):
@@ -62,6 +63,11 @@ class ArrayForecaster(Saveable, DistributionMethods):
 
     sp_ = FittedAttribute(())
     _y, _X = RememberedData(), RememberedData()
+
+    def __init__(self) -> None:
+        # sktime 1.2 announces a change that does not affect a forecaster with its own history.
+        with muted("The default of config ``remember_data``", FutureWarning):
+            super().__init__()
 
     def __init_subclass__(cls, backtests_on_arrays: bool = False, **others: Any) -> None:
         """Let a class declare that its `_method` alone decides its forecasts.

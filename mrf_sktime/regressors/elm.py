@@ -19,6 +19,8 @@ LEAST_GAIN, GREATEST_GAIN = 0.1, 1.5
 # Beside a linear fit, only curved units are of use. Each sees few features, since a bend in one or
 # two of them is lost in a random sum of dozens.
 CURVED_UNITS, CURVED_GAINS, MOST_FEATURES_PER_UNIT = 200, (0.5, 2.5), 3
+# A nearly exact read-out goes wild as soon as a recursion leaves the rows that it was fitted on.
+CURVED_PENALTIES = PENALTIES[PENALTIES > 0.3]
 
 
 class ELMRegressor(Saveable, RegressorMixin, BaseEstimator):
@@ -132,7 +134,7 @@ def fit_curved_elm(x: Floats, target: Floats, weights: Floats, seed: int) -> ELM
     hidden *= (gains / np.where(spreads > 1e-9, spreads, np.inf))[:, None]
     bends = standard[generator.integers(len(x), size=CURVED_UNITS)]
     machine.hidden_weights_, machine.hidden_biases_ = hidden.T, -(bends * hidden).sum(axis=1)
-    return machine._learn_read_out(x, target, PENALTIES)
+    return machine._learn_read_out(x, target, CURVED_PENALTIES)
 
 
 def _best_ridge(x: Floats, y: Floats, penalties: Floats) -> tuple[float, Floats]:
