@@ -15,7 +15,11 @@ from mrf_sktime.forecasting.attributes import FittedAttribute, RememberedData
 from mrf_sktime.forecasting.distribution import DistributionMethods
 from mrf_sktime.forecasting.future_inputs import split_inputs, step_inputs
 from mrf_sktime.forecasting.horizon import read_horizon, steps_of
-from mrf_sktime.forecasting.prediction import point_forecasts, quantile_forecasts
+from mrf_sktime.forecasting.prediction import (
+    point_forecasts,
+    quantile_forecasts,
+    without_lacking_inputs,
+)
 from mrf_sktime.forecasting.residuals import residuals
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
 from mrf_sktime.forecasting.update_predict import join_forecasts, replay, rewound, stamps_of
@@ -220,30 +224,33 @@ class ArrayForecaster(Saveable, DistributionMethods):
         panel = extend_panel(fitted.panel, y, X, self.missing, options.lenient)
         return self._adopt(fitted.updated(panel, update_params, options))
 
-    def _points(self, fitted: FittedPanel, steps: Integers, X: Any) -> Floats:
-        """Return the forecasts of each instance's steps, with shape (series, steps)."""
-        self._check_in_sample(steps)
-        every_step = not self.get_tag("capability:non_contiguous_X")
+    def _forecasts(
+        self, fitted: FittedPanel, steps: Integers, X: Any, levels: list[float] | None = None
+    ) -> Floats:
+        """Forecast each instance's steps, with shape (series, steps) or (series, steps, levels)."""
+        self._check_in_sample(steps, pred_int=levels is not None)
+        options, every_step = self._run_options(), not self.get_tag("capability:non_contiguous_X")
         inputs = step_inputs(fitted.panel, X, steps, every_step)
+        fitted = without_lacking_inputs(fitted, inputs, options)
         per_series = steps.repeat(fitted.panel.n_columns, axis=0)
-        return point_forecasts(fitted, per_series, inputs, self._run_options())
+        points = point_forecasts(fitted, per_series, inputs, options)
+        if levels is None:
+            return points
+        return quantile_forecasts(fitted, points, per_series, np.array(levels), options)
 
     def _predict(
         self, fh: ForecastingHorizon, X: Any, fitted: FittedPanel | None = None
     ) -> pd.DataFrame:
         fitted = fitted or self._fitted_panel
         steps = steps_of(fh, fitted.panel)
-        values = self._points(fitted, steps, X)
+        values = self._forecasts(fitted, steps, X)
         return _label(fitted.panel, steps, values[..., None], fitted.panel.container.columns)
 
     def _predict_quantiles(self, fh: ForecastingHorizon, X: Any, alpha: list[float]) -> Any:
-        fitted, options = self._fitted_panel, self._run_options()
+        fitted = self._fitted_panel
         panel, steps = fitted.panel, steps_of(fh, fitted.panel)
-        self._check_in_sample(steps, pred_int=True)
-        points, per_series = self._points(fitted, steps, X), steps.repeat(panel.n_columns, axis=0)
-        values = quantile_forecasts(fitted, points, per_series, np.array(alpha), options)
         columns = pd.MultiIndex.from_product([list(panel.container.columns), alpha])
-        return _label(panel, steps, values, columns)
+        return _label(panel, steps, self._forecasts(fitted, steps, X, alpha), columns)
 
     def _answer(self, compute: Callable[[ForecastingHorizon, Any], Any], fh: Any, X: Any) -> Any:
         """Return ``compute(horizon, X)``, and keep the horizon if it was not refused."""
@@ -347,7 +354,7 @@ class ArrayForecaster(Saveable, DistributionMethods):
         """
         self.check_is_fitted()
         fitted, table = self._fitted_panel, None if y is None else read_table(y)
-        frame = residuals(fitted, table, self._used_X(X), self._points)
+        frame = residuals(fitted, table, self._used_X(X), self._forecasts)
         return fitted.panel.container.restore(frame)
 
     def score(self, y: Any, X: Any = None, fh: Any = None) -> float:

@@ -17,6 +17,7 @@ class StepInputs(NamedTuple):
 
     future: Floats | None = None  # up to the last step, with shape (1, horizon, columns)
     past: Floats | None = None  # one for each in-sample step, to use instead of the stored one
+    error: ValueError | None = None  # why the rows that are required cannot be had
 
 
 def step_inputs(panel: SeriesPanel, X: Any, steps: Integers, every_step: bool) -> list[StepInputs]:
@@ -54,7 +55,8 @@ def step_inputs(panel: SeriesPanel, X: Any, steps: Integers, every_step: bool) -
             needed, past = leader.last + ahead, leader.last + wanted[wanted <= 0]
             require_rows(rows.at(needed), needed, leader.grid, panel.encoding)
         except ValueError as error:
-            raise panel.blame(instance * panel.n_columns, error) from None
+            inputs += [StepInputs(error=error)] * panel.n_columns
+            continue
         future = _finite(rows.at(leader.last + np.arange(1, horizon + 1)))[None]
         own = StepInputs(future, _finite(rows.at(past)) if len(past) else None)
         inputs += [own] * panel.n_columns

@@ -1,6 +1,7 @@
 """Points and quantiles from a fitted panel. Any number of threads may ask at once."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions, warn_of_failures
 from mrf_sktime.models.interface import Method, Model, NaiveModel
 from mrf_sktime.models.intervals import ErrorDistribution, learn_error_distributions
-from mrf_sktime.series.panel import SeriesPanel, common_clocks
+from mrf_sktime.series.panel import SeriesFault, SeriesPanel, common_clocks
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.parallel import attempt, map_batches
 from mrf_sktime.utils.threads import single_threaded
@@ -19,6 +20,25 @@ from mrf_sktime.utils.threads import single_threaded
 IN_SAMPLE_CELLS = 4_000_000  # origins x window handled at once, which is 32 MB
 
 Item = tuple[Any, ...]  # a model, its series, and whatever else the work on them needs
+
+
+def without_lacking_inputs(
+    fitted: FittedPanel, inputs: Sequence[StepInputs], options: RunOptions
+) -> FittedPanel:
+    """Refuse a series that lacks rows of X, or return a state in which it is naive.
+
+    If every series lacks them, X itself is the mistake, and is always refused.
+    """
+    panel = fitted.panel
+    errors = {number: each.error for number, each in enumerate(inputs) if each.error}
+    if not errors:
+        return fitted
+    if not options.lenient or len(errors.keys() | panel.faults) == len(inputs):
+        raise panel.blame(*next(iter(errors.items())))
+    messages = {number: str(error) for number, error in errors.items()}
+    warn_of_failures(panel, messages, "got the naive forecast")
+    faults = panel.faults | {number: SeriesFault(text) for number, text in messages.items()}
+    return replace(fitted, panel=replace(panel, faults=faults))
 
 
 def point_forecasts(

@@ -129,6 +129,22 @@ def test_a_fault_in_one_series_X_is_that_series_alone(fault):
     assert_allclose(model.predict(3, X)["y"], expected)
 
 
+def test_a_series_that_lacks_future_rows_is_naive_for_that_call_unless_all_do():
+    x = np.cos(pd.Series(np.arange(123.0), seasonal(123).index) ** 2)
+    y, whole, lacking = (panel({"a": a, "b": b}) for a, b in [(A, B), (x, x), (x, x[:121])])
+    with pytest.raises(ValueError, match="series 'b': X is missing its row"):
+        Forecaster().fit(y, whole).predict(3, lacking)
+    model = Forecaster(on_error="naive").fit(y, whole)
+    with reported():
+        quantiles = model.predict_quantiles(3, lacking, [0.5, 0.9])
+    sound = model.predict_quantiles(3, whole, [0.5, 0.9])
+    assert_frame_equal(quantiles.loc["a"], sound.loc["a"])
+    assert_allclose(quantiles.loc["b", ("y", 0.5)], B.iloc[-1])
+    assert (np.diff(quantiles.loc["b"]) > np.diff(sound.loc["b"])).all() and not model.failures_
+    with pytest.raises(ValueError, match="X is missing its row"):
+        model.predict(3, x[:121].rename("y"))
+
+
 def test_a_stamp_far_beyond_the_gap_limit_is_not_stored():
     y = panel({"a": seasonal(50, freq=None), "b": seasonal(50, freq=None)})
     with reported():

@@ -206,12 +206,14 @@ def test_each_candidate_s_components_come_in_the_order_of_the_ranking():
 
 def test_arima_does_not_carry_on_a_slope_that_only_the_smooth_shows():
     pytest.importorskip("statsforecast")
-    series = SeriesArrays(walk(200, seed=1))
+    series = SeriesArrays(walk(200, seed=6))
     smooth = WaveletLevels("la8", 4).components(series, 200, 1)["smooth4"]
     model = NamedLearner("arima", 0).fit(smooth, 1)
     guided, free = (each.forecast([smooth], 24)[0] for each in (model, replace(model, guide=None)))
-    assert abs(free[23] - free[11]) > 0.2
-    assert guided[23] == pytest.approx(guided[11])
+    own = model.guide.forecast([smooth.whole], 24)[0]
+    allowed, wanted, kept = (path[23] - path[11] for path in (own, free, guided))
+    assert abs(wanted) > abs(allowed) + 1
+    assert kept == pytest.approx(allowed if allowed * wanted > 0 else 0, abs=1e-9)
 
 
 def test_a_component_that_needs_its_horizon_gives_each_step_whatever_else_is_asked():

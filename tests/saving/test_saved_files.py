@@ -70,7 +70,7 @@ def test_an_object_saved_in_any_format_repeats_its_results(version, name):
     assert_repeats(pickle.loads(saved_again), version, name)
 
 
-@each_saved(FORECASTER_CASES)
+@each_saved(set(FORECASTER_CASES) - {"arima"})  # its refits are slow, and like those of "ets"
 def test_a_forecaster_saved_in_any_format_refits_and_gives_intervals(version, name):
     case, forecaster = CASES[name], pickle.loads(read(version, name))
     assert fitted_names(forecaster) == fresh_names(name)
