@@ -1,6 +1,7 @@
 """Every estimator passes the whole of its library's suite."""
 
 import pytest
+import sktime
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from sktime.base import BaseEstimator
 from sktime.utils.estimator_checks import check_estimator
@@ -9,12 +10,13 @@ import mrf_sktime
 
 PUBLIC = [getattr(mrf_sktime, name) for name in mrf_sktime.__all__]
 SKTIME = [each for each in PUBLIC if isinstance(each, type) and issubclass(each, BaseEstimator)]
+LEAST_CHECKS = 250 if sktime.__version__.startswith(("1.0.", "1.1.", "1.2.")) else 300
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("estimator", SKTIME)
 def test_sktime_suite(estimator):
-    assert len(check_estimator(estimator, raise_exceptions=True, verbose=False)) > 250
+    assert len(check_estimator(estimator, raise_exceptions=True, verbose=False)) > LEAST_CHECKS
 
 
 @parametrize_with_checks([mrf_sktime.ELMRegressor(), mrf_sktime.HaarWindowTransformer()])

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
-from sktime.performance_metrics.forecasting import mean_absolute_percentage_error
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
@@ -87,10 +86,7 @@ class ArrayForecaster(Saveable, DistributionMethods):
 
     def _backtest_method(self, steps: Integers, panel: SeriesPanel) -> Method | None:
         """Return the method to backtest on arrays, or None if only the public API is exact."""
-        if not self._backtests_on_arrays:
-            return None
-        self._run_options()  # they are not used, but are checked as in fit
-        return self._method(steps, panel)
+        return self._method(steps, panel) if self._backtests_on_arrays else None
 
     @property
     def failures_(self) -> dict[Any, str]:
@@ -284,7 +280,7 @@ class ArrayForecaster(Saveable, DistributionMethods):
         """Fit on ``y`` and forecast ``fh``. Without ``X_pred``, ``X`` must cover the forecast."""
         if X_pred is None:
             X, X_pred = split_inputs(self._used_X(X), y)
-        return self.fit(y, X, fh).predict(fh, X_pred)
+        return self.fit(y, X, fh).predict(X=X_pred)
 
     def update_predict_single(
         self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
@@ -359,6 +355,9 @@ class ArrayForecaster(Saveable, DistributionMethods):
 
     def score(self, y: Any, X: Any = None, fh: Any = None) -> float:
         """Return the mean absolute percentage error of the forecast, with ``y`` as the truth."""
+        # Imported on first use, since nothing else here needs sktime's metrics.
+        from sktime.performance_metrics.forecasting import mean_absolute_percentage_error
+
         actual, forecast = (as_frame(each, "y")[0] for each in (y, self.predict(fh, X)))
         return mean_absolute_percentage_error(actual, forecast, symmetric=False)
 

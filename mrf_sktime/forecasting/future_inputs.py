@@ -52,13 +52,13 @@ def step_inputs(panel: SeriesPanel, X: Any, steps: Integers, every_step: bool) -
             else:
                 rows = _place_block(blocks[instance], leader, wanted)
             ahead = np.arange(1, wanted.max() + 1) if every_step else wanted[wanted > 0]
-            needed, past = leader.last + ahead, leader.last + wanted[wanted <= 0]
-            require_rows(rows.at(needed), needed, leader.grid, panel.encoding)
+            future = rows.at(leader.last + np.arange(1, horizon + 1))
+            require_rows(future[ahead - 1], leader.last + ahead, leader.grid, panel.encoding)
         except ValueError as error:
             inputs += [StepInputs(error=error)] * panel.n_columns
             continue
-        future = _finite(rows.at(leader.last + np.arange(1, horizon + 1)))[None]
-        own = StepInputs(future, _finite(rows.at(past)) if len(past) else None)
+        past = leader.last + wanted[wanted <= 0]
+        own = StepInputs(_finite(future)[None], _finite(rows.at(past)) if len(past) else None)
         inputs += [own] * panel.n_columns
     return inputs
 

@@ -60,12 +60,13 @@ def point_forecasts(
         else:
             paths = _each_series(run, items, panel, options._replace(n_jobs=n_jobs), "forecast")
         values = np.take_along_axis(np.array(paths), np.searchsorted(ahead, steps), axis=1)
-    for number in np.flatnonzero(steps[:, 0] <= 0).tolist():
-        past, stored = steps[number] <= 0, panel.histories[number].values
+    if steps.min() <= 0:
         with single_threaded():
-            values[number, past] = _in_sample(
-                models[number], batch[number], stored, steps[number, past], inputs[number].past
-            )
+            for number in np.flatnonzero(steps[:, 0] <= 0).tolist():
+                past, stored = steps[number] <= 0, panel.histories[number].values
+                values[number, past] = _in_sample(
+                    models[number], batch[number], stored, steps[number, past], inputs[number].past
+                )
     return values
 
 

@@ -44,9 +44,10 @@ def residuals(
             order = slice(None) if table.rows.order is None else table.rows.order
             X = exogenous.encoding.decode(exogenous.beside(table)[order], index)
     # A series with fewer rows than the others repeats its last step.
+    longest = max(counts)
     steps = np.array(
         [
-            np.pad(own - leader.last, (0, max(counts) - len(own)), mode="edge")
+            np.pad(own - leader.last, (0, longest - len(own)), mode="edge")
             for own, leader in zip(positions, panel.leaders, strict=True)
         ]
     )

@@ -57,7 +57,8 @@ def stamps_of(table: InputTable, merged: SeriesPanel) -> pd.Index:
     if table.container.stamped:
         return table.rows.times
     count = len(table.rows.times)
-    ends = {tuple(h.grid.labels(np.array([h.last - 1, h.last]))) for h in merged.leaders}
+    places = {(history.grid, history.last) for history in merged.leaders}
+    ends = {tuple(grid.labels(np.array([last - 1, last]))) for grid, last in places}
     if len(ends) > 1:
         raise ValueError(
             "y is an array, but the series end at different stamps, so they have no origins in "

@@ -95,9 +95,9 @@ def run_foreign(forecaster: Any, data: BacktestData, round_: CutoffRound) -> Rou
 
     def frames(positions: Callable[[int, int], range]) -> tuple[pd.DataFrame, Any]:
         histories = [
-            _stretch(history, positions(*span))
+            _stretch(panel.histories[number], positions(*span))
             for instance, span in spans.items()
-            for history in panel.histories[instance * panel.n_columns :][: panel.n_columns]
+            for number in panel.numbers([instance])
         ]
         y, X = panel.select(list(spans), histories).to_frames()
         periods = {PERIOD_OF.get(history.grid.spacing.partition("-")[0]) for history in histories}

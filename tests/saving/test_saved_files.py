@@ -37,7 +37,8 @@ def assert_repeats(opened, version, name):
 
 
 def fitted_names(forecaster):
-    return set(forecaster.get_fitted_params(deep=False))
+    """A regressor from before format 3 was fitted on an array, so it has no names of columns."""
+    return {name for name in forecaster.get_fitted_params() if "feature_names_in" not in name}
 
 
 @cache
