@@ -74,6 +74,14 @@ def count_observed(values: Floats) -> int:
     return len(values) - int(np.count_nonzero(np.isnan(values)))
 
 
+def floor_at_zero(forecasts: Floats, values: Floats, ends: Integers) -> Floats:
+    """Raise forecasts of shape (ends, steps) to zero, where no value before the end is lower."""
+    if not forecasts.min() < 0:
+        return forecasts
+    never_negative = np.fmin.accumulate(values)[ends - 1] >= 0
+    return np.where(never_negative[:, None], np.maximum(forecasts, 0), forecasts)
+
+
 def carry_forward(values: Floats) -> Floats:
     """Replace each NaN by the last value before it, along the first axis."""
     positions = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))

@@ -1,5 +1,6 @@
 """The automatic method: which members a series gets, and how they are blended."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from mrf_sktime.core.linear.design import TrainingSeries, count_rows
 from mrf_sktime.core.linear.recursion import contain
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.seasons.profiles import DECAY, Seasonality, learn_seasonality
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, floor_at_zero
 from mrf_sktime.models.blend_members import (
     BlendMember,
     BoxCoxMember,
@@ -70,9 +71,8 @@ class BlendModel(Model):
     def forecast(
         self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
     ) -> Floats:
-        offsets = series.first + ends - self.end
         # Inside the training series the other members have seen what they would predict.
-        inside = offsets < 0
+        inside = series.first + ends < self.end
         if inside.any() and not inside.all():
             forecasts = np.empty((len(ends), horizon))
             for rows in (inside, ~inside):
@@ -80,21 +80,36 @@ class BlendModel(Model):
                 forecasts[rows] = self.forecast(series, ends[rows], horizon, own)
             return forecasts
         names = ["anchored"] if inside[0] else list(self.members)
+        forecasts = self.mean_of(self.member_forecasts(names, series, ends, horizon, future))
+        return floor_at_zero(forecasts, series.values, ends)
+
+    def member_forecasts(
+        self,
+        names: Sequence[str],
+        series: SeriesArrays,
+        ends: Integers,
+        horizon: int,
+        future: Floats | None = None,
+    ) -> dict[str, Floats]:
+        """Return some members' forecasts, each with shape (ends, horizon) and NaN for none."""
+        offsets = series.first + ends - self.end
         windows = self.transform.windows(series, ends, max(self.members[n].window for n in names))
         spans = np.maximum(self.span, np.ptp(windows, axis=1))
         paths = np.array([self.members[name].extend(windows, offsets, horizon) for name in names])
-        weights = (
-            ~np.isnan(paths)
-            * np.array([self.member_weights[name] for name in names])[:, None, None]
-        )
-        paths = contain(paths, windows[:, -1], spans, self.length, clip=True)
-        values = self.transform.backward(paths, future)
+        held = contain(paths, windows[:, -1], spans, self.length, clip=True)
+        if "direct" in names:  # it alone ends at some step; any other NaN is an overflow
+            held[names.index("direct"), np.isnan(paths[names.index("direct")])] = np.nan
+        return dict(zip(names, self.transform.backward(held, future), strict=True))
+
+    def mean_of(self, forecasts: dict[str, Floats]) -> Floats:
+        """Return the weighted mean of some members' forecasts, the anchored one among them."""
         # Averaging differences keeps a constant exact.
-        forecasts = values[0] + np.average(values - values[0], axis=0, weights=weights)
-        if forecasts.min() < 0:
-            never_negative = np.fmin.accumulate(series.values)[ends - 1] >= 0
-            forecasts[never_negative] = np.maximum(forecasts[never_negative], 0)
-        return forecasts
+        differences = np.array(list(forecasts.values())) - forecasts["anchored"]
+        absent = np.isnan(differences)
+        shares = np.array([self.member_weights[name] for name in forecasts])
+        weights = ~absent * shares[:, None, None]
+        differences[absent] = 0
+        return forecasts["anchored"] + (weights * differences).sum(axis=0) / weights.sum(axis=0)
 
     def report(self) -> dict[str, Any]:
         return super().report() | self.anchored.report() | {"member_weights_": self.member_weights}

@@ -10,9 +10,10 @@ from sklearn.linear_model import LinearRegression, Ridge
 from mrf_sktime.core.filters.bank import Filter, FilterBank
 from mrf_sktime.core.filters.layout import Layout, bank_of
 from mrf_sktime.core.filters.thresholds import Threshold, ThresholdRule
+from mrf_sktime.core.linear.damping import find_damping
 from mrf_sktime.core.linear.design import Design, TrainingSeries, count_rows
 from mrf_sktime.core.linear.least_squares import least_squares
-from mrf_sktime.core.linear.recursion import find_damping, run_autoregression, run_stabilised
+from mrf_sktime.core.linear.recursion import run_autoregression, run_stabilised
 from mrf_sktime.core.linear.robust import robust_ridge
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.target_transform import TargetTransform
@@ -161,6 +162,7 @@ class FittedRegression:
     later: dict[int, StepRegression]  # the later steps that have been fitted so far
     last_step: int = 1  # the last one that gets a regression of its own
     training: Sequence[TrainingSeries] = ()  # what the other steps will be fitted on
+    keeps_cycles: bool = True  # how it is damped; False for one that was saved before format 4
 
     @classmethod
     def fit(
@@ -207,7 +209,9 @@ class FittedRegression:
         """
         anchor, coefficients = self.layout.anchor, self._coefficients(weights)
         if self.settings.is_robust:
-            return run_stabilised(coefficients, intercepts, windows, horizon, anchor)
+            return run_stabilised(
+                coefficients, intercepts, windows, horizon, anchor, self.keeps_cycles
+            )
         return run_autoregression(coefficients, intercepts, windows, horizon)
 
     def _coefficients(self, weights: Floats) -> Floats:
@@ -279,7 +283,7 @@ class FittedRegression:
         if self.settings.on_remainder and self.last_step == 1 and self.threshold is None:
             assert self.first.weights is not None
             coefficients = self._coefficients(self.first.weights)
-            for _, grace, damped in find_damping(coefficients, horizon, anchor=True):
+            for _, grace, damped in find_damping(coefficients, horizon, True, self.keeps_cycles):
                 return grace, (damped - coefficients)[::-1]
         return horizon, np.empty(0)
 

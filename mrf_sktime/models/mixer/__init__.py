@@ -1,0 +1,1 @@
+"""The mixer: a small network that weighs many candidate forecasts, and gives their quantiles."""

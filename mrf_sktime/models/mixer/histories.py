@@ -1,0 +1,247 @@
+"""What the mixer may know at a batch of origins, as arrays with one row for each origin.
+
+A row may be any series at any origin, so a panel and a backtest are the same thing here. Each row
+is measured from its own last value, in its own size. That keeps the mixer free of units, and a
+constant exact. Nothing in a row depends on the other rows.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.models.blend import BlendModel
+from mrf_sktime.models.blend_members import SeasonallyAdjustedMember
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
+
+# The mixer reads this many last values, or as many of its longer seasons if that is more.
+LONGEST_HISTORY, SEASONS_IN_HISTORY = 4096, 12
+PAST_ORIGINS, FARTHEST_ORIGIN = 16, 1500  # from which candidates are tried, and how far back
+LONGEST_LEAD = 1024  # they are tried up to this step
+IGNORED_VALUES = (1, 3)  # the blend also forecasts as if these many last values were not there
+LARGEST_VALUE = 1e9  # in sizes; only a series without any spread takes a forecast further
+# The members that forecast from a past origin at no extra cost; "direct" would need more fits.
+TRIED_MEMBERS = ("anchored", "adjusted", "seasonal change", "trend")
+
+
+class MixerOrigin(NamedTuple):
+    """A fitted blend, and the place to forecast from. ``values[end - 1]`` is observed."""
+
+    blend: BlendModel
+    series: SeriesArrays
+    end: int
+
+    @property
+    def periods(self) -> tuple[int, ...]:
+        """The seasons that the mixer looks at."""
+        return self.blend.periods[:2]
+
+    @property
+    def length(self) -> int:
+        """The number of values that the mixer reads."""
+        longer = max(self.periods, default=1)
+        return min(self.end, max(LONGEST_HISTORY, SEASONS_IN_HISTORY * longer))
+
+
+class Track:
+    """Rows of values that end together. A shorter row repeats its first value in front.
+
+    A place is given as a distance ``back`` from the end, with shape (rows, ...): the forecast is
+    made from all but the last ``back`` values.
+    """
+
+    def __init__(self, values: Floats, lengths: Integers) -> None:
+        self.values, self.lengths = values, lengths
+
+    def before(self, distance: Integers) -> Floats:
+        """Return the values at distances from the end; 1 is the last value."""
+        return take_before(self.values, distance)
+
+    def available(self, back: Integers) -> Integers:
+        """Count the values before each place; at least one is assumed."""
+        return np.maximum(per_row(self.lengths, back) - back, 1)
+
+    @cached_property
+    def _tail_sums(self) -> Floats:
+        """Column k is the sum of a row's last k values, and so ignores any padding."""
+        sums = np.zeros((len(self.values), self.values.shape[1] + 1))
+        np.cumsum(self.values[:, ::-1], axis=1, out=sums[:, 1:])
+        return sums
+
+    def mean(self, back: Integers, width: Integers | int) -> Floats:
+        """Return the mean of the ``width`` values before each place, or of as many as there are."""
+        lengths = per_row(self.lengths, back)
+        near = np.minimum(back, lengths - 1)
+        far = np.minimum(near + width, lengths)
+        starts = per_row(np.arange(len(self.values)) * self._tail_sums.shape[1], back)
+        sums = self._tail_sums.ravel()
+        return (sums[starts + far] - sums[starts + near]) / (far - near)
+
+    def latest(self, back: Integers, count: int) -> Floats:
+        """Return the values before each place on a new last axis, the newest first.
+
+        Where there are fewer than ``count``, they repeat.
+        """
+        return self.before(back[..., None] + 1 + np.arange(count) % self.available(back)[..., None])
+
+
+def per_row(figures: Floats | Integers, like: Floats | Integers) -> Integers:
+    """Shape one figure a row so that it broadcasts against ``like``."""
+    return figures.reshape(-1, *[1] * (like.ndim - 1))  # type: ignore[return-value]
+
+
+def take_before(table: Floats | Mask, distance: Integers) -> Floats:
+    """Return each row's entries at distances from its end, held within the row."""
+    width = table.shape[1]
+    ends = per_row(np.arange(1, len(table) + 1) * width, distance)
+    return table.ravel()[ends - np.minimum(np.maximum(distance, 1), width)]  # type: ignore
+
+
+class Histories:
+    """The recent values, seasonal parts and members' forecasts of origins with the same periods.
+
+    Values are free of exogenous effects, and their gaps are filled. They are stored as
+    ``(value - last) / size``. The arrays have a leading axis for the origins.
+
+    Attributes
+    ----------
+    raw, adjusted : Track
+        The values, and the values without their seasonal part.
+    observed : array of shape (rows, values)
+        False for a value that was filled in, and for padding.
+    zero, floor : arrays of shape (rows,)
+        Where zero lies, and the same or minus infinity for a row that has been negative.
+    back : array of shape (rows, past origins)
+        How far back each past origin lies. ``distinct`` is False where one repeats.
+    members : dict of arrays of shape (rows, horizon)
+        The forecasts of the blend, its members and its earlier origins, with NaN for none.
+    past_members : dict of arrays of shape (rows, past origins, leads)
+        The forecasts from the past origins, at steps 1, 2 and so on.
+    """
+
+    def __init__(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
+        self.periods = origins[0].periods
+        self.lengths = np.array([origin.length for origin in origins])
+        self.ages = np.array([o.series.first + o.end - o.blend.end for o in origins])
+        self.is_log = np.array([origin.blend.log for origin in origins])
+        self.back, self.distinct = past_origins(self.lengths, self.periods)
+        self._read_values(origins)
+        self._read_seasons(origins, horizon)
+        self._run_members(origins, horizon)
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def _read_values(self, origins: Sequence[MixerOrigin]) -> None:
+        shape = len(origins), int(self.lengths.max())
+        values, self.observed = np.empty(shape), np.zeros(shape, dtype=bool)
+        self.last, self.size = np.empty(len(origins)), np.empty(len(origins))
+        never_negative = np.empty(len(origins), dtype=bool)
+        for row, (blend, series, end) in enumerate(origins):
+            transform, length = blend.transform, int(self.lengths[row])
+            own = transform.backward(transform.forward(series, end - length, end), None)
+            given = transform.spikes.hide(series).values[:end]
+            self.observed[row, -length:] = ~np.isnan(given[-length:])
+            never_negative[row] = np.fmin.reduce(given) >= 0 and own.min() >= 0
+            self.last[row] = own[-1]
+            own = own - own[-1]
+            self.size[row] = np.abs(own - own.mean()).mean()
+            values[row, :-length], values[row, -length:] = own[0], own
+        self.divisor = np.where(self.size > 0, self.size, 1)
+        self.raw = Track(values / self.divisor[:, None], self.lengths)
+        self.zero = -self.last / self.divisor
+        self.floor = np.where(never_negative, self.zero, -np.inf)
+
+    def _read_seasons(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
+        """Store the seasonal part as ``value = shift + factor * adjusted``, past and future."""
+        width = self.raw.values.shape[1]
+        seasonal = np.zeros((len(origins), width + horizon))
+        for row, origin in enumerate(origins):
+            member = origin.blend.members.get("adjusted")
+            if isinstance(member, SeasonallyAdjustedMember):
+                seasonal[row] = member.seasonality.at(self.ages[row] + np.arange(-width, horizon))
+        is_log = self.is_log[:, None]
+        growth = np.expm1(seasonal * is_log)
+        self._factor = 1 + growth
+        self._shift = np.where(
+            is_log, -growth * self.zero[:, None], seasonal / self.divisor[:, None]
+        )
+        adjusted = (self.raw.values - self._shift[:, :width]) / self._factor[:, :width]
+        self.adjusted, self._horizon = Track(adjusted, self.lengths), horizon
+
+    def season_at(self, back: Integers, steps: Integers) -> tuple[Floats, Floats]:
+        """Return the shift and the factor at steps after places, each (rows, places, steps)."""
+        distance = back[..., None] - steps + 1 + self._horizon
+        return take_before(self._shift, distance), take_before(self._factor, distance)
+
+    def _run_members(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
+        found = [
+            _member_paths(origin, back, horizon)
+            for origin, back in zip(origins, self.back, strict=True)
+        ]
+        self.members = self._stack([now for now, _ in found], MEMBER_NAMES)
+        self.past_members = self._stack([past for _, past in found], ("blend", *TRIED_MEMBERS))
+
+    def _stack(self, rows: list[dict[str, Floats]], names: Sequence[str]) -> dict[str, Floats]:
+        absent = np.full(rows[0]["blend"].shape, np.nan)
+        table = np.array([[row.get(name, absent) for name in names] for row in rows])
+        table = (table - per_row(self.last, table)) / per_row(self.divisor, table)
+        table = np.clip(table, -LARGEST_VALUE, LARGEST_VALUE)
+        return dict(zip(names, table.swapaxes(0, 1), strict=True))
+
+
+MEMBER_NAMES = (
+    "blend",
+    *TRIED_MEMBERS,
+    "direct",
+    *(f"blend without the last {count}" for count in IGNORED_VALUES),
+)
+
+
+def past_origins(lengths: Integers, periods: tuple[int, ...]) -> tuple[Integers, Mask]:
+    """Return how far back each row's past origins lie, and which of them are distinct.
+
+    The first lie 1, 2 and 3 values back. The others spread geometrically over the later half of
+    the row. Where the row has seasons enough, they lie whole seasons back, so that their steps
+    fall on the same phases as the real forecast's.
+    """
+    period = periods[0] if periods else 1
+    farthest = np.minimum(lengths // 2, max(FARTHEST_ORIGIN, 4 * period))[:, None]
+    spread = np.rint(np.maximum(farthest, 1) ** np.linspace(0, 1, PAST_ORIGINS))
+    back = np.maximum(spread, np.arange(1, PAST_ORIGINS + 1))
+    whole = np.minimum(np.rint(back / period), farthest // period) * period
+    back = np.where((back >= period) & (farthest >= 4 * period) & (back > 3), whole, back)
+    back = np.minimum(back, np.maximum(farthest, 1)).astype(int)
+    return back, np.diff(back, prepend=0) > 0
+
+
+def _member_paths(
+    origin: MixerOrigin, back: Integers, horizon: int
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Return the members' forecasts from one origin, and those from its past origins."""
+    blend, series, end = origin
+    tried = [name for name in TRIED_MEMBERS if name in blend.members]
+    ignored = max(IGNORED_VALUES)
+
+    def paths_from(distances: Integers, steps: int) -> dict[str, Floats]:
+        paths = blend.member_forecasts(tried, series, np.maximum(end - distances, 1), steps)
+        return paths | {"blend": blend.mean_of(paths)}
+
+    # The first rows are the origin itself and the ones just before it; one run serves all.
+    leads = max(min(horizon, LONGEST_LEAD), ignored)
+    distances = np.r_[np.arange(ignored + 1), back[ignored:]]
+    near = far = paths_from(distances, leads + ignored)
+    if horizon > leads:
+        far = paths_from(distances[: ignored + 1], horizon + ignored)
+    now = {name: far[name][:1, :horizon] for name in tried}
+    if "direct" in blend.members:
+        now |= blend.member_forecasts(["direct"], series, np.array([end]), horizon)
+    now["blend"] = blend.mean_of(now)
+    for count in IGNORED_VALUES:
+        now[f"blend without the last {count}"] = far["blend"][count, None, count : count + horizon]
+    return (
+        {name: path[0] for name, path in now.items()},
+        {name: paths[1:, :leads] for name, paths in near.items()},
+    )

@@ -1,0 +1,103 @@
+"""How each candidate did from past origins, at leads up to each step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrf_sktime.models.mixer.candidates import simple_forecasts
+from mrf_sktime.models.mixer.histories import (
+    IGNORED_VALUES,
+    LONGEST_LEAD,
+    Histories,
+    per_row,
+    take_before,
+)
+from mrf_sktime.utils.arrays import Floats, Integers
+
+# The steps that are tried: all of the first, then a few to each doubling.
+LEADS = np.unique(np.r_[1:9, np.rint(np.geomspace(8, LONGEST_LEAD, 36))]).astype(int)
+RECENT_DECAY = 0.55  # in the recent errors, each origin counts this share of the one after it
+
+
+class PastErrors(NamedTuple):
+    """Errors by candidate, each with shape (rows, steps, candidates) and NaN for none.
+
+    A step's figure pools all leads up to that step, each weighted by its length. So it is mostly
+    about leads like its own, and no later step changes it.
+    """
+
+    names: list[str]
+    overall: Floats  # the mean absolute error
+    recent: Floats  # the same, mostly of the latest origins
+    bias: Floats  # the mean error of the latest origins, actual minus forecast
+    lead: Floats  # the mean lead of the pooled errors, with shape (rows, steps)
+
+
+def _actuals(histories: Histories, leads: Integers) -> tuple[Floats, Floats]:
+    """Return what followed each past origin, and 1 where it is known: (rows, origins, leads)."""
+    distance = histories.back[..., None] - leads + 1
+    known = (distance > 0) & histories.distinct[..., None]
+    return histories.raw.before(distance), known * 1.0 * take_before(histories.observed, distance)
+
+
+def try_candidates(histories: Histories, steps: Integers) -> PastErrors:
+    """Forecast from the past origins with every candidate that can, and pool the errors."""
+    leads = LEADS[steps[-1] >= LEADS]
+    actuals, known = _actuals(histories, leads)
+    forecasts = {name: paths[..., leads - 1] for name, paths in histories.past_members.items()}
+    forecasts |= simple_forecasts(histories, histories.back, leads)
+    table = np.empty((len(forecasts), *actuals.shape))
+    for row, forecast in zip(table, forecasts.values(), strict=True):
+        row[...] = forecast
+    errors = actuals - np.maximum(table, per_row(histories.floor, actuals))
+    is_given = ~np.isnan(errors)
+    errors[~is_given] = 0
+    sizes = np.abs(errors)
+    fading = known * RECENT_DECAY ** (known.cumsum(axis=1) - 1)
+    last_lead = np.searchsorted(leads, steps, side="right") - 1
+
+    def pooled(figures: Floats, weights: Floats) -> Floats:
+        by_lead = np.einsum("crol,rol->rlc", figures, weights * leads)
+        return by_lead.cumsum(axis=1)[:, last_lead]
+
+    is_given = is_given * 1.0  # type: ignore[assignment]
+    counts, recent_counts = (_or_nan(pooled(is_given, each)) for each in (known, fading))
+    lead = pooled(np.broadcast_to(leads * 1.0, (1, *known.shape)), known)[..., 0] / counts[..., 0]
+    return PastErrors(
+        list(forecasts),
+        pooled(sizes, known) / counts,
+        pooled(sizes, fading) / recent_counts,
+        pooled(errors, fading) / recent_counts,
+        lead,
+    )
+
+
+def _or_nan(counts: Floats) -> Floats:
+    return np.where(counts > 0, counts, np.nan)
+
+
+def errors_at_phase(histories: Histories, steps: Integers) -> tuple[Floats, Floats]:
+    """Return the blend's mean absolute and mean error at exactly each step, as (rows, steps).
+
+    Only origins whole seasons back count, so both describe the step's own phase of the season.
+    """
+    period = histories.periods[0] if histories.periods else 1
+    actuals, known = _actuals(histories, steps)
+    known *= (histories.back % period == 0)[..., None] * (steps <= LONGEST_LEAD)
+    forecasts = histories.past_members["blend"].take(steps - 1, axis=-1, mode="clip")
+    errors = actuals - np.maximum(forecasts, per_row(histories.floor, actuals))
+    weights = known * np.sqrt(RECENT_DECAY) ** known.cumsum(axis=1)
+    weights = weights / _or_nan(weights.sum(axis=1, keepdims=True))
+    return (weights * np.abs(errors)).sum(axis=1), (weights * errors).sum(axis=1)
+
+
+def surprises(histories: Histories) -> dict[str, Floats]:
+    """Return the blend's errors on the last few values, by origin and lead, each (rows, 1)."""
+    count = max(IGNORED_VALUES)
+    actuals, known = _actuals(histories, np.arange(1, count + 1))
+    errors = (actuals - histories.past_members["blend"][..., :count]) * known
+    return {
+        f"surprise at lead {lead + 1} from {origin + 1} back": errors[:, origin, lead, None]
+        for origin in range(count)
+        for lead in range(origin + 1)
+    }

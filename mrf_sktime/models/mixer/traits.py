@@ -1,0 +1,125 @@
+"""What kind of series each row is: figures that hold for all of its steps.
+
+Each has shape (rows,). As with the candidates, a name must always mean the same figure.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrf_sktime.models.mixer.histories import Histories, take_before
+from mrf_sktime.utils.arrays import Floats, Mask
+
+HAAR_WIDTHS = 2 ** np.arange(8)
+DETAILS, RECENT_DETAILS = 96, 6  # per scale; they lie half a width apart, but at least a step
+SHORT, MEDIUM, LONG = 16, 64, 512  # the numbers of last values that are looked at
+MARKED_SHARES = (0.0, 0.1, 0.9, 1.0)  # quantiles that show where a forecast lies among the values
+NOTHING = 1e-9  # in sizes of the series; less than this is rounding
+
+
+class Traits(NamedTuple):
+    """Named figures, by how they depend on the unit of the series."""
+
+    plain: dict[str, Floats]  # not at all
+    sizes: dict[str, Floats]  # they are spreads, to be divided by a unit
+    marks: dict[str, Floats]  # they are values, to be compared with a forecast
+
+
+def describe_series(histories: Histories) -> Traits:
+    """Return the traits of each row; NaN where a row is too short to have one."""
+    traits = Traits({}, {}, {})
+    _add_settings(traits, histories)
+    _add_values(traits, histories)
+    _add_haar_details(traits, histories)
+    return traits
+
+
+def _share(happened: Floats | Mask, counted: Mask) -> Floats:
+    """Return the mean along the last axis of the entries that count."""
+    counts = counted.sum(axis=-1)
+    return (happened * counted).sum(axis=-1) / np.where(counts > 0, counts, np.nan)
+
+
+def _steps_since(happened: Mask) -> Floats:
+    """Return the logarithm of how long ago something last happened; the newest value is first."""
+    return np.log1p(np.where(happened.any(axis=1), happened.argmax(axis=1), LONG)) / 2 - 1
+
+
+def _add_settings(traits: Traits, histories: Histories) -> None:
+    lengths = histories.lengths
+    traits.plain["length"] = np.log(lengths) / 2 - 3
+    for name, period in zip(("season", "long season"), (*histories.periods, 1, 1), strict=False):
+        traits.plain[f"has a {name}"] = np.full(len(lengths), period > 1)
+        traits.plain[f"length of the {name}"] = np.full(len(lengths), np.log(period) / 2.5)
+        traits.plain[f"number of {name}s"] = np.log(np.minimum(lengths / period, 200)) / 2 - 1
+    traits.plain["logarithm"] = histories.is_log * 1.0
+    traits.plain["never negative"] = np.isfinite(histories.floor) * 1.0
+    traits.plain["values since the fit"] = np.log1p(np.maximum(histories.ages, 0)) / 3
+
+
+def _add_values(traits: Traits, histories: Histories) -> None:
+    """Add what the last values show: their range, zeros, gaps, changes and seasonal changes."""
+    raw, lengths = histories.raw, histories.lengths[:, None]
+    distance = np.broadcast_to(np.arange(1, LONG + 1), (len(lengths), LONG))
+    values, exists = raw.before(distance), distance <= lengths
+    for count in (1, 2, 3, 4):
+        traits.marks[f"value {count} back"] = values[:, count]
+    repeated = raw.latest(np.zeros_like(histories.lengths), LONG)
+    for count in (SHORT, LONG):
+        ordered = np.sort(repeated[:, :count], axis=1)
+        for share in MARKED_SHARES:
+            traits.marks[f"{share:.0%} of {count}"] = ordered[:, round(share * (count - 1))]
+    traits.marks["zero"] = histories.floor
+
+    is_zero = (np.abs(values - histories.zero[:, None]) < NOTHING) & exists
+    is_missing = ~take_before(histories.observed, distance).astype(bool) & exists
+    changes, has_change = values - raw.before(distance + 1), distance < lengths
+    moved = (np.abs(changes) > NOTHING) & has_change
+    for count in (SHORT, MEDIUM, LONG):
+        for name, happened, counted in (
+            ("zeros", is_zero, exists),
+            ("gaps", is_missing, exists),
+            ("repeats", ~moved, has_change),
+            ("falls", moved & (changes < 0), has_change),
+        ):
+            share = _share(happened[:, :count], counted[:, :count])
+            traits.plain[f"{name} in {count}"] = 2 * np.sqrt(share)
+    switches = is_zero[:, 1:] != is_zero[:, :-1]
+    traits.plain["switches to and from zero"] = 2 * np.sqrt(_share(switches, exists[:, 1:]))
+    traits.plain["since a zero"] = _steps_since(is_zero)
+    traits.plain["since anything but zero"] = _steps_since(~is_zero & exists)
+    traits.plain["since a change"] = _steps_since(moved)
+
+    sizes = np.abs(changes) * has_change
+    traits.sizes["change"] = _share(sizes, has_change)
+    traits.sizes["largest change"] = largest = sizes.max(axis=1)
+    traits.sizes["squared change"] = np.sqrt(_share(sizes**2, has_change))
+    traits.sizes["spread"] = np.ones(len(lengths))
+    traits.plain["since the largest change"] = _steps_since(sizes >= 0.9 * largest[:, None] - NOTHING)
+    for name, period in zip(("season", "long season"), histories.periods, strict=False):
+        seasonal = np.abs(values - raw.before(distance + period))
+        traits.sizes[f"change over a {name}"] = _share(seasonal, distance + period <= lengths)
+
+
+def _add_haar_details(traits: Traits, histories: Histories) -> None:
+    """Add how much the adjusted series moves at each scale, and whether its moves go on."""
+    widths = HAAR_WIDTHS[:, None]
+    spacing = np.maximum(widths // 2, 1)
+    back = np.broadcast_to(spacing * np.arange(DETAILS), (len(histories), len(widths), DETAILS))
+    newer, middle, older = (histories.adjusted.mean(back + k * widths, widths) for k in range(3))
+    details, earlier = newer - middle, middle - older
+    room = histories.lengths[:, None, None] - back
+    whole, paired = room >= 2 * widths, room >= 3 * widths
+    energy = _share(np.abs(details), whole)
+    recent = _share(np.abs(details[..., :RECENT_DETAILS]), whole[..., :RECENT_DETAILS])
+    agreement = _share(np.abs(details + earlier) - np.abs(details - earlier), paired)
+    shapes = {
+        "newest": np.arcsinh(details[..., 0] / (energy + NOTHING)),
+        "trend": 2 * _share(details, whole) / (energy + NOTHING),
+        "persistence": np.arcsinh(agreement / (energy + NOTHING)),
+    }
+    for column, width in enumerate(HAAR_WIDTHS):
+        traits.sizes[f"details of {width}"] = energy[:, column]
+        traits.sizes[f"recent details of {width}"] = recent[:, column]
+        for name, figures in shapes.items():
+            traits.plain[f"{name} detail of {width}"] = figures[:, column]

@@ -1,0 +1,112 @@
+"""Forecasting tasks: which kinds there are, and where a series is cut."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
+from mrf_sktime.utils.arrays import Integers
+from training import simulate
+from training.corpus import SUB_DAILY, band_of, draw_varied, sources_by_band
+from training.draws import Sample, chance, log_integer, pick
+from training.spoil import spoil
+
+# The kinds of task, each with its share of all fits.
+REAL = {SUB_DAILY: 17, "daily": 11, "weekly": 7, "monthly": 11, "quarterly": 6, "yearly": 6}
+SIMULATED: dict[Callable[[Generator], Sample], float] = {
+    simulate.within_days: 8,
+    simulate.daily: 5,
+    simulate.within_years: 7,
+    simulate.walk: 5,
+    simulate.growth: 4,
+    simulate.saturation: 2,
+    simulate.intermittent: 6,
+    simulate.counter: 1.5,
+    simulate.bursty: 2,
+    simulate.stationary: 1.5,
+}
+SHARES = REAL | {simulator.__name__ + " (simulated)": share for simulator, share in SIMULATED.items()}
+VALIDATION = "validation"  # real series as they are, from sources that are not trained on
+
+# By band: the usual least and greatest number of past values, and the usual horizons.
+HISTORIES = {
+    SUB_DAILY: (500, 6000),
+    "daily": (120, 6000),
+    "weekly": (60, 2500),
+    "monthly": (36, 500),
+    "quarterly": (16, 120),
+    "yearly": (10, 60),
+}
+HORIZONS = {
+    SUB_DAILY: (24, 48, 48, 96, 168),
+    "daily": (7, 14, 14, 28, 28, 90),
+    "weekly": (8, 13, 13, 26, 52),
+    "monthly": (6, 12, 18, 24),
+    "quarterly": (4, 8, 8, 12),
+    "yearly": (4, 6, 6, 10),
+}
+LONGEST_HORIZON, FAR_SHARE = 1500, 0.1  # this share of tasks look much further than is usual
+SPOILT_SHARE, GIVEN_PERIODS_SHARE = 0.14, 0.6
+STEPS_PER_TASK = 12
+# From this length on a fit costs more than a forecast, so it serves some later origins too.
+LONG_SERIES, LATER_ORIGINS = 400, 2
+
+
+class Task(NamedTuple):
+    """A series that is fitted up to its first end, and forecast from every end."""
+
+    series: SeriesArrays  # the future too
+    sp: tuple[int, ...] | None
+    ends: list[int]
+    steps: Integers
+    source: str
+
+
+def draw_task(rng: Generator, kind: str, data: Path) -> Task | None:
+    """Draw a task of a kind, or None if the series that was drawn is of no use."""
+    if kind == VALIDATION:
+        bands = sources_by_band(data / "validation", with_sums=False).values()
+        source = pick(rng, [source for sources, _ in bands for source in sources])
+        return _cut(rng, pick(rng, source), is_varied=False)
+    if kind in REAL:
+        return _cut(rng, draw_varied(rng, data / "train", kind), is_varied=True)
+    simulator = getattr(simulate, kind.removesuffix(" (simulated)"))
+    return _cut(rng, simulator(rng), is_varied=True)
+
+
+def _cut(rng: Generator, sample: Sample, is_varied: bool) -> Task | None:
+    values, calendar, source = sample
+    n = len(values)
+    band = band_of(calendar) if calendar or n < 300 else "daily"
+    horizon = pick(rng, HORIZONS[band])
+    if chance(rng, FAR_SHARE):
+        horizon = log_integer(rng, horizon, min(LONGEST_HORIZON, 0.7 * n))
+    horizon = min(horizon, n - MIN_VALUES - 2)
+    least, most = HISTORIES[band]
+    least, most = (MIN_VALUES, least) if is_varied and chance(rng, 0.08) else (least, 1.5 * most)
+    length = min(log_integer(rng, least, most), HISTORIES[band][1], n - horizon)
+    if length == n - horizon:  # or all long tasks of a series would have the same future
+        length = max(MIN_VALUES, int(length * rng.uniform(0.6, 1)))
+    start = int(rng.integers(n - horizon - length + 1))
+    values = values[start:]
+    if horizon < 1 or np.isnan(values[[0, length - 1]]).any():
+        return None
+    ends, latest = [length], min(len(values) - horizon, 2 * length)
+    if is_varied and chance(rng, SPOILT_SHARE):
+        values = spoil(rng, values, length, calendar[0] if calendar else 1)
+    elif is_varied and latest > length and (length >= LONG_SERIES or chance(rng, 0.15)):
+        later = rng.integers(length, min(latest, length + 8 * horizon), LATER_ORIGINS) + 1
+        ends += [end for end in np.unique(later).tolist() if not np.isnan(values[end - 1])]
+    sp = calendar if chance(rng, GIVEN_PERIODS_SHARE) else None
+    is_dated = chance(rng, 0.9)
+    series = SeriesArrays(values[: ends[-1] + horizon], calendar if is_dated else ())
+    return Task(series, sp, ends, _some_steps(rng, horizon), source)
+
+
+def _some_steps(rng: Generator, horizon: int) -> Integers:
+    """Return a few steps, spread evenly, and an early one. Neighbours would add little."""
+    spread = (np.arange(STEPS_PER_TASK) + rng.random(STEPS_PER_TASK)) * horizon / STEPS_PER_TASK
+    return np.unique([*(spread.astype(int) + 1), log_integer(rng, 1, min(horizon, 8))])
