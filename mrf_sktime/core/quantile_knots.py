@@ -1,0 +1,53 @@
+"""A distribution given by a few quantiles, its knots, and straight between them in normal scores.
+
+Knots lie along the last axis of an array. The other axes may be anything.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from mrf_sktime.utils.arrays import Floats
+
+_LOWER_LEVELS = np.array([0.002, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4])
+# The levels that a mixer's network gives. Saved weights rely on them.
+LEARNED_LEVELS = np.r_[_LOWER_LEVELS, 0.5, 1 - _LOWER_LEVELS[::-1]]
+OUTERMOST_SCORE = 7.0  # the tails go on straight to here, which is a level of about 1e-12
+SCORES = np.r_[-OUTERMOST_SCORE, ndtri(LEARNED_LEVELS), OUTERMOST_SCORE]
+MEDIAN = len(SCORES) // 2  # its place among the knots
+TAIL_REACH = (SCORES[-1] - SCORES[-2]) / (SCORES[-2] - SCORES[-3])  # in outermost learned gaps
+
+
+def with_tails(learned: Floats) -> Floats:
+    """Return the knots for quantiles at the learned levels."""
+    ends, inner = learned[..., [0, -1]], learned[..., [1, -2]]
+    tails = ends + TAIL_REACH * (ends - inner)
+    return np.concatenate([tails[..., :1], learned, tails[..., 1:]], axis=-1)
+
+
+def quantiles_at(knots: Floats, levels: Floats) -> Floats:
+    """Return the quantiles at any levels from 0 to 1, along the last axis."""
+    places = np.interp(ndtri(levels), SCORES, np.arange(len(SCORES)))
+    below = places.astype(int)
+    low, high = knots[..., below], knots[..., np.minimum(below + 1, len(SCORES) - 1)]
+    return np.minimum(low + (places - below) * (high - low), high)  # rounding must not cross them
+
+
+def normal_weights(scores: Floats) -> Floats:
+    """Return the probability that each of some evenly spaced normal scores stands for."""
+    density = np.exp(-(scores**2) / 2)
+    return density / density.sum()
+
+
+def _shares_in_the_mean() -> Floats:
+    scores = np.linspace(-OUTERMOST_SCORE, OUTERMOST_SCORE, 5601)
+    hats = np.array([np.interp(scores, SCORES, knot) for knot in np.eye(len(SCORES))])
+    return hats @ normal_weights(scores)
+
+
+MEAN_SHARES = _shares_in_the_mean()
+
+
+def mean_of(knots: Floats) -> Floats:
+    """Return the distribution's mean; exactly the median where all knots are equal."""
+    median = knots[..., MEDIAN]
+    return median + ((knots - median[..., None]) * MEAN_SHARES).sum(axis=-1)

@@ -1,0 +1,88 @@
+"""Train the network on the shards, keep the epoch that is best on validation, and write it."""
+
+from copy import deepcopy
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
+
+from mrf_sktime.models.mixer.network import LAYER_PREFIX, MixerNetwork
+from training.losses import batch_of, score, training_loss
+from training.network import TorchNetwork
+from training.probes import column_names, fingerprint
+from training.rows import Rows, read_shards, shard_path
+from training.tasks import VALIDATION
+
+BATCH, LEARNING_RATE, WEIGHT_DECAY, LARGEST_GRADIENT = 1024, 2e-3, 0.1, 1.0
+WARM_UP = 0.02  # this share of the steps raises the learning rate, and the rest lower it to zero
+AVERAGED_SHARE = 0.05  # the weights are a moving average over about this share of the steps
+
+
+def train(
+    folder: Path, shards: list[tuple[str, int]], epochs: int, seed: int, threads: int, out: Path
+) -> None:
+    """Run the epochs that are left, and write the best weights."""
+    torch.set_num_threads(threads)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(seed)
+    rows = read_shards([shard_path(folder, *each) for each in shards if each[0] != VALIDATION])
+    held_out = read_shards([shard_path(folder, *each) for each in shards if each[0] == VALIDATION])
+    print(f"{rows.task[-1] + 1:,} tasks with {len(rows.actual):,} steps")
+    steps = epochs * (len(rows.actual) // BATCH)
+    network = TorchNetwork(*column_names())
+    average = AveragedModel(
+        network, multi_avg_fn=get_ema_multi_avg_fn(1 - 1 / max(AVERAGED_SHARE * steps, 1))
+    )
+    optimiser = torch.optim.AdamW(
+        network.parameters(), LEARNING_RATE, (0.9, 0.98), weight_decay=WEIGHT_DECAY, fused=True
+    )
+    schedule = torch.optim.lr_scheduler.LambdaLR(
+        optimiser, lambda step: min((step + 1) / (WARM_UP * steps), 1 - step / steps)
+    )
+    best = deepcopy(network)
+    parts = {"network": network, "average": average, "best": best}
+    parts |= {"optimiser": optimiser, "schedule": schedule}
+    checkpoint, losses = folder / f"{len(shards)} shards {epochs} epochs.pt", []
+    if checkpoint.exists():
+        saved = torch.load(checkpoint)
+        losses = saved["losses"]
+        for name, part in parts.items():
+            part.load_state_dict(saved[name])
+
+    for epoch in range(len(losses), epochs):
+        for batch in _batches(rows, np.random.default_rng([seed, epoch])):
+            optimiser.zero_grad()
+            training_loss(network(batch.inputs, batch.records, batch.offsets), batch).backward()
+            torch.nn.utils.clip_grad_norm_(network.parameters(), LARGEST_GRADIENT)
+            optimiser.step()
+            schedule.step()
+            average.update_parameters(network)
+        result = score(average.module, held_out)
+        print(f"epoch {epoch + 1}: {result}", flush=True)
+        losses.append(result.quantile_loss)
+        if losses[-1] == min(losses):
+            best.load_state_dict(average.module.state_dict())
+        state = {name: part.state_dict() for name, part in parts.items()}
+        torch.save(state | {"losses": losses}, checkpoint.with_suffix(".part"))
+        checkpoint.with_suffix(".part").replace(checkpoint)
+    write_weights(best.export(), out)
+
+
+def _batches(rows: Rows, rng: np.random.Generator) -> map:
+    order = rng.permutation(len(rows.actual))
+    whole = order[: len(order) // BATCH * BATCH].reshape(-1, BATCH)
+    return map(lambda chosen: batch_of(rows, chosen), whole)
+
+
+def write_weights(network: MixerNetwork, path: Path) -> None:
+    """Write a network, and what it reads from the probes today."""
+    candidates, inputs = list(network.candidates), list(network.inputs)
+    with path.open("wb") as file:
+        np.savez_compressed(
+            file,
+            candidates=candidates,
+            inputs=inputs,
+            fingerprint=fingerprint(candidates, inputs).astype(np.float32),
+            **{LAYER_PREFIX + name: layer for name, layer in network.layers.items()},
+        )

@@ -1,0 +1,82 @@
+"""What the network is trained to lower, and the score by which its epoch is chosen."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import huber_loss
+
+from mrf_sktime.core.quantile_knots import LEARNED_LEVELS, MEAN_SHARES, SCORES, TAIL_REACH
+from training.network import Output, TorchNetwork
+from training.rows import Rows
+
+LEVELS = torch.tensor(LEARNED_LEVELS, dtype=torch.float32)
+DECILES = np.flatnonzero((LEARNED_LEVELS > 0.09) & (LEARNED_LEVELS < 0.91))
+LOW, MIDDLE, HIGH = DECILES[[0, 4, -1]].tolist()
+# The tails' losses are small by nature, so they count more. So does the median, as the forecast.
+_emphasis = np.exp(SCORES[1:-1] ** 2 / 4) * np.where(LEARNED_LEVELS == 0.5, 5, 1)
+EMPHASIS = torch.tensor(_emphasis / _emphasis.sum(), dtype=torch.float32)
+SHARES = torch.tensor(MEAN_SHARES, dtype=torch.float32)
+WIDE = 10.0  # in units; a row whose 80% interval is this wide counts half
+DISAGREEMENT_COST = 0.003  # a mean of near candidates is safer than one of far ones that cancel
+# With this share of zeros, the distribution's mean is judged too, by its squared error.
+MANY_ZEROS, MEAN_EMPHASIS, LARGEST_SQUARED = 0.12, 0.6, 10.0
+SCORED_ROWS = 16384
+
+
+class Score(NamedTuple):
+    """Geometric means over the sources, of losses over the blend's absolute error."""
+
+    quantile_loss: float
+    absolute_error: float
+    coverage: float  # of the 80% interval, over all rows
+
+
+def batch_of(rows: Rows, chosen: np.ndarray | slice) -> Rows:
+    """Return some rows as single-precision tensors."""
+    return Rows(*(torch.from_numpy(column[chosen]).float() for column in rows))
+
+
+def _pinball(quantiles: Tensor, batch: Rows) -> Tensor:
+    errors = batch.actual[:, None] - torch.maximum(quantiles, batch.floor[:, None])
+    return 2 * torch.maximum(LEVELS * errors, (LEVELS - 1) * errors)
+
+
+def training_loss(output: Output, batch: Rows) -> Tensor:
+    """Return the batch's mean loss. No row's weight looks at its outcome, which would bias it."""
+    quantiles = output.quantiles
+    width = (quantiles[:, HIGH] - quantiles[:, LOW]).detach()
+    losses = _pinball(quantiles, batch) @ EMPHASIS + DISAGREEMENT_COST * output.disagreement
+
+    ends = quantiles[:, [0, -1]]
+    tails = ends + TAIL_REACH * (ends - quantiles[:, [1, -2]])
+    knots = torch.cat([tails[:, :1], quantiles, tails[:, 1:]], 1)
+    mean = torch.maximum(knots, batch.floor[:, None]) @ SHARES
+    unit = batch.unit.clamp(max=2)
+    squared = 2 * huber_loss(mean * unit, batch.actual * unit, reduction="none", delta=LARGEST_SQUARED)
+    losses = losses + MEAN_EMPHASIS * (batch.zeros > MANY_ZEROS) * squared
+    return (losses / (1 + width / WIDE)).mean()
+
+
+@torch.no_grad()
+def score(network: TorchNetwork, rows: Rows) -> Score:
+    """Compare the network with the blend, in the units of each series' changes."""
+    parts = []
+    for start in range(0, len(rows.actual), SCORED_ROWS):
+        batch = batch_of(rows, slice(start, start + SCORED_ROWS))
+        quantiles = network(batch.inputs, batch.records, batch.offsets).quantiles
+        losses = _pinball(quantiles, batch)
+        inside = (quantiles[:, LOW] <= batch.actual) & (batch.actual <= quantiles[:, HIGH])
+        parts.append(torch.stack([losses[:, DECILES].mean(1), losses[:, MIDDLE], inside]))
+    *losses, inside = torch.cat(parts, 1).numpy()
+    # One task with a break that nobody could foresee must not decide for its whole source.
+    blend = np.abs(rows.actual)
+    task_error = np.bincount(rows.task, blend * rows.unit) / np.maximum(np.bincount(rows.task), 1)
+    weights = rows.unit / np.sqrt(1 + task_error[rows.task] ** 2)
+    sources = np.unique(rows.source, return_inverse=True)[1]
+    ratios = [
+        np.bincount(sources, weights * each) / np.bincount(sources, weights * blend)
+        for each in losses
+    ]
+    return Score(*np.exp(np.log(ratios).mean(axis=1)).tolist(), float(inside.mean()))

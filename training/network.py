@@ -1,0 +1,85 @@
+"""The mixer's network in PyTorch. ``mrf_sktime/models/mixer/network.py`` explains each step."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import layer_norm, silu, softplus
+
+from mrf_sktime.models.mixer.inputs import RECORD
+from mrf_sktime.models.mixer.network import (
+    LARGEST_LOG_SCALE,
+    LEAST_WEIGHT,
+    LOWER_GAPS,
+    SCORE_GAPS,
+    MixerNetwork,
+)
+
+WIDTH, BLOCKS = 192, 3
+BLEND_HEAD_START = 4.0  # in scores: an untrained network gives the blend half of the weight
+ABSENT_SCORE = -1e4
+
+
+class Output(NamedTuple):
+    """The network's answer for a batch of rows."""
+
+    weights: Tensor
+    quantiles: Tensor
+    disagreement: Tensor
+
+
+class TorchNetwork(nn.Module):
+    """Residual blocks, and heads for the candidates' weights and the gaps between quantiles."""
+
+    def __init__(self, candidates: list[str], inputs: list[str]) -> None:
+        super().__init__()
+        self.candidates, self.inputs = candidates, inputs
+        trunk = {"entry": (len(inputs) + len(RECORD) * len(candidates), WIDTH)}
+        for block in range(BLOCKS):
+            trunk |= {f"widen {block}": (WIDTH, WIDTH), f"narrow {block}": (WIDTH, WIDTH)}
+        heads = {"scores": len(candidates), "gates": len(RECORD) + 2, "spread": 2 + len(SCORE_GAPS)}
+        sizes = trunk | {name: (WIDTH, size) for name, size in heads.items()}
+        self.layers = nn.ModuleDict({name: nn.Linear(*size) for name, size in sizes.items()})
+        self.trunk = list(trunk)
+        self.score_gaps = torch.tensor(SCORE_GAPS, dtype=torch.float32)
+        with torch.no_grad():
+            for name in heads:
+                self.layers[name].weight.zero_()
+                self.layers[name].bias.zero_()
+            self.layers["scores"].bias[candidates.index("blend")] = BLEND_HEAD_START
+            self.layers["gates"].bias[len(RECORD)] = -1  # and candidates far from it get little
+
+    def forward(self, inputs: Tensor, records: Tensor, offsets: Tensor) -> Output:
+        layers = self.layers
+        state = layers["entry"](torch.cat([inputs, records.flatten(1)], 1))
+        for block in range(BLOCKS):
+            hidden = silu(layers[f"widen {block}"](layer_norm(state, (WIDTH,))))
+            state = state + layers[f"narrow {block}"](hidden)
+        state = layer_norm(state, (WIDTH,))
+
+        marks = torch.cat([records, records[:, :1].abs(), records[:, -1:].abs()], 1)
+        scores = layers["scores"](state) + (layers["gates"](state)[..., None] * marks).sum(1)
+        # Scores far below the best change nothing, and their denormal weights are slow.
+        scores = scores.masked_fill(offsets.isnan(), ABSENT_SCORE)
+        soft = (scores - scores.detach().amax(1, keepdim=True)).clamp(min=-30).softmax(1)
+        trimmed = (soft.detach() - LEAST_WEIGHT).clamp(min=0)
+        # A candidate without weight keeps its gradient, so that it can come back.
+        weights = trimmed / trimmed.sum(1, keepdim=True) + (soft - soft.detach())
+
+        offsets = offsets.nan_to_num(0)
+        median = (weights * offsets).sum(1, keepdim=True)
+        disagreement = (weights * (offsets - median.detach()).abs()).sum(1, keepdim=True)
+        own, shared, shape = layers["spread"](state).split([1, 1, len(SCORE_GAPS)], 1)
+        scale = own.clamp(max=LARGEST_LOG_SCALE).exp() + softplus(shared) * disagreement.detach()
+        heights = (scale * softplus(shape) * self.score_gaps).cumsum(1)
+        heights = torch.cat([torch.zeros_like(median), heights], 1)
+        return Output(weights, median + heights - heights[:, LOWER_GAPS, None], disagreement[:, 0])
+
+    def export(self) -> MixerNetwork:
+        """Return the network as the package runs it, in half precision."""
+        layers = {
+            name: torch.cat([layer.weight.T, layer.bias[None]]).detach().numpy().astype(np.float16)
+            for name, layer in self.layers.items()
+        }
+        return MixerNetwork(tuple(self.candidates), tuple(self.inputs), layers)
