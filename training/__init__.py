@@ -1,1 +1,1 @@
-"""How the mixer's weights are made. Run ``python -m training --help``; docs/training.md explains."""
+"""How the mixer's weights are made. docs/training.md explains."""

@@ -1,5 +1,6 @@
 """Train the network on the shards, keep the epoch that is best on validation, and write it."""
 
+from collections.abc import Iterator
 from copy import deepcopy
 from pathlib import Path
 
@@ -69,10 +70,10 @@ def train(
     write_weights(best.export(), out)
 
 
-def _batches(rows: Rows, rng: np.random.Generator) -> map:
+def _batches(rows: Rows, rng: np.random.Generator) -> Iterator[Rows]:
     order = rng.permutation(len(rows.actual))
     whole = order[: len(order) // BATCH * BATCH].reshape(-1, BATCH)
-    return map(lambda chosen: batch_of(rows, chosen), whole)
+    return (batch_of(rows, chosen) for chosen in whole)
 
 
 def write_weights(network: MixerNetwork, path: Path) -> None:

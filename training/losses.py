@@ -54,7 +54,9 @@ def training_loss(output: Output, batch: Rows) -> Tensor:
     knots = torch.cat([tails[:, :1], quantiles, tails[:, 1:]], 1)
     mean = torch.maximum(knots, batch.floor[:, None]) @ SHARES
     unit = batch.unit.clamp(max=2)
-    squared = 2 * huber_loss(mean * unit, batch.actual * unit, reduction="none", delta=LARGEST_SQUARED)
+    squared = 2 * huber_loss(
+        mean * unit, batch.actual * unit, reduction="none", delta=LARGEST_SQUARED
+    )
     losses = losses + MEAN_EMPHASIS * (batch.zeros > MANY_ZEROS) * squared
     return (losses / (1 + width / WIDE)).mean()
 

@@ -244,7 +244,9 @@ def bursty(rng: Generator) -> Sample:
         heights = rng.normal(size=pick(rng, (2, 3, 50)))
         signal += log_uniform(rng, 0.1, 1) * heights[states % len(heights)]
     values = np.exp(np.clip(signal, -12, 12)) * pick(rng, (1, 0), (9, 1))
-    starts = events(rng, n, log_uniform(rng, 0.001, 0.08)) * rng.lognormal(0, rng.uniform(0, 1.5), n)
+    starts = events(rng, n, log_uniform(rng, 0.001, 0.08)) * rng.lognormal(
+        0, rng.uniform(0, 1.5), n
+    )
     if chance(rng, 0.3):
         starts[:: pick(rng, (6, 12, day))] += rng.exponential()
     length = log_integer(rng, 1, 30)

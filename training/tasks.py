@@ -28,7 +28,9 @@ SIMULATED: dict[Callable[[Generator], Sample], float] = {
     simulate.bursty: 2,
     simulate.stationary: 1.5,
 }
-SHARES = REAL | {simulator.__name__ + " (simulated)": share for simulator, share in SIMULATED.items()}
+SHARES = REAL | {
+    simulator.__name__ + " (simulated)": share for simulator, share in SIMULATED.items()
+}
 VALIDATION = "validation"  # real series as they are, from sources that are not trained on
 
 # By band: the usual least and greatest number of past values, and the usual horizons.

@@ -3,6 +3,8 @@
 Knots lie along the last axis of an array. The other axes may be anything.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -15,6 +17,8 @@ OUTERMOST_SCORE = 7.0  # the tails go on straight to here, which is a level of a
 SCORES = np.r_[-OUTERMOST_SCORE, ndtri(LEARNED_LEVELS), OUTERMOST_SCORE]
 MEDIAN = len(SCORES) // 2  # its place among the knots
 TAIL_REACH = (SCORES[-1] - SCORES[-2]) / (SCORES[-2] - SCORES[-3])  # in outermost learned gaps
+# Any forecaster's distribution is read at these: the learned ones, and every half of a score.
+FINE_SCORES = np.union1d(SCORES[1:-1], np.arange(-10, 11) / 2)
 
 
 def with_tails(learned: Floats) -> Floats:
@@ -32,22 +36,34 @@ def quantiles_at(knots: Floats, levels: Floats) -> Floats:
     return np.minimum(low + (places - below) * (high - low), high)  # rounding must not cross them
 
 
-def normal_weights(scores: Floats) -> Floats:
-    """Return the probability that each of some evenly spaced normal scores stands for."""
-    density = np.exp(-(scores**2) / 2)
-    return density / density.sum()
+def _integrals(scores: Floats) -> tuple[Floats, Floats]:
+    """Return each knot's share in the mean, and each pair's share in the mean square."""
+    dense = np.linspace(-OUTERMOST_SCORE, OUTERMOST_SCORE, 5601)
+    density = np.exp(-(dense**2) / 2)
+    hats = np.array([np.interp(dense, scores, knot) for knot in np.eye(len(scores))])
+    weighted = hats * density / density.sum()
+    return weighted.sum(axis=1), np.einsum("as,bs->ab", weighted, hats)
 
 
-def _shares_in_the_mean() -> Floats:
-    scores = np.linspace(-OUTERMOST_SCORE, OUTERMOST_SCORE, 5601)
-    hats = np.array([np.interp(scores, SCORES, knot) for knot in np.eye(len(SCORES))])
-    return hats @ normal_weights(scores)
-
-
-MEAN_SHARES = _shares_in_the_mean()
+MEAN_SHARES = _integrals(SCORES)[0]
 
 
 def mean_of(knots: Floats) -> Floats:
     """Return the distribution's mean; exactly the median where all knots are equal."""
     median = knots[..., MEDIAN]
     return median + ((knots - median[..., None]) * MEAN_SHARES).sum(axis=-1)
+
+
+@cache
+def _fine_integrals() -> tuple[Floats, Floats]:
+    return _integrals(FINE_SCORES)
+
+
+def moments_of(knots: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and the variance of a distribution with knots at the `FINE_SCORES`."""
+    shares, pair_shares = _fine_integrals()
+    median = knots[..., len(FINE_SCORES) // 2]
+    moves = knots - median[..., None]
+    shift = moves @ shares
+    moves -= shift[..., None]
+    return median + shift, ((moves @ pair_shares) * moves).sum(axis=-1)

@@ -74,11 +74,14 @@ def count_observed(values: Floats) -> int:
     return len(values) - int(np.count_nonzero(np.isnan(values)))
 
 
-def floor_at_zero(forecasts: Floats, values: Floats, ends: Integers) -> Floats:
-    """Raise forecasts of shape (ends, steps) to zero, where no value before the end is lower."""
-    if not forecasts.min() < 0:
+def floor_at_zero(
+    forecasts: Floats, values: Floats, ends: Integers, starts: Integers | int = 0
+) -> Floats:
+    """Raise each end's forecasts to zero, unless ``values[start:end]`` goes lower."""
+    if not (forecasts < 0).any():
         return forecasts
-    never_negative = np.fmin.accumulate(values)[ends - 1] >= 0
+    negatives = np.r_[0, np.cumsum(values < 0)]
+    never_negative = negatives[ends] == negatives[starts]
     return np.where(never_negative[:, None], np.maximum(forecasts, 0), forecasts)
 
 

@@ -5,16 +5,19 @@ from typing import Any
 from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.base import ArrayForecaster
-from mrf_sktime.models.blend import BlendMethod
+from mrf_sktime.models.blend import BlendModel
+from mrf_sktime.models.interface import Model
+from mrf_sktime.models.mixer.model import MixerMethod, MixerModel
 from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers
-from mrf_sktime.utils.checks import draw_seed
+from mrf_sktime.utils.checks import check_choice, draw_seed
+from mrf_sktime.utils.threads import single_threaded
 
 
 class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
-    """The recommended forecaster: a blend of a few multiresolution models, with no tuning.
+    """The recommended forecaster: a learned mix of multiresolution models, with no tuning.
 
-    The series' length and seasons decide which members take part:
+    A few regressions are fitted, as the series' length and seasons allow:
 
     - "anchored": the default `MultiresolutionForecaster`.
     - "adjusted": the same, after removing slowly changing seasonal profiles.
@@ -23,14 +26,23 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
       the same phase of the season. From 300 values and many seasons.
     - "trend": a smoothed level that moves on by the mean change. Below 300 values.
 
-    A series that was never negative gets no negative forecast. In-sample predictions come from
-    the anchored member alone, because the others have seen the values that they would predict.
+    About fifty simple forecasts join them, such as "median of 15" or "last season". A small
+    network, trained once and shipped with the package, weighs them all for each step. The weighted
+    mean is the median, and the network places the other quantiles round it.
+
+    A series that was never negative gets no negative forecast, and a running total never falls.
+    In-sample predictions come from the anchored member alone, because the others have seen the
+    values that they would predict.
 
     Parameters
     ----------
     sp : "auto", None, int or sequence of int, default="auto"
         Seasonal periods. "auto" reads them from the frequency, or finds them in the data.
         A period is left out unless the series covers it twice.
+    point : {"auto", "median", "mean"}, default="auto"
+        What ``predict`` gives. "auto" is the mean for a series with irregular zeros in about a
+        fifth of its recent values or more, whose median is often 0, and otherwise the median.
+        Closed days, solar nights and a single run of zeros do not count.
     missing : {"fill", "raise"}, default="fill"
         Fill NaN and absent stamps from earlier values, with a warning, or refuse them.
     on_error : {"raise", "naive"}, default="raise"
@@ -38,15 +50,18 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     n_jobs : int, optional
         Number of joblib workers for many series.
     random_state : int, RandomState or None, default=None
-        No member is random, so this has no effect on the result.
+        Nothing is random, so this has no effect on the result.
     verbose : int, default=0
         Above 0, show a progress bar for many series.
 
     Attributes
     ----------
     member_weights_ : dict
-        Each member's weight; they sum to one. For many series, this and the next four
-        attributes are a Series with one entry each.
+        The weight of each member, and of every other forecast that has any, largest first. They
+        sum to one, and are averaged over the first season's steps after the fit. For many series,
+        this and the next five attributes are a Series with one entry each.
+    point_ : {"median", "mean"}
+        What ``predict`` gives.
     sp_ : tuple of int
         The periods used.
     log_ : bool
@@ -61,13 +76,13 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     >>> from sktime.datasets import load_airline
     >>> from mrf_sktime import AutoMultiresolutionForecaster
     >>> forecaster = AutoMultiresolutionForecaster().fit(load_airline())
-    >>> {name: round(weight, 2) for name, weight in forecaster.member_weights_.items()}
-    {'anchored': 0.2, 'adjusted': 0.4, 'trend': 0.4}
+    >>> forecaster.point_, round(sum(forecaster.member_weights_.values()), 6)
+    ('median', 1.0)
     >>> forecaster.predict_interval(fh=12, coverage=0.8).shape
     (12, 2)
     """
 
-    member_weights_ = FittedAttribute({"naive": 1.0})
+    point_ = FittedAttribute("median")
     aggregation_ = FittedAttribute(())
     n_coefficients_ = FittedAttribute(())
     log_ = FittedAttribute(False)
@@ -76,6 +91,7 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         self,
         sp: Any = "auto",
         *,
+        point: str = "auto",
         missing: str = "fill",
         on_error: str = "raise",
         n_jobs: int | None = None,
@@ -83,6 +99,7 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         verbose: int = 0,
     ) -> None:
         self.sp = sp
+        self.point = point
         self.missing = missing
         self.on_error = on_error
         self.n_jobs = n_jobs
@@ -90,11 +107,24 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         self.verbose = verbose
         super().__init__()
 
-    def _method(self, steps: Integers | None, panel: SeriesPanel) -> BlendMethod:
+    @property
+    def member_weights_(self) -> Any:
+        """The weight of each forecast that is mixed; they sum to one."""
+
+        def weights(model: Model, number: int) -> dict[str, float]:
+            if not isinstance(model, MixerModel | BlendModel):
+                return {"naive": 1.0}
+            return model.fitted_weights(self._fitted_panel.panel.arrays(number))
+
+        with single_threaded():
+            return self._per_series(weights)
+
+    def _method(self, steps: Integers | None, panel: SeriesPanel) -> MixerMethod:
         draw_seed(self.random_state)
-        return BlendMethod(check_periods(self.sp))
+        point = check_choice("point", self.point, ("auto", "median", "mean"))
+        return MixerMethod(check_periods(self.sp), None if point == "auto" else point)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return the settings that sktime's conformance suite tries."""
-        return [{}, {"sp": [2, 4]}]
+        return [{}, {"sp": [2, 4], "point": "mean"}]

@@ -229,10 +229,9 @@ class ArrayForecaster(Saveable, DistributionMethods):
         inputs = step_inputs(fitted.panel, X, steps, every_step)
         fitted = without_lacking_inputs(fitted, inputs, options)
         per_series = steps.repeat(fitted.panel.n_columns, axis=0)
-        points = point_forecasts(fitted, per_series, inputs, options)
         if levels is None:
-            return points
-        return quantile_forecasts(fitted, points, per_series, np.array(levels), options)
+            return point_forecasts(fitted, per_series, inputs, options)
+        return quantile_forecasts(fitted, per_series, inputs, np.array(levels), options)
 
     def _predict(
         self, fh: ForecastingHorizon, X: Any, fitted: FittedPanel | None = None

@@ -3,11 +3,16 @@
 from collections.abc import Callable
 from copy import copy
 from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import pandas as pd
+from scipy.special import ndtr
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.utils.validation.forecasting import check_alpha
+
+from mrf_sktime.core.quantile_knots import FINE_SCORES, moments_of
+from mrf_sktime.utils.arrays import Floats
 
 
 class DistributionMethods(BaseForecaster):
@@ -25,7 +30,7 @@ class DistributionMethods(BaseForecaster):
         return quantiles.set_axis(columns, axis=1)
 
     def predict_quantiles(self, fh: Any = None, X: Any = None, alpha: Any = None) -> pd.DataFrame:
-        """Forecast quantiles, from the errors that the model made at past origins.
+        """Forecast quantiles.
 
         Parameters
         ----------
@@ -46,7 +51,7 @@ class DistributionMethods(BaseForecaster):
         return self._answer(partial(self._predict_quantiles, alpha=levels), fh, X)
 
     def predict_interval(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> pd.DataFrame:
-        """Forecast central intervals, from the errors that the model made at past origins.
+        """Forecast central intervals.
 
         Parameters
         ----------
@@ -66,20 +71,37 @@ class DistributionMethods(BaseForecaster):
         shares = check_alpha(coverage, name="coverage")
         return self._answer(partial(self._predict_interval, coverage=shares), fh, X)
 
+    def _fine_knots(self, fh: ForecastingHorizon, X: Any) -> tuple[Floats, pd.Index, pd.Index]:
+        """Return quantiles of shape (rows, variables, `FINE_SCORES`), with labels for two axes."""
+        quantiles = self._predict_quantiles(fh=fh, X=X, alpha=ndtr(FINE_SCORES).tolist())
+        variables = pd.Index([variable for variable, _ in quantiles.columns[:: len(FINE_SCORES)]])
+        knots = quantiles.to_numpy().reshape(len(quantiles), len(variables), -1)
+        return knots, quantiles.index, variables
+
+    def _predict_var(self, fh: ForecastingHorizon, X: Any, cov: bool = False) -> pd.DataFrame:
+        knots, index, variables = self._fine_knots(fh, X)
+        return pd.DataFrame(moments_of(knots)[1], index, variables)
+
+    def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
+        if find_spec("skpro") is None:
+            labelled = copy(self)  # sktime takes the mean from ``predict``, and needs a frame
+            labelled.predict = self._predict
+            return BaseForecaster._predict_proba(labelled, fh=fh, X=X, marginal=marginal)
+        from mrf_sktime.forecasting.skpro_distribution import QuantileDistribution
+
+        return QuantileDistribution(*self._fine_knots(fh, X))
+
     def predict_var(self, fh: Any = None, X: Any = None, cov: bool = False) -> pd.DataFrame:
-        """Forecast the variance of a normal distribution with the same quartiles.
+        """Forecast the variance of the distribution that ``predict_quantiles`` describes.
 
         ``fh`` and ``X`` are as in ``predict_interval``. ``cov`` has no effect.
         """
-        return self._answer(lambda fh, X: self._predict_var(fh=fh, X=X, cov=cov), fh, X)
+        return self._answer(self._predict_var, fh, X)
 
     def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
-        """Forecast a normal distribution round the point forecast, with that variance.
+        """Forecast the distribution that ``predict_quantiles`` describes, as an object of skpro.
 
-        ``fh`` and ``X`` are as in ``predict_interval``. ``marginal`` has no effect.
+        Without skpro it is sktime's normal distribution round the point forecast, with the same
+        variance. ``fh`` and ``X`` are as in ``predict_interval``. ``marginal`` has no effect.
         """
-        labelled = copy(self)  # sktime takes the mean from ``predict``, and must get it as a frame
-        labelled.predict = self._predict
-        return self._answer(
-            lambda fh, X: labelled._predict_proba(fh=fh, X=X, marginal=marginal), fh, X
-        )
+        return self._answer(self._predict_proba, fh, X)

@@ -1,12 +1,13 @@
 """Points and quantiles from a fitted panel. Any number of threads may ask at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from mrf_sktime.core.quantile_knots import quantiles_at
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
 from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions, warn_of_failures
@@ -18,6 +19,8 @@ from mrf_sktime.utils.parallel import attempt, map_batches
 from mrf_sktime.utils.threads import single_threaded
 
 IN_SAMPLE_CELLS = 4_000_000  # origins x window handled at once, which is 32 MB
+KEPT_STEPS = 200_000  # series x steps whose knots are kept for the next call, which is 32 MB
+NO_LEVELS = np.empty(0)
 
 Item = tuple[Any, ...]  # a model, its series, and whatever else the work on them needs
 
@@ -45,77 +48,119 @@ def point_forecasts(
     fitted: FittedPanel, steps: Integers, inputs: Sequence[StepInputs], options: RunOptions
 ) -> Floats:
     """Return the values at ``steps``. Both have shape (series, steps); 0 is the last stamp."""
-    method, panel = fitted.method, fitted.panel
-    models, batch = fitted.acting_models, panel.all_arrays()
     values = np.full(steps.shape, np.nan)
     if steps.max() > 0:
-        ahead = np.flatnonzero(np.bincount(steps[steps > 0]))
-        items = list(zip(models, batch, (each.future for each in inputs), strict=True))
-        # A pool makes one predict call per step. Shipping a linear model costs more than using it.
-        n_jobs = options.n_jobs if method.is_slow and not method.is_pooled else 1
-        run = partial(_forecast, method, ahead)
-        if method.is_pooled and method.is_slow:
-            with single_threaded():
-                paths = list(run(items))
-        else:
-            paths = _each_series(run, items, panel, options._replace(n_jobs=n_jobs), "forecast")
-        values = np.take_along_axis(np.array(paths), np.searchsorted(ahead, steps), axis=1)
+        values = _ahead(fitted, steps, inputs, NO_LEVELS, options)[..., 0]
     if steps.min() <= 0:
+        panel, models = fitted.panel, fitted.acting_models
         with single_threaded():
             for number in np.flatnonzero(steps[:, 0] <= 0).tolist():
                 past, stored = steps[number] <= 0, panel.histories[number].values
+                series, given = panel.arrays(number), inputs[number].past
                 values[number, past] = _in_sample(
-                    models[number], batch[number], stored, steps[number, past], inputs[number].past
+                    models[number], series, stored, steps[number, past], given
                 )
     return values
 
 
 def quantile_forecasts(
-    fitted: FittedPanel, points: Floats, steps: Integers, levels: Floats, options: RunOptions
+    fitted: FittedPanel,
+    steps: Integers,
+    inputs: Sequence[StepInputs],
+    levels: Floats,
+    options: RunOptions,
 ) -> Floats:
-    """Return the quantiles round point forecasts, with shape (series, steps, levels)."""
-    triples = zip(_distributions(fitted, int(steps.max()), options), points, steps, strict=True)
-    return np.array([each.quantiles(row, at, levels) for each, row, at in triples])
+    """Return the quantiles of future steps, with shape (series, steps, levels).
+
+    They come from a model's own knots or, if it has none, from its errors at past origins.
+    """
+    table = _ahead(fitted, steps, inputs, levels, options)
+    points, quantiles = table[..., 0], table[..., 1:]
+    lacking = np.flatnonzero(np.isnan(quantiles[:, 0, 0])).tolist()
+    for number, errors in _distributions(fitted, lacking, int(steps.max()), options).items():
+        quantiles[number] = errors.quantiles(points[number], steps[number], levels)
+    return quantiles
+
+
+def _ahead(
+    fitted: FittedPanel,
+    steps: Integers,
+    inputs: Sequence[StepInputs],
+    levels: Floats,
+    options: RunOptions,
+) -> Floats:
+    """Return each future step's point and then its quantiles, or NaN for them, on a last axis."""
+    method, panel = fitted.method, fitted.panel
+    ahead = np.flatnonzero(np.bincount(steps[steps > 0]))
+
+    def run_all(run: Callable[[Sequence[Item]], Floats]) -> Floats:
+        futures = (each.future for each in inputs)
+        items = list(zip(fitted.acting_models, panel.all_arrays(), futures, strict=True))
+        # A pool makes one predict call per step. Shipping a linear model costs more than using it.
+        if method.is_pooled and method.is_slow:
+            with single_threaded():
+                return run(items)
+        own = options._replace(n_jobs=options.n_jobs if method.is_slow else 1)
+        return np.array(_each_series(run, dict(enumerate(items)), panel, own, "forecast"))
+
+    if not method.has_knots:
+        points = run_all(partial(_forecast, method, ahead))[..., None]
+        table = np.pad(points, [(0, 0), (0, 0), (0, len(levels))], constant_values=np.nan)
+    elif panel.encoding is not None or len(inputs) * len(ahead) > KEPT_STEPS:
+        table = run_all(partial(_knots_at, levels, method, ahead))
+    else:
+        latest = fitted.latest_knots[:1]  # it is read once, since another thread may replace it
+        if not (latest and np.array_equal(latest[0][0], ahead)):
+            fitted.latest_knots[:] = latest = [(ahead, run_all(partial(_knots, method, ahead)))]
+        table = _at_levels(latest[0][1], levels)
+    return table[np.arange(len(steps))[:, None], np.searchsorted(ahead, steps)]
 
 
 def _distributions(
-    fitted: FittedPanel, horizon: int, options: RunOptions
-) -> list[ErrorDistribution]:
+    fitted: FittedPanel, numbers: Sequence[int], horizon: int, options: RunOptions
+) -> dict[int, ErrorDistribution]:
+    """Return the past errors of the numbered series. A pool needs all of its series."""
+    if not numbers:
+        return {}
     for cached in fitted.cache[:1]:  # it is read once, since another thread may replace it
-        if min(each.horizon for each in cached) >= horizon:
-            return cached
-    batch = fitted.panel.all_arrays()
-    items = list(zip(fitted.acting_models, batch, strict=True))
+        if all(number in cached and cached[number].horizon >= horizon for number in numbers):
+            return {number: cached[number] for number in numbers}
+    models, batch = fitted.acting_models, fitted.panel.all_arrays()
+    items = {number: (models[number], batch[number]) for number in numbers}
     learn = partial(learn_error_distributions, fitted.method, horizon)
     if fitted.method.is_pooled:
         with single_threaded():
-            learned = learn(items, common_clocks(batch))
+            learned = learn(list(zip(models, batch, strict=True)), common_clocks(batch))
+        learned = [learned[number] for number in numbers]
     else:
         label = options.label("intervals", len(items))
         learned = _each_series(learn, items, fitted.panel, options, "forecast's intervals", label)
-    fitted.cache[:] = [learned]
-    return learned
+    distributions = dict(zip(numbers, learned, strict=True))
+    fitted.cache[:] = [distributions]
+    return distributions
 
 
 def _each_series(
     run: Callable[[Any], Any],
-    items: Sequence[Item],
+    items: Mapping[int, Item],
     panel: SeriesPanel,
     options: RunOptions,
     result: str,
     label: str | None = None,
 ) -> list[Any]:
-    """Run batches of series. One that fails is an error that names it, or else turns naive."""
+    """Run batches of numbered series. One that fails is an error that names it, or turns naive."""
+    listed = list(items.values())
     if panel.is_single:
-        return map_batches(run, items)
-    outcomes = map_batches(partial(_isolating_errors, run), items, options.n_jobs, label)
-    errors = {n: outcome for n, outcome in enumerate(outcomes) if isinstance(outcome, Exception)}
+        return map_batches(run, listed)
+    results = map_batches(partial(_isolating_errors, run), listed, options.n_jobs, label)
+    outcomes = dict(zip(items, results, strict=True))
+    errors = {n: outcome for n, outcome in outcomes.items() if isinstance(outcome, Exception)}
     for number, error in errors.items():
         if not options.lenient:
             raise panel.blame(number, error)
         outcomes[number] = run([(NaiveModel(), *items[number][1:])])[0]
     warn_of_failures(panel, {n: str(e) for n, e in errors.items()}, f"got the naive {result}")
-    return outcomes
+    return list(outcomes.values())
 
 
 def _isolating_errors(run: Callable[[Any], Any], items: Sequence[Item]) -> Any:
@@ -129,6 +174,20 @@ def _isolating_errors(run: Callable[[Any], Any], items: Sequence[Item]) -> Any:
 def _forecast(method: Method, steps: Integers, items: Sequence[Item]) -> Floats:
     models, batch, futures = zip(*items, strict=True)
     return method.forecast_together(models, batch, steps, futures)
+
+
+def _knots(method: Method, steps: Integers, items: Sequence[Item]) -> Floats:
+    models, batch, futures = zip(*items, strict=True)
+    return method.knots_together(models, batch, steps, futures)
+
+
+def _knots_at(levels: Floats, method: Method, steps: Integers, items: Sequence[Item]) -> Floats:
+    return _at_levels(_knots(method, steps, items), levels)
+
+
+def _at_levels(table: Floats, levels: Floats) -> Floats:
+    """Replace the knots that follow each point by the quantiles at some levels."""
+    return np.concatenate([table[..., :1], quantiles_at(table[..., 1:], levels)], axis=-1)
 
 
 def _in_sample(

@@ -13,6 +13,7 @@ from mrf_sktime.models.interface import Method, Model, NaiveModel, fit_pool
 from mrf_sktime.models.intervals import ErrorDistribution
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.parallel import attempt, map_items
 from mrf_sktime.utils.threads import single_threaded
 
@@ -34,7 +35,7 @@ class RunOptions(NamedTuple):
 class FittedPanel:
     """A method, the stored series, and the model of each.
 
-    Only its cache ever changes. An update builds a new one, so a refusal leaves the old one whole.
+    Only its caches change. An update builds a new one, so a refusal leaves the old one whole.
     """
 
     method: Method
@@ -43,8 +44,10 @@ class FittedPanel:
     learned_until: list[int]  # the last position that each model was fitted on
     outdated: list[bool]  # for each series, whether a refit could give another model
     own_methods: dict[int, Method]  # where an absolute horizon gave a series other steps
-    # Empty, or the error distributions of all series, once asked for. It is never saved.
-    cache: list[list[ErrorDistribution]] = field(default_factory=list, init=False)
+    # Empty, or the series' error distributions, once asked for. No cache is saved.
+    cache: list[dict[int, ErrorDistribution]] = field(default_factory=list, init=False)
+    # Empty, or the latest steps with their points and knots, so that quantiles follow for free.
+    latest_knots: list[tuple[Integers, Floats]] = field(default_factory=list, init=False)
 
     @classmethod
     def fit(
@@ -88,7 +91,8 @@ class FittedPanel:
     ) -> "FittedPanel":
         """Return the state with these series fitted anew; a pool is refitted whole.
 
-        It warns of each one that turns naive, and of the faults that ``before`` did not have.
+        It warns of each one that turns naive, of new spikes, and of the faults that ``before`` did
+        not have.
         """
         state = self
         if numbers:
@@ -98,6 +102,7 @@ class FittedPanel:
                 models[number], until[number] = model, self.panel.histories[number].last
                 outdated[number] = model.failure is not None
             state = replace(self, models=models, learned_until=until, outdated=outdated)
+            state.warn_of_spikes(numbers, self.models)
         state.warn_of_fallbacks(numbers, before)
         return state
 
@@ -146,6 +151,25 @@ class FittedPanel:
     def failures(self) -> dict[int, str]:
         numbered = enumerate(self.acting_models)
         return {number: model.failure for number, model in numbered if model.failure is not None}
+
+    def warn_of_spikes(self, numbers: Sequence[int], before: Sequence[Model]) -> None:
+        """Warn of the values that some models have set aside, and their forerunners had not."""
+        new = [
+            (number, spike)
+            for number in numbers
+            for spike in self.models[number].spikes.found
+            if spike not in before[number].spikes.found
+        ]
+        if new:
+            number, (position, value) = new[0]
+            where = "y" if self.panel.is_single else f"series {self.panel.key(number)!r}"
+            stamp = self.panel.histories[number].grid.label(position)
+            others = f", like {len(new) - 1:,} more" if len(new) > 1 else ""
+            warnings.warn(
+                f"{where} holds {value:g} at {stamp}, which is absurdly far from its other values "
+                f"and is set aside as missing{others}; correct it, or replace it by NaN",
+                stacklevel=2,
+            )
 
     def warn_of_fallbacks(self, numbers: Sequence[int], before: SeriesPanel | None) -> None:
         """Warn of the naive forecasts among some series, and of faults that are new."""

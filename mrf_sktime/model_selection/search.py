@@ -73,6 +73,7 @@ class SelectedModel(Model):
 
     def __post_init__(self) -> None:
         self.periods, self.log, self.warm_up = self.best.periods, self.best.log, self.best.warm_up
+        self.spikes = self.best.spikes
 
     @property
     def best_params(self) -> dict[str, Any]:

@@ -1,4 +1,7 @@
-"""The automatic method: which members a series gets, and how they are blended."""
+"""The members that a series gets, and their fixed blend.
+
+The mixer starts from the blend. A model that was saved before format 4 is the blend alone.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +15,12 @@ from mrf_sktime.core.linear.design import TrainingSeries, count_rows
 from mrf_sktime.core.linear.recursion import contain
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.seasons.profiles import DECAY, Seasonality, learn_seasonality
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, floor_at_zero
+from mrf_sktime.core.series_arrays import (
+    MIN_VALUES,
+    SeriesArrays,
+    count_observed,
+    floor_at_zero,
+)
 from mrf_sktime.models.blend_members import (
     BlendMember,
     BoxCoxMember,
@@ -67,6 +75,7 @@ class BlendModel(Model):
         assert isinstance(anchored, RecursiveMember)
         self.anchored = anchored.regression
         self.log, self.warm_up = self.transform.is_log, anchored.window
+        self.spikes = self.transform.spikes
 
     def forecast(
         self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
@@ -112,16 +121,19 @@ class BlendModel(Model):
         return forecasts["anchored"] + (weights * differences).sum(axis=0) / weights.sum(axis=0)
 
     def report(self) -> dict[str, Any]:
-        return super().report() | self.anchored.report() | {"member_weights_": self.member_weights}
+        return super().report() | self.anchored.report()
+
+    def fitted_weights(self, series: SeriesArrays) -> dict[str, float]:
+        """Return the members' weights, which are the same for any values."""
+        return dict(self.member_weights)
 
     def reliance(self, series: SeriesArrays) -> dict[Filter, float]:
         return self.anchored.reliance(series, self.transform)
 
 
-@saved_as("blend_method")
 @dataclass(frozen=True)
 class BlendMethod(Method):
-    """The settings of `AutoMultiresolutionForecaster`, with None for "auto"."""
+    """Fits a blend. A setting of None is decided from the series."""
 
     sp: tuple[int, ...] | None = None
     log: bool | None = None

@@ -14,7 +14,7 @@ import numpy as np
 
 from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.origins import Folds
-from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
+from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes, carry_forward
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.parallel import map_items
@@ -28,6 +28,7 @@ class Model(ABC):
     warm_up: int = 1  # values needed before the first in-sample prediction
     is_naive: ClassVar[bool] = False  # whether it only stands in for a model that was not fitted
     failure: str | None = None  # the error that it stands in for, if there was one
+    spikes: Spikes = NO_SPIKES  # the training values that were set aside as absurd
 
     @abstractmethod
     def forecast(
@@ -69,6 +70,7 @@ class Method(ABC):
 
     is_pooled = False  # whether all series must be fitted together
     n_origins = 200  # past origins from which intervals are learned
+    has_knots = False  # whether `knots_together` gives quantiles, so that past errors need not
 
     @property
     def is_slow(self) -> bool:
@@ -106,6 +108,19 @@ class Method(ABC):
         """Forecast several series from their last values, with shape (series, steps)."""
         triples = zip(models, batch, futures, strict=True)
         return np.array([model.forecast_after(each, steps, rows) for model, each, rows in triples])
+
+    def knots_together(
+        self,
+        models: Sequence[Model],
+        batch: Sequence[SeriesArrays],
+        steps: Integers,
+        futures: Sequence[Floats | None],
+    ) -> Floats:
+        """Like `forecast_together`, with a last axis: the point, and then its distribution's knots.
+
+        The knots are those of ``core/quantile_knots.py``, and NaN for a model that has none.
+        """
+        raise NotImplementedError
 
     def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
         """Return what a refit on each fold would forecast, with shape (folds, steps)."""

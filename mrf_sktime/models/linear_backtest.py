@@ -25,7 +25,7 @@ from mrf_sktime.core.linear.design import Design, TrainingSeries
 from mrf_sktime.core.linear.least_squares import growing_least_squares
 from mrf_sktime.core.linear.recursion import contain
 from mrf_sktime.core.origins import Folds
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, floor_at_zero
 from mrf_sktime.models.interface import refit_each
 from mrf_sktime.models.regression import last_direct_step
 from mrf_sktime.models.target_transform import TargetTransform, stays_above_zero
@@ -103,12 +103,16 @@ class LinearBacktest:
 
     def forecasts(self, method: "MultiresolutionMethod", n_jobs: int | None = None) -> Floats:
         """Return the forecasts, with shape (folds, steps)."""
-        forecasts = np.empty((len(self.folds.ends), len(self.folds.steps)))
+        forecasts = np.zeros((len(self.folds.ends), len(self.folds.steps)))
         pending = np.ones(len(forecasts), dtype=bool)
         for number, plan in enumerate(self.plans):
             group = self.store.get(number, partial(_FoldGroup, self, number))
             forecasts[plan.folds], exact = group.forecasts(method, self.store, not self.is_search)
             pending[plan.folds] = ~exact
+        if method.is_floored:
+            forecasts = floor_at_zero(
+                forecasts, self.series.values, self.folds.ends, self.folds.starts
+            )
         if pending.any():
             forecasts[pending] = refit_each(method, self.series, self.folds.take(pending), n_jobs)
         return forecasts

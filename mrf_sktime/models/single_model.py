@@ -13,7 +13,13 @@ from mrf_sktime.core.filters.layout import Layout, bank_of, choose_layout, longe
 from mrf_sktime.core.linear.design import TrainingSeries, count_rows
 from mrf_sktime.core.linear.recursion import contain
 from mrf_sktime.core.origins import Folds
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, carry_forward, count_observed
+from mrf_sktime.core.series_arrays import (
+    MIN_VALUES,
+    SeriesArrays,
+    carry_forward,
+    count_observed,
+    floor_at_zero,
+)
 from mrf_sktime.models.effects.drivers import DriverColumns
 from mrf_sktime.models.interface import Method, Model, NaiveModel
 from mrf_sktime.models.linear_backtest import LinearBacktest, normal_equations
@@ -48,11 +54,13 @@ class MultiresolutionModel(Model):
     span: float  # the range of the modelled training series
     length: int
     input_names: tuple[str, ...] = ()  # of the features that ``inputs`` makes
+    is_floored: bool = False  # whether a series that was never negative stays so
 
     def __post_init__(self) -> None:
         self.periods = self.regression.layout.periods
         self.log = self.transform.is_log
         self.warm_up = self.regression.window
+        self.spikes = self.transform.spikes
 
     def forecast(
         self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
@@ -64,7 +72,8 @@ class MultiresolutionModel(Model):
     ) -> Floats:
         windows = self.transform.windows(series, ends, self.warm_up)
         paths = self.regression.extend(windows, int(steps[-1]), self.expand(future), steps)
-        return self.transform.backward(_contain([self], paths, windows), future)[:, steps - 1]
+        forecasts = self.transform.backward(_contain([self], paths, windows), future)[:, steps - 1]
+        return floor_at_zero(forecasts, series.values, ends) if self.is_floored else forecasts
 
     def expand(self, rows: Floats | None) -> Floats | None:
         """Return exogenous rows as features, if the regressor itself sees them."""
@@ -126,6 +135,12 @@ class MultiresolutionMethod(Method):
         """Whether the user left the size of the model open."""
         return self.aggregation is None and self.n_coefficients is None
 
+    @property
+    def is_floored(self) -> bool:
+        """Whether a series that was never negative stays so. The published model knows no floor."""
+        is_explicit = self.aggregation is not None and self.n_coefficients is not None
+        return not (is_explicit and not self.anchor and self.sp == () and self.log is False)
+
     def prepare(
         self, series: SeriesArrays, periods: tuple[int, ...] | None = None
     ) -> PreparedSeries:
@@ -185,10 +200,11 @@ class MultiresolutionMethod(Method):
         window = bank_of(layout, 1).window
         if not any(count_rows(each, window) for each in training):  # no value follows a window
             return [NaiveModel() for _ in batch]
-        regression, names = FittedRegression.fit(layout, settings, training), settings.input_names
+        regression = FittedRegression.fit(layout, settings, training)
+        names = settings.input_names or ()
         return [
             MultiresolutionModel(
-                transform, regression, inputs, each.span, len(each.values), names or ()
+                transform, regression, inputs, each.span, len(each.values), names, self.is_floored
             )
             for transform, each in zip(transforms, training, strict=True)
         ]
@@ -248,8 +264,10 @@ class MultiresolutionMethod(Method):
         may_stack = not (self.is_pooled or self.is_slow)
         for number, model in enumerate(models):
             if isinstance(model, MultiresolutionModel):
-                stacks = model.regression.is_autoregression and may_stack
-                groups[model.regression.layout if stacks else model.regression].append(number)
+                regression = model.regression
+                stacks = regression.is_autoregression and may_stack
+                key = (regression.layout, regression.keeps_cycles) if stacks else regression
+                groups[key].append(number)
             else:
                 forecasts[number] = model.forecast_after(batch[number], steps, futures[number])
         for numbers in groups.values():
@@ -295,4 +313,8 @@ def _forecast_group(
         weights = np.array([model.regression.first.weights for model in models])
         intercepts = np.array([model.regression.first.intercept for model in models])
         paths = shared.run_linear(weights, intercepts, windows, horizon)
-    return restore_all(transforms, _contain(models, paths, windows), futures)[:, steps - 1]
+    forecasts = restore_all(transforms, _contain(models, paths, windows), futures)[:, steps - 1]
+    for row in np.flatnonzero((forecasts < 0).any(axis=1)).tolist():
+        if models[row].is_floored and np.fmin.reduce(batch[row].values) >= 0:
+            forecasts[row] = np.maximum(forecasts[row], 0)
+    return forecasts

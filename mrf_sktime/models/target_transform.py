@@ -94,6 +94,13 @@ class TargetTransform:
             return paths
         return _exponential(paths, self.reference)
 
+    def with_effect(self, values: Floats, rows: Floats) -> Floats:
+        """Return what observations with average inputs would be with these exogenous rows."""
+        if self.effect is None:
+            return values
+        effects = self.effect.of(rows)
+        return values + effects if self.reference is None else values * _exponential(effects, 1.0)
+
 
 def _stacked(transforms: Sequence[TargetTransform]) -> tuple[Mask, Floats, Floats, Floats]:
     """Return which take logarithms, and the references, offsets and units as columns."""

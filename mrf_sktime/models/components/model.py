@@ -1,7 +1,7 @@
 """What the three component methods share, and the method of the causal Haar levels."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -49,7 +49,7 @@ class DecomposedModel(Model):
 
     candidate: DecompositionCandidate
     models: dict[str, ComponentModel]
-    spikes: Spikes
+    spikes: Spikes = field()  # without this, the base class's value would be its default
     ranking: list[RankingRow]
     periods: tuple[int, ...]
 

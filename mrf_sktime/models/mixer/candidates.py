@@ -160,7 +160,9 @@ def similar_stretches(histories: Histories, steps: Integers) -> dict[str, Floats
     """
     raw = histories.raw
     period = histories.periods[0] if histories.periods else 1
-    lags = np.broadcast_to(period * np.arange(1, SEARCHED_SEASONS + 1), (len(histories), SEARCHED_SEASONS))
+    lags = np.broadcast_to(
+        period * np.arange(1, SEARCHED_SEASONS + 1), (len(histories), SEARCHED_SEASONS)
+    )
     followed = raw.before(lags[..., None] - steps + 1)
     has_happened = lags[0, :, None] >= steps
     forecasts = {}

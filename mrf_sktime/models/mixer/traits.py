@@ -95,7 +95,9 @@ def _add_values(traits: Traits, histories: Histories) -> None:
     traits.sizes["largest change"] = largest = sizes.max(axis=1)
     traits.sizes["squared change"] = np.sqrt(_share(sizes**2, has_change))
     traits.sizes["spread"] = np.ones(len(lengths))
-    traits.plain["since the largest change"] = _steps_since(sizes >= 0.9 * largest[:, None] - NOTHING)
+    traits.plain["since the largest change"] = _steps_since(
+        sizes >= 0.9 * largest[:, None] - NOTHING
+    )
     for name, period in zip(("season", "long season"), histories.periods, strict=False):
         seasonal = np.abs(values - raw.before(distance + period))
         traits.sizes[f"change over a {name}"] = _share(seasonal, distance + period <= lengths)

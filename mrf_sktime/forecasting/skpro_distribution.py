@@ -1,0 +1,71 @@
+"""A forecast as a distribution of skpro. Only ``predict_proba`` imports this, if skpro is there."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+from skpro.distributions.base import BaseDistribution
+
+from mrf_sktime.core.quantile_knots import FINE_SCORES, moments_of
+from mrf_sktime.utils.arrays import Floats, Integers
+
+
+class QuantileDistribution(BaseDistribution):
+    """Distributions given by their quantiles, and straight between them in normal scores.
+
+    skpro's own quantile distributions are steps or smooth fits, which would not repeat
+    ``predict_quantiles``. ``knots`` has shape (rows, columns, `FINE_SCORES`).
+    """
+
+    _tags = {
+        "capabilities:approx": ["energy", "pdfnorm"],
+        "capabilities:exact": ["mean", "var", "pdf", "log_pdf", "cdf", "ppf"],
+        "distr:measuretype": "mixed",  # equal knots, such as many at zero, are a point mass
+        "distr:paramtype": "nonparametric",
+        "broadcast_init": "off",
+    }
+
+    def __init__(self, knots: Floats, index: Any = None, columns: Any = None) -> None:
+        self.knots = knots
+        super().__init__(index=index, columns=columns)
+
+    def _iat(self, rowidx: Any = None, colidx: Any = None) -> "QuantileDistribution":
+        return QuantileDistribution(self.knots[rowidx, colidx])
+
+    def _mean(self) -> Floats:
+        return moments_of(self.knots)[0]
+
+    def _var(self) -> Floats:
+        return moments_of(self.knots)[1]
+
+    def _ends(self, below: Integers) -> tuple[Floats, Floats]:
+        """Return each cell's knot at a place, and the next one."""
+        pair = np.take_along_axis(self.knots, below[..., None] + np.arange(2), axis=-1)
+        return pair[..., 0], pair[..., 1]
+
+    def _ppf(self, p: Floats) -> Floats:
+        places = np.asarray(np.interp(ndtri(p), FINE_SCORES, np.arange(len(FINE_SCORES))))
+        below = np.asarray(np.minimum(places, len(FINE_SCORES) - 2)).astype(int)
+        low, high = self._ends(below)
+        return low + (places - below) * (high - low)
+
+    def _score_and_slope(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return the normal score of values, and its derivative; infinite and 0 off the knots."""
+        count = (self.knots <= np.asarray(x)[..., None]).sum(axis=-1)
+        below = np.asarray(np.clip(count - 1, 0, len(FINE_SCORES) - 2))
+        low, high = self._ends(below)
+        is_within = count == below + 1
+        slope = np.diff(FINE_SCORES)[below] / np.where(is_within, high - low, np.inf)
+        score = FINE_SCORES[below] + np.where(is_within, x - low, 0) * slope
+        return np.where(is_within, score, np.where(count, np.inf, -np.inf)), slope
+
+    def _cdf(self, x: Floats) -> Floats:
+        return ndtr(self._score_and_slope(x)[0])
+
+    def _pdf(self, x: Floats) -> Floats:
+        score, slope = self._score_and_slope(x)
+        return slope * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
+
+    def _log_pdf(self, x: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(self._pdf(x))

@@ -1,0 +1,117 @@
+"""From origins to distributions: the network's answer, back on the scale of the observations."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mrf_sktime.core.quantile_knots import SCORES, with_tails
+from mrf_sktime.models.mixer.histories import Histories, MixerOrigin
+from mrf_sktime.models.mixer.inputs import StepTable, tabulate_steps
+from mrf_sktime.models.mixer.network import MixerNetwork, Mixture
+from mrf_sktime.utils.arrays import Floats, Integers
+
+# What is handled at once; it bounds memory. Rounding depends on the first alone, so a row's result
+# is the same in any batch.
+STEPS_AT_ONCE, ROWS_AT_ONCE, CELLS_AT_ONCE = 256, 64, 2048
+# A counter has this many changes, none of them a fall, and enough rises to be no single jump.
+COUNTER_CHANGES, COUNTER_RISES = 50, 10
+
+
+class Request(NamedTuple):
+    """An origin, the network that mixes it, and the exogenous rows of the steps after it."""
+
+    network: MixerNetwork
+    origin: MixerOrigin
+    future: Floats | None = None  # with shape (horizon, columns)
+
+
+def mix_knots(requests: Sequence[Request], steps: Integers) -> Floats:
+    """Return the distribution of some increasing steps, with shape (requests, steps, knots)."""
+    knots = np.empty((len(requests), len(steps), len(SCORES)))
+    origins = [_at_last_value(request.origin) for request in requests]
+    groups: dict[tuple[MixerNetwork, tuple[int, ...], int, bool], list[int]] = defaultdict(list)
+    for number, (request, origin) in enumerate(zip(requests, origins, strict=True)):
+        gap = request.origin.end - origin.end
+        groups[request.network, origin.periods, gap, _is_counter(origin)].append(number)
+    for (network, _, gap, is_counter), numbers in groups.items():
+        size = int(np.clip(CELLS_AT_ONCE // (steps[-1] + gap), 1, ROWS_AT_ONCE))
+        run = _counter_knots if is_counter else _knots
+        for start in range(0, len(numbers), size):
+            part = numbers[start : start + size]
+            histories = Histories([origins[number] for number in part], int(steps[-1]) + gap)
+            knots[part] = run(network, histories, steps + gap)
+    for row, (_, (blend, series, end), future) in zip(knots, requests, strict=True):
+        if future is not None:
+            row[:] = blend.transform.with_effect(row.T, future[steps - 1]).T
+        if row.min() < 0 <= np.fmin.reduce(series.values[:end]):
+            np.maximum(row, 0, out=row)
+    return knots
+
+
+def mix_weights(request: Request, steps: Integers) -> dict[str, Floats]:
+    """Return each candidate's weight in the median of each step.
+
+    The weight of the fixed blend goes to its members, which are candidates too.
+    """
+    network, origin = request.network, _at_last_value(request.origin)
+    steps = steps + request.origin.end - origin.end
+    histories = Histories([origin], int(steps[-1]))
+    table = np.concatenate([each.weights[0] for _, each in _mixtures(network, histories, steps)])
+    weights = dict(zip(network.candidates, table.T, strict=True))
+    shares = {
+        name: share * ~np.isnan(histories.members[name][0, steps - 1])
+        for name, share in origin.blend.member_weights.items()
+    }
+    per_share = weights.pop("blend") / sum(shares.values())
+    members = {name: weights.pop(name) + per_share * share for name, share in shares.items()}
+    return members | {name: weight for name, weight in weights.items() if weight.any()}
+
+
+def _at_last_value(origin: MixerOrigin) -> MixerOrigin:
+    """Move an origin back over a gap, so that its forecasts know how old the last value is."""
+    values = origin.blend.transform.spikes.hide(origin.series).values[: origin.end]
+    if not np.isnan(values[-1]):
+        return origin
+    return origin._replace(end=int(np.flatnonzero(~np.isnan(values))[-1]) + 1)
+
+
+def _is_counter(origin: MixerOrigin) -> bool:
+    """Tell whether the series is a running total, or anything else that only ever rises."""
+    blend, series, end = origin
+    if end <= COUNTER_CHANGES or blend.transform.effect is not None:
+        return False
+    values = blend.transform.spikes.hide(series).values[:end]
+    changes = np.diff(values[~np.isnan(values)])
+    is_rising = changes.min(initial=0) >= 0 and np.count_nonzero(changes) >= COUNTER_RISES
+    return bool(is_rising and len(changes) >= COUNTER_CHANGES)
+
+
+def _mixtures(
+    network: MixerNetwork, histories: Histories, steps: Integers
+) -> Iterator[tuple[StepTable, Mixture]]:
+    for start in range(0, len(steps), STEPS_AT_ONCE):
+        table = tabulate_steps(histories, steps[start : start + STEPS_AT_ONCE])
+        table = table.select(network.candidates, network.inputs)
+        yield table, network.mix(table.inputs, table.records, table.offsets)
+
+
+def _knots(network: MixerNetwork, histories: Histories, steps: Integers) -> Floats:
+    """Return knots of shape (rows, steps, knots) in the series' units, without any effect."""
+    parts = [
+        table.centre[..., None] + table.unit[..., None] * with_tails(mixture.quantiles)
+        for table, mixture in _mixtures(network, histories, steps)
+    ]
+    moves = np.concatenate(parts, axis=1)
+    knots = histories.last[:, None, None] + histories.size[:, None, None] * moves
+    # Going back to the units must not leave a rounding error where zero was meant.
+    nothing = np.where(np.isfinite(histories.floor), 1e-12 * histories.last, -np.inf)
+    return np.where(knots <= nothing[:, None, None], 0.0, knots)
+
+
+def _counter_knots(network: MixerNetwork, histories: Histories, steps: Integers) -> Floats:
+    """Like `_knots`, but no knot lies below the last value or below that of an earlier step."""
+    knots = _knots(network, histories, np.arange(1, steps[-1] + 1))
+    knots = np.maximum(knots, histories.last[:, None, None])
+    return np.maximum.accumulate(knots, axis=1)[:, steps - 1]
