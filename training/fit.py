@@ -10,12 +10,13 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from mrf_sktime.models.mixer.network import LAYER_PREFIX, MixerNetwork
 from training.losses import batch_of, score, training_loss
+from training.muon import Muon
 from training.network import TorchNetwork
 from training.probes import column_names, fingerprint
 from training.rows import Rows, read_shards, shard_path
 from training.tasks import VALIDATION
 
-BATCH, LEARNING_RATE, WEIGHT_DECAY, LARGEST_GRADIENT = 1024, 2e-3, 0.1, 1.0
+BATCH, LEARNING_RATE, WEIGHT_DECAY, LARGEST_GRADIENT = 2048, 3e-3, 0.1, 1.0
 WARM_UP = 0.02  # this share of the steps raises the learning rate, and the rest lower it to zero
 AVERAGED_SHARE = 0.05  # the weights are a moving average over about this share of the steps
 
@@ -35,15 +36,10 @@ def train(
     average = AveragedModel(
         network, multi_avg_fn=get_ema_multi_avg_fn(1 - 1 / max(AVERAGED_SHARE * steps, 1))
     )
-    optimiser = torch.optim.AdamW(
-        network.parameters(), LEARNING_RATE, (0.9, 0.98), weight_decay=WEIGHT_DECAY, fused=True
-    )
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimiser, lambda step: min((step + 1) / (WARM_UP * steps), 1 - step / steps)
-    )
+    optimisers = _optimisers(network)
     best = deepcopy(network)
     parts = {"network": network, "average": average, "best": best}
-    parts |= {"optimiser": optimiser, "schedule": schedule}
+    parts |= optimisers
     checkpoint, losses = folder / f"{len(shards)} shards {epochs} epochs.pt", []
     if checkpoint.exists():
         saved = torch.load(checkpoint)
@@ -52,12 +48,15 @@ def train(
             part.load_state_dict(saved[name])
 
     for epoch in range(len(losses), epochs):
-        for batch in _batches(rows, np.random.default_rng([seed, epoch])):
-            optimiser.zero_grad()
+        batches = _batches(rows, np.random.default_rng([seed, epoch]))
+        for step, batch in enumerate(batches, epoch * steps // epochs):
+            network.zero_grad()
             training_loss(network(batch.inputs, batch.records, batch.offsets), batch).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), LARGEST_GRADIENT)
-            optimiser.step()
-            schedule.step()
+            share = min((step + 1) / (WARM_UP * steps), 1 - step / steps)
+            for optimiser in optimisers.values():
+                optimiser.param_groups[0]["lr"] = share * LEARNING_RATE
+                optimiser.step()
             average.update_parameters(network)
         result = score(average.module, held_out)
         print(f"epoch {epoch + 1}: {result}", flush=True)
@@ -68,6 +67,13 @@ def train(
         torch.save(state | {"losses": losses}, checkpoint.with_suffix(".part"))
         checkpoint.with_suffix(".part").replace(checkpoint)
     write_weights(best.export(), out)
+
+
+def _optimisers(network: TorchNetwork) -> dict[str, torch.optim.Optimizer]:
+    matrices = [network.layers[name].weight for name in network.trunk]
+    others = [each for each in network.parameters() if not any(each is m for m in matrices)]
+    adam = torch.optim.AdamW(others, LEARNING_RATE, (0.9, 0.98), weight_decay=WEIGHT_DECAY)
+    return {"muon": Muon(matrices, LEARNING_RATE, WEIGHT_DECAY), "adam": adam}
 
 
 def _batches(rows: Rows, rng: np.random.Generator) -> Iterator[Rows]:

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import huber_loss
 
-from mrf_sktime.core.quantile_knots import LEARNED_LEVELS, MEAN_SHARES, SCORES, TAIL_REACH
+from mrf_sktime.core.quantile_knots import LEARNED_LEVELS, SCORES
+from mrf_sktime.models.mixer.histories import MANY_ZEROS
 from training.network import Output, TorchNetwork
 from training.rows import Rows
 
@@ -17,11 +18,10 @@ LOW, MIDDLE, HIGH = DECILES[[0, 4, -1]].tolist()
 # The tails' losses are small by nature, so they count more. So does the median, as the forecast.
 _emphasis = np.exp(SCORES[1:-1] ** 2 / 4) * np.where(LEARNED_LEVELS == 0.5, 5, 1)
 EMPHASIS = torch.tensor(_emphasis / _emphasis.sum(), dtype=torch.float32)
-SHARES = torch.tensor(MEAN_SHARES, dtype=torch.float32)
 WIDE = 10.0  # in units; a row whose 80% interval is this wide counts half
 DISAGREEMENT_COST = 0.003  # a mean of near candidates is safer than one of far ones that cancel
-# With this share of zeros, the distribution's mean is judged too, by its squared error.
-MANY_ZEROS, MEAN_EMPHASIS, LARGEST_SQUARED = 0.12, 0.6, 10.0
+# With many zeros the mean is judged too, by its squared error up to so many typical changes.
+MEAN_EMPHASIS, LARGEST_SQUARED = 0.3, 20.0
 SCORED_ROWS = 16384
 
 
@@ -49,14 +49,9 @@ def training_loss(output: Output, batch: Rows) -> Tensor:
     width = (quantiles[:, HIGH] - quantiles[:, LOW]).detach()
     losses = _pinball(quantiles, batch) @ EMPHASIS + DISAGREEMENT_COST * output.disagreement
 
-    ends = quantiles[:, [0, -1]]
-    tails = ends + TAIL_REACH * (ends - quantiles[:, [1, -2]])
-    knots = torch.cat([tails[:, :1], quantiles, tails[:, 1:]], 1)
-    mean = torch.maximum(knots, batch.floor[:, None]) @ SHARES
     unit = batch.unit.clamp(max=2)
-    squared = 2 * huber_loss(
-        mean * unit, batch.actual * unit, reduction="none", delta=LARGEST_SQUARED
-    )
+    errors = output.mean * unit, batch.actual * unit
+    squared = 2 * huber_loss(*errors, reduction="none", delta=LARGEST_SQUARED)
     losses = losses + MEAN_EMPHASIS * (batch.zeros > MANY_ZEROS) * squared
     return (losses / (1 + width / WIDE)).mean()
 

@@ -9,6 +9,7 @@ from torch.nn.functional import layer_norm, silu, softplus
 
 from mrf_sktime.models.mixer.inputs import RECORD
 from mrf_sktime.models.mixer.network import (
+    HEADS,
     LARGEST_LOG_SCALE,
     LEAST_WEIGHT,
     LOWER_GAPS,
@@ -27,6 +28,7 @@ class Output(NamedTuple):
     weights: Tensor
     quantiles: Tensor
     disagreement: Tensor
+    mean: Tensor
 
 
 class TorchNetwork(nn.Module):
@@ -38,7 +40,9 @@ class TorchNetwork(nn.Module):
         trunk = {"entry": (len(inputs) + len(RECORD) * len(candidates), WIDTH)}
         for block in range(BLOCKS):
             trunk |= {f"widen {block}": (WIDTH, WIDTH), f"narrow {block}": (WIDTH, WIDTH)}
-        heads = {"scores": len(candidates), "gates": len(RECORD) + 2, "spread": 2 + len(SCORE_GAPS)}
+        heads = {"spread": 2 + len(SCORE_GAPS)}
+        for head in HEADS:
+            heads |= {f"{head} scores": len(candidates), f"{head} gates": len(RECORD) + 2}
         sizes = trunk | {name: (WIDTH, size) for name, size in heads.items()}
         self.layers = nn.ModuleDict({name: nn.Linear(*size) for name, size in sizes.items()})
         self.trunk = list(trunk)
@@ -47,8 +51,9 @@ class TorchNetwork(nn.Module):
             for name in heads:
                 self.layers[name].weight.zero_()
                 self.layers[name].bias.zero_()
-            self.layers["scores"].bias[candidates.index("blend")] = BLEND_HEAD_START
-            self.layers["gates"].bias[len(RECORD)] = -1  # and candidates far from it get little
+            for head in HEADS:
+                self.layers[f"{head} scores"].bias[candidates.index("blend")] = BLEND_HEAD_START
+                self.layers[f"{head} gates"].bias[len(RECORD)] = -1  # those far from it get little
 
     def forward(self, inputs: Tensor, records: Tensor, offsets: Tensor) -> Output:
         layers = self.layers
@@ -59,14 +64,8 @@ class TorchNetwork(nn.Module):
         state = layer_norm(state, (WIDTH,))
 
         marks = torch.cat([records, records[:, :1].abs(), records[:, -1:].abs()], 1)
-        scores = layers["scores"](state) + (layers["gates"](state)[..., None] * marks).sum(1)
-        # Scores far below the best change nothing, and their denormal weights are slow.
-        scores = scores.masked_fill(offsets.isnan(), ABSENT_SCORE)
-        soft = (scores - scores.detach().amax(1, keepdim=True)).clamp(min=-30).softmax(1)
-        trimmed = (soft.detach() - LEAST_WEIGHT).clamp(min=0)
-        # A candidate without weight keeps its gradient, so that it can come back.
-        weights = trimmed / trimmed.sum(1, keepdim=True) + (soft - soft.detach())
-
+        is_absent = offsets.isnan()
+        weights, mean_weights = (self._weigh(head, state, marks, is_absent) for head in HEADS)
         offsets = offsets.nan_to_num(0)
         median = (weights * offsets).sum(1, keepdim=True)
         disagreement = (weights * (offsets - median.detach()).abs()).sum(1, keepdim=True)
@@ -74,7 +73,18 @@ class TorchNetwork(nn.Module):
         scale = own.clamp(max=LARGEST_LOG_SCALE).exp() + softplus(shared) * disagreement.detach()
         heights = (scale * softplus(shape) * self.score_gaps).cumsum(1)
         heights = torch.cat([torch.zeros_like(median), heights], 1)
-        return Output(weights, median + heights - heights[:, LOWER_GAPS, None], disagreement[:, 0])
+        quantiles = median + heights - heights[:, LOWER_GAPS, None]
+        return Output(weights, quantiles, disagreement[:, 0], (mean_weights * offsets).sum(1))
+
+    def _weigh(self, head: str, state: Tensor, marks: Tensor, is_absent: Tensor) -> Tensor:
+        gates = self.layers[f"{head} gates"](state)
+        scores = self.layers[f"{head} scores"](state) + (gates[..., None] * marks).sum(1)
+        scores = scores.masked_fill(is_absent, ABSENT_SCORE)
+        # Scores far below the best change nothing, and their denormal weights are slow.
+        soft = (scores - scores.detach().amax(1, keepdim=True)).clamp(min=-30).softmax(1)
+        trimmed = (soft.detach() - LEAST_WEIGHT).clamp(min=0)
+        # A candidate without weight keeps its gradient, so that it can come back.
+        return trimmed / trimmed.sum(1, keepdim=True) + (soft - soft.detach())
 
     def export(self) -> MixerNetwork:
         """Return the network as the package runs it, in half precision."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrf_sktime.models.blend import BlendMethod, BlendModel
-from mrf_sktime.models.mixer.histories import Histories, MixerOrigin
+from mrf_sktime.models.mixer.histories import ZEROS_COUNTED, Histories, MixerOrigin
 from mrf_sktime.models.mixer.inputs import tabulate_steps
 from training.probes import column_names
 from training.tasks import Task, draw_task
@@ -51,7 +51,7 @@ def rows_of(task: Task) -> Rows | None:
     actual = (future - histories.last[:, None]) / histories.divisor[:, None]
     recent = histories.raw.values[:, -SQUARED_CHANGES:]
     change = np.sqrt(np.mean(np.diff(recent) ** 2, axis=1, keepdims=True)) + 1e-3
-    zeros = np.array([[np.mean(series.values[:end][-100:] == 0)] for end in task.ends])
+    zeros = np.array([[np.mean(series.values[:end][-ZEROS_COUNTED:] == 0)] for end in task.ends])
     kept = ~np.isnan(future) & (histories.size > 0)[:, None]
 
     def column(figures: NDArray | int, kind: type) -> NDArray:

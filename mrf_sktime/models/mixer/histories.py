@@ -22,6 +22,8 @@ PAST_ORIGINS, FARTHEST_ORIGIN = 16, 1500  # from which candidates are tried, and
 LONGEST_LEAD = 1024  # they are tried up to this step
 IGNORED_VALUES = (1, 3)  # the blend also forecasts as if these many last values were not there
 LARGEST_VALUE = 1e9  # in sizes; only a series without any spread takes a forecast further
+NOTHING = 1e-9  # in sizes of the series; less than this is rounding
+MANY_ZEROS, ZEROS_COUNTED = 0.12, 100  # a share of so many last values
 # The members that forecast from a past origin at no extra cost; "direct" would need more fits.
 TRIED_MEMBERS = ("anchored", "adjusted", "seasonal change", "trend")
 
@@ -153,6 +155,14 @@ class Histories:
         self.raw = Track(values / self.divisor[:, None], self.lengths)
         self.zero = -self.last / self.divisor
         self.floor = np.where(never_negative, self.zero, -np.inf)
+
+    @cached_property
+    def has_many_zeros(self) -> Mask:
+        """Whether a row was never negative, and many of its last values are zero."""
+        recent = self.raw.values[:, -ZEROS_COUNTED:]
+        exists = np.arange(recent.shape[1], 0, -1) <= self.lengths[:, None]
+        is_zero = (recent <= self.floor[:, None] + NOTHING) & exists
+        return is_zero.sum(axis=1) > MANY_ZEROS * exists.sum(axis=1)
 
     def _read_seasons(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
         """Store the seasonal part as ``value = shift + factor * adjusted``, past and future."""

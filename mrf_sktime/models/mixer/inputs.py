@@ -15,14 +15,14 @@ from mrf_sktime.models.mixer.candidates import (
     similar_stretches,
     simple_forecasts,
 )
-from mrf_sktime.models.mixer.histories import Histories
+from mrf_sktime.models.mixer.histories import NOTHING, Histories
 from mrf_sktime.models.mixer.past_errors import (
     PastErrors,
     errors_at_phase,
     surprises,
     try_candidates,
 )
-from mrf_sktime.models.mixer.traits import NOTHING, Traits, describe_series
+from mrf_sktime.models.mixer.traits import Traits, describe_series
 from mrf_sktime.utils.arrays import Floats, Integers
 
 # The unit rests on these candidates alone, so that adding others leaves all inputs as they are.

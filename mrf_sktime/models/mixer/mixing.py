@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.core.quantile_knots import SCORES, with_tails
+from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of, with_tails
 from mrf_sktime.models.mixer.histories import Histories, MixerOrigin
 from mrf_sktime.models.mixer.inputs import StepTable, tabulate_steps
 from mrf_sktime.models.mixer.network import MixerNetwork, Mixture
@@ -17,6 +17,7 @@ from mrf_sktime.utils.arrays import Floats, Integers
 STEPS_AT_ONCE, ROWS_AT_ONCE, CELLS_AT_ONCE = 256, 64, 2048
 # A counter has this many changes, none of them a fall, and enough rises to be no single jump.
 COUNTER_CHANGES, COUNTER_RISES = 50, 10
+LARGEST_STRETCH = 4
 
 
 class Request(NamedTuple):
@@ -50,15 +51,17 @@ def mix_knots(requests: Sequence[Request], steps: Integers) -> Floats:
     return knots
 
 
-def mix_weights(request: Request, steps: Integers) -> dict[str, Floats]:
-    """Return each candidate's weight in the median of each step.
+def mix_weights(request: Request, steps: Integers, is_mean: bool) -> dict[str, Floats]:
+    """Return each candidate's weight at each step: in the mean of many zeros, else in the median.
 
     The weight of the fixed blend goes to its members, which are candidates too.
     """
     network, origin = request.network, _at_last_value(request.origin)
     steps = steps + request.origin.end - origin.end
     histories = Histories([origin], int(steps[-1]))
-    table = np.concatenate([each.weights[0] for _, each in _mixtures(network, histories, steps)])
+    in_mean = is_mean and histories.has_many_zeros[0]
+    mixtures = (mixture for _, mixture in _mixtures(network, histories, steps))
+    table = np.concatenate([(each.mean_weights if in_mean else each.weights)[0] for each in mixtures])
     weights = dict(zip(network.candidates, table.T, strict=True))
     shares = {
         name: share * ~np.isnan(histories.members[name][0, steps - 1])
@@ -99,15 +102,29 @@ def _mixtures(
 
 def _knots(network: MixerNetwork, histories: Histories, steps: Integers) -> Floats:
     """Return knots of shape (rows, steps, knots) in the series' units, without any effect."""
-    parts = [
-        table.centre[..., None] + table.unit[..., None] * with_tails(mixture.quantiles)
-        for table, mixture in _mixtures(network, histories, steps)
-    ]
-    moves = np.concatenate(parts, axis=1)
-    knots = histories.last[:, None, None] + histories.size[:, None, None] * moves
+    last, size = histories.last[:, None, None], histories.size[:, None, None]
     # Going back to the units must not leave a rounding error where zero was meant.
-    nothing = np.where(np.isfinite(histories.floor), 1e-12 * histories.last, -np.inf)
-    return np.where(knots <= nothing[:, None, None], 0.0, knots)
+    nothing = np.where(np.isfinite(histories.floor)[:, None, None], 1e-12 * last, -np.inf)
+    parts, sparse = [], histories.has_many_zeros
+    for table, mixture in _mixtures(network, histories, steps):
+        offsets = np.concatenate([mixture.mean[..., None], with_tails(mixture.quantiles)], axis=-1)
+        values = last + size * (table.centre[..., None] + table.unit[..., None] * offsets)
+        values[values <= nothing] = 0
+        mean, knots = values[..., 0], values[..., 1:]
+        if sparse.any():
+            knots[sparse] = _stretched(knots[sparse], mean[sparse])
+        parts.append(knots)
+    return np.concatenate(parts, axis=1)
+
+
+def _stretched(knots: Floats, mean: Floats) -> Floats:
+    """Stretch the part above the median towards a mean, which a median of zero then meets.
+
+    With many zeros, the mean of the knots rests on the far tail, which is learned worst.
+    """
+    own, median = mean_of(knots), knots[..., MEDIAN, None]
+    ratio = np.clip(mean, own / LARGEST_STRETCH, own * LARGEST_STRETCH) / np.where(own > 0, own, 1)
+    return np.where(knots > median, median + ratio[..., None] * (knots - median), knots)
 
 
 def _counter_knots(network: MixerNetwork, histories: Histories, steps: Integers) -> Floats:

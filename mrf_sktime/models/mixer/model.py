@@ -69,7 +69,7 @@ class MixerModel(Model):
 
     def step_weights(self, series: SeriesArrays, steps: Integers) -> dict[str, Floats]:
         """Return the candidates' weights at some steps after the series' last value."""
-        return mix_weights(self.request(series, len(series.values)), steps)
+        return mix_weights(self.request(series, len(series.values)), steps, self.is_mean)
 
     def fitted_weights(self, series: SeriesArrays) -> dict[str, float]:
         """Return the mean weights of the first season after the training series, largest first."""

@@ -14,13 +14,14 @@ from scipy.special import expit
 
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.arrays import Floats, Mask
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 LAYER_PREFIX = "layer "  # of the file's entries that hold weights
 # This much is taken off every weight, so that a candidate that is far off gets none at all.
 LEAST_WEIGHT = 0.002
 LARGEST_LOG_SCALE = 12.0
+HEADS = ("median", "mean")  # each weighs the candidates
 SCORE_GAPS = np.diff(SCORES[1:-1])
 LOWER_GAPS = MEDIAN - 1  # the gaps between learned quantiles that lie below the median
 
@@ -30,6 +31,8 @@ class Mixture(NamedTuple):
 
     weights: Floats  # by candidate; they sum to one
     quantiles: Floats  # by learned level, as offsets
+    mean_weights: Floats  # a second set, for the mean of a series with many zeros
+    mean: Floats  # their weighted mean, as an offset
 
 
 @saved_as("mixer_network")
@@ -85,16 +88,9 @@ class MixerNetwork:
             state += self._apply(f"narrow {block}", hidden * expit(hidden))
         state = _normalised(state)
 
-        # A candidate's score is its own, plus its record times gates that all candidates share.
         marks = np.concatenate([records, np.abs(records[..., [0, -1], :])], axis=-2)
-        gates = self._apply("gates", state)
-        scores = self._apply("scores", state) + (gates[..., None] * marks).sum(axis=-2)
         is_absent = np.isnan(offsets)
-        scores[is_absent] = -np.inf
-        weights = np.exp(scores - scores.max(axis=-1, keepdims=True))
-        weights = np.maximum(weights / weights.sum(axis=-1, keepdims=True) - LEAST_WEIGHT, 0)
-        weights /= weights.sum(axis=-1, keepdims=True)
-
+        weights, mean_weights = (self._weigh(head, state, marks, is_absent) for head in HEADS)
         offsets = np.where(is_absent, 0, offsets)
         median = (weights * offsets).sum(axis=-1, keepdims=True)
         disagreement = (weights * np.abs(offsets - median)).sum(axis=-1, keepdims=True)
@@ -103,7 +99,17 @@ class MixerNetwork:
         scale = np.exp(np.minimum(own, LARGEST_LOG_SCALE)) + _softplus(shared) * disagreement
         heights = np.cumsum(scale * _softplus(shape) * SCORE_GAPS, axis=-1)
         heights = np.concatenate([np.zeros_like(median), heights], axis=-1)
-        return Mixture(weights, median + (heights - heights[..., LOWER_GAPS, None]))
+        quantiles = median + (heights - heights[..., LOWER_GAPS, None])
+        return Mixture(weights, quantiles, mean_weights, (mean_weights * offsets).sum(axis=-1))
+
+    def _weigh(self, head: str, state: Floats, marks: Floats, is_absent: Mask) -> Floats:
+        """Score each candidate by itself, and by its marks times gates that all of them share."""
+        gates = self._apply(f"{head} gates", state)
+        scores = self._apply(f"{head} scores", state) + (gates[..., None, :] @ marks)[..., 0, :]
+        scores[is_absent] = -np.inf
+        weights = np.exp(scores - scores.max(axis=-1, keepdims=True))
+        weights = np.maximum(weights / weights.sum(axis=-1, keepdims=True) - LEAST_WEIGHT, 0)
+        return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def _normalised(state: Floats) -> Floats:

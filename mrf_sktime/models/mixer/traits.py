@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.models.mixer.histories import Histories, take_before
+from mrf_sktime.models.mixer.histories import NOTHING, Histories, take_before
 from mrf_sktime.utils.arrays import Floats, Mask
 
 HAAR_WIDTHS = 2 ** np.arange(8)
 DETAILS, RECENT_DETAILS = 96, 6  # per scale; they lie half a width apart, but at least a step
 SHORT, MEDIUM, LONG = 16, 64, 512  # the numbers of last values that are looked at
 MARKED_SHARES = (0.0, 0.1, 0.9, 1.0)  # quantiles that show where a forecast lies among the values
-NOTHING = 1e-9  # in sizes of the series; less than this is rounding
 
 
 class Traits(NamedTuple):
