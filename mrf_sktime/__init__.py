@@ -16,7 +16,8 @@ from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.rolling import rolling_origin
 from mrf_sktime.model_selection.selector import DEModelSelector
 from mrf_sktime.plotting.decomposition_plots import plot_decomposition
-from mrf_sktime.plotting.forecast_plots import plot_forecast, plot_reliance
+from mrf_sktime.plotting.forecast_plots import plot_forecast
+from mrf_sktime.plotting.reliance_plots import plot_reliance
 from mrf_sktime.plotting.selection_plots import plot_convergence, plot_errors
 from mrf_sktime.regressors.elm import ELMRegressor
 from mrf_sktime.saving.estimators import _open_or_ask_to_upgrade

@@ -45,6 +45,17 @@ def test_reliance_finds_the_lag_that_matters(regressor):
     assert dots.get_array().sum() == pytest.approx(100)
 
 
+def test_the_automatic_forecaster_shows_what_it_mixes():
+    model = mrf.AutoMultiresolutionForecaster().fit(Y)
+    assert mrf.plot_reliance(model).axes[0].images[0].get_array().shape[1] == 12
+    model.predict(7)
+    ax = mrf.plot_reliance(model).axes[0]
+    cells, (name, weight) = ax.images[0].get_array(), next(iter(model.member_weights_.items()))
+    assert_allclose(cells.sum(axis=0), [100] * 7)
+    assert ax.get_yticklabels()[0].get_text() == name
+    assert cells[0].mean() == pytest.approx(100 * weight)
+
+
 @pytest.mark.parametrize("by", ["step", "cutoff"])
 def test_errors_of_several_models_share_a_plot(by):
     cv = ExpandingWindowSplitter([1, 2, 3], 100)

@@ -7,7 +7,7 @@ from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.models.blend import BlendModel
 from mrf_sktime.models.interface import Model
-from mrf_sktime.models.mixer.model import MixerMethod, MixerModel
+from mrf_sktime.models.mixer.method import MixerMethod, MixerModel
 from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import check_choice, draw_seed

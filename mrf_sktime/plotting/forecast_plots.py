@@ -1,10 +1,9 @@
-"""A fitted forecaster: its forecast, and what it relies on."""
+"""A fitted forecaster: its forecast, with the intervals."""
 
 from copy import copy
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.state import FittedPanel
@@ -52,7 +51,7 @@ def plot_forecast(
     >>> plot_forecast(forecaster, fh=12).axes[0].get_xlabel()
     'date'
     """
-    fitted = _single(forecaster)
+    fitted = single_state(forecaster)
     forecaster = copy(forecaster)  # predicting stores the horizon
     forecast = forecaster._answer(forecaster._predict, fh, X).iloc[:, 0]
     count = (
@@ -81,71 +80,8 @@ def plot_forecast(
     return ax.figure
 
 
-def plot_reliance(forecaster: Any, *, ax: Any = None) -> Any:
-    """Draw which scales and lags a fitted regression relies on.
-
-    A feature's reliance is how far the one-step predictions move, in root mean square, when it is
-    held at its mean. For a linear model that is its weight times its standard deviation. Features
-    with the same scale and lag are added up.
-
-    Parameters
-    ----------
-    forecaster : MultiresolutionForecaster, AutoMultiresolutionForecaster or DEModelSelector
-        Fitted on one series. For the automatic forecaster, its anchored member is shown.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> from sktime.datasets import load_airline
-    >>> from mrf_sktime import MultiresolutionForecaster, plot_reliance
-    >>> figure = plot_reliance(MultiresolutionForecaster().fit(load_airline()))
-    >>> figure.axes[0].get_yticklabels()[-1].get_text()
-    'season, period 12'
-    """
-    fitted = _single(forecaster)
-    reliance = fitted.models[0].reliance(fitted.panel.arrays(0))
-    if reliance is None:
-        raise ValueError(
-            f"this {type(forecaster).__name__} has no regression on Haar features to show; pass a "
-            "MultiresolutionForecaster, an automatic forecaster or a selector that has fitted one"
-        )
-    filters = list(reliance)
-    rows = [f"{f.kind}, {'period' if f.kind == 'season' else 'width'} {f.scale}" for f in filters]
-    shares = 100 * pd.Series(list(reliance.values()))
-    cells = shares.groupby([rows, [each.lag for each in filters]], sort=False).sum()
-    names = list(dict.fromkeys(rows))
-    ax = one_axes(ax, height=1.6 + 0.35 * len(names))
-    lags, heights = (
-        cells.index.get_level_values(1),
-        map(names.index, cells.index.get_level_values(0)),
-    )
-    sizes = 12 + 330 * cells.to_numpy() / (cells.max() or 1)
-    dots = ax.scatter(
-        lags,
-        list(heights),
-        sizes,
-        cells.to_numpy(),
-        cmap="viridis_r",
-        vmin=0,
-        edgecolors=INK,
-        linewidths=0.4,
-        zorder=2,
-    )
-    ax.set_xscale("symlog", base=2, linthresh=2)
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.set(xlim=(-0.5, 1.4 * max(lags.max(), 2)), ylim=(len(names) - 0.3, -0.7))
-    ax.set_yticks(range(len(names)), names)
-    ax.set_xlabel("lag, in steps before the origin")
-    ax.figure.colorbar(dots, ax=ax, label="share of reliance, %")
-    return ax.figure
-
-
-def _single(forecaster: Any) -> FittedPanel:
+def single_state(forecaster: Any) -> FittedPanel:
+    """Return the state of a forecaster of this library that is fitted on one series."""
     if not isinstance(forecaster, ArrayForecaster):
         raise TypeError(
             f"forecaster has the type {type(forecaster).__name__}; pass a fitted forecaster of "
@@ -153,7 +89,7 @@ def _single(forecaster: Any) -> FittedPanel:
         )
     forecaster.check_is_fitted()
     fitted = forecaster._fitted_panel
-    if not fitted.panel.is_single:
+    if not fitted.panel.issingle_state:
         raise ValueError(
             f"the forecaster holds {len(fitted.models):,} series, and a plot shows one; "
             "fit a clone on the series that you want to see"

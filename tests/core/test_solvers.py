@@ -4,9 +4,10 @@ from numpy.testing import assert_allclose
 
 from mrf_sktime.core.filters.layout import bank_of, choose_layout
 from mrf_sktime.core.linear import design as design_module
+from mrf_sktime.core.linear.damping import find_damping, grows_faster
 from mrf_sktime.core.linear.design import Design, TrainingSeries
 from mrf_sktime.core.linear.least_squares import least_squares
-from mrf_sktime.core.linear.recursion import grows_faster, run_autoregression, run_stabilised
+from mrf_sktime.core.linear.recursion import run_autoregression, run_stabilised
 from mrf_sktime.core.linear.robust import robust_ridge, robust_ridge_per_step
 from mrf_sktime.core.series_arrays import fill_gaps
 from tests.helpers import seasonal, walk
@@ -81,6 +82,15 @@ def test_the_winding_test_agrees_with_the_roots(seed):
     growth = np.log(np.abs(np.roots(np.r_[1, -coefficients])).max())
     assert not grows_faster(coefficients, max(growth, 0) + 0.02)
     assert growth < 0.03 or grows_faster(coefficients, growth - 0.02)
+
+
+@pytest.mark.parametrize("explosive", [[1.05], [-1.05], 1.05 * np.exp([1j, -1j])])
+def test_damping_moves_only_the_explosive_roots(explosive):
+    others = [*np.exp([0.26j, -0.26j]), 0.5, -0.3]
+    ((_, _, damped),) = find_damping(-np.poly([*explosive, *others])[1:].real, 500, anchor=False)
+    roots = np.roots(np.r_[1, -damped])
+    assert np.abs(roots).max() < 1 + 1e-9
+    assert np.abs(roots[:, None] - others).min(axis=0).max() < 1e-9
 
 
 @pytest.mark.parametrize("anchor", [False, True])

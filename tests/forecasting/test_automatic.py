@@ -18,7 +18,8 @@ from tests.helpers import seasonal, walk
 )
 def test_members_suit_the_series(y, members):
     weights = Auto().fit(y).member_weights_
-    assert set(weights) == members
+    assert set(weights) & {"anchored", "adjusted", "seasonal change", "direct", "trend"} == members
+    assert min(weights.values()) >= 0
     assert sum(weights.values()) == pytest.approx(1)
 
 

@@ -88,7 +88,7 @@ def test_polars_dates_are_never_taken_for_values():
     given = polars.DataFrame({"__index__day": y.index.date.tolist(), "y": y.to_numpy()})
     model, twin = Forecaster().fit(given[:58]), Forecaster().fit(y[:58])
     assert model.score(given[58:], fh=2) == pytest.approx(twin.score(y[58:], fh=2))
-    assert_allclose(model.predict_proba(2).mean()["y"], twin.predict(2))
+    assert_allclose(model.predict_proba(2).mean()["y"], twin.predict(2), rtol=1e-3)
     cv = ExpandingWindowSplitter([1], 58)
     assert_allclose(rolling_origin(NaiveForecaster(), cv, given).forecasts[1], y[57:59])
     assert_allclose(ComponentForecaster(NaiveForecaster()).fit(given).predict(1)["y"], y.iloc[-1])

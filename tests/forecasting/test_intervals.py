@@ -52,7 +52,7 @@ def test_points_do_not_pay_for_intervals(monkeypatch):
     monkeypatch.setattr(
         prediction, "learn_error_distributions", lambda *a: calls.append(1) or learn(*a)
     )
-    model = AutoMultiresolutionForecaster().fit(seasonal())
+    model = MultiresolutionForecaster().fit(seasonal())
     model.predict(5)
     assert not calls
     model.predict_interval(5)

@@ -88,6 +88,8 @@ FORECASTER_CASES = {
     "auto_long": ForecasterCase(FORECASTERS["auto"], LONG, X),
     "global": ForecasterCase(single(pooling="global", threshold="soft"), PAIR),
     "auto_used": ForecasterCase(FORECASTERS["auto"], LONG, used=True),
+    "auto_sparse": ForecasterCase(FORECASTERS["auto"], SHORT.where(X["x"][:60] > 0, 0)),
+    "falling": ForecasterCase(single(), pd.Series(np.linspace(50, 0, 40))),
     "direct_used": ForecasterCase(single(Ridge(), strategy="direct"), MESSY[:50], used=True),
     "messy": ForecasterCase(single(anchor=False), MESSY, used=True),
     "zoned": ForecasterCase(single(), ZONED),

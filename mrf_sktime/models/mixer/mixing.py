@@ -17,7 +17,7 @@ from mrf_sktime.utils.arrays import Floats, Integers
 STEPS_AT_ONCE, ROWS_AT_ONCE, CELLS_AT_ONCE = 256, 64, 2048
 # A counter has this many changes, none of them a fall, and enough rises to be no single jump.
 COUNTER_CHANGES, COUNTER_RISES = 50, 10
-LARGEST_STRETCH = 4
+LARGEST_STRETCH, LEAST_TAIL_SHARE = 4, 0.25
 
 
 class Request(NamedTuple):
@@ -61,7 +61,9 @@ def mix_weights(request: Request, steps: Integers, is_mean: bool) -> dict[str, F
     histories = Histories([origin], int(steps[-1]))
     in_mean = is_mean and histories.has_many_zeros[0]
     mixtures = (mixture for _, mixture in _mixtures(network, histories, steps))
-    table = np.concatenate([(each.mean_weights if in_mean else each.weights)[0] for each in mixtures])
+    table = np.concatenate(
+        [(each.mean_weights if in_mean else each.weights)[0] for each in mixtures]
+    )
     weights = dict(zip(network.candidates, table.T, strict=True))
     shares = {
         name: share * ~np.isnan(histories.members[name][0, steps - 1])
@@ -118,12 +120,15 @@ def _knots(network: MixerNetwork, histories: Histories, steps: Integers) -> Floa
 
 
 def _stretched(knots: Floats, mean: Floats) -> Floats:
-    """Stretch the part above the median towards a mean, which a median of zero then meets.
+    """Stretch the part above the median so that the knots have another mean.
 
-    With many zeros, the mean of the knots rests on the far tail, which is learned worst.
+    With many zeros their own mean rests on the far tail, which is learned worst. Where the tail
+    matters little, as for solar power at noon, they go only a part of the way.
     """
     own, median = mean_of(knots), knots[..., MEDIAN, None]
-    ratio = np.clip(mean, own / LARGEST_STRETCH, own * LARGEST_STRETCH) / np.where(own > 0, own, 1)
+    tail = np.maximum(mean_of(np.maximum(knots - median, 0)), LEAST_TAIL_SHARE * own)
+    ratio = 1 + (mean - own) / np.where(tail > 0, tail, np.inf)
+    ratio = np.clip(ratio, 1 / LARGEST_STRETCH, LARGEST_STRETCH)
     return np.where(knots > median, median + ratio[..., None] * (knots - median), knots)
 
 

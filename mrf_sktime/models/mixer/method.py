@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of
 from mrf_sktime.core.seasons.periods import shortest_period
@@ -81,9 +80,6 @@ class MixerModel(Model):
     def report(self) -> dict[str, Any]:
         point = {"point_": "mean" if self.is_mean else "median"}
         return super().report() | self.blend.anchored.report() | point
-
-    def reliance(self, series: SeriesArrays) -> dict[Filter, float]:
-        return self.blend.reliance(series)
 
 
 @saved_as("mixer_method")
