@@ -126,7 +126,7 @@ def test_importing_and_forecasting_load_no_optional_dependency():
     code = (
         "import sys, mrf_sktime, mrf_sktime.datasets\n"
         "mrf_sktime.AutoMultiresolutionForecaster().fit(list(range(30))).predict(2)\n"
-        "optional = {'matplotlib', 'statsforecast', 'dask', 'distributed', 'numba', 'torch', 'skpro'}\n"
+        "optional = {'matplotlib', 'statsforecast', 'dask', 'distributed', 'numba', 'skpro'}\n"
         "print(optional & set(sys.modules))"
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

@@ -20,10 +20,10 @@ SIMULATED: dict[Callable[[Generator], Sample], float] = {
     simulate.within_days: 8,
     simulate.daily: 5,
     simulate.within_years: 7,
-    simulate.walk: 5,
-    simulate.growth: 4,
-    simulate.saturation: 2,
-    simulate.intermittent: 6,
+    simulate.walk: 7,
+    simulate.growth: 6,
+    simulate.saturation: 3,
+    simulate.intermittent: 11,
     simulate.counter: 1.5,
     simulate.bursty: 2,
     simulate.stationary: 1.5,
@@ -31,6 +31,8 @@ SIMULATED: dict[Callable[[Generator], Sample], float] = {
 SHARES = REAL | {
     simulator.__name__ + " (simulated)": share for simulator, share in SIMULATED.items()
 }
+BROKEN = "broken (simulated)"  # few values make a break hardest to judge, so these all have one
+SHARES[BROKEN] = 5
 VALIDATION = "validation"  # real series as they are, from sources that are not trained on
 
 # By band: the usual least and greatest number of past values, and the usual horizons.
@@ -52,7 +54,7 @@ HORIZONS = {
 }
 LONGEST_HORIZON, FAR_SHARE = 1500, 0.1  # this share of tasks look much further than is usual
 SPOILT_SHARE, GIVEN_PERIODS_SHARE = 0.14, 0.6
-STEPS_PER_TASK = 12
+STEPS_PER_TASK, BROKEN_LENGTH = 12, 110
 # From this length on a fit costs more than a forecast, so it serves some later origins too.
 LONG_SERIES, LATER_ORIGINS = 400, 2
 
@@ -75,11 +77,16 @@ def draw_task(rng: Generator, kind: str, data: Path) -> Task | None:
         return _cut(rng, pick(rng, source), is_varied=False)
     if kind in REAL:
         return _cut(rng, draw_varied(rng, data / "train", kind), is_varied=True)
+    if kind == BROKEN:
+        values, calendar, name = simulate.within_years(rng)
+        return _cut(rng, Sample(values[:BROKEN_LENGTH], calendar, name), True, spoilt_share=1)
     simulator = getattr(simulate, kind.removesuffix(" (simulated)"))
     return _cut(rng, simulator(rng), is_varied=True)
 
 
-def _cut(rng: Generator, sample: Sample, is_varied: bool) -> Task | None:
+def _cut(
+    rng: Generator, sample: Sample, is_varied: bool, spoilt_share: float = SPOILT_SHARE
+) -> Task | None:
     values, calendar, source = sample
     n = len(values)
     band = band_of(calendar) if calendar or n < 300 else "daily"
@@ -97,7 +104,7 @@ def _cut(rng: Generator, sample: Sample, is_varied: bool) -> Task | None:
     if horizon < 1 or np.isnan(values[[0, length - 1]]).any():
         return None
     ends, latest = [length], min(len(values) - horizon, 2 * length)
-    if is_varied and chance(rng, SPOILT_SHARE):
+    if is_varied and chance(rng, spoilt_share):
         values = spoil(rng, values, length, calendar[0] if calendar else 1)
     elif is_varied and latest > length and (length >= LONG_SERIES or chance(rng, 0.15)):
         later = rng.integers(length, min(latest, length + 8 * horizon), LATER_ORIGINS) + 1

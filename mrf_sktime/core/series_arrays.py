@@ -152,6 +152,8 @@ def find_spikes(series: SeriesArrays) -> Spikes:
         return NO_SPIKES
     low, high = ordered.item(trimmed), ordered.item(-1 - trimmed)
     margin = SPIKE_FACTOR * max(high - low, abs(low), abs(high))
+    if not margin:  # among zeros alone, a value is a rare sale
+        return NO_SPIKES
     if low - margin <= ordered.item(0) and ordered.item(-1) <= high + margin:
         return NO_SPIKES
     outside = (values < low - margin) | (values > high + margin)

@@ -102,8 +102,9 @@ def test_a_running_total_never_falls(rng):
     assert model.predict([9, 20]).tolist() == pytest.approx(paths[[8, 19], 0])
 
 
-def test_one_late_sale_makes_no_running_total():
-    assert forecast(np.r_[np.zeros(80), 3], 12)[-1] < 3
+@pytest.mark.filterwarnings("error")
+def test_one_sale_is_neither_absurd_nor_a_running_total():
+    assert 0 < forecast(np.r_[np.zeros(80), 3], 12)[-1] < 3
 
 
 @pytest.mark.filterwarnings("ignore:y has")

@@ -35,7 +35,8 @@ def odd_series(seed):
         if change == 0:
             y = y.where(rng.random(n) < 0.4, 0)
         elif change == 1:
-            y.iloc[int(rng.integers(9, n)) :][: n // 3] = np.nan
+            start = int(rng.integers(9, n))
+            y.iloc[start : start + n // 3] = np.nan
         elif change == 2:
             y.iloc[-int(rng.integers(1, 4))] *= 9
         elif change == 3:
@@ -85,7 +86,8 @@ def test_many_origins_at_once_equal_frozen_updates_and_see_no_future():
     y = seasonal(340)
     model = Auto().fit(y[:320])
     fitted, ends = model._fitted_panel.models[0], [320, 321, 333]
-    together = fitted.forecast(SeriesArrays(y.to_numpy()), np.array(ends), 5)
+    series = model._fitted_panel.panel.arrays(0)._replace(values=y.to_numpy())
+    together = fitted.forecast(series, np.array(ends), 5)
     for end, row in zip(ends, together, strict=True):
         assert_allclose(model.update(y[:end], update_params=False).predict(5), row)
 

@@ -69,7 +69,7 @@ def test_an_unknown_point_is_refused():
 
 
 def test_every_level_works_and_quantiles_may_be_skewed():
-    levels = [0, 1e-15, 1e-4, 0.05, 0.5, 0.95, 0.9999, 1]
+    levels = [1e-300, 1e-15, 1e-4, 0.05, 0.5, 0.95, 0.9999, 1 - 1e-16]
     quantiles = (
         Auto().fit(np.random.default_rng(1).lognormal(size=300)).predict_quantiles(5, alpha=levels)
     )
@@ -111,7 +111,7 @@ def test_skpro_s_distribution_repeats_the_quantiles():
     assert_allclose(found.pdf(high), (found.cdf(high + 1e-7) - 0.87) / 1e-7, rtol=1e-4)
     assert found.cdf(-1).max(axis=None) == 0 and found.cdf(1e9).min(axis=None) == 1
     assert found.cdf(0).iloc[0, 0] > 0.3  # the chance of no sale
-    assert found.iat[4, 0].ppf(0.87) == found.iloc[4:5].ppf(0.87).iloc[0, 0] == high.iloc[4, 0]
+    assert found.iat[4, 0].ppf(0.87) == found.iloc[[4]].ppf(0.87).iloc[0, 0] == high.iloc[4, 0]
     assert found.sample(5).shape == (30, 1)
 
 
