@@ -36,6 +36,15 @@ def main_tasks(report: Report) -> None:
     }
     report.table("time", pd.DataFrame(summary))
 
+    together = geometric_mean((figures["ms"] + figures["quantile ms"]).loc[seasonal])
+    quantiles = {
+        "quantile loss": geometric_mean(figures["quantile loss"]),
+        "ms with nine quantiles": together,
+        "over ms without": together / times,
+        "times faster than MSTL without": times["MSTL"] / together,
+    }
+    report.table("quantiles", pd.DataFrame(quantiles).loc[list(with_intervals)])
+
     intervals = {}
     for level in COVERAGES:
         intervals[f"{level}% coverage"] = figures[f"cover{level}"].mean()
@@ -80,26 +89,20 @@ def nonlinear(report: Report) -> None:
 
 
 def members(report: Report) -> None:
-    """Measure how the error changes when each member's weight is set to zero."""
+    """Show the forecasts that get the most weight, in percent."""
     short = {name: tasks[::5] for name, tasks in competitions().items()}
     columns = {}
     for title, sets in (("main tasks", main_sets(report.data)), ("M3 and Tourism", short)):
-        means = pd.DataFrame(
-            [pd.DataFrame(map(without_each, tasks)).mean() for tasks in sets.values()]
-        )
-        ratios = geometric_mean(means.drop(columns="all")) / geometric_mean(means["all"])
-        columns[title] = ratios.map(lambda ratio: f"{ratio - 1:+.1%}")
-    report.table("members", pd.DataFrame(columns).rename_axis("without"))
+        means = [pd.DataFrame(map(weights_of, tasks)).fillna(0).mean() for tasks in sets.values()]
+        columns[title] = pd.DataFrame(means).fillna(0).mean()
+    table = pd.DataFrame(columns).fillna(0)
+    table = table.loc[table.mean(axis=1).nlargest(12).index]
+    table.loc["all others"] = 1 - table.sum()
+    report.table("members", table.map("{:.0%}".format).rename_axis("forecast"))
 
 
-def without_each(task: Task) -> dict[str, float]:
-    forecaster = AutoMultiresolutionForecaster(task.sp).fit(task.train, fh=len(task.test))
-    model, errors = forecaster._fitted_panel.models[0], {}
-    weights = forecaster.member_weights_
-    for name in ("all", "anchored", "adjusted", "seasonal change", "direct", "trend"):
-        model.member_weights = {**weights, name: 1e-12}  # a lone member stays
-        errors[name] = task.mase(forecaster.predict().to_numpy())
-    return errors
+def weights_of(task: Task) -> dict[str, float]:
+    return AutoMultiresolutionForecaster(task.sp).fit(task.train).member_weights_
 
 
 def exogenous(report: Report) -> None:

@@ -19,14 +19,14 @@ from tasks import Task
 from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
 
 COVERAGES = (80, 95)
-# A forecast, and a function that gives the lower and upper bounds at each coverage.
-Outcome = tuple[np.ndarray, Callable[[], np.ndarray] | None]
+DECILES = np.arange(1, 10) / 10
+# A forecast, and a function that gives the quantiles at some levels, with a row for each.
+Outcome = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray] | None]
 
 
 def ours(forecaster: Any, task: Task) -> Outcome:
     forecast = forecaster.fit(task.train, fh=len(task.test)).predict().to_numpy()
-    levels = [coverage / 100 for coverage in COVERAGES]
-    return forecast, lambda: forecaster.predict_interval(coverage=levels).to_numpy().T
+    return forecast, lambda levels: forecaster.predict_quantiles(alpha=levels.tolist()).to_numpy().T
 
 
 def wrapping(regressor: Any, task: Task) -> Outcome:
@@ -36,11 +36,12 @@ def wrapping(regressor: Any, task: Task) -> Outcome:
 def statistical(model: Any, task: Task) -> Outcome:
     model.fit(task.train.to_numpy())
 
-    def bounds() -> np.ndarray:
-        found = model.predict(len(task.test), level=list(COVERAGES))
-        return np.array([found[f"{side}-{level}"] for level in COVERAGES for side in ("lo", "hi")])
+    def quantiles(levels: np.ndarray) -> np.ndarray:
+        signed = [round(200 * level - 100) for level in levels]  # the coverage that ends there
+        found = model.predict(len(task.test), level=sorted({abs(c) for c in signed if c}))
+        return np.array([found[f"hi-{c}" if c > 0 else f"lo{c}" if c else "mean"] for c in signed])
 
-    return model.predict(len(task.test))["mean"], bounds
+    return model.predict(len(task.test))["mean"], quantiles
 
 
 def seasons(task: Task) -> list[int]:
@@ -92,17 +93,25 @@ def _score(names: list[str], intervals: tuple[str, ...], label: str, task: Task)
         warnings.simplefilter("ignore")
         for name in names:
             _warm_up(name)
-            seconds, (forecast, bounds) = timed(lambda name=name: CONTENDERS[name](task))
+            seconds, (forecast, quantiles) = timed(lambda name=name: CONTENDERS[name](task))
             row = {"set": label, "model": name, "mase": task.mase(forecast), "ms": 1000 * seconds}
-            pairs = bounds().reshape(-1, 2, len(forecast)) if name in intervals else ()
-            for level, (lower, upper) in zip(COVERAGES, pairs, strict=False):
-                outside = np.maximum(lower - task.test, 0) + np.maximum(task.test - upper, 0)
-                row[f"cover{level}"] = 100 * np.mean(outside == 0)
-                row[f"score{level}"] = (
-                    np.mean(upper - lower + 200 / (100 - level) * outside) / task.scale
-                )
+            if name in intervals:
+                row |= _score_quantiles(quantiles, task)
             rows.append(row)
     return rows
+
+
+def _score_quantiles(quantiles: Callable[[np.ndarray], np.ndarray], task: Task) -> dict[str, float]:
+    seconds, deciles = timed(lambda: quantiles(DECILES))
+    errors = (task.test - deciles).T
+    loss = 2 * np.maximum(DECILES * errors, (DECILES - 1) * errors).mean()
+    row = {"quantile ms": 1000 * seconds, "quantile loss": loss / task.scale}
+    for level in COVERAGES:
+        lower, upper = quantiles(np.array([100 - level, 100 + level]) / 200)
+        outside = np.maximum(lower - task.test, 0) + np.maximum(task.test - upper, 0)
+        row[f"cover{level}"] = 100 * np.mean(outside == 0)
+        row[f"score{level}"] = np.mean(upper - lower + 200 / (100 - level) * outside) / task.scale
+    return row
 
 
 def compete(

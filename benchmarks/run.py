@@ -2,6 +2,7 @@
 
 import accuracy
 import components
+import mixer
 import paper
 import scale
 import speed
@@ -10,4 +11,6 @@ from report import Report
 if __name__ == "__main__":
     report = Report(__doc__)
     report.write = True
-    report.run(*accuracy.PARTS, *speed.PARTS, *paper.PARTS, *components.PARTS, *scale.PARTS)
+    report.run(
+        *accuracy.PARTS, *mixer.PARTS, *speed.PARTS, *paper.PARTS, *components.PARTS, *scale.PARTS
+    )

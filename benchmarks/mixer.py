@@ -1,0 +1,147 @@
+"""The automatic forecaster on held-out sources, on many zeros, and beside published scores."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from contenders import compete, geometric_mean
+from joblib import Parallel, delayed
+from report import Report
+from statsforecast import models
+from tasks import Task, competitions, cut, read_series, whole_m4
+
+from mrf_sktime import AutoMultiresolutionForecaster
+
+# By the shortest period: the frequency's name, its horizon, and any far one.
+FREQUENCIES = {
+    24: ("hourly", 48, 720),
+    7: ("daily", 14, 480),
+    52: ("weekly", 13),
+    12: ("monthly", 12),
+}
+TASKS_PER_SOURCE, FAR_TASKS_PER_SOURCE, MANY_ZEROS = 60, 20, 0.2
+PUBLISHED_NAMES = {
+    "TiRex": ("tirex",),
+    "Chronos-2": ("chronos-2",),
+    "Chronos-Bolt": ("chronos_bolt_base", "chronos-bolt"),
+    "PatchTST": ("patchtst",),
+    "AutoARIMA": ("auto_arima", "autoarima"),
+    "AutoETS": ("auto_ets", "autoets"),
+    "seasonal naive": ("seasonal_naive",),
+}
+
+
+def validation_tasks(path: Path) -> Iterator[tuple[str, Task]]:
+    """Yield a source's tasks, each with the name of its group."""
+    with np.load(path) as file:
+        values, sp = file["values"].astype(float), file["sp"].tolist()
+        series = np.split(values, np.cumsum(file["lengths"])[:-1])
+    name, *horizons = FREQUENCIES[sp[0]]
+    is_sparse = np.mean(values == 0) > MANY_ZEROS
+    for horizon, count in zip(horizons, (TASKS_PER_SOURCE, FAR_TASKS_PER_SOURCE), strict=False):
+        group = f"{name}, {horizon} steps{', many zeros' * bool(is_sparse)}"
+        some = [each for each in series if len(each) >= 3 * horizon]
+        some = some[:: len(some) // count + 1]
+        for y in some:
+            for task in cut(pd.Series(y), horizon, sp, count // len(some)):
+                if task.scale > 0 and not np.isnan(task.test).all():
+                    yield group, task
+
+
+def against_the_blend(task: Task) -> dict[str, float]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of gaps
+        forecaster = AutoMultiresolutionForecaster(task.sp).fit(task.train, fh=len(task.test))
+    fitted, steps = forecaster._fitted_panel, np.arange(1, len(task.test) + 1)
+    low, median, high = forecaster.predict_quantiles(alpha=[0.1, 0.5, 0.9]).to_numpy().T
+    forecasts = {
+        "fixed blend": fitted.models[0].blend.forecast_after(fitted.panel.arrays(0), steps, None),
+        "automatic": forecaster.predict().to_numpy(),
+        "its median": median,
+    }
+    known = ~np.isnan(task.test)
+    row = {name: np.abs(task.test - f)[known].mean() / task.scale for name, f in forecasts.items()}
+    return row | {"80% coverage": 100 * ((low <= task.test) & (task.test <= high))[known].mean()}
+
+
+def validation(report: Report) -> None:
+    if not report.corpus:
+        return
+    paths = sorted((report.corpus / "validation").glob("*.npz"))
+    found = [(group, path.stem, task) for path in paths for group, task in validation_tasks(path)]
+    groups, sources, tasks = map(list, zip(*found, strict=True))
+    rows = pd.DataFrame(Parallel(-1)(delayed(against_the_blend)(task) for task in tasks))
+    by_group = rows.groupby([pd.Series(groups), pd.Series(sources)]).mean().groupby(level=0)
+    table = by_group.agg(geometric_mean).drop(columns="80% coverage")
+    table.insert(0, "sources", by_group.size().astype(str))
+    table["automatic / blend"] = table["automatic"] / table["fixed blend"]
+    table["80% coverage"] = by_group["80% coverage"].mean()
+    report.table("validation", table, public=True)
+
+
+def intermittent(report: Report) -> None:
+    peers = {"ADIDA": models.ADIDA(), "IMAPA": models.IMAPA(), "TSB": models.TSB(0.1, 0.1)}
+    columns = {}
+    for name, file, freq, horizon in (
+        ("RAF", "raf_monthly", "MS", 12),
+        ("online retail", "online_retail_daily", "D", 28),
+    ):
+        path = report.data and report.data / f"features/intermittent_{file}.csv.gz"
+        if not (path and path.exists()):
+            return
+        wide = pd.concat(read_series(path, freq), axis=1, ignore_index=True)
+        wide = wide.loc[:, wide[:-horizon].std() > 0]
+        past, test = wide[:-horizon], wide[-horizon:].to_numpy()
+        forecasts = {
+            "automatic": AutoMultiresolutionForecaster().fit(past).predict(horizon).to_numpy()
+        }
+        for peer, model in peers.items():
+            paths = [model.forecast(y.to_numpy(), horizon)["mean"] for _, y in past.items()]
+            forecasts[peer] = np.transpose(paths)
+        scales = (past.diff() ** 2).mean().to_numpy()
+        columns[f"{name}, RMSSE"] = {
+            model: np.sqrt(((f - test) ** 2).mean(axis=0) / scales).mean()
+            for model, f in forecasts.items()
+        }
+        columns[f"{name}, total"] = {
+            model: f"{f.sum() / test.sum() - 1:+.1%}" for model, f in forecasts.items()
+        }
+    report.table("intermittent", pd.DataFrame(columns))
+
+
+def published(report: Report) -> None:
+    if not report.data or not (path := report.data / "published_scores.json").exists():
+        return
+    scores = json.loads(path.read_text())["tasks"]
+    prices = read_series(report.data / "nordpool_price_hourly.csv.gz", "h")[0]
+    days = [
+        Task(prices[:end], prices.to_numpy()[end : end + 24], [24, 168], 24)
+        for end in range(len(prices) - 20 * 24, len(prices), 24)
+    ]
+    sets = whole_m4(report.data) | competitions() | {"Nord Pool": days}
+    keys = {name: f"chronos/{name.lower().replace(' ', '_')}" for name in sets} | {
+        "M4 hourly": "gift/m4_hourly/H/short",
+        "M4 weekly": "gift/m4_weekly/W/short",
+        "Nord Pool": "fev/epf_np",
+    }
+    sets = {name: tasks for name, tasks in sets.items() if keys[name] in scores}
+    table = compete(sets, ["automatic", "seasonal naive"])["mase"]
+    table = table.rename(columns={"seasonal naive": "our seasonal naive"})
+    for title, spellings in PUBLISHED_NAMES.items():
+        table[title] = [
+            next(
+                (v for k, v in scores[keys[name]]["mase"].items() if k.lower() in spellings), np.nan
+            )
+            for name in sets
+        ]
+    table["our seasonal naive"] = table.pop("our seasonal naive")
+    report.table("published", table)
+
+
+PARTS = (validation, intermittent, published)
+
+if __name__ == "__main__":
+    Report(__doc__).run(*PARTS)
