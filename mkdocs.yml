@@ -8,6 +8,7 @@ nav:
   - Many series: many-series.md
   - Coming from R: from-r.md
   - Benchmarks: benchmarks.md
+  - Training the mixer: training.md
   - API reference: api.md
   - Architecture: architecture.md
 validation:

@@ -89,8 +89,8 @@ class BlendModel(Model):
                 forecasts[rows] = self.forecast(series, ends[rows], horizon, own)
             return forecasts
         names = ["anchored"] if inside[0] else list(self.members)
-        forecasts = self.mean_of(self.member_forecasts(names, series, ends, horizon, future))
-        return floor_at_zero(forecasts, series.values, ends)
+        mean = self.mean_of(self.member_forecasts(names, series, ends, horizon, future))
+        return floor_at_zero(mean, series.values, ends)
 
     def member_forecasts(
         self,

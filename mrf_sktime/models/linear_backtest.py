@@ -103,7 +103,7 @@ class LinearBacktest:
 
     def forecasts(self, method: "MultiresolutionMethod", n_jobs: int | None = None) -> Floats:
         """Return the forecasts, with shape (folds, steps)."""
-        forecasts = np.zeros((len(self.folds.ends), len(self.folds.steps)))
+        forecasts: Floats = np.zeros((len(self.folds.ends), len(self.folds.steps)))
         pending = np.ones(len(forecasts), dtype=bool)
         for number, plan in enumerate(self.plans):
             group = self.store.get(number, partial(_FoldGroup, self, number))

@@ -89,7 +89,7 @@ def single_state(forecaster: Any) -> FittedPanel:
         )
     forecaster.check_is_fitted()
     fitted = forecaster._fitted_panel
-    if not fitted.panel.issingle_state:
+    if not fitted.panel.is_single:
         raise ValueError(
             f"the forecaster holds {len(fitted.models):,} series, and a plot shows one; "
             "fit a clone on the series that you want to see"

@@ -160,7 +160,8 @@ def _step_figures(
         },
     }
     size_at_phase, bias_at_phase = errors_at_phase(histories, steps)
-    sizes, marks = {"error at the phase": size_at_phase}, {}
+    sizes = {"error at the phase": size_at_phase}
+    marks: dict[str, Floats] = {}
     now = np.zeros((len(histories), 1), dtype=int)
     for number, season in enumerate(SEASON_NAMES[: len(histories.periods)]):
         same = same_phase(histories, now, steps, number)[:, 0]

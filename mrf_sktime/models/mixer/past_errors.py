@@ -60,7 +60,7 @@ def try_candidates(histories: Histories, steps: Integers) -> PastErrors:
         by_lead = np.einsum("crol,rol->rlc", figures, weights * leads)
         return by_lead.cumsum(axis=1)[:, last_lead]
 
-    is_given = is_given * 1.0  # type: ignore[assignment]
+    is_given = is_given * 1.0
     counts, recent_counts = (_or_nan(pooled(is_given, each)) for each in (known, fading))
     lead = pooled(np.broadcast_to(leads * 1.0, (1, *known.shape)), known)[..., 0] / counts[..., 0]
     return PastErrors(

@@ -81,8 +81,8 @@ def _add_values(traits: Traits, histories: Histories) -> None:
             ("repeats", ~moved, has_change),
             ("falls", moved & (changes < 0), has_change),
         ):
-            share = _share(happened[:, :count], counted[:, :count])
-            traits.plain[f"{name} in {count}"] = 2 * np.sqrt(share)
+            shares = _share(happened[:, :count], counted[:, :count])
+            traits.plain[f"{name} in {count}"] = 2 * np.sqrt(shares)
     switches = is_zero[:, 1:] != is_zero[:, :-1]
     traits.plain["switches to and from zero"] = 2 * np.sqrt(_share(switches, exists[:, 1:]))
     traits.plain["since a zero"] = _steps_since(is_zero)
