@@ -180,11 +180,15 @@ def growth(rng: Generator) -> Sample:
     rates = rng.normal(0.04, 0.04) + unrest * np.sqrt(per_year) * shocks(rng, n)
     rates += log_uniform(rng, 0.01, 0.06) * reverting(rng, n, per_year * log_uniform(rng, 1, 15))
     path = np.cumsum(rates) / per_year
+    if chance(rng, 0.6):  # booms, which end and are partly given back
+        path += (
+            unrest * log_uniform(rng, 1, 4) * smooth(rng, n, per_year * log_uniform(rng, 1.5, 6))
+        )
     if chance(rng, 0.2):
         path, unrest = np.zeros(n), 2 * unrest
     if chance(rng, 0.5) or not path.any():
         path += unrest * log_uniform(rng, 0.3, 2) * shocks(rng, n)
-    if chance(rng, 0.5):  # growth by amounts rather than by shares
+    if chance(rng, 0.7):  # growth by amounts rather than by shares
         return Sample(path - path.min() + log_uniform(rng, 0.1, 2), calendar)
     return Sample(np.exp(path), calendar)
 
