@@ -51,7 +51,8 @@ def train(
         batches = _batches(rows, np.random.default_rng([seed, epoch]))
         for step, batch in enumerate(batches, epoch * steps // epochs):
             network.zero_grad()
-            training_loss(network(batch.inputs, batch.records, batch.offsets), batch).backward()
+            output = network(batch.inputs, batch.records, batch.offsets)
+            training_loss(output, batch, batch.inputs[:, network.inputs.index("length")]).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), LARGEST_GRADIENT)
             share = min((step + 1) / (WARM_UP * steps), 1 - step / steps)
             for optimiser in optimisers.values():

@@ -9,6 +9,7 @@ from torch.nn.functional import huber_loss
 
 from mrf_sktime.core.quantile_knots import LEARNED_LEVELS, SCORES
 from mrf_sktime.models.mixer.histories import MANY_ZEROS
+from mrf_sktime.models.mixer.traits import length_input
 from training.network import Output, TorchNetwork
 from training.rows import Rows
 
@@ -22,6 +23,9 @@ WIDE = 10.0  # in units; a row whose 80% interval is this wide counts half
 DISAGREEMENT_COST = 0.003  # a mean of near candidates is safer than one of far ones that cancel
 # With many zeros the mean is judged too, by its squared error up to so many typical changes.
 MEAN_EMPHASIS, LARGEST_SQUARED = 0.3, 20.0
+# The median pays for leaving the blend, so it stays there if the blend lies within this central
+# share of the distribution. Few values say little, and the corpus has few kinds of short series.
+CAUTION_LENGTHS, CAUTION = np.array([30, 300]), (0.2, 0.02)
 SCORED_ROWS = 16384
 
 
@@ -43,11 +47,17 @@ def _pinball(quantiles: Tensor, batch: Rows) -> Tensor:
     return 2 * torch.maximum(LEVELS * errors, (LEVELS - 1) * errors)
 
 
-def training_loss(output: Output, batch: Rows) -> Tensor:
-    """Return the batch's mean loss. No row's weight looks at its outcome, which would bias it."""
+def training_loss(output: Output, batch: Rows, lengths: Tensor) -> Tensor:
+    """Return the batch's mean loss. No row's weight looks at its outcome, which would bias it.
+
+    ``lengths`` is the network's input "length".
+    """
     quantiles = output.quantiles
     width = (quantiles[:, HIGH] - quantiles[:, LOW]).detach()
     losses = _pinball(quantiles, batch) @ EMPHASIS + DISAGREEMENT_COST * output.disagreement
+
+    caution = torch.from_numpy(np.interp(lengths, length_input(CAUTION_LENGTHS), CAUTION)).float()
+    losses = losses + caution * EMPHASIS[MIDDLE] * quantiles[:, MIDDLE].abs()
 
     unit = batch.unit.clamp(max=2)
     errors = output.mean * unit, batch.actual * unit

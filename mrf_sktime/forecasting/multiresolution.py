@@ -20,7 +20,8 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
 
     The series is split by a causal, redundant Haar transform, so no feature sees the future.
     With the defaults, the features are aligned to the seasons and a robust ridge predicts the
-    next change. `classic` gives the model exactly as published [1]_.
+    next change. `classic` gives the model exactly as published [1]_. With any other settings,
+    a series that was never negative gets no negative forecast.
 
     Parameters
     ----------

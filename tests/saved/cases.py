@@ -29,6 +29,8 @@ ZONED = SHORT.tz_localize(ZoneInfo("Europe/Berlin"))
 NUMBERED = SHORT.set_axis(range(0, 300, 5))
 PAIR = panel({"a": SHORT.to_period(), "b": SHORT.to_period() ** 2})
 WITH_FAULTS = panel({"bad": SHORT.mask(np.arange(60) == 9, np.inf), "short": SHORT[:5], "z": SHORT})
+SPARSE = SHORT.where(X["x"][:60] > 0, 0)
+ODD = panel({"counter": SPARSE.cumsum(), "gap": SHORT.mask(np.arange(60) > 55), "sparse": SPARSE})
 WINDOWS, TARGET = mrf.make_lag_windows(SHORT.to_numpy(), 8)
 VOTE = VotingRegressor([(name, ExtraTreeRegressor(max_depth=3)) for name in "ab"])
 CHAOTIC = pd.Series(chaotic(120))
@@ -88,7 +90,7 @@ FORECASTER_CASES = {
     "auto_long": ForecasterCase(FORECASTERS["auto"], LONG, X),
     "global": ForecasterCase(single(pooling="global", threshold="soft"), PAIR),
     "auto_used": ForecasterCase(FORECASTERS["auto"], LONG, used=True),
-    "auto_sparse": ForecasterCase(FORECASTERS["auto"], SHORT.where(X["x"][:60] > 0, 0)),
+    "auto_odd": ForecasterCase(FORECASTERS["auto"], ODD),
     "falling": ForecasterCase(single(), pd.Series(np.linspace(50, 0, 40))),
     "direct_used": ForecasterCase(single(Ridge(), strategy="direct"), MESSY[:50], used=True),
     "messy": ForecasterCase(single(anchor=False), MESSY, used=True),

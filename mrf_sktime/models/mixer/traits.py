@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrf_sktime.models.mixer.histories import NOTHING, Histories, take_before
-from mrf_sktime.utils.arrays import Floats, Mask
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 HAAR_WIDTHS = 2 ** np.arange(8)
 DETAILS, RECENT_DETAILS = 96, 6  # per scale; they lie half a width apart, but at least a step
@@ -44,9 +44,14 @@ def _steps_since(happened: Mask) -> Floats:
     return np.log1p(np.where(happened.any(axis=1), happened.argmax(axis=1), LONG)) / 2 - 1
 
 
+def length_input(lengths: Integers) -> Floats:
+    """Return numbers of values as the network reads them."""
+    return np.log(lengths) / 2 - 3
+
+
 def _add_settings(traits: Traits, histories: Histories) -> None:
     lengths = histories.lengths
-    traits.plain["length"] = np.log(lengths) / 2 - 3
+    traits.plain["length"] = length_input(lengths)
     for name, period in zip(("season", "long season"), (*histories.periods, 1, 1), strict=False):
         traits.plain[f"has a {name}"] = np.full(len(lengths), period > 1)
         traits.plain[f"length of the {name}"] = np.full(len(lengths), np.log(period) / 2.5)
