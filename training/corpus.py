@@ -92,7 +92,7 @@ def draw_varied(rng: Generator, folder: Path, band: str) -> Sample:
     if np.isnan(values).all():
         return Sample(values, calendar, name)
     is_positive = np.nanmin(values) >= 0
-    if band == "yearly" and np.nanmin(values) > 0 and chance(rng, 0.5):
+    if band == "yearly" and np.nanmin(values) > 0 and chance(rng, 0.8):
         # These are mostly prices and populations, whose growth compounds as little else does.
         values = np.log1p(values / np.nanmin(values) * log_uniform(rng, 0.3, 3))
     elif is_positive and chance(rng, 0.15):

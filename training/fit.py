@@ -16,7 +16,7 @@ from training.probes import column_names, fingerprint
 from training.rows import Rows, read_shards, shard_path
 from training.tasks import VALIDATION
 
-BATCH, LEARNING_RATE, WEIGHT_DECAY, LARGEST_GRADIENT = 2048, 3e-3, 0.1, 1.0
+BATCH, LEARNING_RATE, WEIGHT_DECAY, LARGEST_GRADIENT = 2048, 3e-3, 0.25, 1.0
 WARM_UP = 0.02  # this share of the steps raises the learning rate, and the rest lower it to zero
 AVERAGED_SHARE = 0.05  # the weights are a moving average over about this share of the steps
 
@@ -52,7 +52,7 @@ def train(
         for step, batch in enumerate(batches, epoch * steps // epochs):
             network.zero_grad()
             output = network(batch.inputs, batch.records, batch.offsets)
-            training_loss(output, batch, batch.inputs[:, network.inputs.index("length")]).backward()
+            training_loss(output, batch, network.inputs).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), LARGEST_GRADIENT)
             share = min((step + 1) / (WARM_UP * steps), 1 - step / steps)
             for optimiser in optimisers.values():

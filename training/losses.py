@@ -22,10 +22,11 @@ EMPHASIS = torch.tensor(_emphasis / _emphasis.sum(), dtype=torch.float32)
 WIDE = 10.0  # in units; a row whose 80% interval is this wide counts half
 DISAGREEMENT_COST = 0.003  # a mean of near candidates is safer than one of far ones that cancel
 # With many zeros the mean is judged too, by its squared error up to so many typical changes.
-MEAN_EMPHASIS, LARGEST_SQUARED = 0.3, 20.0
+MEAN_EMPHASIS, LARGEST_SQUARED = 0.6, 20.0
 # The median pays for leaving the blend, so it stays there if the blend lies within this central
 # share of the distribution. Few values say little, and the corpus has few kinds of short series.
-CAUTION_LENGTHS, CAUTION = np.array([30, 300]), (0.2, 0.02)
+CAUTION_LENGTHS = np.array([25, 300])
+SEASONAL_CAUTION, PLAIN_CAUTION = (0.15, 0.01), (0.55, 0.12)
 SCORED_ROWS = 16384
 
 
@@ -47,16 +48,22 @@ def _pinball(quantiles: Tensor, batch: Rows) -> Tensor:
     return 2 * torch.maximum(LEVELS * errors, (LEVELS - 1) * errors)
 
 
-def training_loss(output: Output, batch: Rows, lengths: Tensor) -> Tensor:
-    """Return the batch's mean loss. No row's weight looks at its outcome, which would bias it.
+def _caution(batch: Rows, input_names: list[str]) -> Tensor:
+    lengths, seasons = (batch.inputs[:, input_names.index(n)] for n in ("length", "has a season"))
+    seasonal, plain = (
+        torch.from_numpy(np.interp(lengths, length_input(CAUTION_LENGTHS), shares)).float()
+        for shares in (SEASONAL_CAUTION, PLAIN_CAUTION)
+    )
+    return torch.where(seasons > 0, seasonal, plain)
 
-    ``lengths`` is the network's input "length".
-    """
+
+def training_loss(output: Output, batch: Rows, input_names: list[str]) -> Tensor:
+    """Return the batch's mean loss. No row's weight looks at its outcome, which would bias it."""
     quantiles = output.quantiles
     width = (quantiles[:, HIGH] - quantiles[:, LOW]).detach()
     losses = _pinball(quantiles, batch) @ EMPHASIS + DISAGREEMENT_COST * output.disagreement
 
-    caution = torch.from_numpy(np.interp(lengths, length_input(CAUTION_LENGTHS), CAUTION)).float()
+    caution = _caution(batch, input_names)
     losses = losses + caution * EMPHASIS[MIDDLE] * quantiles[:, MIDDLE].abs()
 
     unit = batch.unit.clamp(max=2)

@@ -188,7 +188,7 @@ def growth(rng: Generator) -> Sample:
         path, unrest = np.zeros(n), 2 * unrest
     if chance(rng, 0.5) or not path.any():
         path += unrest * log_uniform(rng, 0.3, 2) * shocks(rng, n)
-    if chance(rng, 0.7):  # growth by amounts rather than by shares
+    if chance(rng, 0.85):  # growth by amounts rather than by shares
         return Sample(path - path.min() + log_uniform(rng, 0.1, 2), calendar)
     return Sample(np.exp(path), calendar)
 
@@ -214,10 +214,10 @@ def intermittent(rng: Generator) -> Sample:
     """Demand with many zeros, whose rate wanders, follows a season, or dies away."""
     calendar = pick(rng, (MONTHS, DAYS, WEEKS, HOURS), (4, 4, 2, 0.5))
     n, period = {MONTHS: 130, DAYS: 1000, WEEKS: 300, HOURS: 3000}[calendar], calendar[0]
-    signal = log_uniform(rng, 0.05, 1) * reverting(rng, n, n * log_uniform(rng, 0.02, 1))
-    if chance(rng, 0.4):
-        signal += rng.normal(-0.4, 0.8) * np.linspace(-1, 1, n)
-    if chance(rng, 0.5 if period in (7, 24) else 0.2):
+    signal = log_uniform(rng, 0.1, 1.3) * reverting(rng, n, n * log_uniform(rng, 0.04, 1))
+    if chance(rng, 0.7):  # over years, most items grow obsolete
+        signal += rng.normal(-0.7 if calendar == MONTHS else 0, 0.8) * np.linspace(-1, 1, n)
+    if chance(rng, 0.5 if period in (7, 24) else 0.1):
         signal += log_uniform(rng, 0.1, 1) * _season(rng, n, period)
     rate = log_uniform(rng, 0.03, 3) * np.exp(signal)
     if period == 7 and chance(rng, 0.3):

@@ -22,7 +22,7 @@ SIMULATED: dict[Callable[[Generator], Sample], float] = {
     simulate.within_years: 7,
     simulate.walk: 7,
     simulate.growth: 6,
-    simulate.saturation: 3,
+    simulate.saturation: 5,
     simulate.intermittent: 11,
     simulate.counter: 1.5,
     simulate.bursty: 2,
@@ -54,6 +54,7 @@ HORIZONS = {
 }
 LONGEST_HORIZON, FAR_SHARE = 1500, 0.1  # this share of tasks look much further than is usual
 SPOILT_SHARE, GIVEN_PERIODS_SHARE = 0.14, 0.6
+OTHER_SPOILT_SHARES = {BROKEN: 1, "yearly": 0.04, "growth (simulated)": 0.04}  # years get checked
 STEPS_PER_TASK, BROKEN_LENGTH = 12, 110
 # From this length on a fit costs more than a forecast, so it serves some later origins too.
 LONG_SERIES, LATER_ORIGINS = 400, 2
@@ -74,19 +75,18 @@ def draw_task(rng: Generator, kind: str, data: Path) -> Task | None:
     if kind == VALIDATION:
         bands = sources_by_band(data / "validation", with_sums=False).values()
         source = pick(rng, [source for sources, _ in bands for source in sources])
-        return _cut(rng, pick(rng, source), is_varied=False)
+        return _cut(rng, pick(rng, source), is_varied=False, spoilt_share=0)
+    spoilt_share = OTHER_SPOILT_SHARES.get(kind, SPOILT_SHARE)
     if kind in REAL:
-        return _cut(rng, draw_varied(rng, data / "train", kind), is_varied=True)
+        return _cut(rng, draw_varied(rng, data / "train", kind), True, spoilt_share)
     if kind == BROKEN:
         values, calendar, name = simulate.within_years(rng)
-        return _cut(rng, Sample(values[:BROKEN_LENGTH], calendar, name), True, spoilt_share=1)
+        return _cut(rng, Sample(values[:BROKEN_LENGTH], calendar, name), True, spoilt_share)
     simulator = getattr(simulate, kind.removesuffix(" (simulated)"))
-    return _cut(rng, simulator(rng), is_varied=True)
+    return _cut(rng, simulator(rng), True, spoilt_share)
 
 
-def _cut(
-    rng: Generator, sample: Sample, is_varied: bool, spoilt_share: float = SPOILT_SHARE
-) -> Task | None:
+def _cut(rng: Generator, sample: Sample, is_varied: bool, spoilt_share: float) -> Task | None:
     values, calendar, source = sample
     n = len(values)
     band = band_of(calendar) if calendar or n < 300 else "daily"
