@@ -29,8 +29,12 @@ class QuantileDistribution(BaseDistribution):
         self.knots = knots
         super().__init__(index=index, columns=columns)
 
-    def _iat(self, rowidx: Any = None, colidx: Any = None) -> "QuantileDistribution":
-        return QuantileDistribution(self.knots[rowidx, colidx])
+    def _subset_params(self, rowidx: Any, colidx: Any, coerce_scalar: bool = False) -> Any:
+        """Pick cells for ``loc`` and its like; skpro's own expects no axis after the columns."""
+        if coerce_scalar:
+            return {"knots": self.knots[rowidx, colidx].ravel()}
+        rows, columns = (slice(None) if each is None else each for each in (rowidx, colidx))
+        return {"knots": self.knots[rows][:, columns]}
 
     def _mean(self) -> Floats:
         return moments_of(self.knots)[0]
