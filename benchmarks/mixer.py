@@ -98,6 +98,8 @@ def intermittent(report: Report) -> None:
         forecasts = {
             "automatic": AutoMultiresolutionForecaster().fit(past).predict(horizon).to_numpy()
         }
+        means = AutoMultiresolutionForecaster(point="mean").fit(past).predict(horizon)
+        forecasts['automatic, `point="mean"`'] = means.to_numpy()
         for peer, model in peers.items():
             paths = [model.forecast(y.to_numpy(), horizon)["mean"] for _, y in past.items()]
             forecasts[peer] = np.transpose(paths)

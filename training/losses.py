@@ -20,13 +20,13 @@ LOW, MIDDLE, HIGH = DECILES[[0, 4, -1]].tolist()
 _emphasis = np.exp(SCORES[1:-1] ** 2 / 4) * np.where(LEARNED_LEVELS == 0.5, 5, 1)
 EMPHASIS = torch.tensor(_emphasis / _emphasis.sum(), dtype=torch.float32)
 WIDE = 10.0  # in units; a row whose 80% interval is this wide counts half
-DISAGREEMENT_COST = 0.003  # a mean of near candidates is safer than one of far ones that cancel
+DISAGREEMENT_COST = 0.0005  # a mean of near candidates is safer than one of far ones that cancel
 # With many zeros the mean is judged too, by its squared error up to so many typical changes.
 MEAN_EMPHASIS, LARGEST_SQUARED = 0.6, 20.0
 # The median pays for leaving the blend, so it stays there if the blend lies within this central
 # share of the distribution. Few values say little, and the corpus has few kinds of short series.
 CAUTION_LENGTHS = np.array([25, 300])
-SEASONAL_CAUTION, PLAIN_CAUTION = (0.15, 0.01), (0.55, 0.12)
+SEASONAL_CAUTION, PLAIN_CAUTION = (0.15, 0.0), (0.55, 0.12)
 SCORED_ROWS = 16384
 
 
