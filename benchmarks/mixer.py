@@ -15,12 +15,12 @@ from tasks import Task, competitions, cut, read_series, whole_m4
 
 from mrf_sktime import AutoMultiresolutionForecaster
 
-# By the shortest period: the frequency's name, its horizon, and any far one.
+# By the first letter of a frequency: its name, its horizon, and any far one.
 FREQUENCIES = {
-    24: ("hourly", 48, 720),
-    7: ("daily", 14, 480),
-    52: ("weekly", 13),
-    12: ("monthly", 12),
+    "h": ("hourly", 48, 720),
+    "D": ("daily", 14, 480),
+    "W": ("weekly", 13),
+    "M": ("monthly", 12),
 }
 TASKS_PER_SOURCE, FAR_TASKS_PER_SOURCE, MANY_ZEROS = 60, 20, 0.2
 PUBLISHED_NAMES = {
@@ -39,7 +39,7 @@ def validation_tasks(path: Path) -> Iterator[tuple[str, Task]]:
     with np.load(path) as file:
         values, sp = file["values"].astype(float), file["sp"].tolist()
         series = np.split(values, np.cumsum(file["lengths"])[:-1])
-    name, *horizons = FREQUENCIES[sp[0]]
+        name, *horizons = FREQUENCIES[str(file["freq"])[0]]
     is_sparse = np.mean(values == 0) > MANY_ZEROS
     for horizon, count in zip(horizons, (TASKS_PER_SOURCE, FAR_TASKS_PER_SOURCE), strict=False):
         group = f"{name}, {horizon} steps{', many zeros' * bool(is_sparse)}"

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -178,7 +180,7 @@ def test_the_logarithm_needs_positive_values():
 
 
 @pytest.mark.parametrize("regressor", [None, "linear"])
-@pytest.mark.filterwarnings("ignore:y holds 1e")
 def test_a_spike_does_not_hide_the_season(regressor):
     y = seasonal(200, 9, None).mask(np.arange(200) == 80, 1e9)
-    assert Forecaster(regressor).fit(y).sp_ == (9,)
+    with nullcontext() if regressor else pytest.warns(UserWarning, match="set aside"):
+        assert Forecaster(regressor).fit(y).sp_ == (9,)
