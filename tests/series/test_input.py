@@ -1,6 +1,7 @@
 """Input as people really have it, for every forecaster."""
 
 import warnings
+from contextlib import nullcontext
 from decimal import Decimal
 
 import numpy as np
@@ -145,7 +146,9 @@ EXTREME = {  # the series, and the range of a sensible forecast
 @pytest.mark.parametrize("n", [90, 450])
 def test_extreme_values_give_a_sensible_forecast(forecaster, case, n):
     make, low, high = EXTREME[case]
-    assert forecaster.fit(make(n)).predict(14).between(low, high).all()
+    with pytest.warns(UserWarning, match="set aside") if case == "spike" else nullcontext():
+        forecaster.fit(make(n))
+    assert forecaster.predict(14).between(low, high).all()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the forecast diverges")
         assert np.isfinite(forecaster.predict_interval(14)).all(axis=None)
@@ -190,7 +193,8 @@ def test_any_horizon_gives_the_matching_rows_of_the_full_forecast(forecaster):
 @each_forecaster(["single", "auto", "component", "wavelet", "emd"])
 @pytest.mark.parametrize("row", [0, 45, 89])
 def test_a_lone_absurd_value_counts_as_missing(forecaster, row):
-    forecast = forecaster.fit(Y.mask(np.arange(90) == row, -1e9)).predict(7)
+    with pytest.warns(UserWarning, match="set aside"):
+        forecast = forecaster.fit(Y.mask(np.arange(90) == row, -1e9)).predict(7)
     assert (forecast - seasonal(97, noise=0)[90:]).abs().mean() < 3
     assert (np.diff(forecaster.predict_interval(7)) < 50).all()
 
