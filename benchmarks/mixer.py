@@ -95,11 +95,12 @@ def intermittent(report: Report) -> None:
         wide = pd.concat(read_series(path, freq), axis=1, ignore_index=True)
         wide = wide.loc[:, wide[:-horizon].std() > 0]
         past, test = wide[:-horizon], wide[-horizon:].to_numpy()
-        forecasts = {
-            "automatic": AutoMultiresolutionForecaster().fit(past).predict(horizon).to_numpy()
-        }
-        means = AutoMultiresolutionForecaster(point="mean").fit(past).predict(horizon)
-        forecasts['automatic, `point="mean"`'] = means.to_numpy()
+        forecasts = {}
+        for title, point in (("automatic", "auto"), ('automatic, `point="mean"`', "mean")):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # of a few huge orders
+                forecaster = AutoMultiresolutionForecaster(point=point).fit(past)
+            forecasts[title] = forecaster.predict(horizon).to_numpy()
         for peer, model in peers.items():
             paths = [model.forecast(y.to_numpy(), horizon)["mean"] for _, y in past.items()]
             forecasts[peer] = np.transpose(paths)
@@ -112,6 +113,10 @@ def intermittent(report: Report) -> None:
             model: f"{f.sum() / test.sum() - 1:+.1%}" for model, f in forecasts.items()
         }
     report.table("intermittent", pd.DataFrame(columns))
+
+
+def naive_mase(task: Task) -> float:
+    return task.mase(np.resize(task.train.to_numpy()[-task.lag :], len(task.test)))
 
 
 def published(report: Report) -> None:
@@ -130,8 +135,7 @@ def published(report: Report) -> None:
         "Nord Pool": "fev/epf_np",
     }
     sets = {name: tasks for name, tasks in sets.items() if keys[name] in scores}
-    table = compete(sets, ["automatic", "seasonal naive"])["mase"]
-    table = table.rename(columns={"seasonal naive": "our seasonal naive"})
+    table = compete(sets, ["automatic"])["mase"]
     for title, spellings in PUBLISHED_NAMES.items():
         table[title] = [
             next(
@@ -139,7 +143,11 @@ def published(report: Report) -> None:
             )
             for name in sets
         ]
-    table["our seasonal naive"] = table.pop("our seasonal naive")
+    table["our seasonal naive"] = [np.mean([naive_mase(t) for t in sets[name]]) for name in sets]
+    # Our copy of the prices has only their last two years, so its MASE has another scale.
+    nord_pool = table.loc["Nord Pool"]
+    rescaling = nord_pool["seasonal naive"] / nord_pool["our seasonal naive"]
+    table.loc["Nord Pool", "automatic"] *= rescaling
     report.table("published", table)
 
 

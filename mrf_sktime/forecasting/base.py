@@ -244,7 +244,7 @@ class ArrayForecaster(Saveable, DistributionMethods):
     def _predict_quantiles(self, fh: ForecastingHorizon, X: Any, alpha: list[float]) -> Any:
         fitted = self._fitted_panel
         panel, steps = fitted.panel, steps_of(fh, fitted.panel)
-        columns = pd.MultiIndex.from_product([list(panel.container.columns), alpha])
+        columns = _quantile_columns(list(panel.container.columns), alpha)
         return _label(panel, steps, self._forecasts(fitted, steps, X, alpha), columns)
 
     def _answer(self, compute: Callable[[ForecastingHorizon, Any], Any], fh: Any, X: Any) -> Any:
@@ -363,6 +363,14 @@ class ArrayForecaster(Saveable, DistributionMethods):
 
 def _is_empty(y: Any) -> bool:
     return y is None or (hasattr(y, "__len__") and len(y) == 0)
+
+
+def _quantile_columns(variables: list[Any], levels: list[float]) -> pd.MultiIndex:
+    if len(variables) > 1 or not isinstance(variables[0], str | int):
+        return pd.MultiIndex.from_product([variables, levels])
+    # The same without pandas' factorising, which takes longer than the quantiles themselves.
+    distinct, codes = np.unique(levels, return_inverse=True)
+    return pd.MultiIndex([variables, distinct], [0 * codes, codes], verify_integrity=False)
 
 
 def _label(panel: SeriesPanel, steps: Integers, values: Floats, columns: pd.Index) -> pd.DataFrame:

@@ -106,3 +106,13 @@ def test_an_interval_after_a_break_ignores_earlier_calls():
         before = model.predict_interval([1])
         assert_allclose(model.predict_interval(70)[:1], before)
         assert_allclose(model.predict_interval([1]), before)
+
+
+@pytest.mark.parametrize("name", [None, 3, "sales", ("shop", 1)])
+def test_quantile_columns_are_the_product_of_variable_and_levels(name):
+    y, levels = pd.Series(np.arange(40.0) % 7, name=name), [0.9, 0.1, 0.5]
+    columns = MultiresolutionForecaster().fit(y).predict_quantiles(2, alpha=levels).columns
+    expected = pd.MultiIndex.from_product([[0 if name is None else name], columns.droplevel(0)])
+    pd.testing.assert_index_equal(columns, expected, exact=True)
+    assert sorted(columns.droplevel(0)) == sorted(levels)
+    assert [list(level) for level in columns.levels] == [list(level) for level in expected.levels]

@@ -44,7 +44,8 @@ class Seasonality(NamedTuple):
         """Return the seasonal part at offsets from the end of the series; 0 is the first ahead."""
         ahead = np.zeros(offsets.shape)
         for period, values in self.profiles:
-            ahead += values[((offsets + 0.5) % period).astype(int) % len(values)]
+            phases = offsets if period == len(values) else ((offsets + 0.5) % period).astype(int)
+            ahead += values[phases % len(values)]
         inside = (offsets < 0) & (offsets >= -len(self.tail))
         return np.where(inside, self.tail.take(offsets + len(self.tail), mode="clip"), ahead)
 
@@ -114,6 +115,8 @@ def _learn_profile(
             profile = _smooth(table, weights, decay)
     profile -= profile.mean(axis=1, keepdims=True)
     profile = _denoise(profile, (table - profile) * weights, n / period, decay)
+    if period == size:  # the rows join without gaps
+        return profile.ravel()[-n:], profile[-1].copy()
     season = np.searchsorted(starts, np.arange(n), side="right") - 1
     return profile[season, (np.arange(n) - starts[season]) % size], profile[-1].copy()
 
