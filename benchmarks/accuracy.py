@@ -1,5 +1,7 @@
 """Accuracy, time and intervals of our forecasters beside their peers."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from contenders import COVERAGES, compete, geometric_mean
@@ -102,7 +104,9 @@ def members(report: Report) -> None:
 
 
 def weights_of(task: Task) -> dict[str, float]:
-    return AutoMultiresolutionForecaster(task.sp).fit(task.train).member_weights_
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of series that are too short for a model
+        return AutoMultiresolutionForecaster(task.sp).fit(task.train).member_weights_
 
 
 def exogenous(report: Report) -> None:
