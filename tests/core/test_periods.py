@@ -4,7 +4,7 @@ import pytest
 
 from mrf_sktime import MultiresolutionForecaster
 from mrf_sktime.core.seasons.detection import detect_periods
-from mrf_sktime.core.seasons.profiles import learn_seasonality
+from mrf_sktime.core.seasons.profiles import Profile, Seasonality, learn_seasonality
 from tests.helpers import seasonal, shared, walk
 
 
@@ -51,3 +51,12 @@ def test_a_yearly_profile_follows_the_date():
     values = np.where((dates.month == 12) & (dates.day == 25), -30.0, 0)
     values += np.random.default_rng(0).normal(size=len(dates)) * 0.3
     assert learn_seasonality(values, None, (364,)).at(np.arange(30)).argmin() == 14
+
+
+@pytest.mark.parametrize("period", [7, 24, 365.25 / 7, 365.25])
+def test_a_profile_is_read_at_the_phase_of_each_steps_middle(period):
+    size, offsets = int(period), np.arange(-800, 800)
+    seasonality = Seasonality(np.zeros(1), (Profile(period, np.arange(float(size))),))
+    offsets = offsets[offsets != -1]  # that step comes from the tail
+    expected = [int((offset + 0.5) % period) % size for offset in offsets.tolist()]
+    assert seasonality.at(offsets).tolist() == expected

@@ -115,10 +115,9 @@ def _learn_profile(
             profile = _smooth(table, weights, decay)
     profile -= profile.mean(axis=1, keepdims=True)
     profile = _denoise(profile, (table - profile) * weights, n / period, decay)
-    if period == size:  # the rows join without gaps
-        return profile.ravel()[-n:], profile[-1].copy()
-    season = np.searchsorted(starts, np.arange(n), side="right") - 1
-    return profile[season, (np.arange(n) - starts[season]) % size], profile[-1].copy()
+    # A fractional period makes some seasons a step longer, and that step repeats the first phase.
+    in_season = np.arange(size + 1) < np.diff(starts, append=n)[:, None]
+    return np.hstack([profile, profile[:, :1]])[in_season][-n:], profile[-1].copy()
 
 
 def _smooth(table: Floats, weights: Floats, decay: float) -> Floats:
