@@ -115,10 +115,6 @@ def intermittent(report: Report) -> None:
     report.table("intermittent", pd.DataFrame(columns))
 
 
-def naive_mase(task: Task) -> float:
-    return task.mase(np.resize(task.train.to_numpy()[-task.lag :], len(task.test)))
-
-
 def published(report: Report) -> None:
     if not report.data or not (path := report.data / "published_scores.json").exists():
         return
@@ -143,7 +139,9 @@ def published(report: Report) -> None:
             )
             for name in sets
         ]
-    table["our seasonal naive"] = [np.mean([naive_mase(t) for t in sets[name]]) for name in sets]
+    # The published seasonal naive repeats at the lag of MASE, which is 1 for M4 Weekly.
+    at_lag = {name: [t._replace(sp=[t.lag]) for t in tasks] for name, tasks in sets.items()}
+    table["our seasonal naive"] = compete(at_lag, ["seasonal naive"])["mase", "seasonal naive"]
     # Our copy of the prices has only their last two years, so its MASE has another scale.
     nord_pool = table.loc["Nord Pool"]
     rescaling = nord_pool["seasonal naive"] / nord_pool["our seasonal naive"]
