@@ -24,12 +24,16 @@ class SeriesArrays(NamedTuple):
     first: int = 0  # the grid position of values[0]
     exogenous: Floats | None = None  # shape (values, columns); categories as codes
     encoding: Any = None  # the ``columns`` that those were, and each one's ``categories`` or None
-    axis: Any = None  # labels grid positions, for splitters that count in durations
+    axis: Any = None  # the grid, which knows each position's stamp and local time
     dropped: int = 0  # the unusable rows that came before values[0]; a splitter counts them too
 
     def labels(self, count: int) -> Any:
         """Return the stamps of the first values."""
         return self.axis.labels(self.first + np.arange(count))
+
+    def own_periods(self, sp: tuple[int, ...] | None) -> tuple[int, ...] | None:
+        """Return periods that were given, with a calendar day or week counted in open steps."""
+        return self.axis.own_periods(sp) if sp and self.axis is not None else sp
 
     def cut(self, start: int, end: int) -> "SeriesArrays":
         """Return the part ``start:end``, without leading missing values."""

@@ -5,6 +5,7 @@ from typing import Any
 from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.base import ArrayForecaster
+from mrf_sktime.forecasting.holiday_setting import kept
 from mrf_sktime.models.blend import BlendModel
 from mrf_sktime.models.interface import Model
 from mrf_sktime.models.mixer.method import MixerMethod, MixerModel
@@ -39,12 +40,17 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     sp : "auto", None, int or sequence of int, default="auto"
         Seasonal periods. "auto" reads them from the frequency, or finds them in the data.
         A period is left out unless the series covers it twice.
+    holidays : str, calendar of the holidays package, or mapping, optional
+        The public holidays: a code such as "DE" or "US-IL", or a mapping of dates to names. Their
+        effects, and those of the days beside them, are learned from the series. It needs dates,
+        with steps of at most two weeks.
     point : {"auto", "median", "mean"}, default="auto"
         What ``predict`` gives. "auto" is the mean for a series with irregular zeros in about a
         fifth of its recent values or more, whose median is often 0, and otherwise the median.
         Closed days, solar nights and a single run of zeros do not count.
-    missing : {"fill", "raise"}, default="fill"
-        Fill NaN and absent stamps from earlier values, with a warning, or refuse them.
+    missing : {"fill", "zero", "raise"}, default="fill"
+        Fill NaN and absent stamps from earlier values, with a warning, or refuse them. "zero"
+        reads absent stamps as zeros, for a table that leaves out the days without sales.
     on_error : {"raise", "naive"}, default="raise"
         Whether one bad series among many stops the fit, or gets the naive forecast.
     n_jobs : int, optional
@@ -91,6 +97,7 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         self,
         sp: Any = "auto",
         *,
+        holidays: Any = None,
         point: str = "auto",
         missing: str = "fill",
         on_error: str = "raise",
@@ -99,6 +106,7 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         verbose: int = 0,
     ) -> None:
         self.sp = sp
+        self.holidays = kept(holidays)
         self.point = point
         self.missing = missing
         self.on_error = on_error
@@ -112,12 +120,16 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         """The weight of each forecast that is mixed; they sum to one."""
 
         def weights(model: Model, number: int) -> dict[str, float]:
+            model, series = model.within(self._fitted_panel.panel.arrays(number))
             if not isinstance(model, MixerModel | BlendModel):
                 return {"naive": 1.0}
-            return model.fitted_weights(self._fitted_panel.panel.arrays(number))
+            return model.fitted_weights(series)
 
         with single_threaded():
             return self._per_series(weights)
+
+    def _holidays(self) -> Any:
+        return kept(self.holidays)
 
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> MixerMethod:
         draw_seed(self.random_state)

@@ -13,7 +13,8 @@ from sktime.utils.validation.forecasting import check_cv
 from mrf_sktime.forecasting.attributes import FittedAttribute, RememberedData
 from mrf_sktime.forecasting.distribution import DistributionMethods
 from mrf_sktime.forecasting.future_inputs import split_inputs, step_inputs
-from mrf_sktime.forecasting.horizon import read_horizon, steps_of
+from mrf_sktime.forecasting.holiday_setting import read_holidays
+from mrf_sktime.forecasting.horizon import AskedSteps, read_horizon, steps_of
 from mrf_sktime.forecasting.prediction import (
     point_forecasts,
     quantile_forecasts,
@@ -22,11 +23,13 @@ from mrf_sktime.forecasting.prediction import (
 from mrf_sktime.forecasting.residuals import residuals
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
 from mrf_sktime.forecasting.update_predict import join_forecasts, replay, rewound, stamps_of
+from mrf_sktime.models.calendar.calendar_method import CalendarMethod
 from mrf_sktime.models.interface import Method, Model
 from mrf_sktime.saving.estimators import Saveable
 from mrf_sktime.series.build_panel import build_panel, extend_panel
 from mrf_sktime.series.containers import ARRAYS, as_frame, has_no_columns
 from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.series.reopening import with_current_openings
 from mrf_sktime.series.table import InputTable, read_table
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import check_choice, check_n_jobs
@@ -84,9 +87,18 @@ class ArrayForecaster(Saveable, DistributionMethods):
         """Check the parameters, and return them as a method. ``steps`` is the horizon, if known."""
         raise NotImplementedError
 
+    def _holidays(self) -> Any:
+        """Return the setting ``holidays``, as the user gave it."""
+        return None
+
+    def _calendar_method(self, steps: Integers | None, panel: SeriesPanel) -> CalendarMethod:
+        """Return the forecaster's method, within the calendar that all forecasters share."""
+        holidays = read_holidays(self._holidays(), panel)
+        return CalendarMethod(self._method(steps, panel), holidays)
+
     def _backtest_method(self, steps: Integers, panel: SeriesPanel) -> Method | None:
         """Return the method to backtest on arrays, or None if only the public API is exact."""
-        return self._method(steps, panel) if self._backtests_on_arrays else None
+        return self._calendar_method(steps, panel) if self._backtests_on_arrays else None
 
     @property
     def failures_(self) -> dict[Any, str]:
@@ -109,7 +121,7 @@ class ArrayForecaster(Saveable, DistributionMethods):
         return pd.Series(values, fitted.panel.keys()).infer_objects()
 
     def _run_options(self) -> RunOptions:
-        check_choice("missing", self.missing, ("fill", "raise"))
+        check_choice("missing", self.missing, ("fill", "zero", "raise"))
         lenient = check_choice("on_error", self.on_error, ("raise", "naive")) == "naive"
         return RunOptions(check_n_jobs(self.n_jobs), bool(self.verbose), lenient)
 
@@ -177,15 +189,16 @@ class ArrayForecaster(Saveable, DistributionMethods):
         panel = build_panel(y, X, self.missing, options.lenient)
         steps = np.zeros((1, 1), dtype=int)
         if fh is not None:
-            steps = steps_of(fh, panel)
+            steps = steps_of(fh, panel).steps
             self._check_in_sample(steps)
         # An absolute horizon is nearest for the series that ends last, and further for others.
         nearest = steps[steps[:, 0].argmin()]
-        method = self._method(nearest[nearest > 0] if nearest.max() > 0 else None, panel)
+        ahead = np.unique(nearest[nearest > 0])
+        method = self._calendar_method(ahead if len(ahead) else None, panel)
         own_methods = {
             number: own
             for instance in np.flatnonzero((steps != nearest).any(axis=1)).tolist()
-            if (own := method.for_steps(steps[instance])) is not method
+            if (own := method.for_steps(np.unique(steps[instance]))) is not method
             for number in panel.numbers([instance])
         }
         return self._adopt(FittedPanel.fit(method, panel, options, own_methods))
@@ -218,34 +231,40 @@ class ArrayForecaster(Saveable, DistributionMethods):
     def _update(self, y: InputTable, X: Any = None, update_params: bool = True) -> Self:
         fitted, options = self._fitted_panel, self._run_options()
         panel = extend_panel(fitted.panel, y, X, self.missing, options.lenient)
+        if update_params and self.missing != "zero":
+            panel = with_current_openings(panel, np.flatnonzero(fitted.grown(panel).outdated))
         return self._adopt(fitted.updated(panel, update_params, options))
 
     def _forecasts(
-        self, fitted: FittedPanel, steps: Integers, X: Any, levels: list[float] | None = None
+        self, fitted: FittedPanel, asked: AskedSteps, X: Any, levels: list[float] | None = None
     ) -> Floats:
         """Forecast each instance's steps, with shape (series, steps) or (series, steps, levels)."""
-        self._check_in_sample(steps, pred_int=levels is not None)
+        self._check_in_sample(asked.steps, pred_int=levels is not None)
         options, every_step = self._run_options(), not self.get_tag("capability:non_contiguous_X")
-        inputs = step_inputs(fitted.panel, X, steps, every_step)
+        inputs = step_inputs(fitted.panel, X, asked, every_step)
         fitted = without_lacking_inputs(fitted, inputs, options)
-        per_series = steps.repeat(fitted.panel.n_columns, axis=0)
+        per_series = asked.steps.repeat(fitted.panel.n_columns, axis=0)
         if levels is None:
-            return point_forecasts(fitted, per_series, inputs, options)
-        return quantile_forecasts(fitted, per_series, inputs, np.array(levels), options)
+            values = point_forecasts(fitted, per_series, inputs, options)
+        else:
+            values = quantile_forecasts(fitted, per_series, inputs, np.array(levels), options)
+        if asked.closed is not None:
+            values[asked.closed.repeat(fitted.panel.n_columns, axis=0)] = 0
+        return values
 
     def _predict(
         self, fh: ForecastingHorizon, X: Any, fitted: FittedPanel | None = None
     ) -> pd.DataFrame:
         fitted = fitted or self._fitted_panel
-        steps = steps_of(fh, fitted.panel)
-        values = self._forecasts(fitted, steps, X)
-        return _label(fitted.panel, steps, values[..., None], fitted.panel.container.columns)
+        asked = steps_of(fh, fitted.panel)
+        values = self._forecasts(fitted, asked, X)
+        return _label(fitted.panel, asked, values[..., None], fitted.panel.container.columns)
 
     def _predict_quantiles(self, fh: ForecastingHorizon, X: Any, alpha: list[float]) -> Any:
         fitted = self._fitted_panel
-        panel, steps = fitted.panel, steps_of(fh, fitted.panel)
+        panel, asked = fitted.panel, steps_of(fh, fitted.panel)
         columns = _quantile_columns(list(panel.container.columns), alpha)
-        return _label(panel, steps, self._forecasts(fitted, steps, X, alpha), columns)
+        return _label(panel, asked, self._forecasts(fitted, asked, X, alpha), columns)
 
     def _answer(self, compute: Callable[[ForecastingHorizon, Any], Any], fh: Any, X: Any) -> Any:
         """Return ``compute(horizon, X)``, and keep the horizon if it was not refused."""
@@ -373,9 +392,9 @@ def _quantile_columns(variables: list[Any], levels: list[float]) -> pd.MultiInde
     return pd.MultiIndex([variables, distinct], [0 * codes, codes], verify_integrity=False)
 
 
-def _label(panel: SeriesPanel, steps: Integers, values: Floats, columns: pd.Index) -> pd.DataFrame:
+def _label(panel: SeriesPanel, asked: AskedSteps, values: Floats, columns: pd.Index) -> pd.DataFrame:
     """Turn values of shape (series, steps, figures) into a row per instance and step."""
-    lasts = np.array([history.last for history in panel.leaders])
-    by_column = values.reshape(len(lasts), panel.n_columns, steps.shape[1], -1).swapaxes(1, 2)
-    index = panel.index(lasts[:, None] + steps)
+    n_instances, n_steps = asked.steps.shape
+    by_column = values.reshape(n_instances, panel.n_columns, n_steps, -1).swapaxes(1, 2)
+    index = asked.index(panel)
     return pd.DataFrame(by_column.reshape(len(index), -1), index, columns)

@@ -13,6 +13,8 @@ from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.sktime_learner import read_learner
+from mrf_sktime.models.calendar.calendar_method import plain_model
+from mrf_sktime.models.calendar.calendar_model import CalendarModel
 from mrf_sktime.models.components.model import (
     DecomposedModel,
     DecompositionCandidate,
@@ -66,8 +68,9 @@ class DecomposingForecaster(ArrayForecaster):
 
     def _shared_settings(self, panel: SeriesPanel) -> dict[str, Any]:
         sp = check_periods(self.sp)
+        own = panel.arrays(0).own_periods(sp)
         return {
-            "learner": read_learner(self.component_forecaster, sp, draw_seed(self.random_state)),
+            "learner": read_learner(self.component_forecaster, own, draw_seed(self.random_state)),
             "sp": sp,
             "n_jobs": self.n_jobs if panel.is_single else 1,
             "verbose": bool(self.verbose) and panel.is_single,
@@ -81,13 +84,17 @@ class DecomposingForecaster(ArrayForecaster):
     def _components_table(
         self, model: Model, number: int, candidate: DecompositionCandidate | None = None
     ) -> pd.DataFrame:
-        series = self._fitted_panel.panel.arrays(number)
-        index = series.labels(len(series.values))
-        if not isinstance(model, DecomposedModel):
-            return pd.DataFrame({"series": series.values.copy()}, index)
+        given = self._fitted_panel.panel.arrays(number)
+        plain, series = model.within(given)
+        index, length = given.labels(len(given.values)), len(series.values)
+        if not isinstance(plain, DecomposedModel):
+            return pd.DataFrame({"series": given.values.copy()}, index)
+        rows: Any = slice(None)
+        if isinstance(model, CalendarModel):  # a doubled hour shows its first pass twice
+            rows = np.maximum(model.view.places(given, len(index)) - series.first, 0)
         padded = {
-            name: np.r_[np.full(len(index) - len(each.values), np.nan), each.values]
-            for name, each in model.components(series, len(index), candidate).items()
+            name: np.r_[np.full(length - len(each.values), np.nan), each.values][rows]
+            for name, each in plain.components(series, length, candidate).items()
         }
         return pd.DataFrame(padded, index)
 
@@ -117,9 +124,12 @@ class RankingForecaster(DecomposingForecaster):
     @property
     def likelihood_(self) -> Any:
         """The likelihood criteria of the chosen candidate."""
-        return self._per_series(
-            lambda model, _: model.likelihood() if isinstance(model, DecomposedModel) else {}
-        )
+
+        def criteria(model: Model, _: int) -> dict[str, float]:
+            plain = plain_model(model)
+            return plain.likelihood() if isinstance(plain, DecomposedModel) else {}
+
+        return self._per_series(criteria)
 
     def ranked_components(self) -> Any:
         """Decompose the stored series as each candidate does, in the order of ``ranking_``.
@@ -139,11 +149,11 @@ class RankingForecaster(DecomposingForecaster):
         """
 
         def tables(model: Model, number: int) -> list[pd.DataFrame]:
-            method = self._fitted_panel.method
-            if not (isinstance(model, DecomposedModel) and isinstance(method, RankedMethod)):
+            method, plain = self._fitted_panel.method.plain, plain_model(model)
+            if not (isinstance(plain, DecomposedModel) and isinstance(method, RankedMethod)):
                 return []
             return [
-                self._components_table(model, number, c) for c in method.ranked_candidates(model)
+                self._components_table(model, number, c) for c in method.ranked_candidates(plain)
             ]
 
         return self._per_series(tables)
@@ -170,8 +180,9 @@ class ComponentForecaster(DecomposingForecaster, backtests_on_arrays=True):
     sp : "auto", None, int or sequence of int, default="auto"
         Seasonal periods; the shortest goes to the component models. A sktime forecaster gets
         it only if it is given here and the forecaster's own ``sp`` is None or 1.
-    missing : {"fill", "raise"}, default="fill"
-        Fill NaN and absent stamps from earlier values, with a warning, or refuse them.
+    missing : {"fill", "zero", "raise"}, default="fill"
+        Fill NaN and absent stamps from earlier values, with a warning, or refuse them. "zero"
+        reads absent stamps as zeros, for a table that leaves out the days without sales.
     on_error : {"raise", "naive"}, default="raise"
         Whether one bad series among many stops the fit, or gets the naive forecast.
     n_jobs : int, optional
@@ -270,8 +281,9 @@ class WaveletForecaster(RankingForecaster, backtests_on_arrays=True):
     sp : "auto", None, int or sequence of int, default="auto"
         Seasonal periods; the shortest goes to the component models. A sktime forecaster gets
         it only if it is given here and the forecaster's own ``sp`` is None or 1.
-    missing : {"fill", "raise"}, default="fill"
-        Fill NaN and absent stamps from earlier values, with a warning, or refuse them.
+    missing : {"fill", "zero", "raise"}, default="fill"
+        Fill NaN and absent stamps from earlier values, with a warning, or refuse them. "zero"
+        reads absent stamps as zeros, for a table that leaves out the days without sales.
     on_error : {"raise", "naive"}, default="raise"
         Whether one bad series among many stops the fit, or gets the naive forecast.
     n_jobs : int, optional
@@ -399,8 +411,9 @@ class EMDForecaster(RankingForecaster, backtests_on_arrays=True):
     sp : "auto", None, int or sequence of int, default="auto"
         Seasonal periods; the shortest goes to the component models. A sktime forecaster gets
         it only if it is given here and the forecaster's own ``sp`` is None or 1.
-    missing : {"fill", "raise"}, default="fill"
-        Fill NaN and absent stamps from earlier values, with a warning, or refuse them.
+    missing : {"fill", "zero", "raise"}, default="fill"
+        Fill NaN and absent stamps from earlier values, with a warning, or refuse them. "zero"
+        reads absent stamps as zeros, for a table that leaves out the days without sales.
     on_error : {"raise", "naive"}, default="raise"
         Whether one bad series among many stops the fit, or gets the naive forecast.
     n_jobs : int, optional

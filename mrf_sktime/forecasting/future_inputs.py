@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrf_sktime.forecasting.horizon import AskedSteps
 from mrf_sktime.series.containers import as_frame
 from mrf_sktime.series.exogenous import ExogenousTable, PlacedRows, read_exogenous, require_rows
 from mrf_sktime.series.history import SeriesHistory
 from mrf_sktime.series.panel import SeriesPanel
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 
 class StepInputs(NamedTuple):
@@ -20,11 +21,12 @@ class StepInputs(NamedTuple):
     error: ValueError | None = None  # why the rows that are required cannot be had
 
 
-def step_inputs(panel: SeriesPanel, X: Any, steps: Integers, every_step: bool) -> list[StepInputs]:
-    """Return each series' rows for ``steps``, which has shape (instances, steps asked for).
+def step_inputs(panel: SeriesPanel, X: Any, asked: AskedSteps, every_step: bool) -> list[StepInputs]:
+    """Return each series' rows for the steps that are asked for.
 
     Rows are required at the future steps and, with ``every_step``, at those before them.
     """
+    steps = asked.steps
     horizon, leaders = int(steps.max()), panel.leaders
     if panel.encoding is None and X is not None:
         warnings.warn("X is ignored, because the model was fitted without X", stacklevel=2)
@@ -46,12 +48,14 @@ def step_inputs(panel: SeriesPanel, X: Any, steps: Integers, every_step: bool) -
         if panel.faults and all(n in panel.faults for n in panel.numbers([instance])):
             inputs += [StepInputs()] * panel.n_columns  # the naive forecast needs none
             continue
+        is_open = np.ones(len(wanted), bool) if asked.closed is None else ~asked.closed[instance]
         try:
             if exogenous.stamped:
                 rows = exogenous.rows_of(partners[instance], leader.grid)
             else:
-                rows = _place_block(blocks[instance], leader, wanted)
+                rows = _place_block(blocks[instance], leader, wanted, is_open)
             ahead = np.arange(1, wanted.max() + 1) if every_step else wanted[wanted > 0]
+            ahead = ahead if is_open.any() else ahead[:0]
             future = rows.at(leader.last + np.arange(1, horizon + 1))
             require_rows(future[ahead - 1], leader.last + ahead, leader.grid, panel.encoding)
         except ValueError as error:
@@ -87,11 +91,11 @@ def _blocks(exogenous: ExogenousTable, steps: Integers) -> list[Floats]:
     )
 
 
-def _place_block(block: Floats, history: SeriesHistory, steps: Integers) -> PlacedRows:
+def _place_block(block: Floats, history: SeriesHistory, steps: Integers, is_open: Mask) -> PlacedRows:
     """Place one instance's rows: one per step asked for, all from its start, or from step 1."""
     horizon, n_stored = int(steps.max()), history.last + 1 - history.start
     if len(block) == len(steps):
-        return PlacedRows(history.last + steps, block)
+        return PlacedRows(history.last + steps[is_open], block[is_open])
     if len(block) >= n_stored and len(block) > horizon:
         stored, given = history.rows[:, 1:], block[history.first - history.start : n_stored]
         if horizon <= 0 or ((stored == given) | np.isnan(stored)).all():

@@ -1,17 +1,17 @@
 """Forecasting horizons: whole steps from each series' last stamp."""
 
 import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 from sktime.utils.validation.forecasting import check_fh
 
-from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.series.panel import SeriesPanel, build_index
 from mrf_sktime.series.stamps import read_stamps
-from mrf_sktime.series.time_grids import DateGrid, Grid
-from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.series.time_grids import Grid
+from mrf_sktime.utils.arrays import Integers, Mask
 from mrf_sktime.utils.checks import is_integer, is_sequence
 from mrf_sktime.utils.limits import MAX_CELLS, MAX_HORIZON, check_limit
 
@@ -33,38 +33,91 @@ def read_horizon(fh: Any) -> ForecastingHorizon:
     return check_fh(list(fh) if isinstance(fh, tuple | pd.Series) else fh)
 
 
-def steps_of(fh: ForecastingHorizon, panel: SeriesPanel) -> Integers:
-    """Return the steps asked of each instance, with shape (instances, len(fh))."""
+class AskedSteps(NamedTuple):
+    """What is asked of each instance. The arrays have shape (instances, steps asked for)."""
+
+    steps: Integers  # increasing; a closed stamp repeats the step of an open one beside it
+    closed: Mask | None = None
+    stamps: list[pd.Index] | None = None  # for each instance, if they are not its grid's labels
+
+    def index(self, panel: SeriesPanel) -> pd.Index:
+        """Label the rows of the answer."""
+        if self.stamps is None:
+            return panel.index(np.array([[history.last] for history in panel.leaders]) + self.steps)
+        lists = {id(stamps): _ListedStamps(stamps) for stamps in self.stamps}
+        axes: list[Any] = [lists[id(stamps)] for stamps in self.stamps]
+        rows = np.broadcast_to(np.arange(self.steps.shape[1]), self.steps.shape)
+        return build_index(panel.instances, axes, rows, panel.container.index_names)
+
+
+class _ListedStamps:
+    """Stands in for a grid in `build_index`."""
+
+    def __init__(self, stamps: pd.Index) -> None:
+        self.labels = stamps.take
+
+
+def steps_of(fh: ForecastingHorizon, panel: SeriesPanel) -> AskedSteps:
+    """Return the steps that a horizon asks of each instance."""
     wanted, leaders = fh.to_pandas(), panel.leaders
     if fh.is_relative and wanted.dtype.kind in "iu":
-        steps = np.broadcast_to(wanted.to_numpy(dtype=int), (len(leaders), len(wanted)))
+        asked = AskedSteps(np.broadcast_to(wanted.to_numpy(dtype=int), (len(leaders), len(wanted))))
     else:
-        places = [(each.grid, each.last if fh.is_relative else None) for each in leaders]
-        positions = {place: _positions(wanted, *place) for place in dict.fromkeys(places)}
-        lasts = np.array([each.last for each in leaders])
-        steps = np.array([positions[place] for place in places]) - lasts[:, None]
-        if steps.min() <= 0 and (steps != steps[0]).any():
-            instance = int(steps[:, 0].argmin())
-            end = leaders[instance].grid.label(leaders[instance].last)
-            error = ValueError(
-                f"it ends at {end}, and an absolute horizon must follow the end of every series; "
-                "ask for later stamps, or use a relative horizon such as fh=[1, 2, 3]"
-            )
-            raise panel.blame(instance * panel.n_columns, error)
-    horizon = int(steps.max())
+        asked = _steps_to_stamps(wanted, fh.is_relative, panel)
+    horizon = int(asked.steps.max())
     check_limit("the horizon", horizon, MAX_HORIZON, SHORTEN)
     check_limit("the number of forecasts", horizon * len(panel.histories), MAX_CELLS, SHORTEN)
-    return steps
+    return asked
 
 
-def _positions(wanted: pd.Index, grid: Grid, last: int | None) -> Integers:
-    """Return the grid positions of stamps or, if ``last`` is given, of durations after it."""
+def _steps_to_stamps(wanted: pd.Index, are_durations: bool, panel: SeriesPanel) -> AskedSteps:
+    leaders = panel.leaders
+    places = [(each.grid, each.last if are_durations else None) for each in leaders]
+    located = {place: _locate(wanted, *place) for place in dict.fromkeys(places)}
+    positions, is_closed, stamps = zip(*(located[place] for place in places), strict=True)
+    closed = np.array(is_closed)
+    steps = np.array(positions) - np.array([[each.last] for each in leaders])
+    steps = skip_closed(steps, closed)
+    if steps.min() <= 0 and (steps != steps[0]).any():
+        instance = int(steps[:, 0].argmin())
+        end = leaders[instance].grid.label(leaders[instance].last)
+        error = ValueError(
+            f"it ends at {end}, and an absolute horizon must follow the end of every series; "
+            "ask for later stamps, or use a relative horizon such as fh=[1, 2, 3]"
+        )
+        raise panel.blame(instance * panel.n_columns, error)
+    if not closed.any() and all(grid.is_exact for grid, _ in located):
+        return AskedSteps(steps)
+    return AskedSteps(steps, closed if closed.any() else None, list(stamps))
+
+
+def skip_closed(steps: Integers, closed: Mask) -> Integers:
+    """Give each closed stamp the step of the open one before it in its row, or else after it.
+
+    It then needs no forecast of its own, and no row of X.
+    """
+    if not closed.any():
+        return steps
+    first_open = closed.argmin(axis=1)[:, None]
+    sources = np.where(closed, first_open, np.arange(steps.shape[1]))
+    steps = np.take_along_axis(steps, np.maximum.accumulate(sources, axis=1), axis=1)
+    return np.where(closed.all(axis=1, keepdims=True), 1, steps)
+
+
+def _locate(wanted: pd.Index, grid: Grid, last: int | None) -> tuple[Integers, Mask, pd.Index]:
+    """Return the positions of stamps, which are closed, and the stamps in the series' own type.
+
+    If ``last`` is given, ``wanted`` holds durations after that position.
+    """
+    origin = grid.labels(np.array([last or 0]))
     if last is not None:
-        origin = grid.labels(np.array([last]))[0]
-        wanted = pd.Index([origin + duration for duration in wanted])
-    if isinstance(grid, DateGrid) and isinstance(wanted, pd.DatetimeIndex) and wanted.tz is None:
-        wanted = wanted.tz_localize(grid.zone)
+        wanted = pd.Index([origin[0] + duration for duration in wanted])
+    if isinstance(wanted, pd.DatetimeIndex) and isinstance(origin, pd.PeriodIndex):
+        wanted = wanted.tz_localize(None).to_period(origin.freq)
+    elif isinstance(wanted, pd.DatetimeIndex) and getattr(origin, "tz", None) is not None:
+        wanted = wanted.tz_localize(origin.tz) if wanted.tz is None else wanted
     positions, on_grid = grid.locate(wanted)
-    if not on_grid.all():
-        raise grid.off_grid(wanted[on_grid.argmin()], "fh")
-    return positions
+    closed = ~on_grid if on_grid.all() else grid.is_closed(wanted)
+    if not (on_grid | closed).all():
+        raise grid.off_grid(wanted[(on_grid | closed).argmin()], "fh")
+    return positions, closed, wanted

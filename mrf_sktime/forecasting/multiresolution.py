@@ -7,6 +7,7 @@ from mrf_sktime.core.filters.thresholds import check_threshold
 from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.base import ArrayForecaster
+from mrf_sktime.forecasting.holiday_setting import kept
 from mrf_sktime.models.regression import RegressionSettings, is_linear, is_network
 from mrf_sktime.models.single_model import MultiresolutionMethod
 from mrf_sktime.regressors.users import read_regressor
@@ -40,6 +41,10 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         Seasonal periods. "auto" reads them from the frequency, or finds them in the data.
         Fractions are rounded, 365 beside 7 becomes 364, and a period longer than 30% of the
         series is left out.
+    holidays : str, calendar of the holidays package, or mapping, optional
+        The public holidays: a code such as "DE" or "US-IL", or a mapping of dates to names. Their
+        effects, and those of the days beside them, are learned from the series. It needs dates,
+        with steps of at most two weeks.
     anchor : bool, default=True
         Predict the change from the last value, from features that ignore the level.
     log : "auto" or bool, default="auto"
@@ -52,8 +57,9 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         Feed forecasts back, or fit one regression per step when it is first needed.
     pooling : {"local", "global"}, default="local"
         Fit each series alone, or one regressor on all series, each scaled.
-    missing : {"fill", "raise"}, default="fill"
-        Fill NaN and absent stamps from earlier values, with a warning, or refuse them.
+    missing : {"fill", "zero", "raise"}, default="fill"
+        Fill NaN and absent stamps from earlier values, with a warning, or refuse them. "zero"
+        reads absent stamps as zeros, for a table that leaves out the days without sales.
     on_error : {"raise", "naive"}, default="raise"
         Whether one bad series among many stops the fit, or gets the naive forecast.
     n_jobs : int, optional
@@ -112,6 +118,7 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         aggregation: Any = "auto",
         n_coefficients: Any = "auto",
         sp: Any = "auto",
+        holidays: Any = None,
         anchor: bool = True,
         log: bool | str = "auto",
         threshold: str | None = None,
@@ -128,6 +135,7 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         self.aggregation = aggregation
         self.n_coefficients = n_coefficients
         self.sp = sp
+        self.holidays = kept(holidays)
         self.anchor = anchor
         self.log = log
         self.threshold = threshold
@@ -176,6 +184,9 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         """
         settings = {"sp": None, "anchor": False, "log": False, **others}
         return cls(regressor, aggregation=aggregation, n_coefficients=n_coefficients, **settings)
+
+    def _holidays(self) -> Any:
+        return kept(self.holidays)
 
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> MultiresolutionMethod:
         seed = draw_seed(self.random_state)

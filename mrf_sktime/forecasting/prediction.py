@@ -77,8 +77,11 @@ def quantile_forecasts(
     table = _ahead(fitted, steps, inputs, levels, options)
     points, quantiles = table[..., 0], table[..., 1:]
     lacking = np.flatnonzero(np.isnan(quantiles[:, 0, 0])).tolist()
+    models = fitted.acting_models
     for number, errors in _distributions(fitted, lacking, int(steps.max()), options).items():
-        quantiles[number] = errors.quantiles(points[number], steps[number], levels)
+        around = partial(errors.quantiles, steps=steps[number], levels=levels)
+        series = fitted.panel.arrays(number)
+        quantiles[number] = models[number].quantiles(series, steps[number], points[number], levels, around)
     return quantiles
 
 

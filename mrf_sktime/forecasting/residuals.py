@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.forecasting.horizon import SHORTEN
+from mrf_sktime.forecasting.horizon import SHORTEN, AskedSteps, skip_closed
 from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.series.exogenous import read_exogenous
 from mrf_sktime.series.matching import match_instances, place_array, with_columns
@@ -20,7 +20,7 @@ def residuals(
     fitted: FittedPanel,
     table: InputTable | None,
     X: Any,
-    points: Callable[[FittedPanel, Integers, Any], Floats],
+    points: Callable[[FittedPanel, AskedSteps, Any], Floats],
 ) -> pd.DataFrame:
     """Return the residuals of a table, or of the stored series. ``points`` makes the forecasts."""
     panel = fitted.panel
@@ -38,6 +38,13 @@ def residuals(
         panel = panel.select(instances, [panel.histories[number] for number in numbers])
         fitted, actuals = fitted.select(numbers, panel), table.to_frame().to_numpy()
     index, counts = panel.index(positions), [len(own) for own in positions]
+    closed = np.zeros((len(counts), max(counts)), dtype=bool)
+    if table is not None and table.container.stamped:
+        for instance, leader in enumerate(panel.leaders):
+            if (own_closed := table.rows.closed(instance, leader.grid)) is not None:
+                closed[instance] = np.pad(own_closed, (0, max(counts) - counts[instance]), "edge")
+        if closed.any() or not all(leader.grid.is_exact for leader in panel.leaders):
+            index = table.to_frame().index.set_names(index.names)
     if table is not None and X is not None and panel.encoding is not None:
         exogenous = read_exogenous(X, panel.encoding, lenient=True)
         if not exogenous.stamped:  # it has a row for each of y's
@@ -52,7 +59,8 @@ def residuals(
         ]
     )
     check_limit("the horizon", int(steps.max()), MAX_HORIZON, SHORTEN)
-    by_instance = points(fitted, steps, X).reshape(len(steps), panel.n_columns, -1)
+    asked = AskedSteps(skip_closed(steps, closed), closed)
+    by_instance = points(fitted, asked, X).reshape(len(steps), panel.n_columns, -1)
     predicted = np.concatenate([own.T[:n] for own, n in zip(by_instance, counts, strict=True)])
     return pd.DataFrame(actuals - predicted, index, panel.container.columns)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesBatch
+from mrf_sktime.models.calendar.calendar_method import CalendarMethod
 from mrf_sktime.models.interface import Method, Model, NaiveModel, fit_pool
 from mrf_sktime.models.intervals import ErrorDistribution
 from mrf_sktime.saving.tree import saved_as
@@ -38,7 +39,7 @@ class FittedPanel:
     Only its caches change. An update builds a new one, so a refusal leaves the old one whole.
     """
 
-    method: Method
+    method: CalendarMethod
     panel: SeriesPanel
     models: list[Model]
     learned_until: list[int]  # the last position that each model was fitted on
@@ -52,7 +53,7 @@ class FittedPanel:
     @classmethod
     def fit(
         cls,
-        method: Method,
+        method: CalendarMethod,
         panel: SeriesPanel,
         options: RunOptions,
         own_methods: dict[int, Method] | None = None,

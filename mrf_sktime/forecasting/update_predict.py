@@ -55,7 +55,10 @@ def replay(
 def stamps_of(table: InputTable, merged: SeriesPanel) -> pd.Index:
     """Return the distinct stamps of a table that has been merged into a panel."""
     if table.container.stamped:
-        return table.rows.times
+        times, grids = table.rows.times, {history.grid for history in merged.leaders}
+        # A stamp at which every series is closed would only repeat the origin before it.
+        is_closed = np.all([grid.is_closed(times) for grid in grids], axis=0)
+        return times[~is_closed] if is_closed.any() else times
     count = len(table.rows.times)
     places = {(history.grid, history.last) for history in merged.leaders}
     ends = {tuple(grid.labels(np.array([last - 1, last]))) for grid, last in places}

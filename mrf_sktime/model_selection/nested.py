@@ -14,6 +14,7 @@ from mrf_sktime.model_selection.rolling import FoldOutcomes, each_series
 from mrf_sktime.model_selection.search import SelectionMethod, with_choice
 from mrf_sktime.model_selection.selector import DEModelSelector
 from mrf_sktime.model_selection.splits import BacktestData
+from mrf_sktime.models.calendar.calendar_method import CalendarMethod
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import check_integer, check_n_jobs
 from mrf_sktime.utils.parallel import map_items
@@ -73,7 +74,7 @@ def nested_evaluate(
         )
     every = None if select_every is None else check_integer("select_every", select_every)
     data = BacktestData(selector, cv, y, X)
-    method = selector._method(data.steps, data.panel)
+    method = selector._calendar_method(data.steps, data.panel)
     outcomes = each_series(data, partial(_evaluate, method, every), check_n_jobs(n_jobs))
     choices = [
         each.choices.get(fold, NO_CHOICE)
@@ -89,7 +90,7 @@ def nested_evaluate(
 
 
 def _evaluate(
-    method: SelectionMethod,
+    method: CalendarMethod,
     every: int | None,
     series: SeriesArrays,
     folds: Folds,
@@ -98,8 +99,9 @@ def _evaluate(
     in_time = np.argsort(folds.ends, kind="stable")  # a choice may serve only later origins
     size = every or len(in_time)
     stretches = [folds.take(in_time[i : i + size]) for i in range(0, len(in_time), size)]
-    if len(stretches) == 1 and method.n_jobs is None:
-        method = replace(method, n_jobs=n_jobs)
+    assert isinstance(method.plain, SelectionMethod)
+    if len(stretches) == 1 and method.plain.n_jobs is None:
+        method = replace(method, plain=replace(method.plain, n_jobs=n_jobs))
     inner_jobs = n_jobs if len(stretches) == 1 else 1
     outcomes = map_items(partial(_select_once, method, series, inner_jobs), stretches, n_jobs)
     choices = [choice for _, rows in outcomes for choice in rows]
@@ -108,12 +110,14 @@ def _evaluate(
 
 
 def _select_once(
-    method: SelectionMethod, series: SeriesArrays, n_jobs: int | None, folds: Folds
+    method: CalendarMethod, series: SeriesArrays, n_jobs: int | None, folds: Folds
 ) -> tuple[Floats, list[dict[str, Any]]]:
     """Select at the first of the folds, and backtest that choice on all of them."""
     report = method.fit(folds.origin(series, 0).past).report()
     # A series that is too short for a search gets the automatic settings.
     params = report.get("best_params_", {"aggregation": None, "n_coefficients": None})
-    forecasts = with_choice(method.base, **params).backtest(series, folds, n_jobs)
+    assert isinstance(method.plain, SelectionMethod)
+    chosen = replace(method, plain=with_choice(method.plain.base, **params))
+    forecasts = chosen.backtest(series, folds, n_jobs)
     choice = {**NO_CHOICE, **params, "inner_score": report.get("best_score_", np.nan)}
     return forecasts, [{**choice, "selected": row == 0} for row in range(len(forecasts))]

@@ -121,6 +121,14 @@ class SelectionMethod(Method):
     verbose: bool
 
     @property
+    def sp(self) -> tuple[int, ...] | None:  # type: ignore[override]
+        return self.base.sp
+
+    @property
+    def seeks_month_days(self) -> bool:
+        return self.base.seeks_month_days
+
+    @property
     def is_slow(self) -> bool:
         return self.base.is_slow
 

@@ -22,6 +22,8 @@ from mrf_sktime.model_selection.search import (
     with_choice,
 )
 from mrf_sktime.model_selection.splits import check_splitter
+from mrf_sktime.models.calendar.calendar_method import plain_model
+from mrf_sktime.models.calendar.calendar_model import CalendarModel
 from mrf_sktime.models.interface import Model
 from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers
@@ -73,8 +75,9 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
         Stop an evolution once its scores' standard deviation is this share of their mean.
     in_sample : bool, default=False
         Fit each candidate once on the whole series and score it there. This favours large models.
-    missing : {"fill", "raise"}, default="fill"
-        Fill NaN and absent stamps from earlier values, with a warning, or refuse them.
+    missing : {"fill", "zero", "raise"}, default="fill"
+        Fill NaN and absent stamps from earlier values, with a warning, or refuse them. "zero"
+        reads absent stamps as zeros, for a table that leaves out the days without sales.
     on_error : {"raise", "naive"}, default="raise"
         Whether one bad series among many stops the fit, or gets the naive forecast.
     n_jobs : int, optional
@@ -173,6 +176,9 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
         template = self.forecaster.clone()
         return template.set_params(random_state=seed) if template.random_state is None else template
 
+    def _holidays(self) -> Any:
+        return self.forecaster._holidays() if isinstance(self.forecaster, Template) else None
+
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> SelectionMethod:
         check_scoring(self.scoring)
         if self.cv is not None:
@@ -216,13 +222,16 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
 
         def forecaster(model: Model, number: int) -> Template:
             fitted = self._fitted_panel
-            assert isinstance(fitted.method, SelectionMethod)
+            search, selected = fitted.method.plain, plain_model(model)
+            assert isinstance(search, SelectionMethod)
             params: dict[str, Any] = {}
-            if isinstance(model, SelectedModel):  # else it is the naive forecast
-                params, model = model.best_params, model.best
-            best = self._template(fitted.method.seed).set_params(**params)
+            if isinstance(selected, SelectedModel):  # else it is the naive forecast
+                params, winner = selected.best_params, selected.best
+                model = replace(model, plain=winner) if isinstance(model, CalendarModel) else winner
+            best = self._template(search.seed).set_params(**params)
             best._fh = self._fh
-            method = with_choice(fitted.method.base, **params) if params else fitted.method.base
+            chosen = with_choice(search.base, **params) if params else search.base
+            method = replace(fitted.method, plain=chosen)
             alone = fitted.select([number], fitted.panel.alone(number))
             return best._adopt(replace(alone, method=method, models=[model], own_methods={}))
 
@@ -233,10 +242,10 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
         """The best candidate's forecasts at the origins scored."""
 
         def backtest(model: Model, number: int) -> Backtest | None:
+            model, series = model.within(self._fitted_panel.panel.arrays(number))
             if not isinstance(model, SelectedModel):
                 return None
-            grid = self._fitted_panel.panel.histories[number].grid
-            index = grid.labels(model.first + model.tested.folds.ends - 1).rename("cutoff")
+            index = series.axis.labels(model.first + model.tested.folds.ends - 1).rename("cutoff")
             counts = model.winner.n_coefficients
             name = (MultiresolutionForecaster if counts else ComponentForecaster).__name__
             n_weights = sum(counts) or None

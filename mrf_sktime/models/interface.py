@@ -5,7 +5,7 @@ values, so it can forecast from any origin of that series, or of its continuatio
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -17,7 +17,10 @@ from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes, carry_forward
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
-from mrf_sktime.utils.parallel import map_items
+from mrf_sktime.utils.parallel import map_batches, map_items
+
+FOLDS_AT_ONCE = 64
+QuantilesRound = Callable[[Floats], Floats]  # from the points of some steps to their quantiles
 
 
 class Model(ABC):
@@ -56,6 +59,16 @@ class Model(ABC):
         future = series.exogenous_after(ends, int(steps[-1]))
         return self.forecast_steps(series, ends, steps, future)
 
+    def within(self, series: SeriesArrays) -> tuple["Model", SeriesArrays]:
+        """Return the model inside any calendar, and the series as that one sees it."""
+        return self, series
+
+    def quantiles(
+        self, series: SeriesArrays, steps: Integers, points: Floats, levels: Floats, around: QuantilesRound
+    ) -> Floats:
+        """Return the quantiles of some next steps, given those that past errors put round points."""
+        return around(points)
+
     def report(self) -> dict[str, Any]:
         """Return the values of the forecaster's fitted attributes, by their public names."""
         return {"sp_": self.periods, "log_": self.log}
@@ -71,6 +84,12 @@ class Method(ABC):
     is_pooled = False  # whether all series must be fitted together
     n_origins = 200  # past origins from which intervals are learned
     has_knots = False  # whether `knots_together` gives quantiles, so that past errors need not
+    sp: tuple[int, ...] | None  # the periods that were given, or None for "auto"
+
+    @property
+    def seeks_month_days(self) -> bool:
+        """Whether peaks on a day of the month are sought without being asked for."""
+        return False
 
     @property
     def is_slow(self) -> bool:
@@ -151,6 +170,26 @@ def refit_each(
 def _refit(method: Method, series: SeriesArrays, folds: Folds, fold: int) -> Floats:
     past, future = folds.origin(series, fold)
     return method.fit(past).forecast_after(past, folds.steps, future)
+
+
+def refit_in_batches(
+    method: Method, series: SeriesArrays, folds: Folds, n_jobs: int | None = None
+) -> Floats:
+    """Like `refit_each`, but the folds are forecast in batches, which suits the mixer."""
+    run = partial(_refit_together, method, series, folds)
+    return np.array(map_batches(run, range(len(folds.ends)), n_jobs))
+
+
+def _refit_together(
+    method: Method, series: SeriesArrays, folds: Folds, numbers: Sequence[int]
+) -> Floats:
+    parts = []
+    for start in range(0, len(numbers), FOLDS_AT_ONCE):  # so that few models are held
+        origins = [folds.origin(series, fold) for fold in numbers[start : start + FOLDS_AT_ONCE]]
+        batch, futures = zip(*origins, strict=True)
+        models = method.fit_together(batch)
+        parts.append(method.forecast_together(models, batch, folds.steps, futures))
+    return np.concatenate(parts)
 
 
 def fit_pool(method: Method, batch: Sequence[SeriesArrays]) -> list[Model | Exception]:

@@ -143,12 +143,13 @@ def _plan_groups(
     # The key ends in the fold's own number if it must be alone, and else in -1.
     groups: dict[tuple[Layout, tuple[int, ...], bool | None, int], list[int]] = defaultdict(list)
     extremes = int(lengths.min()), int(lengths.max())
+    sp = series.own_periods(method.sp)
     if (
-        not (alone or has_gaps or method.sp is None or method.log is None)
+        not (alone or has_gaps or sp is None or method.log is None)
         and extremes[0] >= MIN_VALUES
-        and len(layouts := {method.layout(length, method.sp) for length in extremes}) == 1
+        and len(layouts := {method.layout(length, sp) for length in extremes}) == 1
     ):  # nothing depends on the values, so no fold needs a look
-        groups[layouts.pop(), method.sp, method.log, -1] = list(range(len(ends)))
+        groups[layouts.pop(), sp, method.log, -1] = list(range(len(ends)))
     else:
         for number, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
             past = series.cut(start, end)

@@ -29,7 +29,7 @@ def prepare_series(
     """
     spikes = find_spikes(series) if hide_spikes or sp is None else NO_SPIKES
     hidden = spikes.hide(series)
-    found = resolve_periods(sp, hidden.values, series.calendar)
+    found = resolve_periods(series.own_periods(sp), hidden.values, series.calendar)
     periods = tuple(period for period in found if min_seasons * period <= len(series.values))
     if hide_spikes:
         return PreparedSeries(hidden, spikes, periods)

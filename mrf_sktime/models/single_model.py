@@ -131,6 +131,10 @@ class MultiresolutionMethod(Method):
         return self.settings.direct
 
     @property
+    def seeks_month_days(self) -> bool:
+        return self.settings.is_robust and self.sp != ()
+
+    @property
     def is_automatic(self) -> bool:
         """Whether the user left the size of the model open."""
         return self.aggregation is None and self.n_coefficients is None

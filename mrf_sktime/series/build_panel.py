@@ -1,16 +1,22 @@
 """Putting a table on grids: a new panel, or more data for an existing one."""
 
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mrf_sktime.series.containers import has_no_columns
 from mrf_sktime.series.exogenous import ExogenousTable, read_exogenous, require_rows
-from mrf_sktime.series.history import SeriesHistory
+from mrf_sktime.series.frequency import ZEROS
+from mrf_sktime.series.history import ClosedRows, SeriesHistory
+from mrf_sktime.series.input_notes import InputNotes
 from mrf_sktime.series.matching import match_instances, place_array, with_columns
 from mrf_sktime.series.panel import SeriesFault, SeriesPanel, name_series, series_key
+from mrf_sktime.series.position_rows import with_zeros, without_repeats
+from mrf_sktime.series.stamps import show
 from mrf_sktime.series.table import InputTable
 from mrf_sktime.series.time_grids import Grid
 from mrf_sktime.series.values import check_magnitude
@@ -32,7 +38,7 @@ def build_panel(
     histories: list[SeriesHistory] = []
     for instance in range(len(table.rows)):
         histories += builder.histories(instance, None, len(histories))
-    builder.warn_of_gaps()
+    builder.notes.warn()
     return replace(empty, histories=histories, faults=builder.faults)
 
 
@@ -62,11 +68,25 @@ def extend_panel(
         histories[series] = builder.histories(instance, histories[series] or None, series.start)
         for number in range(series.start, series.stop) if faults else ():
             faults.pop(number, None)  # sound data gives a series another chance
-    builder.warn_of_gaps()
+    if builder.adds_zeros and panel.instances is not None:
+        for place in sorted(set(range(len(panel.instances))) - set(places)):
+            series = slice(place * width, (place + 1) * width)
+            histories[series] = builder.unsold(panel, place)
+    builder.notes.warn()
     faults.update(builder.faults)
     return SeriesPanel(
         panel.container, instances, histories, exogenous.encoding if exogenous else None, faults
     )
+
+
+class PlacedInstance(NamedTuple):
+    """An instance's rows, one for each position: its columns of y, and then those of X."""
+
+    grid: Grid
+    positions: Integers
+    rows: Floats
+    covers_start: bool = True  # whether X reaches back to the first value of y
+    closed: ClosedRows | None = None  # with the same columns
 
 
 @dataclass(eq=False)
@@ -81,13 +101,13 @@ class PanelBuilder:
     missing: str
     lenient: bool
     faults: dict[int, SeriesFault] = field(default_factory=dict)
-    n_missing: int = 0
-    first_gap: str = ""
-    n_unexplained: int = 0  # the values at the starts of series for which X is incomplete
+    notes: InputNotes = field(default_factory=InputNotes)
 
     def __post_init__(self) -> None:
         rows = self.table.rows
         self.is_single = rows.instances is None and self.table.values.shape[1] == 1
+        self.width = self.table.values.shape[1]
+        self.adds_zeros = self.missing == "zero" and self.table.container.stamped
         self.is_clean = self.exogenous is None and _is_clean(self.table.values)
         if self.exogenous is not None and self.exogenous.stamped:
             self.partners = self.exogenous.match(rows.instances, len(rows))
@@ -103,27 +123,101 @@ class PanelBuilder:
         """
         values = self.table.values[self.table.rows.source(instance)]
         try:
-            grid, positions = self.place(instance, known, values)
-            extra, covers_start = self._exogenous_rows(instance, grid, positions)
+            placed = self._placed(instance, known, values)
         except ValueError as error:
-            fault = SeriesFault(str(self._refuse_or_keep(error, instance, 0)))
-            self.faults.update({first_series + column: fault for column in range(values.shape[1])})
+            fault = SeriesFault(str(self._refuse_or_keep(error, partial(self._key, instance, 0))))
+            self.faults.update({first_series + column: fault for column in range(self.width)})
             return self._last_values(instance, known, values)
+        return self._columns(placed, known, first_series, partial(self._key, instance))
+
+    def unsold(self, panel: SeriesPanel, place: int) -> list[SeriesHistory]:
+        """Return the histories of a stored instance that the table lacks, with zeros to its end."""
+        assert panel.instances is not None
+        numbers = panel.numbers([place])
+        known = [panel.histories[number] for number in numbers]
+        grid, last = known[0].grid, known[0].last
+        positions = np.arange(last + 1, self._table_end(grid, last) + 1)
+        rows = np.zeros((len(positions), self.width))
+        if self.exogenous is not None:
+            own = panel.instances[place : place + 1]
+            partner = self.exogenous.match(own, 1)[0] if self.exogenous.stamped else -1
+            rows = np.hstack([rows, self.exogenous.rows_of(partner, grid).at(positions)])
+        placed = PlacedInstance(grid, positions, rows)
+        return self._columns(placed, known, numbers[0], lambda column: panel.key(numbers[column]))
+
+    def _columns(
+        self,
+        placed: PlacedInstance,
+        known: list[SeriesHistory] | None,
+        first_series: int,
+        key_of: Callable[[int], Any],
+    ) -> list[SeriesHistory]:
+        """Return a history for each column of y. ``key_of`` names a column's series."""
+        grid, positions, table, covers_start, closed = placed
         histories = []
-        for column in range(values.shape[1]):
-            rows = values[:, column : column + 1]
-            rows = rows if extra is None else np.hstack([rows, extra])
-            old = known[column] if known else None
-            needed = None if extra is None else _needs_inputs(old, positions, rows, covers_start)
+        for column in range(self.width):
+            own = slice(None) if self.width == 1 else np.r_[column, self.width : table.shape[1]]
+            rows, key = table[:, own], partial(key_of, column)
+            old, needed = known[column] if known else None, None
+            if self.exogenous is not None:
+                needed = _needs_inputs(old, positions, rows, covers_start)
             try:
-                history = self._history(old, grid, positions, rows, needed, instance, column)
+                history = self._history(old, grid, positions, rows, needed, key)
             except ValueError as error:
-                message = str(self._refuse_or_keep(error, instance, column))
+                message = str(self._refuse_or_keep(error, key))
                 history = _join(old, grid, positions, _readable(rows))
                 where = self._bad_positions(history, positions, rows, needed)
                 self.faults[first_series + column] = SeriesFault(message, where)
+            if closed is not None:
+                aside = ClosedRows(closed.stamps, _readable(closed.rows[:, own]))
+                history = history.noting(aside, has_blanks=False)
+                used = closed.stamps[np.abs(closed.rows[:, column]) > 0]
+                self.notes.closed.add(len(used), partial(self._where, used, key), grid)
             histories.append(history)
         return histories
+
+    def _placed(
+        self, instance: int, known: list[SeriesHistory] | None, values: Floats
+    ) -> PlacedInstance:
+        """Put an instance's values on its grid, and X beside them."""
+        grid, positions = self.place(instance, known, values)
+        given, exogenous = self.table.rows, self.exogenous
+        rows, closed, covers_start = values, None, True
+        if exogenous is not None and not exogenous.stamped:
+            rows = np.hstack([rows, self.unstamped_rows[given.source(instance)]])
+        if self.table.container.stamped and (shut := given.closed(instance, grid)) is not None:
+            stamps = given.stamps(instance)
+            first = shut & ~stamps.duplicated()
+            closed = ClosedRows(stamps[first], rows[first])
+            positions, rows = positions[~shut], rows[~shut]
+        if given.has_repeats and len(doubled := positions[1:][np.diff(positions) == 0]):
+            where = partial(self._where, grid.labels(doubled), partial(self._key, instance, 0))
+            self.notes.doubled.add(len(doubled), where, grid)
+            positions, rows = without_repeats(positions, rows, self.width)
+        if self.adds_zeros and len(positions):
+            stored = range(known[0].start, known[0].last + 1) if known else None
+            last = int(positions[-1])
+            if known or given.shared_grid(absent_is_zero=True):
+                last = self._table_end(grid, last)
+            positions, rows = with_zeros(positions, rows, self.width, stored, last)
+        if exogenous is not None and exogenous.stamped:
+            own = exogenous.rows_of(self.partners[instance], grid)
+            first_value = positions[~np.isnan(rows).all(axis=1)][:1]
+            covers_start = bool(len(own.positions) and (own.positions[0] <= first_value).all())
+            rows = np.hstack([rows, own.at(positions)])
+            if closed is not None:
+                inputs = exogenous.at_stamps(self.partners[instance], closed.stamps)
+                closed = ClosedRows(closed.stamps, np.hstack([closed.rows, inputs]))
+        return PlacedInstance(grid, positions, rows, covers_start, closed)
+
+    def _table_end(self, grid: Grid, last: int) -> int:
+        """Return the position up to which a series that ends at ``last`` sold nothing."""
+        end = int(self.table.rows.locate_times(grid)[0][-1])
+        return end if last < end <= last + ZEROS.allowance else last  # else a year is mistyped
+
+    def _where(self, stamps: pd.Index, key: Callable[[], Any]) -> str:
+        """Name the first of some stamps, and its series if there are several."""
+        return show(stamps[0]) + ("" if self.is_single else f" in series {key()!r}")
 
     def _bad_positions(
         self, history: SeriesHistory, positions: Integers, rows: Floats, needed: Mask | None
@@ -142,23 +236,23 @@ class PanelBuilder:
         table = self.table
         return series_key(table.rows.instances, table.container.columns, instance, column)
 
-    def _refuse_or_keep(self, error: ValueError, instance: int, column: int) -> ValueError:
+    def _refuse_or_keep(self, error: ValueError, key: Callable[[], Any]) -> ValueError:
         if self.lenient:
             return error
-        raise error if self.is_single else name_series(error, self._key(instance, column))
+        raise error if self.is_single else name_series(error, key())
 
     def place(
         self, instance: int, known: list[SeriesHistory] | None, values: Floats
     ) -> tuple[Grid, Integers]:
         """Return the instance's grid and its rows' positions. A known series keeps its grid."""
         if known is None:
-            return self.table.rows.place(instance)
+            return self.table.rows.place(instance, self.adds_zeros)
         old = known[0]
         if not self.table.container.stamped:
             return old.grid, place_array(known, values)
         positions = self.table.rows.positions(instance, old.grid)
-        gap = _absent_stamps(old, positions)
-        check_limit("the number of absent stamps", gap, MAX_WINDOW, "check the stamps of y")
+        gap, limit = _absent_stamps(old, positions), ZEROS.allowance if self.adds_zeros else MAX_WINDOW
+        check_limit("the number of absent stamps", gap, limit, "check the stamps of y")
         return old.grid, positions
 
     def _last_values(
@@ -168,7 +262,7 @@ class PanelBuilder:
         rows = self.table.rows
         last = rows.times[rows.codes[rows.bounds[instance + 1] - 1] :][:1]
         if known is None:
-            placed = attempt(rows.place, instance)  # it may be only X that is at fault
+            placed = attempt(rows.place, instance, self.adds_zeros)  # only X may be at fault
             grid = rows.commonest_grid if isinstance(placed, Exception) else placed[0]
             positions = grid.locate(last)[0]
         else:
@@ -187,19 +281,6 @@ class PanelBuilder:
             for column, value in enumerate(_readable(values[-1]))
         ]
 
-    def _exogenous_rows(
-        self, instance: int, grid: Grid, positions: Integers
-    ) -> tuple[Floats | None, bool]:
-        """Return X at the positions, and whether its rows reach back to the first value of y."""
-        if self.exogenous is None:
-            return None, False
-        source = self.table.rows.source(instance)
-        if not self.exogenous.stamped:
-            return self.unstamped_rows[source], True
-        own = self.exogenous.rows_of(self.partners[instance], grid)
-        first_value = positions[np.isnan(self.table.values[source]).all(axis=1).argmin()]
-        return own.at(positions), bool(len(own.positions) and own.positions[0] <= first_value)
-
     def _history(
         self,
         old: SeriesHistory | None,
@@ -207,13 +288,14 @@ class PanelBuilder:
         positions: Integers,
         rows: Floats,
         needed: Mask | None,
-        instance: int,
-        column: int,
+        key: Callable[[], Any],
     ) -> SeriesHistory:
         """Check one column's rows, and return its history with them.
 
         ``needed`` marks the rows whose exogenous values must all be there.
         """
+        if old is not None and not len(rows):
+            return old
         complete = self.is_clean or _is_clean(rows)
         if not complete:
             check_magnitude(rows[:, 0], "y", lambda row: grid.label(positions[row]))
@@ -223,42 +305,28 @@ class PanelBuilder:
                 require_rows(rows[needed, 1:], positions[needed], grid, self.exogenous.encoding)
                 rows = _readable(rows)
         history = _join(old, grid, positions, rows)
-        if old is None and not complete:
-            self.n_unexplained += history.first_usable - history.first
+        if not complete:
+            history = history.noting(None, has_blanks=bool(np.isnan(rows[:, 0]).any()))
+            if old is None:
+                self.notes.n_unexplained += history.first_usable - history.first
         start = int(positions[0]) if old is None else old.last + 1
         if not complete or history.last - start + 1 != len(rows):
-            self._count_gaps(history, start, instance, column)
+            self._count_gaps(history, start, key)
         return history
 
-    def _count_gaps(self, history: SeriesHistory, start: int, instance: int, column: int) -> None:
+    def _count_gaps(self, history: SeriesHistory, start: int, key: Callable[[], Any]) -> None:
         leading = max(0, history.first - start)
         gaps = np.isnan(history.values[max(0, start - history.first) :])
-        count = leading + int(gaps.sum())
-        if count and not self.first_gap:
-            where = history.grid.label(start if leading else start + int(gaps.argmax()))
-            if self.missing == "raise":
-                raise ValueError(
-                    f"y has {count:,} missing values (NaN or absent stamps), the first at {where}; "
-                    'fill them in, or use missing="fill"'
-                )
-            series = "" if self.is_single else f" in series {self._key(instance, column)!r}"
-            self.first_gap = where + series
-        self.n_missing += count
-
-    def warn_of_gaps(self) -> None:
-        if self.n_missing:
-            warnings.warn(
-                f"y has {self.n_missing:,} missing values (NaN or absent stamps), the first at "
-                f"{self.first_gap}. Leading ones are dropped; the others are filled from earlier "
-                'values and are never training targets. Use missing="raise" to refuse them.',
-                stacklevel=2,
+        count, grid = leading + int(gaps.sum()), history.grid
+        if not count:
+            return
+        first = np.array([start if leading else start + int(gaps.argmax())])
+        if self.missing == "raise":
+            raise ValueError(
+                f"y has {count:,} missing values (NaN or absent stamps), the first at "
+                f'{grid.label(first[0])}; fill them in, or use missing="fill"'
             )
-        if self.n_unexplained:
-            warnings.warn(
-                f"X is incomplete for the first {self.n_unexplained:,} values of y, as after a "
-                "lag; the fit begins at the first complete row. Fill X in to use them too.",
-                stacklevel=2,
-            )
+        self.notes.gaps.add(count, lambda: self._where(grid.labels(first), key), grid)
 
 
 def _needs_inputs(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.series.containers import ARRAYS, as_frame
+from mrf_sktime.series.pattern_grids import LooseGrid
 from mrf_sktime.series.rows import SortedRows, read_rows
 from mrf_sktime.series.stamps import show_some
 from mrf_sktime.series.table import InputTable, describe_row
@@ -80,7 +81,18 @@ class ExogenousTable:
         if instance < 0:
             return PlacedRows(np.empty(0, dtype=int), self.values[:0])
         positions, on_grid = self.rows.locate(instance, grid)
-        return PlacedRows(positions[on_grid], self.values[self.rows.source(instance)][on_grid])
+        kept = np.flatnonzero(on_grid)
+        if isinstance(grid, LooseGrid):  # of several rows near one label, the nearest comes first
+            distances = grid.nearest(self.rows.stamps(instance))[1]
+            kept = kept[np.lexsort([distances[kept], positions[kept]])]
+        return PlacedRows(positions[kept], self.values[self.rows.source(instance)][kept])
+
+    def at_stamps(self, instance: int, stamps: pd.Index) -> Floats:
+        """Return an instance's rows at exactly these stamps, with NaN where it has none."""
+        if instance < 0:
+            return np.full((len(stamps), self.values.shape[1]), np.nan)
+        rows = PlacedRows(self.rows.stamp_codes(instance), self.values[self.rows.source(instance)])
+        return rows.at(self.rows.times.get_indexer(stamps))
 
     def beside(self, table: InputTable) -> Floats:
         """Return rows without stamps as one for each row of y, in its original order."""

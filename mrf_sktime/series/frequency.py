@@ -1,58 +1,135 @@
-"""Finding the regular grid under a set of stamps, even when some are absent."""
+"""Finding the grid under a set of stamps, even when some are absent, closed or a little off."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
-from mrf_sktime.series.stamps import show
+from mrf_sktime.series.openings import find_opening
+from mrf_sktime.series.pattern_grids import LooseGrid, date_grid
+from mrf_sktime.series.stamps import refuse_packed_dates, show
 from mrf_sktime.series.time_grids import DateGrid, Grid, IntegerGrid, PeriodGrid
+from mrf_sktime.series.uneven_stamps import (
+    LEAST_STAMPS,
+    TRADING_TOLERANCE,
+    calendar_candidates,
+    rounded_stamps,
+)
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.threads import muted
 
-MIN_REGULAR_SHARE = 0.5  # of the steps between stamps; with fewer, the grid is only a guess
+MONTH_EDGES = (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd)
 # A grid may have this many positions per stamp, plus an allowance for short series. Beyond that, a
 # mistyped year is likelier than a gap.
-MAX_ABSENT_RATIO, ABSENT_ALLOWANCE = 20, 1000
+MAX_ABSENT_RATIO = 20
 
 
-def infer_grid(stamps: pd.Index, name: str) -> tuple[Grid, Integers]:
+class Sparseness(NamedTuple):
+    """How much of a grid may be absent."""
+
+    regular_share: float  # of the steps between stamps; with fewer, the grid is only a guess
+    allowance: int
+
+
+GAPS, ZEROS = Sparseness(0.5, 1000), Sparseness(0, 20_000)
+FEW_GAPS = Sparseness(0.75, 1000)  # any stamps lie near some grid, so more of them must follow on
+
+
+class Placement(NamedTuple):
+    """A grid, and the position of each stamp. A closed one has that of the last open one."""
+
+    grid: Grid
+    positions: Integers
+
+    @property
+    def n_absent(self) -> int:
+        return int(np.maximum(np.diff(self.positions) - 1, 0).sum())
+
+
+def infer_grid(stamps: pd.Index, name: str, absent_is_zero: bool = False) -> Placement:
     """Return the grid of increasing stamps, and their positions on it.
 
-    If no candidate grid fits, the error is that of the one with the fewest stamps off it.
+    A regular step comes first, unless an opening pattern leaves fewer stamps absent. If nothing
+    fits, the error is that of the regular grid with the fewest stamps off it.
     """
     consecutive = np.arange(1 - len(stamps), 1)
     if isinstance(stamps, pd.RangeIndex):
-        return IntegerGrid(int(stamps[-1]), abs(stamps.step)), consecutive
+        return Placement(IntegerGrid(int(stamps[-1]), abs(stamps.step)), consecutive)
     if isinstance(stamps, pd.DatetimeIndex) and stamps.tz is None and stamps.freq is not None:
-        return DateGrid.ending(stamps, stamps.freq, wall_clock=True), consecutive
-    closest: tuple[int, ValueError] | None = None
-    for grid in _candidates(stamps, name):
+        return Placement(date_grid(stamps, stamps.freq, wall_clock=True), consecutive)
+    try:
+        return _exact_grid(stamps, name, absent_is_zero)
+    except ValueError:
+        if isinstance(stamps, pd.DatetimeIndex) and len(stamps) >= LEAST_STAMPS:
+            with suppress(ValueError):
+                return _first_fit(_uneven_candidates(stamps, absent_is_zero), stamps, name, FEW_GAPS)
+        raise
+
+
+def _exact_grid(stamps: pd.Index, name: str, absent_is_zero: bool) -> Placement:
+    if absent_is_zero:
+        return _first_fit(_dense_candidates(stamps, name), stamps, name, ZEROS)
+    try:
+        regular = _first_fit(_candidates(stamps, name), stamps, name, GAPS)
+    except ValueError:
+        if (opened := _place_on_opening(stamps, name)) is None:
+            raise
+        return opened
+    opened = _place_on_opening(stamps, name) if regular.n_absent else None
+    if opened is None or opened.grid.opening == regular.grid.opening:
+        return regular
+    return opened if opened.n_absent < regular.n_absent else regular
+
+
+def _place_on_opening(stamps: pd.Index, name: str) -> Placement | None:
+    grid = find_opening(stamps) if len(stamps) > 2 else None
+    with suppress(ValueError):
+        return _first_fit([grid] if grid else [], stamps, name, GAPS, may_be_closed=True)
+    return None
+
+
+def _first_fit(
+    grids: Iterable[Grid],
+    stamps: pd.Index,
+    name: str,
+    allowed: Sparseness,
+    may_be_closed: bool = False,
+) -> Placement:
+    closest = len(stamps) + 1, ValueError(f"{name} has no regular spacing")
+    for grid in grids:
         positions, on_grid = grid.locate(stamps)
-        steps = np.diff(positions)
+        kept = ~grid.is_closed(stamps) if may_be_closed else np.ones(len(stamps), dtype=bool)
+        own, on_grid, steps = stamps[kept], on_grid[kept], np.diff(positions[kept])
         on_grid[1:] &= (steps > 0) | ~on_grid[:-1]
         if not on_grid.all():
-            problem = int((~on_grid).sum()), grid.off_grid(stamps[on_grid.argmin()], name)
-        elif (steps == 1).sum() < MIN_REGULAR_SHARE * len(steps):
-            problem = len(stamps), _too_sparse(stamps, int((steps != 1).argmax()), grid, name)
-        elif steps.sum() > MAX_ABSENT_RATIO * len(stamps) + ABSENT_ALLOWANCE:
-            problem = 0, _too_sparse(stamps, int(steps.argmax()), grid, name)
+            problem = int((~on_grid).sum()), grid.off_grid(own[on_grid.argmin()], name)
+        elif (steps == 1).sum() < allowed.regular_share * len(steps):
+            problem = len(own), _too_sparse(own, int((steps != 1).argmax()), grid, name)
+        elif steps.sum() > MAX_ABSENT_RATIO * len(own) + allowed.allowance:
+            problem = 0, _too_sparse(own, int(steps.argmax()), grid, name)
         else:
-            return grid, positions
-        closest = problem if closest is None or problem[0] < closest[0] else closest
-    assert closest is not None
+            return Placement(grid, positions)
+        closest = problem if problem[0] < closest[0] else closest
     raise closest[1]
+
+
+def _uneven_candidates(stamps: pd.DatetimeIndex, absent_is_zero: bool) -> Iterator[Grid]:
+    yield from calendar_candidates(stamps)
+    for rounded, tolerance in rounded_stamps(stamps):
+        with suppress(ValueError):
+            yield LooseGrid(_exact_grid(rounded, "", absent_is_zero).grid, tolerance)
 
 
 def _too_sparse(stamps: pd.Index, row: int, grid: Grid, name: str) -> ValueError:
     return ValueError(
         f"{name} has no regular spacing: {show(stamps[row + 1])} follows {show(stamps[row])}, and "
         f"too much is absent for a step of {grid.spacing}. Resample the series to a regular "
-        "frequency (with zeros, if absent means none), or number the rows with "
+        'frequency, use missing="zero" if absent means none, or number the rows with '
         "reset_index(drop=True)"
     )
 
@@ -73,24 +150,50 @@ def _candidates(stamps: pd.Index, name: str) -> Iterator[Grid]:
         grid = PeriodGrid(int(stamps.asi8[count - 1]), stamps.freq.n, stamps.freq)
         yield from (grid, replace(grid, step=step))
     elif isinstance(stamps, pd.DatetimeIndex):
-        yield from _date_candidates(stamps, name)
+        yield from map(_allowing_holidays, _date_candidates(stamps, name))
     else:
         numbers = stamps.to_numpy()
-        _refuse_packed_dates(numbers, name)
+        refuse_packed_dates(stamps, name)
         step, count = _usual_step(numbers)
         yield IntegerGrid(int(numbers[count - 1]), step)
 
 
-def _refuse_packed_dates(numbers: Integers, name: str) -> None:
-    """Refuse integers such as 20210131, whose month ends would pass for gaps."""
-    for low, high, last, layout in ((1e7, 3e7, 31, "%Y%m%d"), (1e5, 3e5, 12, "%Y%m")):
-        if low < numbers[0] and numbers[-1] < high and numbers[0] // 100 != numbers[-1] // 100:
-            units = numbers % 100
-            if units.min() >= 1 and units.max() <= last and len(set(np.diff(numbers))) > 1:
-                raise ValueError(
-                    f"{name} has integer stamps such as {numbers[0]}, which look like dates; "
-                    f'parse them with pd.to_datetime(index.astype(str), format="{layout}")'
-                )
+def _allowing_holidays(grid: Grid) -> Grid:
+    """Let a month's first or last trading day move, as it will when a holiday falls on it."""
+    is_trading = isinstance(getattr(grid, "offset", None), offsets.BMonthBegin | offsets.BMonthEnd)
+    return LooseGrid(grid, TRADING_TOLERANCE) if is_trading else grid
+
+
+def _dense_candidates(stamps: pd.Index, name: str) -> Iterator[Grid]:
+    """Yield grids for stamps of which any may be absent, so that their usual step says nothing."""
+    if isinstance(stamps, pd.PeriodIndex) or len(stamps) == 1 or getattr(stamps, "freq", None):
+        yield from _candidates(stamps, name)
+        return
+    is_long = len(stamps) >= LEAST_STAMPS  # a few stamps share a longer step by chance
+    if not isinstance(stamps, pd.DatetimeIndex):
+        refuse_packed_dates(stamps, name)
+        yield IntegerGrid(int(stamps[-1]), int(np.gcd.reduce(np.diff(stamps))) if is_long else 1)
+        return
+    wall = stamps.tz_localize(None)
+    months = int(np.gcd.reduce(np.diff(wall.year * 12 + wall.month))) if is_long else 1
+    for offset in _monthly_offsets(wall[-1], months)[: None if len(stamps) > 2 else 1]:
+        yield DateGrid.ending(stamps, offset, wall_clock=True)
+    step = pd.Timedelta(np.gcd.reduce(np.diff(wall.asi8)), unit=stamps.unit)
+    if step == pd.Timedelta(days=step.days):
+        days = step.days if is_long or (step.days == 7 and len(stamps) > 3) else 1
+        yield DateGrid.ending(stamps, _daily_offset(wall[-1], days), wall_clock=True)
+    step = pd.Timedelta(np.gcd.reduce(np.diff(stamps.asi8)), unit=stamps.unit)
+    yield DateGrid.ending(stamps, to_offset(step), wall_clock=False)
+
+
+def _monthly_offsets(stamp: pd.Timestamp, months: int) -> list[pd.DateOffset]:
+    """Return the steps of so many months that a stamp may be one of."""
+    found = [kind(months) for kind in MONTH_EDGES if kind().is_on_offset(stamp)]
+    return (found + ([pd.DateOffset(months=months)] if stamp.day <= 28 else [])) if months else []
+
+
+def _daily_offset(stamp: pd.Timestamp, days: int) -> pd.DateOffset:
+    return offsets.Day(days) if days % 7 else offsets.Week(days // 7, weekday=stamp.day_of_week)
 
 
 def _date_candidates(stamps: pd.DatetimeIndex, name: str) -> Iterator[Grid]:
@@ -108,15 +211,12 @@ def _date_candidates(stamps: pd.DatetimeIndex, name: str) -> Iterator[Grid]:
     days = round(usual / pd.Timedelta(days=1))
     if days >= 28:
         months, count = _usual_step(wall.year.to_numpy() * 12 + wall.month.to_numpy())
-        kinds = (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd)
-        monthly = [kind(months) for kind in kinds if kind().is_on_offset(wall[count - 1])]
-        monthly += [pd.DateOffset(months=months)] if wall[count - 1].day <= 28 else []
+        monthly = _monthly_offsets(wall[count - 1], months)
         yield from (DateGrid.ending(stamps[:count], offset, wall_clock=True) for offset in monthly)
     if days == 1 and (wall.day_of_week < 5).all() and (np.diff(wall.day_of_week) < 0).any():
-        yield DateGrid.ending(stamps[:count], offsets.BusinessDay(), wall_clock=True)
+        yield date_grid(stamps[:count], offsets.BusinessDay(), wall_clock=True)
     if days and abs(usual - pd.Timedelta(days=days)) <= pd.Timedelta(hours=1):
-        weekly = offsets.Week(days // 7, weekday=wall[count - 1].day_of_week) if days > 6 else None
-        yield from _on_both_clocks(stamps[:count], offsets.Day(days) if days % 7 else weekly)
+        yield from _on_both_clocks(stamps[:count], _daily_offset(wall[count - 1], days))
     yield from _on_both_clocks(stamps[:count], to_offset(usual))
 
 
@@ -128,6 +228,6 @@ def _pandas_frequency(stamps: pd.DatetimeIndex) -> Any:
 def _on_both_clocks(stamps: pd.DatetimeIndex, offset: pd.DateOffset) -> Iterator[Grid]:
     """Yield the likelier reading first: days follow the wall clock, and hours do not."""
     wall_clock = isinstance(offset, offsets.Day) or not isinstance(offset, offsets.Tick)
-    yield DateGrid.ending(stamps, offset, wall_clock)
+    yield date_grid(stamps, offset, wall_clock)
     if stamps.tz is not None:
         yield DateGrid.ending(stamps, offset, not wall_clock)

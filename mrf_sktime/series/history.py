@@ -2,9 +2,10 @@
 
 from math import isnan
 from threading import Lock
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.saving.tree import saved_as
@@ -41,25 +42,53 @@ class _Buffer:
         return True
 
 
+@saved_as("closed_rows")
+class ClosedRows(NamedTuple):
+    """Rows that were given at closed stamps. No model sees them, unless a refit opens those."""
+
+    stamps: pd.Index  # distinct and increasing
+    rows: Floats
+
+    def after(self, older: "ClosedRows | None") -> "ClosedRows":
+        """Return these rows with some older ones, which they replace at the same stamps."""
+        if older is None:
+            return self
+        stamps = self.stamps.append(older.stamps.astype(self.stamps.dtype))
+        kept = np.flatnonzero(~stamps.duplicated())
+        kept = kept[stamps[kept].argsort()]
+        return ClosedRows(stamps[kept], np.vstack([self.rows, older.rows])[kept])
+
+
 @saved_as("history")
 class SeriesHistory:
     """The stored rows of one series, for each grid position from ``first`` to ``last``.
 
     ``rows`` has shape (positions, 1 + exogenous columns), and the value comes first. ``start`` is
     where the series began as it was given, before its leading missing values were dropped.
+    ``has_blanks`` tells that NaN was given as a value, so not every gap is an absent stamp.
     """
 
-    __slots__ = ("_buffer", "first", "grid", "last", "start")
+    __slots__ = ("_buffer", "closed", "first", "grid", "has_blanks", "last", "start")
 
-    def __init__(self, grid: Grid, first: int, rows: Floats, start: int | None = None) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        first: int,
+        rows: Floats,
+        start: int | None = None,
+        closed: ClosedRows | None = None,
+        has_blanks: bool = False,
+    ) -> None:
         self.grid = grid
         self.start = first if start is None else start
         self.first = first
         self.last = first + len(rows) - 1
+        self.closed, self.has_blanks = closed, has_blanks
         self._buffer = _Buffer(rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SeriesHistory, (self.grid, self.first, self.rows, self.start)
+        fields = self.grid, self.first, self.rows, self.start, self.closed, self.has_blanks
+        return SeriesHistory, fields
 
     @classmethod
     def scattered(cls, grid: Grid, positions: Integers, rows: Floats) -> "SeriesHistory":
@@ -105,7 +134,21 @@ class SeriesHistory:
 
     def until(self, last: int) -> "SeriesHistory":
         """Return the history up to a position."""
-        return self._on(self._buffer, min(last, self.last))
+        shorter = self._on(self._buffer, min(last, self.last))
+        if self.closed is not None and last < self.last:
+            earlier = self.grid.locate(self.closed.stamps)[0] < last
+            stamps, rows = (each[earlier] for each in self.closed)
+            shorter.closed = ClosedRows(stamps, rows) if len(rows) else None
+        return shorter
+
+    def noting(self, closed: ClosedRows | None, has_blanks: bool) -> "SeriesHistory":
+        """Return the history with more of what only a new time axis would need."""
+        if closed is None and has_blanks <= self.has_blanks:
+            return self
+        other = self._on(self._buffer, self.last)
+        other.closed = self.closed if closed is None else closed.after(self.closed)
+        other.has_blanks |= has_blanks
+        return other
 
     def merged(self, positions: Integers, rows: Floats) -> "SeriesHistory":
         """Return the history with more rows. Newer values win, but NaN erases nothing."""
@@ -119,7 +162,7 @@ class SeriesHistory:
         merged[self.first - everywhere[0] : self.last - everywhere[0] + 1] = self.rows
         places = positions - everywhere[0]
         merged[places] = np.where(np.isnan(rows), merged[places], rows)
-        return SeriesHistory.scattered(self.grid, everywhere, merged)
+        return self.scattered(self.grid, everywhere, merged).noting(self.closed, self.has_blanks)
 
     def _appended(self, positions: Integers, rows: Floats) -> "SeriesHistory":
         if not len(rows):
@@ -133,6 +176,7 @@ class SeriesHistory:
         other = object.__new__(SeriesHistory)
         other.grid, other.start, other.first = self.grid, self.start, self.first
         other.last, other._buffer = last, buffer
+        other.closed, other.has_blanks = self.closed, self.has_blanks
         return other
 
 

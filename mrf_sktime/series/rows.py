@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.series.frequency import infer_grid
+from mrf_sktime.series.frequency import Placement, infer_grid
 from mrf_sktime.series.stamps import read_stamps, show
 from mrf_sktime.series.time_grids import Grid
+from mrf_sktime.series.zones import is_doubled_hour
 from mrf_sktime.utils.arrays import Integers, Mask
 
 
@@ -26,7 +27,10 @@ class SortedRows:
     codes: Integers  # each sorted row's place in times
     order: Integers | None  # the original row of each sorted row, if they differ
     _located: dict[Grid, tuple[Integers, Mask]] = field(default_factory=dict)
-    _inferred: dict[bytes, tuple[Grid, Integers]] = field(default_factory=dict)
+    _closed: dict[Grid, Mask] = field(default_factory=dict)
+    _inferred: dict[tuple[bytes, bool], Placement] = field(default_factory=dict)
+    _shared: dict[bool, Placement | None] = field(default_factory=dict)
+    _doubled: dict[bytes, bool] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
@@ -37,59 +41,91 @@ class SortedRows:
         return rows if self.order is None else self.order[rows]
 
     @cached_property
-    def _has_repeats(self) -> bool:
+    def has_repeats(self) -> bool:
         same = np.flatnonzero(self.codes[1:] == self.codes[:-1]) + 1
         return not np.isin(same, self.bounds).all()
 
     def stamp_codes(self, instance: int) -> Integers:
-        """Return the instance's places in ``times``, which must be distinct."""
+        """Return the instance's places in ``times``. Only a clock change may repeat one."""
         codes = self.codes[self.bounds[instance] : self.bounds[instance + 1]]
-        if self._has_repeats and (repeated := codes[1:] == codes[:-1]).any():
-            stamp = self.times[codes[repeated.argmax()]]
+        if self.has_repeats and len(repeated := codes[1:][codes[1:] == codes[:-1]]):
+            key = repeated.tobytes()
+            if key not in self._doubled:
+                self._doubled[key] = is_doubled_hour(self.times[repeated], self.times)
+            if self._doubled[key]:
+                return codes
             raise ValueError(
-                f"{self.name} has the duplicate stamp {show(stamp)}; "
+                f"{self.name} has the duplicate stamp {show(self.times[repeated[0]])}; "
                 "keep one row per stamp, for example with groupby(level=-1).mean(). If a clock "
                 "change repeats it, add the time zone; if the rows belong to several series, "
                 "index them by (series, time)"
             )
         return codes
 
-    def locate(self, instance: int, grid: Grid) -> tuple[Integers, Mask]:
-        """Return the instance's positions on a grid, and which of its stamps are on it."""
+    def stamps(self, instance: int) -> pd.Index:
+        return self.times[self.stamp_codes(instance)]
+
+    def locate_times(self, grid: Grid) -> tuple[Integers, Mask]:
+        """Return the positions of all ``times`` on a grid, and which of them are on it."""
         if grid not in self._located:
             self._located[grid] = grid.locate(self.times)
+        return self._located[grid]
+
+    def locate(self, instance: int, grid: Grid) -> tuple[Integers, Mask]:
+        """Return the instance's positions on a grid, and which of its stamps are on it."""
+        positions, on_grid = self.locate_times(grid)
         codes = self.stamp_codes(instance)
-        positions, on_grid = self._located[grid]
         return positions[codes], on_grid[codes]
 
+    def closed(self, instance: int, grid: Grid) -> Mask | None:
+        """Mark the instance's stamps at which a grid is closed; None if there is no such stamp."""
+        if grid.opening is None:
+            return None
+        if grid not in self._closed:
+            self._closed[grid] = grid.is_closed(self.times)
+        closed = self._closed[grid][self.stamp_codes(instance)]
+        return closed if closed.any() else None
+
     def positions(self, instance: int, grid: Grid) -> Integers:
-        """Return the instance's positions on a grid that all its stamps must be on."""
-        positions, on_grid = self.locate(instance, grid)
-        if not on_grid.all():
-            raise grid.off_grid(self.times[self.stamp_codes(instance)[on_grid.argmin()]], self.name)
+        """Return the instance's positions on a grid where each of its stamps is open or closed."""
+        positions, fits = self.locate(instance, grid)
+        if not grid.is_exact:  # two stamps must not stand for the same label
+            taken, codes = np.flatnonzero(fits), self.stamp_codes(instance)
+            fits[taken[1:]] = (np.diff(positions[taken]) > 0) | (np.diff(codes[taken]) == 0)
+        if not fits.all() and (closed := self.closed(instance, grid)) is not None:
+            fits |= closed
+        if not fits.all():
+            raise grid.off_grid(self.stamps(instance)[fits.argmin()], self.name)
         return positions
 
-    @cached_property
-    def _shared(self) -> tuple[Grid, Integers] | None:
-        """The grid of all instances' stamps together, if they have one."""
-        try:
-            return infer_grid(self.times, self.name)
-        except ValueError:
-            return None
+    def shared_grid(self, absent_is_zero: bool) -> Placement | None:
+        """Return the grid of all instances' stamps together, if they have one."""
+        if absent_is_zero not in self._shared:
+            self._shared[absent_is_zero] = None
+            with suppress(ValueError):
+                self._shared[absent_is_zero] = infer_grid(self.times, self.name, absent_is_zero)
+        return self._shared[absent_is_zero]
 
-    def place(self, instance: int) -> tuple[Grid, Integers]:
-        """Return the grid that the instance would have alone, and its positions on it."""
-        codes, shared = self.stamp_codes(instance), self._shared
+    def place(self, instance: int, absent_is_zero: bool = False) -> tuple[Grid, Integers]:
+        """Return the grid that the instance would have alone, and its positions on it.
+
+        Where absent stamps are zeros, its own say too little, and it takes the whole table's grid.
+        """
+        codes, shared = self.stamp_codes(instance), self.shared_grid(absent_is_zero)
         if shared is not None:
-            positions = shared[1][codes]
-            if self.instances is None or positions[-1] - positions[0] == len(codes) - 1:
-                return shared[0], positions
-        key = codes.tobytes()
+            positions = shared.positions[codes]
+            is_complete = positions[-1] - positions[0] == len(codes) - 1
+            if self.instances is None or absent_is_zero or is_complete:
+                return shared.grid, positions
+        key = codes.tobytes(), absent_is_zero
         if key not in self._inferred:
-            self._inferred[key] = infer_grid(self.times[codes], self.name)
+            distinct, rows = np.unique(codes, return_inverse=True)
+            stamps = self.times if self.instances is None else self.times[distinct]
+            grid, own = infer_grid(stamps, self.name, absent_is_zero)
+            self._inferred[key] = Placement(grid, own[rows])
         grid, own = self._inferred[key]
         if shared is not None and np.array_equal(np.diff(own), np.diff(positions)):
-            return shared[0], positions
+            return shared.grid, positions
         return grid, own
 
     @cached_property

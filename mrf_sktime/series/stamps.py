@@ -1,16 +1,34 @@
 """Turning any index into integers, periods or dates, or saying why it is none of them."""
 
 import datetime
+import re
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.series.zones import in_matching_zone
+from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import UnreadableError, is_integer
 
 ISO_DATE = r"\d{4}-\d{2}(-\d{2}([T ]\d{2}(:\d{2}(:\d{2}(\.\d+)?)?)? ?(Z|[+-]\d{2}(:?\d{2})?)?)?)?"
-UTC_OFFSET = r"[T ][\d:.]+ ?(Z|[+-]\d{2}(?::?\d{2})?)$"
+OFFSET = r"(Z|[+-]\d{2}(?::?\d{2})?)"
+UTC_OFFSET = rf"[T ][\d:.]+ ?{OFFSET}$"
+
+# Dates that are packed into integers: by the number of digits, the layouts that they may have and
+# what completes each. Weeks need a weekday, and quarters have no layout.
+PACKED_LAYOUTS = {
+    6: (("%Y%m", ""), ("%G%V%u", "1"), ("%Y%W%u", "1")),
+    7: (("%Y%j", ""),),
+    8: (("%Y%m%d", ""),),
+    10: (("%Y%m%d%H", ""),),
+    12: (("%Y%m%d%H%M", ""),),
+}
+PACKED_YEARS = range(1800, 2200)
+# A last index level with one of these names is time, whatever the other levels hold.
+TIME_NAMES = ("time", "t", "step", "ds", "timepoints", "period", "age", "horizon", "lag")
+PARTS_OF_YEAR = ("week", "month", "quarter")
 
 
 def read_stamps(index: pd.Index, name: str) -> pd.Index:
@@ -31,8 +49,11 @@ def read_stamps(index: pd.Index, name: str) -> pd.Index:
         return _parse_text(pd.Series(cells, dtype=str).str.strip(), name)
     if all(isinstance(cell, datetime.date | np.datetime64) for cell in cells):
         zones = {str(getattr(cell, "tzinfo", None)) for cell in cells}
-        if len(zones) == 1 or "None" not in zones:
-            return pd.to_datetime(cells, utc=len(zones) > 1)
+        if len(zones) == 1:
+            return pd.to_datetime(cells)
+        if "None" not in zones:
+            local = pd.to_datetime([cell.replace(tzinfo=None) for cell in cells])
+            return in_matching_zone(pd.to_datetime(cells, utc=True), local)
     if all(map(is_integer, cells)):
         return pd.Index(cells, dtype="int64")
     if all(isinstance(cell, pd.Period) for cell in cells):
@@ -52,9 +73,12 @@ def _parse_text(texts: pd.Series, name: str) -> pd.Index:
         offsets = texts.str.extract(UTC_OFFSET)[0]
         readable = offsets.isna() == offsets.isna().iloc[0]
     if readable.all():
-        # Offsets that change, as at a clock change, name instants but no zone.
-        parsed = pd.to_datetime(texts, format="ISO8601", utc=offsets.nunique() > 1, errors="coerce")
+        changes = offsets.nunique() > 1  # as at a clock change
+        parsed = pd.to_datetime(texts, format="ISO8601", utc=changes, errors="coerce")
         readable = parsed.notna()
+        if readable.all() and changes:
+            local = pd.to_datetime(texts.str.replace(f" ?{OFFSET}$", "", regex=True), format="ISO8601")
+            return in_matching_zone(pd.DatetimeIndex(parsed.array), pd.DatetimeIndex(local.array))
         if readable.all():
             return pd.DatetimeIndex(parsed.array)
     raise UnreadableError(
@@ -62,6 +86,73 @@ def _parse_text(texts: pd.Series, name: str) -> pd.Index:
         "date like the others or like '2021-04-03', so its meaning is not certain. Parse the index "
         'first, for example with pd.to_datetime(index, format="%d/%m/%Y")'
     )
+
+
+def refuse_packed_dates(stamps: pd.Index, name: str) -> None:
+    """Refuse increasing integers such as 20210131, whose jumps would pass for gaps."""
+    first, last = str(stamps[0]), str(stamps[-1])
+    if len(first) != len(last) or len(first) < 5 or len(set(np.diff(stamps))) < 2:
+        return
+    if not (int(first[:4]) in PACKED_YEARS and int(last[:4]) in PACKED_YEARS):
+        return
+    remedy = None
+    if len(first) == 5 and np.isin(stamps % 10, (1, 2, 3, 4)).all() and first[:4] != last[:4]:
+        remedy = 'pd.PeriodIndex.from_fields(year=index // 10, quarter=index % 10, freq="Q")'
+    for layout, ending in PACKED_LAYOUTS.get(len(first), ()) if first[:-2] != last[:-2] else ():
+        texts = stamps.astype(str) + ending
+        parsed = pd.to_datetime(texts, format=layout, errors="coerce")
+        is_within_a_year = layout == "%Y%j" and first[:4] == last[:4]  # then it counts rightly
+        if not (parsed.hasnans or is_within_a_year) and (parsed.strftime(layout) == texts).all():
+            added = f' + "{ending}"' if ending else ""
+            remedy = remedy or f'pd.to_datetime(index.astype(str){added}, format="{layout}")'
+    if remedy:
+        raise ValueError(
+            f"{name} has integer stamps such as {first}, which look like dates; "
+            f"parse them with {remedy}"
+        )
+
+
+def refuse_misplaced_time(frame: pd.DataFrame, name: str) -> None:
+    """Refuse a table whose integer stamps are plainly not time, since that stands elsewhere."""
+    index = frame.index
+    if (index.levels[-1] if isinstance(index, pd.MultiIndex) else index).dtype.kind not in "iu":
+        return
+    keys = [column for column in ("unique_id", "ds") if column in frame.columns]
+    if "ds" in keys and (len(keys) > 1 or "y" in frame.columns):
+        raise ValueError(
+            f"{name} has the columns {keys}, which would be forecast like values; move them to "
+            f"the index with set_index({keys})"
+        )
+    names = [str(level).lower() for level in index.names]
+    if index.nlevels == 1 or names[-1] in TIME_NAMES:
+        return
+    if names[-1] in PARTS_OF_YEAR and "year" in names:
+        raise ValueError(
+            f"{name} has the index levels {list(index.names)}, so each year would be a series of "
+            "its own; join them into one last level of dates, or name the last level 'step'"
+        )
+    for number, level in enumerate(index.levels[:-1]):
+        if _holds_dates(level):
+            order = [*(other for other in range(index.nlevels) if other != number), number]
+            raise ValueError(
+                f"{name} has dates in index level {number}, but time must be the last level, which "
+                f"holds integers; use reorder_levels({order}). If the integers are the time, name "
+                "their level 'step'"
+            )
+
+
+def _holds_dates(level: pd.Index) -> bool:
+    first = level[0]
+    is_text_date = isinstance(first, str) and re.match(r"(19|20)\d\d-[01]\d-[0-3]\d", first)
+    return bool(is_text_date) or isinstance(first, datetime.date | pd.Period)
+
+
+def wall_seconds(stamps: pd.Index) -> Integers:
+    """Return dates, or the starts of periods, as whole seconds since 1970 on their own clock."""
+    if isinstance(stamps, pd.PeriodIndex):
+        return stamps.asfreq("s", how="start").asi8
+    plain = stamps if stamps.tz is None else stamps.tz_localize(None)
+    return plain.to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
 def in_nanoseconds(index: pd.Index) -> pd.Index:

@@ -1,32 +1,33 @@
-"""Regular time axes: the map between stamps and whole positions, and the seasons of a step."""
+"""Time axes: the map between stamps and whole positions, and the axes with one regular step."""
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import tzinfo
+from dataclasses import dataclass, replace
+from datetime import timezone, tzinfo
 from functools import cached_property
-from math import lcm
+from typing import Self
 
 import numpy as np
 import pandas as pd
-from pandas import offsets
 
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.series.stamps import show
+from mrf_sktime.series.stamps import show, wall_seconds
+from mrf_sktime.series.step_lengths import calendar_periods, fixed_duration
 from mrf_sktime.utils.arrays import Integers, Mask
+from mrf_sktime.utils.seconds import HOUR
 
-HOUR, DAY, WEEK = 3600, 86_400, 604_800
-# The steps in a year are rounded down, so it is a little longer than 365.25 days: an average month
-# of 30.44 days must count twelve times, and not eleven.
-YEAR = 365.45 * DAY
-MAX_CYCLES = 7  # a step that does not divide a cycle must come back to its start within this many
-MONTHLY = (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd)
-QUARTERLY = (offsets.QuarterBegin, offsets.QuarterEnd, offsets.BQuarterBegin, offsets.BQuarterEnd)
+# Local times are computed for this many further positions, which the forecast will ask for next.
+SPARE_POSITIONS = 64
 
 
 class Grid(ABC):
-    """A regular time axis. Position 0 is its anchor."""
+    """A time axis: its stamps, numbered by whole positions.
+
+    The models know a grid only as ``SeriesArrays.axis``, and ask it for plain numbers.
+    """
+
+    is_exact = True  # False if a stamp near a label stands for it
 
     @abstractmethod
     def labels(self, positions: Integers) -> pd.Index:
@@ -45,6 +46,53 @@ class Grid(ABC):
     def calendar(self) -> tuple[int, ...]:
         """The seasonal periods that the step suggests."""
         return ()
+
+    @property
+    def description(self) -> str:
+        """The axis in a few words."""
+        return f"steps of {self.spacing}"
+
+    @property
+    def opening(self) -> tuple[int, ...] | None:
+        """If the axis skips closed times, its stamps' seconds after the start of a Monday."""
+        return None
+
+    def is_closed(self, stamps: pd.Index) -> Mask:
+        """Mark the stamps that the axis skips, as opposed to those that miss its spacing."""
+        return np.zeros(len(stamps), dtype=bool)
+
+    def own_periods(self, periods: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the periods, with a calendar day, week or year counted in the axis' steps."""
+        return periods
+
+    @cached_property
+    def step_seconds(self) -> float | None:
+        """The time that a value stands for; None if the stamps are not dates."""
+        return float(np.median(np.diff(self._local_times(np.arange(-4, 1)))))
+
+    def local_times(self, first: int, count: int) -> Integers:
+        """Return the wall clock at consecutive positions, in seconds since 1970."""
+        start, times = vars(self).get("_known_times", (first, np.empty(0, dtype=int)))
+        if first < start or first + count > start + len(times):
+            low, high = min(first, start), max(first + count, start + len(times))
+            try:
+                start, times = low, self._local_times(np.arange(low, high + SPARE_POSITIONS))
+            except ValueError:  # the spare ones are later than pandas can store
+                start, times = low, self._local_times(np.arange(low, high))
+            vars(self)["_known_times"] = start, times  # replaced whole, for other threads
+        return times[first - start :][:count]
+
+    def _local_times(self, positions: Integers) -> Integers:
+        return wall_seconds(self.labels(positions))
+
+    @cached_property
+    def season_grid(self) -> "Grid | None":
+        """The axis on which seasons are regular, if a clock change or a holiday upsets this one."""
+        return None
+
+    def season_positions(self, first: int, count: int) -> Integers:
+        """Return where consecutive positions lie on the `season_grid`; they may skip or repeat."""
+        raise NotImplementedError
 
     def label(self, position: int) -> str:
         """Format one position for a message."""
@@ -85,6 +133,10 @@ class IntegerGrid(Grid):
     @property
     def spacing(self) -> str:
         return str(self.step)
+
+    @cached_property
+    def step_seconds(self) -> None:
+        return None
 
 
 @saved_as("period_grid")
@@ -129,9 +181,7 @@ class DateGrid(Grid):
     unit: str
 
     @classmethod
-    def ending(
-        cls, stamps: pd.DatetimeIndex, offset: pd.DateOffset, wall_clock: bool
-    ) -> "DateGrid":
+    def ending(cls, stamps: pd.DatetimeIndex, offset: pd.DateOffset, wall_clock: bool) -> Self:
         """Return the grid whose anchor is the last of the stamps."""
         last = stamps[-1]
         if stamps.tz is not None:
@@ -139,13 +189,14 @@ class DateGrid(Grid):
         return cls(last, offset, stamps.tz, wall_clock, stamps.unit)
 
     def labels(self, positions: Integers) -> pd.Index:
-        stamps = self._with_zone(self._plain_labels(positions))
+        stamps = self.with_zone(self.plain_labels(positions))
         if len(positions) and (np.diff(positions) == 1).all():
             with suppress(Exception):  # pandas cannot name every frequency across a clock change
                 stamps = pd.DatetimeIndex(stamps, freq=self.offset)
         return stamps
 
-    def _plain_labels(self, positions: Integers) -> pd.DatetimeIndex:
+    def plain_labels(self, positions: Integers) -> pd.DatetimeIndex:
+        """Return the stamps on the grid's own clock, without a zone."""
         if not len(positions):
             return pd.DatetimeIndex([]).as_unit(self.unit)
         low, high = int(positions.min()), int(positions.max())
@@ -168,9 +219,10 @@ class DateGrid(Grid):
         return pd.DatetimeIndex(self.anchor.as_unit(self.unit).to_datetime64() + positions * step)
 
     def _at(self, position: int) -> pd.Timestamp:
-        return self.anchor + position * self.offset
+        # pandas' fiscal offsets cannot be multiplied by zero.
+        return self.anchor + position * self.offset if position else self.anchor
 
-    def _with_zone(self, plain: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    def with_zone(self, plain: pd.DatetimeIndex) -> pd.DatetimeIndex:
         if self.zone is None:
             return plain
         if not self.wall_clock:
@@ -178,24 +230,39 @@ class DateGrid(Grid):
         first_of_two = np.ones(len(plain), dtype=bool)
         return plain.tz_localize(self.zone, ambiguous=first_of_two, nonexistent="shift_forward")
 
-    def locate(self, stamps: pd.Index) -> tuple[Integers, Mask]:
+    def without_zone(self, stamps: pd.Index) -> pd.DatetimeIndex:
+        """Return stamps as the grid's own clock shows them."""
         if not isinstance(stamps, pd.DatetimeIndex) or (stamps.tz is None) != (self.zone is None):
             raise self._mismatch(stamps)
-        plain = stamps
-        if self.zone is not None:
-            plain = stamps.tz_convert(self.zone if self.wall_clock else "UTC").tz_localize(None)
+        if self.zone is None:
+            return stamps
+        if self.wall_clock and _is_bare_offset(self.zone) and stamps.tz != self.zone:
+            # Text from one winter names only an offset, and summer's text will have another.
+            own, converted = wall_seconds(stamps), wall_seconds(stamps.tz_convert(self.zone))
+            if np.abs(own - converted).max() <= HOUR and not self._all_on_grid(converted):
+                return stamps.tz_localize(None)
+        return stamps.tz_convert(self.zone if self.wall_clock else "UTC").tz_localize(None)
+
+    def _all_on_grid(self, seconds: Integers) -> bool:
+        plain = pd.to_datetime(seconds, unit="s")
+        return bool((self.plain_labels(self.plain_positions(plain)) == plain).all())
+
+    def plain_positions(self, plain: pd.DatetimeIndex) -> Integers:
+        """Return the last position that is not after each stamp without a zone."""
         duration = fixed_duration(self.offset)
         if duration is None:
             span = np.arange(self._floor(plain.min()) - 1, self._floor(plain.max()) + 2)
-            before = np.searchsorted(self._plain_labels(span).to_numpy(), plain.to_numpy(), "right")
-            positions = span[before - 1]
-        else:
-            elapsed = plain.to_numpy() - self.anchor.to_datetime64()
-            positions = elapsed // duration.to_timedelta64()
-        expected = self._plain_labels(positions)
+            before = np.searchsorted(self.plain_labels(span).to_numpy(), plain.to_numpy(), "right")
+            return span[before - 1]
+        return (plain.to_numpy() - self.anchor.to_datetime64()) // duration.to_timedelta64()
+
+    def locate(self, stamps: pd.Index) -> tuple[Integers, Mask]:
+        plain = self.without_zone(stamps)
+        positions = self.plain_positions(plain)
+        expected = self.plain_labels(positions)
         on_grid = expected.to_numpy() == plain.to_numpy()
         if self.zone is not None and not on_grid.all():  # a time that a clock change skipped
-            on_grid |= self._with_zone(expected) == stamps
+            on_grid |= self.with_zone(expected) == stamps
         return positions, on_grid
 
     def _floor(self, stamp: pd.Timestamp) -> int:
@@ -220,39 +287,31 @@ class DateGrid(Grid):
     def calendar(self) -> tuple[int, ...]:
         return calendar_periods(self.offset)
 
+    @cached_property
+    def step_seconds(self) -> float | None:
+        duration = fixed_duration(self.offset)
+        return super().step_seconds if duration is None else duration.total_seconds()
 
-def fixed_duration(offset: pd.DateOffset) -> pd.Timedelta | None:
-    """Return the length of a step on the clock, if all steps are equally long."""
-    if isinstance(offset, offsets.Day | offsets.Week):
-        return pd.Timedelta(days=offset.n * (7 if isinstance(offset, offsets.Week) else 1))
-    return pd.Timedelta(offset) if isinstance(offset, offsets.Tick) else None
+    def _local_times(self, positions: Integers) -> Integers:
+        plain = self.plain_labels(positions)
+        return wall_seconds(plain if self.wall_clock else self.with_zone(plain))
 
+    @cached_property
+    def season_grid(self) -> Grid | None:
+        duration = fixed_duration(self.offset)
+        if self.wall_clock or self.zone is None or self.zone.utcoffset(None) is not None:
+            return None
+        if duration is None or duration.total_seconds() % 1 or HOUR % duration.total_seconds():
+            return None  # a change of the clock is no whole number of such steps
+        local = self.with_zone(pd.DatetimeIndex([self.anchor])).tz_localize(None)[0]
+        return replace(self, anchor=local, wall_clock=True)
 
-def calendar_periods(offset: pd.DateOffset) -> tuple[int, ...]:
-    """Return the steps per day, week or year, for the two cycles nearest the step's length."""
-    duration = fixed_duration(offset)
-    if duration is not None:
-        seconds = duration.total_seconds()
-        if seconds % 1:
-            return ()
-        if seconds < DAY:
-            cycles = (HOUR, DAY) if seconds < 60 else (DAY, WEEK)
-            periods = [_steps_until_repeat(cycle, int(seconds)) for cycle in cycles]
-        else:
-            periods = [_steps_until_repeat(WEEK, int(seconds)), int(YEAR / seconds)]
-    elif isinstance(offset, offsets.BusinessDay) and offset.n == 1:
-        days = int(offset.calendar.weekmask.sum()) if offset.calendar is not None else 5
-        periods = [days, 52 * days]
-    elif isinstance(offset, offsets.SemiMonthBegin | offsets.SemiMonthEnd):
-        periods = [_steps_until_repeat(24, offset.n)]
-    else:
-        months = 1 if isinstance(offset, MONTHLY) else 3 if isinstance(offset, QUARTERLY) else 0
-        months = months or offset.kwds.get("months", 0)
-        periods = [_steps_until_repeat(12, months * offset.n)] if months else []
-    return tuple(sorted({period for period in periods if period > 1}))
+    def season_positions(self, first: int, count: int) -> Integers:
+        assert self.season_grid is not None and self.step_seconds is not None
+        at_anchor = self.season_grid.local_times(0, 1)
+        return (self.local_times(first, count) - at_anchor) // int(self.step_seconds)
 
 
-def _steps_until_repeat(cycle: int, step: int) -> int:
-    """Return the steps until a stamp is back at its place in a cycle; 1 if that takes long."""
-    common = lcm(cycle, step)
-    return common // step if common <= MAX_CYCLES * cycle else 1
+def _is_bare_offset(zone: tzinfo) -> bool:
+    return isinstance(zone, timezone)
+

@@ -302,7 +302,7 @@ def in_context(
             stacklevel=2,
         )
     if not quiet:
-        builder.warn_of_gaps()
+        builder.notes.warn()
 
 
 def _column_order(panel: SeriesPanel, table: InputTable) -> list[int]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,13 @@ from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.blend import BlendMethod, BlendModel
-from mrf_sktime.models.interface import Method, Model
+from mrf_sktime.models.interface import Method, Model, refit_in_batches
 from mrf_sktime.models.mixer.histories import MixerOrigin
-from mrf_sktime.models.mixer.mixing import ROWS_AT_ONCE, Request, mix_knots, mix_weights
+from mrf_sktime.models.mixer.mixing import Request, mix_knots, mix_weights
 from mrf_sktime.models.mixer.network import MixerNetwork, shipped_network
 from mrf_sktime.models.mixer.point import has_irregular_zeros
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
-from mrf_sktime.utils.parallel import map_batches
 
 
 @saved_as("mixer_model")
@@ -96,6 +94,10 @@ class MixerMethod(Method):
     def is_slow(self) -> bool:
         return True
 
+    @property
+    def seeks_month_days(self) -> bool:
+        return self.sp != ()
+
     def fit(self, series: SeriesArrays) -> Model:
         blend = BlendMethod(self.sp).fit(series)
         if not isinstance(blend, BlendModel):
@@ -135,18 +137,7 @@ class MixerMethod(Method):
         return self.knots_together(models, batch, steps, futures)[..., 0].copy()
 
     def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
-        run = partial(self._refit_together, series, folds)
-        return np.array(map_batches(run, range(len(folds.ends)), n_jobs))
-
-    def _refit_together(self, series: SeriesArrays, folds: Folds, numbers: Sequence[int]) -> Floats:
-        """Refit on each of some folds, and mix them in batches, so that few models are held."""
-        parts = []
-        for start in range(0, len(numbers), ROWS_AT_ONCE):
-            origins = [folds.origin(series, fold) for fold in numbers[start : start + ROWS_AT_ONCE]]
-            batch, futures = zip(*origins, strict=True)
-            models = self.fit_together(batch)
-            parts.append(self.forecast_together(models, batch, folds.steps, futures))
-        return np.concatenate(parts)
+        return refit_in_batches(self, series, folds, n_jobs)
 
     def settled(self, model: Model) -> Method:
         """Only a model without knots needs past errors, and that is a blend from an older file."""

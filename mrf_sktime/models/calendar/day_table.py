@@ -1,0 +1,106 @@
+"""A series as a table of days by times of day, and what is usual in each cell of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.utils.seconds import DAY, MINUTE
+
+FINEST_SLOT = 15 * MINUTE
+# The weights of the same weekday 1, 2, 3 ... weeks away, or of the neighbours of a longer step.
+WEEK_WEIGHTS = (1, 0.6, 0.3, 0.1, 0.001)
+# The weights of the days 1, 2, 3 ... away, which tell how unusual the week is, and of no change.
+DAY_WEIGHTS, NO_CHANGE_WEIGHT = (1, 0.7, 0.5, 0.3), 0.7
+
+
+@saved_as("day_layout")
+class DayLayout(NamedTuple):
+    """How times fall into the cells of a table. Row r begins with day ``r * span + shift``."""
+
+    slot: int  # the seconds of a column
+    span: int = 1  # the days of a row, which is more than one only for longer steps
+    shift: int = 0
+
+    @classmethod
+    def options(cls, series: SeriesArrays) -> list["DayLayout"]:
+        """Return the layouts that a series may have: a week is stamped with either of its ends."""
+        step = int(series.axis.step_seconds)
+        if step <= DAY:
+            return [cls(min(step, DAY) if step >= FINEST_SLOT and not DAY % step else _slot(step))]
+        span, day = round(step / DAY), int(series.axis.local_times(series.first, 1)[0]) // DAY
+        return [cls(DAY, span, day % span), cls(DAY, span, (day + 1) % span)]
+
+    @property
+    def n_slots(self) -> int:
+        return -(-DAY // self.slot)
+
+    def cells(self, times: Integers) -> tuple[Integers, Integers]:
+        """Return the row and the column of each time."""
+        days, seconds = np.divmod(times, DAY)
+        return (days - self.shift) // self.span, seconds // self.slot
+
+
+def _slot(step: int) -> int:
+    """Return a column's width for a step that is very short, or does not divide a day."""
+    return FINEST_SLOT if step < FINEST_SLOT else DAY // (DAY // step)
+
+
+class DayTable(NamedTuple):
+    """The mean of a series' values in each cell, with NaN for none, and each value's cell."""
+
+    means: Floats  # shape (rows, slots)
+    first_row: int
+    rows: Integers  # counted from the first
+    slots: Integers
+
+    @classmethod
+    def of(cls, values: Floats, times: Integers, layout: DayLayout) -> "DayTable":
+        rows, slots = layout.cells(times)
+        first_row, known = int(rows[0]), ~np.isnan(values)
+        rows = np.maximum(rows - first_row, 0)  # a clock may go back over midnight
+        cells, size = (rows * layout.n_slots + slots)[known], (rows.max() + 1) * layout.n_slots
+        means = ratio(np.bincount(cells, values[known], size), np.bincount(cells, minlength=size))
+        return cls(means.reshape(-1, layout.n_slots), first_row, rows, slots)
+
+
+def ratio(above: Floats, below: Floats | Integers, otherwise: float = np.nan) -> Floats:
+    """Divide where the denominator is positive."""
+    result = np.full(np.broadcast(above, below).shape, otherwise, dtype=float)
+    return np.divide(above, below, out=result, where=below > 0)
+
+
+def usual_values(
+    means: Floats, is_special: Mask, span: int, multiplies: bool, causal: bool
+) -> Floats:
+    """Return what each cell would hold on an ordinary day, from other rows that are ordinary.
+
+    That is the same cell of the weeks round it, corrected by how far the days round it are from
+    theirs. With ``causal``, only earlier rows count.
+    """
+    known = ~np.isnan(means) & ~is_special[:, None]
+    values = np.where(known, means, 0)
+    lag = 7 if span == 1 else 1
+    usual = ratio(*_near_sums(np.array([values, known]), WEEK_WEIGHTS, lag, causal))
+    if span > 1:
+        return usual
+    known &= ~np.isnan(usual)
+    sizes = np.where(known, usual if multiplies else 1, 0).sum(axis=1)
+    errors = np.where(known, means - usual, 0).sum(axis=1)
+    days = np.array([errors, sizes, known.any(axis=1)])
+    error, size, weight = _near_sums(days, DAY_WEIGHTS, 1, causal)
+    change = (ratio(error, size, 0) * weight / (weight + NO_CHANGE_WEIGHT))[:, None]
+    return usual * (1 + np.minimum(change, 1)) if multiplies else usual + change
+
+
+def _near_sums(tables: Floats, weights: tuple[float, ...], lag: int, causal: bool) -> Floats:
+    """Return weighted sums of the rows 1, 2, 3 ... lags away. Rows are the second axis."""
+    sums = np.zeros(tables.shape)
+    for count, weight in enumerate(weights, start=1):
+        weighted = weight * tables
+        sums[:, count * lag :] += weighted[:, : -count * lag]
+        if not causal:
+            sums[:, : -count * lag] += weighted[:, count * lag :]
+    return sums

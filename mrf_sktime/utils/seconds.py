@@ -1,0 +1,11 @@
+"""Lengths of time in seconds, and days counted from 1970-01-01."""
+
+from mrf_sktime.utils.arrays import Integers
+
+MINUTE, HOUR, DAY, WEEK = 60, 3600, 86_400, 604_800
+FIRST_MONDAY = 4  # 1970-01-05
+
+
+def weekday_of(days: Integers) -> Integers:
+    """Return 0 for a Monday, and 6 for a Sunday."""
+    return (days - FIRST_MONDAY) % 7
