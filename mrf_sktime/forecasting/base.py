@@ -392,7 +392,9 @@ def _quantile_columns(variables: list[Any], levels: list[float]) -> pd.MultiInde
     return pd.MultiIndex([variables, distinct], [0 * codes, codes], verify_integrity=False)
 
 
-def _label(panel: SeriesPanel, asked: AskedSteps, values: Floats, columns: pd.Index) -> pd.DataFrame:
+def _label(
+    panel: SeriesPanel, asked: AskedSteps, values: Floats, columns: pd.Index
+) -> pd.DataFrame:
     """Turn values of shape (series, steps, figures) into a row per instance and step."""
     n_instances, n_steps = asked.steps.shape
     by_column = values.reshape(n_instances, panel.n_columns, n_steps, -1).swapaxes(1, 2)

@@ -21,7 +21,9 @@ class StepInputs(NamedTuple):
     error: ValueError | None = None  # why the rows that are required cannot be had
 
 
-def step_inputs(panel: SeriesPanel, X: Any, asked: AskedSteps, every_step: bool) -> list[StepInputs]:
+def step_inputs(
+    panel: SeriesPanel, X: Any, asked: AskedSteps, every_step: bool
+) -> list[StepInputs]:
     """Return each series' rows for the steps that are asked for.
 
     Rows are required at the future steps and, with ``every_step``, at those before them.
@@ -91,7 +93,9 @@ def _blocks(exogenous: ExogenousTable, steps: Integers) -> list[Floats]:
     )
 
 
-def _place_block(block: Floats, history: SeriesHistory, steps: Integers, is_open: Mask) -> PlacedRows:
+def _place_block(
+    block: Floats, history: SeriesHistory, steps: Integers, is_open: Mask
+) -> PlacedRows:
     """Place one instance's rows: one per step asked for, all from its start, or from step 1."""
     horizon, n_stored = int(steps.max()), history.last + 1 - history.start
     if len(block) == len(steps):

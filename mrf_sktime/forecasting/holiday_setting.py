@@ -33,7 +33,11 @@ class KeptCalendar:
 def kept(holidays: Any) -> Any:
     """Return the argument in a form that survives cloning, also inside another estimator."""
     package = sys.modules.get("holidays")  # if it was never imported, this is none of its objects
-    return KeptCalendar(holidays) if package and isinstance(holidays, package.HolidayBase) else holidays
+    return (
+        KeptCalendar(holidays)
+        if package and isinstance(holidays, package.HolidayBase)
+        else holidays
+    )
 
 
 def read_holidays(holidays: Any, panel: SeriesPanel) -> HolidayCalendar | None:

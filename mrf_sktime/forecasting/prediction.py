@@ -81,7 +81,9 @@ def quantile_forecasts(
     for number, errors in _distributions(fitted, lacking, int(steps.max()), options).items():
         around = partial(errors.quantiles, steps=steps[number], levels=levels)
         series = fitted.panel.arrays(number)
-        quantiles[number] = models[number].quantiles(series, steps[number], points[number], levels, around)
+        quantiles[number] = models[number].quantiles(
+            series, steps[number], points[number], levels, around
+        )
     return quantiles
 
 

@@ -64,7 +64,12 @@ class Model(ABC):
         return self, series
 
     def quantiles(
-        self, series: SeriesArrays, steps: Integers, points: Floats, levels: Floats, around: QuantilesRound
+        self,
+        series: SeriesArrays,
+        steps: Integers,
+        points: Floats,
+        levels: Floats,
+        around: QuantilesRound,
     ) -> Floats:
         """Return the quantiles of some next steps, given those that past errors put round points."""
         return around(points)

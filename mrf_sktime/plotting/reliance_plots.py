@@ -48,7 +48,9 @@ def plot_reliance(forecaster: Any, *, ax: Any = None) -> Any:
     fitted = single_state(forecaster)
     model, series = fitted.models[0].within(fitted.panel.arrays(0))
     if isinstance(model, MixerModel):
-        horizon = 0 if forecaster._fh is None else steps_of(forecaster._fh, fitted.panel).steps.max()
+        horizon = (
+            0 if forecaster._fh is None else steps_of(forecaster._fh, fitted.panel).steps.max()
+        )
         if horizon < 1:
             horizon = max(shortest_period(model.periods), LEAST_STEPS)
         return _draw_weights(model.step_weights(series, np.arange(1, horizon + 1)), ax)

@@ -251,7 +251,10 @@ class PanelBuilder:
         if not self.table.container.stamped:
             return old.grid, place_array(known, values)
         positions = self.table.rows.positions(instance, old.grid)
-        gap, limit = _absent_stamps(old, positions), ZEROS.allowance if self.adds_zeros else MAX_WINDOW
+        gap, limit = (
+            _absent_stamps(old, positions),
+            ZEROS.allowance if self.adds_zeros else MAX_WINDOW,
+        )
         check_limit("the number of absent stamps", gap, limit, "check the stamps of y")
         return old.grid, positions
 

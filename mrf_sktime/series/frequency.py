@@ -67,7 +67,9 @@ def infer_grid(stamps: pd.Index, name: str, absent_is_zero: bool = False) -> Pla
     except ValueError:
         if isinstance(stamps, pd.DatetimeIndex) and len(stamps) >= LEAST_STAMPS:
             with suppress(ValueError):
-                return _first_fit(_uneven_candidates(stamps, absent_is_zero), stamps, name, FEW_GAPS)
+                return _first_fit(
+                    _uneven_candidates(stamps, absent_is_zero), stamps, name, FEW_GAPS
+                )
         raise
 
 

@@ -77,7 +77,9 @@ def _parse_text(texts: pd.Series, name: str) -> pd.Index:
         parsed = pd.to_datetime(texts, format="ISO8601", utc=changes, errors="coerce")
         readable = parsed.notna()
         if readable.all() and changes:
-            local = pd.to_datetime(texts.str.replace(f" ?{OFFSET}$", "", regex=True), format="ISO8601")
+            local = pd.to_datetime(
+                texts.str.replace(f" ?{OFFSET}$", "", regex=True), format="ISO8601"
+            )
             return in_matching_zone(pd.DatetimeIndex(parsed.array), pd.DatetimeIndex(local.array))
         if readable.all():
             return pd.DatetimeIndex(parsed.array)

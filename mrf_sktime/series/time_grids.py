@@ -293,6 +293,10 @@ class DateGrid(Grid):
         return super().step_seconds if duration is None else duration.total_seconds()
 
     def _local_times(self, positions: Integers) -> Integers:
+        duration = fixed_duration(self.offset)
+        if duration is not None and self.zone is None and not duration.total_seconds() % 1:
+            anchor = self.anchor.to_datetime64().astype("datetime64[s]").astype(np.int64)
+            return anchor + positions * int(duration.total_seconds())  # a tenth of pandas' time
         plain = self.plain_labels(positions)
         return wall_seconds(plain if self.wall_clock else self.with_zone(plain))
 
@@ -314,4 +318,3 @@ class DateGrid(Grid):
 
 def _is_bare_offset(zone: tzinfo) -> bool:
     return isinstance(zone, timezone)
-

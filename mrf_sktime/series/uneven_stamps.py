@@ -82,7 +82,9 @@ def _nearest_months(stamps: pd.DatetimeIndex, months: int) -> Grid:
     last += pd.Timedelta(seconds=int(np.median(wall_seconds(stamps) % DAY)))
     edges = (offsets.MonthEnd, offsets.MonthBegin, offsets.BMonthEnd, offsets.BMonthBegin)
     anchors = [
-        (kind(months), roll(last)) for kind in edges for roll in (kind().rollback, kind().rollforward)
+        (kind(months), roll(last))
+        for kind in edges
+        for roll in (kind().rollback, kind().rollforward)
     ]
     usual_day = min(int(np.median(stamps.day)), LAST_COMMON_DAY)
     anchors.append((pd.DateOffset(months=months), last.replace(day=usual_day)))

@@ -11,7 +11,7 @@ from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, Spikes
 from mrf_sktime.models.calendar.calendar_model import CalendarModel, CalendarView
-from mrf_sktime.models.calendar.day_regression import learn_day_effect
+from mrf_sktime.models.calendar.day_departures import learn_day_effect
 from mrf_sktime.models.calendar.day_table import DayLayout, DayTable
 from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar
 from mrf_sktime.models.calendar.local_clock import follows_the_sun
@@ -166,7 +166,9 @@ class CalendarMethod(Method):
         # A fold that begins or ends in an hour's second pass is no part of the whole series' view.
         is_repeat = np.diff(np.maximum.accumulate(places), prepend=-1) == 0
         starts = np.array([past.first for past in pasts]) - series.first
-        odd = moves & (is_repeat[starts] | is_repeat[folds.ends - 1] | (series.exogenous is not None))
+        odd = moves & (
+            is_repeat[starts] | is_repeat[folds.ends - 1] | (series.exogenous is not None)
+        )
         forecasts, shared = np.empty((len(moves), len(folds.steps))), np.flatnonzero(moves & ~odd)
         if not moves.all():
             forecasts[~moves] = self.plain.backtest(series, folds.take(~moves), n_jobs)
@@ -178,7 +180,9 @@ class CalendarMethod(Method):
             moved = Folds(places[starts[shared]], places[folds.ends[shared] - 1] + 1, steps)
             paths = self.plain.backtest(viewed, moved, n_jobs)
             for rows, _, own in groups:
-                forecasts[shared[rows]] = paths[rows][:, np.searchsorted(steps, own.steps)[own.columns]]
+                forecasts[shared[rows]] = paths[rows][
+                    :, np.searchsorted(steps, own.steps)[own.columns]
+                ]
         return forecasts
 
     def count_weights(self, series: SeriesArrays) -> int | None:

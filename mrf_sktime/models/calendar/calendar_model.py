@@ -124,7 +124,12 @@ class CalendarModel(Model):
         return self.view.effect.at(times[steps - 1])
 
     def quantiles(
-        self, series: SeriesArrays, steps: Integers, points: Floats, levels: Floats, around: QuantilesRound
+        self,
+        series: SeriesArrays,
+        steps: Integers,
+        points: Floats,
+        levels: Floats,
+        around: QuantilesRound,
     ) -> Floats:
         effects = self.next_effects(series, steps)
         if effects is None:

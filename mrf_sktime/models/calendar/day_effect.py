@@ -7,13 +7,14 @@ import numpy as np
 
 from mrf_sktime.core.series_arrays import SeriesArrays, Spikes
 from mrf_sktime.models.calendar.day_table import DayTable, ratio, usual_values
-from mrf_sktime.models.calendar.special_days import HOLIDAY, MONTH_DAY, NAMED, SpecialDays
+from mrf_sktime.models.calendar.special_days import SpecialDays
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.seconds import weekday_of
 
 # A closed day keeps this share, so that the ordinary forecast can be recovered from its own.
 LEAST_FACTOR = 1e-6
+OWN_DOUBT = 0.5  # a past day's share of the variance of a future one, which it has helped to fit
 LEAST_DIVISOR = 0.3  # a day that is lowered further says too little of the ordinary level
 
 
@@ -31,18 +32,26 @@ class StepEffects(NamedTuple):
     def removed(self, values: Floats) -> Floats:
         return (values - self.shift) / self.factor
 
-    def quantiles(self, points: Floats, centres: Floats, quantiles: Floats, scores: Floats) -> Floats:
+    def quantiles(
+        self, points: Floats, centres: Floats, quantiles: Floats, scores: Floats
+    ) -> Floats:
         """Return the quantiles of an ordinary day, with shape (steps, levels), for these steps.
 
         ``centres`` are the ordinary medians, and ``scores`` the levels as normal scores. The doubt
         about the effect adds to the ordinary one, which a quiet day does not lessen.
         """
         special = np.flatnonzero(self.spread)
-        distances = (quantiles - centres[:, None])[special] * np.maximum(self.factor[special, None], 1)
+        distances = (quantiles - centres[:, None])[special] * np.maximum(
+            self.factor[special, None], 1
+        )
         doubts = (self.spread * (np.abs(points) if self.multiplies else 1))[special, None] * scores
         moved = self.applied(centres)[special, None] + np.sign(scores) * np.hypot(distances, doubts)
         result = quantiles.copy()
-        result[special] = np.where(quantiles[special] >= 0, np.maximum(moved, 0), moved) if self.multiplies else moved
+        result[special] = (
+            np.where(quantiles[special] >= 0, np.maximum(moved, 0), moved)
+            if self.multiplies
+            else moved
+        )
         return result
 
 
@@ -58,8 +67,8 @@ class DayEffect:
     to_day_off: Floats  # shape (weekdays, slots): the change that would make a day like a day off
     towards_off: Floats  # shape (kinds,)
     shapes: Floats  # shape (kinds, slots)
-    spreads: Floats  # shape (classes, slots): how far single days stray from the effect
-    noise: float  # the same for an ordinary day
+    spreads: Floats  # for each class of day, how far a single one may stray from the effect
+    noise: float  # how far an ordinary day strays from what was usual before it
     unit: float | None
     spikes: Spikes
 
@@ -67,20 +76,21 @@ class DayEffect:
         """Return the effects at some local times, in an array of any shape."""
         rows, slots = self.days.layout.cells(times)
         first, count = int(rows.min()), int(np.ptp(rows)) + 1
-        return self._in_cells(first, count, *self.days.find(first, count), rows - first, slots)
+        return self._in_cells(first, *self.days.find(first, count), rows - first, slots)
 
     def _in_cells(
-        self, first: int, count: int, special: Integers, kinds: Floats, rows: Integers, slots: Integers
+        self, first: int, is_special: Mask, kinds: Floats, rows: Integers, slots: Integers
     ) -> StepEffects:
-        changes, spreads = np.zeros((2, len(special) + 1, self.shapes.shape[1]))
+        special = np.flatnonzero(is_special)
+        changes = np.zeros((len(special) + 1, self.shapes.shape[1]))  # the last row is ordinary
         # No matrix product, whose rounding would depend on which other days are asked for.
         which, kind = np.nonzero(kinds)
         parts = self.towards_off[kind, None] * self.to_day_off[weekday_of(first + special[which])]
         np.add.at(changes, which, kinds[which, kind, None] * (parts + self.shapes[kind]))
-        spreads[:-1] = self.spreads[classes_of(kinds, self.days.groups)]
-        places = np.full(count, len(special))
+        spreads = np.append(self.spreads[self.days.classes(kinds)], 0)
+        places = np.full(len(is_special), len(special))
         places[special] = np.arange(len(special))
-        change, spread = changes[places[rows], slots], spreads[places[rows], slots]
+        change, spread = changes[places[rows], slots], spreads[places[rows]]
         if self.unit is None:
             return StepEffects(0 * change, np.maximum(1 + change, LEAST_FACTOR), spread, True)
         return StepEffects(self.unit * change, 1 + 0 * change, self.unit * spread, False)
@@ -91,28 +101,18 @@ class DayEffect:
         Taking the effect out leaves its error, which would echo a week later. So a value moves
         towards what was usual before it, the more so the less certain the effect is.
         """
-        values, multiplies = self.spikes.hide(series).values, self.unit is None
+        values = self.spikes.hide(series).values
         times = series.axis.local_times(series.first, len(values))
         means, first, rows, slots = DayTable.of(values, times, self.days.layout)
-        special, kinds = self.days.find(first, len(means))
-        is_special = np.zeros(len(means), dtype=bool)
-        is_special[special] = True
+        is_special, kinds = self.days.find(first, len(means))
         changed = np.flatnonzero(is_special[rows] & ~np.isnan(values))
         rows, slots, values = rows[changed], slots[changed], values[changed]
-        effects = self._in_cells(first, len(means), special, kinds, rows, slots)
-        usual = usual_values(means, is_special, self.days.layout.span, multiplies, causal=True)
-        usual = usual[rows, slots]
+        effects = self._in_cells(first, is_special, kinds, rows, slots)
+        usual = usual_values(means, is_special, self.days.layout.span)[0][rows, slots]
         signal = (effects.factor * self.noise * (self.unit or 1)) ** 2
-        trust = ratio(signal, signal + P['clean']*effects.spread**2, 1)
+        trust = ratio(signal, signal + OWN_DOUBT * effects.spread**2, 1)
         plain = effects.removed(values)
         alone = np.where(effects.factor < LEAST_DIVISOR, np.nan, plain)
         result = series.values.copy()
         result[changed] = np.where(np.isnan(usual), alone, usual + trust * (plain - usual))
         return result
-
-P={'clean':1}
-
-def classes_of(kinds: Floats, groups: Integers) -> Integers:
-    """Return for each special day 0 if it is a holiday, 1 if a day of the month, and else 2."""
-    is_holiday = kinds[:, (groups == HOLIDAY) | (groups == NAMED)].any(axis=1)
-    return np.where(is_holiday, 0, np.where(kinds[:, groups == MONTH_DAY].any(axis=1), 1, 2))

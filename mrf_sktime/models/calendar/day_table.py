@@ -11,9 +11,7 @@ from mrf_sktime.utils.seconds import DAY, MINUTE
 
 FINEST_SLOT = 15 * MINUTE
 # The weights of the same weekday 1, 2, 3 ... weeks away, or of the neighbours of a longer step.
-WEEK_WEIGHTS = (1, 0.6, 0.3, 0.1, 0.001)
-# The weights of the days 1, 2, 3 ... away, which tell how unusual the week is, and of no change.
-DAY_WEIGHTS, NO_CHANGE_WEIGHT = (1, 0.7, 0.5, 0.3), 0.7
+WEEK_WEIGHTS = (1, 0.6, 0.3, 0.1, 0.01)
 
 
 @saved_as("day_layout")
@@ -36,6 +34,9 @@ class DayLayout(NamedTuple):
     @property
     def n_slots(self) -> int:
         return -(-DAY // self.slot)
+
+    def first_day(self, row: int) -> int:
+        return row * self.span + self.shift
 
     def cells(self, times: Integers) -> tuple[Integers, Integers]:
         """Return the row and the column of each time."""
@@ -72,35 +73,16 @@ def ratio(above: Floats, below: Floats | Integers, otherwise: float = np.nan) ->
     return np.divide(above, below, out=result, where=below > 0)
 
 
-def usual_values(
-    means: Floats, is_special: Mask, span: int, multiplies: bool, causal: bool
-) -> Floats:
-    """Return what each cell would hold on an ordinary day, from other rows that are ordinary.
+def usual_values(means: Floats, is_special: Mask, span: int) -> tuple[Floats, Floats]:
+    """Return what each cell would hold on an ordinary day: by earlier rows, and by those round it.
 
-    That is the same cell of the weeks round it, corrected by how far the days round it are from
-    theirs. With ``causal``, only earlier rows count.
+    Either is a weighted mean of the same cell in other weeks, in which it is ordinary.
     """
     known = ~np.isnan(means) & ~is_special[:, None]
-    values = np.where(known, means, 0)
-    lag = 7 if span == 1 else 1
-    usual = ratio(*_near_sums(np.array([values, known]), WEEK_WEIGHTS, lag, causal))
-    if span > 1:
-        return usual
-    known &= ~np.isnan(usual)
-    sizes = np.where(known, usual if multiplies else 1, 0).sum(axis=1)
-    errors = np.where(known, means - usual, 0).sum(axis=1)
-    days = np.array([errors, sizes, known.any(axis=1)])
-    error, size, weight = _near_sums(days, DAY_WEIGHTS, 1, causal)
-    change = (ratio(error, size, 0) * weight / (weight + NO_CHANGE_WEIGHT))[:, None]
-    return usual * (1 + np.minimum(change, 1)) if multiplies else usual + change
-
-
-def _near_sums(tables: Floats, weights: tuple[float, ...], lag: int, causal: bool) -> Floats:
-    """Return weighted sums of the rows 1, 2, 3 ... lags away. Rows are the second axis."""
-    sums = np.zeros(tables.shape)
-    for count, weight in enumerate(weights, start=1):
-        weighted = weight * tables
-        sums[:, count * lag :] += weighted[:, : -count * lag]
-        if not causal:
-            sums[:, : -count * lag] += weighted[:, count * lag :]
-    return sums
+    tables = np.array([np.where(known, means, 0), known])
+    earlier, later = np.zeros((2, *tables.shape))
+    for count, weight in enumerate(WEEK_WEIGHTS, start=1):
+        lag, weighted = count * (7 if span == 1 else 1), weight * tables
+        earlier[:, lag:] += weighted[:, :-lag]
+        later[:, :-lag] += weighted[:, lag:]
+    return ratio(*earlier), ratio(*(earlier + later))

@@ -4,21 +4,21 @@ import re
 from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass
+from datetime import date
 from difflib import get_close_matches
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.utils.arrays import Integers, Mask
 
-NO_HOLIDAY = -1
 WEEKEND = (5, 6)
+EPOCH = date(1970, 1, 1).toordinal()
 # Dates are listed for this many years after the data, so that a saved model does not depend on the
 # installed package for them.
 YEARS_AHEAD = 5
-LAST_YEAR = 9999  # of Python's dates
 REMARK = re.compile(r"\s*\([^)]*\)")  # such as "(observed)", on a day that is the same holiday
 
 
@@ -34,57 +34,57 @@ class HolidayCalendar:
     names: tuple[str, ...]  # one for each day
     weekend: tuple[int, ...] = WEEKEND
     source: Any = None
-    years: tuple[int, int] = (0, LAST_YEAR)  # the first and the last that are listed
+    years: tuple[int, int] = (
+        date.min.year,
+        date.max.year,
+    )  # the first and the last that are listed
 
     @classmethod
     def listed(cls, listing: Iterable[tuple[int, str]], *others: Any) -> "HolidayCalendar":
-        by_day = dict(sorted(listing))
+        """Build a calendar. Of several holidays on one day, "A; B", the first is its name."""
+        by_day = {day: REMARK.sub("", names.split(";")[0]) for day, names in sorted(listing)}
         return cls(np.array(list(by_day), dtype=np.int64), tuple(by_day.values()), *others)
 
     @classmethod
     def of(cls, source: Any, first_day: int, last_day: int) -> "HolidayCalendar":
         """Return a source's holidays round some days."""
-        years = _year(first_day) - 1, min(_year(last_day) + YEARS_AHEAD, LAST_YEAR)
-        return _of_code(source, years) if isinstance(source, str) else _of_object(source, years)
+        return _of_source(source, (max(year_of(first_day) - 1, 1), _year_ahead(last_day)))
 
     def covering(self, first_day: int, last_day: int) -> "HolidayCalendar":
         """Return this calendar or, if it does not reach some days, a longer one that agrees."""
         calendar = vars(self).get("_longer", self)
         low, high = calendar.years
-        if self.source is None or (low <= _year(first_day) and _year(last_day) <= high):
+        if self.source is None or (low <= year_of(first_day) and year_of(last_day) <= high):
             return calendar
-        known = np.array([low + 1, high - YEARS_AHEAD]) - 1970
-        known = known.astype("datetime64[Y]").astype("datetime64[D]").astype(int).tolist()
-        more = self.of(self.source, min(first_day, known[0]), max(last_day, known[1]))
+        years = min(low, year_of(first_day)), max(high, _year_ahead(last_day))
+        more = _of_source(self.source, years)
         added = zip(more.days.tolist(), more.names, strict=True)
-        listing = [each for each in added if not self.years[0] <= _year(each[0]) <= self.years[1]]
+        listing = [each for each in added if not self.years[0] <= year_of(each[0]) <= self.years[1]]
         listing += zip(self.days.tolist(), self.names, strict=True)
         longer = vars(self)["_longer"] = self.listed(listing, self.weekend, self.source, more.years)
         return longer
 
-    @cached_property
-    def distinct_names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.names))
-
-    @cached_property
-    def _numbers(self) -> Integers:
-        numbers = {name: number for number, name in enumerate(self.distinct_names)}
-        return np.array([numbers[name] for name in self.names], dtype=int)
-
-    def numbers(self, first_day: int, count: int) -> Integers:
-        """Return each of some consecutive days' place in `distinct_names`, or `NO_HOLIDAY`."""
-        low, high = np.searchsorted(self.days, [first_day, first_day + count])
-        numbers = np.full(count, NO_HOLIDAY)
-        numbers[self.days[low:high] - first_day] = self._numbers[low:high]
-        return numbers
+    def holds(self, days: Integers) -> Mask:
+        """Mark the holidays among some days."""
+        return np.searchsorted(self.days, days, "right") > np.searchsorted(self.days, days)
 
 
-def day_number(date: Any) -> int:
-    return int(np.datetime64(date, "D").astype(int))
+def day_number(day: date) -> int:
+    return day.toordinal() - EPOCH
 
 
-def _year(day: int) -> int:
-    return int(np.datetime64(day, "D").astype("datetime64[Y]").astype(int)) + 1970
+def year_of(day: int) -> int:
+    return date.fromordinal(min(max(day + EPOCH, 1), date.max.toordinal())).year
+
+
+def _year_ahead(day: int) -> int:
+    return min(year_of(day) + YEARS_AHEAD, date.max.year)
+
+
+def _of_source(source: Any, years: tuple[int, int]) -> HolidayCalendar:
+    if isinstance(source, str):
+        return _of_code(source, years)
+    return _listed(deepcopy(source), deepcopy(source), years)  # asking it adds years to it
 
 
 @lru_cache(maxsize=64)  # a backtest through sktime asks again at every origin
@@ -92,16 +92,10 @@ def _of_code(code: str, years: tuple[int, int]) -> HolidayCalendar:
     return _listed(open_calendar(code), code, years)
 
 
-def _of_object(calendar: Any, years: tuple[int, int]) -> HolidayCalendar:
-    return _listed(deepcopy(calendar), deepcopy(calendar), years)  # asking it adds years to it
-
-
 def _listed(calendar: Any, source: Any, years: tuple[int, int]) -> HolidayCalendar:
-    for year in range(max(years[0], 1), years[1] + 1):
-        calendar.get(f"{year:04}-07-01")  # this fills in the year, unless expand=False
-    listing = [
-        (day_number(date), REMARK.sub("", names.split(";")[0])) for date, names in calendar.items()
-    ]
+    for year in range(years[0], years[1] + 1):
+        calendar.get(date(year, 7, 1))  # this fills in the year, unless expand=False
+    listing = [(day_number(day), names) for day, names in calendar.items()]
     return HolidayCalendar.listed(listing, tuple(sorted(calendar.weekend)), source, years)
 
 

@@ -44,14 +44,18 @@ def follows_the_sun(series: SeriesArrays) -> bool:
     jumps = np.diff(season_places(series, len(values))) - 1
     misfits = np.zeros(2)
     for change in np.flatnonzero(jumps).tolist():
-        n_after, n_before = (min(n // per_day, COMPARED_DAYS) for n in (len(values) - change - 1, change + 1))
+        n_after, n_before = (
+            min(n // per_day, COMPARED_DAYS) for n in (len(values) - change - 1, change + 1)
+        )
         if not (n_after and n_before):
             continue
         around = values[change + 1 - n_before * per_day : change + 1 + n_after * per_day]
         before, after = np.split(around.reshape(-1, per_day), [n_before])
         alike = np.arange(-n_before, 0) % 7 < n_after
         before, after = _shape(before[alike] if alike.any() else before), _shape(after)
-        misfits += [1 - max(after @ np.roll(before, -shift), 0) ** 2 for shift in (0, jumps[change])]
+        misfits += [
+            1 - max(after @ np.roll(before, -shift), 0) ** 2 for shift in (0, jumps[change])
+        ]
     return bool(misfits[0] < CLEARLY_THE_SUN * misfits[1])
 
 

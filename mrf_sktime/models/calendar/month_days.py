@@ -37,7 +37,9 @@ def dates_of(month_days: tuple[MonthDay, ...], first_day: int, last_day: int) ->
 def _all_dates(first_month: int, last_month: int) -> Integers:
     starts = np.arange(first_month, last_month + 2).astype("datetime64[M]").astype("datetime64[D]")
     days, following = np.array(DAYS), starts[1:, None]
-    dates = np.where(days > 0, np.minimum(starts[:-1, None] + days - 1, following - 1), following + days)
+    dates = np.where(
+        days > 0, np.minimum(starts[:-1, None] + days - 1, following - 1), following + days
+    )
     return np.hstack([np.busday_offset(dates, 0, *rule) for rule in MOVES.values()]).astype(int)
 
 
