@@ -95,3 +95,31 @@ def random_settings(rng):
         np.sort(rng.choice(np.arange(2, 13), rng.integers(1, 4), replace=False)).tolist()
     )
     return widths, tuple(rng.integers(1, 4, len(widths) + 1).tolist())
+
+
+WEEKDAYS = np.array([1, 0.95, 0.95, 1, 1.2, 1.4, 0.7])
+
+
+def noisy(stamps, values, size=0.03, seed=0):
+    noise = 1 + size * np.random.default_rng(seed).normal(size=len(stamps))
+    return pd.Series(np.asarray(values) * noise, stamps, name="y")
+
+
+def shop(n=210, seed=0, start="2022-01-03"):
+    """Daily sales, with a peak on Saturdays and a low on Sundays."""
+    days = pd.date_range(start, periods=n)
+    return noisy(days, 100 * WEEKDAYS[days.dayofweek], seed=seed)
+
+
+def office(stamps, seed=0):
+    """A load of 250 from 08:00 to 17:00 on weekdays, and else of 100."""
+    is_open = (stamps.hour >= 8) & (stamps.hour < 17) & (stamps.dayofweek < 5)
+    return noisy(stamps, 100 + 150 * is_open, seed=seed)
+
+
+def refits(forecaster, cv, y, X=None):
+    """The slow backtest: a fit through the public API on each fold."""
+    steps = np.asarray(cv.fh)
+    return np.array(
+        [forecaster.clone().fit(y.iloc[train], X).predict(steps, X) for train, _ in cv.split(y)]
+    )

@@ -65,7 +65,7 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     member_weights_ : dict
         The weight of each member, and of every other forecast that has any, largest first. They
         sum to one, and are averaged over the first season's steps after the fit. For many series,
-        this and the next five attributes are a Series with one entry each.
+        this and the next six attributes are a Series with one entry each.
     point_ : {"median", "mean"}
         What ``predict`` gives.
     sp_ : tuple of int
@@ -74,6 +74,11 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         Whether the logarithm is modelled.
     aggregation_, n_coefficients_ : tuple of int
         The widths and counts of the anchored member.
+    calendar_effects_ : dict
+        The change that each holiday, and each day of the month that peaks, makes on a working
+        day: a share of the usual value, or an amount if the series has been negative.
+    time_axis_ : str
+        The time axis that was found, such as "steps of D, open Mon to Sat"; a Series for many.
     failures_ : dict
         The error of each series that got the naive forecast.
 
@@ -92,6 +97,7 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     aggregation_ = FittedAttribute(())
     n_coefficients_ = FittedAttribute(())
     log_ = FittedAttribute(False)
+    calendar_effects_ = FittedAttribute({})
 
     def __init__(
         self,

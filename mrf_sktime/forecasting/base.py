@@ -24,6 +24,7 @@ from mrf_sktime.forecasting.residuals import residuals
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
 from mrf_sktime.forecasting.update_predict import join_forecasts, replay, rewound, stamps_of
 from mrf_sktime.models.calendar.calendar_method import CalendarMethod
+from mrf_sktime.models.calendar.calendar_model import CalendarModel
 from mrf_sktime.models.interface import Method, Model
 from mrf_sktime.saving.estimators import Saveable
 from mrf_sktime.series.build_panel import build_panel, extend_panel
@@ -109,6 +110,18 @@ class ArrayForecaster(Saveable, DistributionMethods):
             for n, error in self._fitted_panel.failures.items()
         }
 
+    @property
+    def time_axis_(self) -> Any:
+        """The time axis that was found, in words."""
+
+        def describe(model: Model, number: int) -> str:
+            grid = self._fitted_panel.panel.histories[number].grid
+            moves_clock = isinstance(model, CalendarModel) and model.view.moves_clock
+            is_local = moves_clock and grid.opening is None
+            return grid.description + (", with seasons on the wall clock" if is_local else "")
+
+        return self._per_series(describe)
+
     def _per_series(self, describe: Callable[[Model, int], Any]) -> Any:
         """Return ``describe(model, series number)``: one value, or a Series of them."""
         self.check_is_fitted()
@@ -121,7 +134,7 @@ class ArrayForecaster(Saveable, DistributionMethods):
         return pd.Series(values, fitted.panel.keys()).infer_objects()
 
     def _run_options(self) -> RunOptions:
-        check_choice("missing", self.missing, ("fill", "zero", "raise"))
+        check_choice("missing", self.missing, ("fill", "raise", "zero"))
         lenient = check_choice("on_error", self.on_error, ("raise", "naive")) == "naive"
         return RunOptions(check_n_jobs(self.n_jobs), bool(self.verbose), lenient)
 
@@ -398,5 +411,5 @@ def _label(
     """Turn values of shape (series, steps, figures) into a row per instance and step."""
     n_instances, n_steps = asked.steps.shape
     by_column = values.reshape(n_instances, panel.n_columns, n_steps, -1).swapaxes(1, 2)
-    index = asked.index(panel)
+    index = asked.labels(panel)
     return pd.DataFrame(by_column.reshape(len(index), -1), index, columns)

@@ -203,6 +203,8 @@ class ComponentForecaster(DecomposingForecaster, backtests_on_arrays=True):
         The fitted model of each component that is forecast; None for a straight line.
     sp_ : tuple of int
         The periods used.
+    time_axis_ : str
+        The time axis that was found, such as "steps of D, open Mon to Sat"; a Series for many.
     failures_ : dict
         The error of each series that got the naive forecast.
 
@@ -311,6 +313,8 @@ class WaveletForecaster(RankingForecaster, backtests_on_arrays=True):
         The fitted model of each component that is forecast; None for a straight line.
     sp_ : tuple of int
         The periods used.
+    time_axis_ : str
+        The time axis that was found, such as "steps of D, open Mon to Sat"; a Series for many.
     failures_ : dict
         The error of each series that got the naive forecast.
 
@@ -439,6 +443,8 @@ class EMDForecaster(RankingForecaster, backtests_on_arrays=True):
         The fitted model of each component that is forecast; None for a straight line.
     sp_ : tuple of int
         The periods used.
+    time_axis_ : str
+        The time axis that was found, such as "steps of D, open Mon to Sat"; a Series for many.
     failures_ : dict
         The error of each series that got the naive forecast.
 

@@ -40,7 +40,7 @@ class AskedSteps(NamedTuple):
     closed: Mask | None = None
     stamps: list[pd.Index] | None = None  # for each instance, if they are not its grid's labels
 
-    def index(self, panel: SeriesPanel) -> pd.Index:
+    def labels(self, panel: SeriesPanel) -> pd.Index:
         """Label the rows of the answer."""
         if self.stamps is None:
             return panel.index(np.array([[history.last] for history in panel.leaders]) + self.steps)

@@ -72,7 +72,7 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     Attributes
     ----------
     aggregation_, n_coefficients_, sp_ : tuple of int
-        The widths, counts and periods used. For many series, this and the next five
+        The widths, counts and periods used. For many series, this and the next six
         attributes are a Series with one entry each.
     log_ : bool
         Whether the logarithm is modelled.
@@ -84,6 +84,11 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         Its constant.
     regressor_ : estimator or None
         The fitted scikit-learn regressor, if there is one; for "mlp" and "elm", the network.
+    calendar_effects_ : dict
+        The change that each holiday, and each day of the month that peaks, makes on a working
+        day: a share of the usual value, or an amount if the series has been negative.
+    time_axis_ : str
+        The time axis that was found, such as "steps of D, open Mon to Sat"; a Series for many.
     failures_ : dict
         The error of each series that got the naive forecast.
 
@@ -106,6 +111,7 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     aggregation_ = FittedAttribute(())
     n_coefficients_ = FittedAttribute(())
     log_ = FittedAttribute(False)
+    calendar_effects_ = FittedAttribute({})
     feature_names_ = FittedAttribute(())
     weights_ = FittedAttribute()
     intercept_ = FittedAttribute()

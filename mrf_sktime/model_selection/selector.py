@@ -105,6 +105,8 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
         The best score after each generation.
     sp_ : tuple of int
         The periods used.
+    time_axis_ : str
+        The time axis that was found, such as "steps of D, open Mon to Sat"; a Series for many.
     failures_ : dict
         The error of each series that got the naive forecast.
 

@@ -71,7 +71,7 @@ class Model(ABC):
         levels: Floats,
         around: QuantilesRound,
     ) -> Floats:
-        """Return the quantiles of some next steps, given those that past errors put round points."""
+        """Return the quantiles of some next steps; ``around`` gives those of past errors."""
         return around(points)
 
     def report(self) -> dict[str, Any]:

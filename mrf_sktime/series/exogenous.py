@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.series.containers import ARRAYS, as_frame
-from mrf_sktime.series.pattern_grids import LooseGrid
+from mrf_sktime.series.loose_grid import LooseGrid
 from mrf_sktime.series.rows import SortedRows, read_rows
 from mrf_sktime.series.stamps import show_some
 from mrf_sktime.series.table import InputTable, describe_row

@@ -10,8 +10,9 @@ import pandas as pd
 from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
+from mrf_sktime.series.loose_grid import LooseGrid
 from mrf_sktime.series.openings import find_opening
-from mrf_sktime.series.pattern_grids import LooseGrid, date_grid
+from mrf_sktime.series.pattern_grids import date_grid
 from mrf_sktime.series.stamps import refuse_packed_dates, show
 from mrf_sktime.series.time_grids import DateGrid, Grid, IntegerGrid, PeriodGrid
 from mrf_sktime.series.uneven_stamps import (
@@ -27,6 +28,7 @@ MONTH_EDGES = (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offset
 # A grid may have this many positions per stamp, plus an allowance for short series. Beyond that, a
 # mistyped year is likelier than a gap.
 MAX_ABSENT_RATIO = 20
+SPARSE_SHARE = 0.25  # so many stamps off a grid are no slips that could be corrected
 
 
 class Sparseness(NamedTuple):
@@ -108,7 +110,10 @@ def _first_fit(
         kept = ~grid.is_closed(stamps) if may_be_closed else np.ones(len(stamps), dtype=bool)
         own, on_grid, steps = stamps[kept], on_grid[kept], np.diff(positions[kept])
         on_grid[1:] &= (steps > 0) | ~on_grid[:-1]
-        if not on_grid.all():
+        if on_grid.mean() < 1 - SPARSE_SHARE and len(own) >= LEAST_STAMPS:
+            row = max(int(on_grid.argmin()) - 1, 0)
+            problem = int((~on_grid).sum()), _too_sparse(own, row, grid, name)
+        elif not on_grid.all():
             problem = int((~on_grid).sum()), grid.off_grid(own[on_grid.argmin()], name)
         elif (steps == 1).sum() < allowed.regular_share * len(steps):
             problem = len(own), _too_sparse(own, int((steps != 1).argmax()), grid, name)
@@ -130,7 +135,7 @@ def _uneven_candidates(stamps: pd.DatetimeIndex, absent_is_zero: bool) -> Iterat
 def _too_sparse(stamps: pd.Index, row: int, grid: Grid, name: str) -> ValueError:
     return ValueError(
         f"{name} has no regular spacing: {show(stamps[row + 1])} follows {show(stamps[row])}, and "
-        f"too much is absent for a step of {grid.spacing}. Resample the series to a regular "
+        f"too little fits a step of {grid.spacing}. Resample the series to a regular "
         'frequency, use missing="zero" if absent means none, or number the rows with '
         "reset_index(drop=True)"
     )

@@ -7,9 +7,9 @@ import pandas as pd
 from pandas import offsets
 from scipy.special import bdtr
 
-from mrf_sktime.series.pattern_grids import OpeningGrid
+from mrf_sktime.series.pattern_grids import OpeningGrid, ZonedOpeningGrid
 from mrf_sktime.series.stamps import wall_seconds
-from mrf_sktime.series.time_grids import DateGrid
+from mrf_sktime.series.time_grids import DateGrid, Grid
 from mrf_sktime.utils.arrays import Integers, Mask
 from mrf_sktime.utils.seconds import DAY, FIRST_MONDAY, WEEK
 
@@ -21,23 +21,25 @@ LEAST_PASSES = 2  # a time that was absent once is a gap, unless it is a whole w
 CHANCE = 0.02  # that gaps as frequent as at the open times would leave any time as empty
 
 
-def find_opening(stamps: pd.Index) -> OpeningGrid | None:
+def find_opening(stamps: pd.Index) -> Grid | None:
     """Return the weekly pattern that increasing dates or periods repeat, if it skips any time."""
     if isinstance(stamps, pd.PeriodIndex):
         is_daily_or_finer = isinstance(stamps.freq, offsets.Tick | offsets.Day)
         found = find_opening(stamps.to_timestamp()) if is_daily_or_finer else None
-        return found and replace(found, freq=stamps.freq)
+        return replace(found, freq=stamps.freq) if isinstance(found, OpeningGrid) else None
     if not isinstance(stamps, pd.DatetimeIndex) or stamps.microsecond.any():
         return None
     grids = []
     for wall_clock in (True,) if stamps.tz is None else (True, False):
         clock = DateGrid.ending(stamps, offsets.Day(), wall_clock)
-        marks = _open_marks(wall_seconds(clock.without_zone(stamps)) - FIRST_MONDAY * DAY)
+        seconds = np.unique(wall_seconds(clock.without_zone(stamps)))
+        marks = _open_marks(seconds - FIRST_MONDAY * DAY)
         if marks is not None:
             grids.append(OpeningGrid.of(marks, clock))
-        if wall_clock and grids and _is_open_at_a_clock_change(grids[0], stamps):
-            return None
-    return min(grids, key=lambda grid: int((~grid.locate(stamps)[1]).sum()), default=None)
+    best = min(grids, key=lambda grid: int((~grid.locate(stamps)[1]).sum()), default=None)
+    if best and stamps.tz and best.cycles.wall_clock and best.tick < DAY:
+        return _counting_instants(best, stamps)
+    return best
 
 
 def _open_marks(seconds: Integers) -> Integers | None:
@@ -82,10 +84,9 @@ def _closed(present: Mask, passed: Mask) -> Mask:
     return closed.ravel()
 
 
-def _is_open_at_a_clock_change(grid: OpeningGrid, stamps: pd.DatetimeIndex) -> bool:
-    """Tell whether an open time is skipped or doubled in the next year. A pattern has no such."""
-    if stamps.tz is None:
-        return False
-    last = grid.locate(stamps[-1:])[0][0]
+def _counting_instants(grid: OpeningGrid, stamps: pd.DatetimeIndex) -> Grid:
+    """Return the grid or, if the next year's clock changes skip or double an open time, its kin."""
+    last = int(grid.locate(stamps[-1:])[0][0])
     local = grid.plain_labels(last + np.arange(53 * len(grid.marks)))
-    return bool(local.tz_localize(stamps.tz, ambiguous="NaT", nonexistent="NaT").hasnans)
+    is_upset = local.tz_localize(stamps.tz, ambiguous="NaT", nonexistent="NaT").hasnans
+    return ZonedOpeningGrid(grid, last) if is_upset else grid

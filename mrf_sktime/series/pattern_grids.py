@@ -1,4 +1,4 @@
-"""Time axes without one regular step: stamps that repeat a pattern, or only lie near one."""
+"""Time axes without one regular step: stamps that repeat a pattern."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +12,7 @@ from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.series.stamps import wall_seconds
 from mrf_sktime.series.time_grids import DateGrid, Grid
 from mrf_sktime.utils.arrays import Integers, Mask
-from mrf_sktime.utils.seconds import DAY, FIRST_MONDAY, MINUTE, WEEK
+from mrf_sktime.utils.seconds import DAY, FIRST_MONDAY, HOUR, MINUTE, WEEK
 
 BUSINESS = (offsets.BusinessDay, offsets.BusinessHour)  # and their custom kinds
 MONDAY = pd.Timestamp(FIRST_MONDAY, unit="D")
@@ -168,13 +168,88 @@ def _show_runs(numbers: list[int] | tuple[int, ...], step: int, names: list[str]
     return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(run) for run in runs)
 
 
+class _NearlyWeeklyGrid(Grid):
+    """A grid that is its ``week``, except for a few stamps more or less."""
+
+    week: OpeningGrid
+
+    @property
+    def opening(self) -> tuple[int, ...]:
+        return self.week.marks
+
+    def is_closed(self, stamps: pd.Index) -> Mask:
+        return self.week.is_on_tick(stamps) & ~self.locate(stamps)[1]
+
+    def own_periods(self, periods: tuple[int, ...]) -> tuple[int, ...]:
+        return self.week.own_periods(periods)
+
+    @cached_property
+    def calendar(self) -> tuple[int, ...]:
+        return tuple(period for period in self.week.calendar if period > 1)
+
+    @cached_property
+    def step_seconds(self) -> float:
+        return self.week.tick
+
+    def season_positions(self, first: int, count: int) -> Integers:
+        weeks, rest = np.divmod(self.local_times(first, count) - FIRST_MONDAY * DAY, WEEK)
+        return weeks * len(self.opening) + np.searchsorted(self.opening, rest)
+
+
+@saved_as("zoned_opening_grid")
+@dataclass(frozen=True)
+class ZonedOpeningGrid(_NearlyWeeklyGrid):
+    """An opening pattern with an hour that clock changes skip or double. It counts the instants.
+
+    Position 0 is the first instant at or after the position ``anchor`` of the ``week``.
+    """
+
+    week: OpeningGrid
+    anchor: int
+
+    def _instants(self, low: int, high: int) -> tuple[pd.DatetimeIndex, int]:
+        """Return the instants round some positions and position 0, and where that one stands."""
+        # A year's two changes move the count by two hours at most.
+        slack = (3 + (high - low) // len(self.week.marks) // 26) * (HOUR // self.week.tick + 1) * 2
+        places = np.arange(min(low, 0) - slack, max(high, 0) + slack)
+        plain, zone = self.week.plain_labels(self.anchor + places), self.week.cycles.zone
+        first, second = (
+            plain.tz_localize(zone, ambiguous=np.full(len(plain), is_first), nonexistent="NaT")
+            for is_first in (True, False)
+        )
+        instants = first.append(second).dropna().unique().sort_values()
+        return instants, int(instants.searchsorted(first[places >= 0].dropna()[0]))
+
+    def labels(self, positions: Integers) -> pd.Index:
+        instants, zero = self._instants(positions.min(initial=0), positions.max(initial=0))
+        return instants[zero + positions]
+
+    def locate(self, stamps: pd.Index) -> tuple[Integers, Mask]:
+        places = self.week.locate(stamps)[0] - self.anchor
+        instants, zero = self._instants(places.min(initial=0), places.max(initial=0))
+        rows = np.searchsorted(instants.values, stamps.values, "right") - 1
+        return rows - zero, instants[rows] == stamps
+
+    @property
+    def spacing(self) -> str:
+        return self.week.spacing
+
+    @property
+    def description(self) -> str:
+        return self.week.description
+
+    @cached_property
+    def season_grid(self) -> Grid:
+        return self.week
+
+
 @saved_as("business_grid")
 @dataclass(frozen=True)
-class BusinessGrid(DateGrid):
+class BusinessGrid(_NearlyWeeklyGrid, DateGrid):
     """pandas' business days or hours: an opening pattern that may also skip holidays."""
 
     @cached_property
-    def _week(self) -> OpeningGrid:
+    def week(self) -> OpeningGrid:  # type: ignore[override]
         """The same offset, but without its holidays."""
         settings = {k: v for k, v in self.offset.kwds.items() if k not in ("holidays", "calendar")}
         if isinstance(self.offset, offsets.CustomBusinessDay | offsets.CustomBusinessHour):
@@ -184,103 +259,16 @@ class BusinessGrid(DateGrid):
         return OpeningGrid.of(np.unique((wall_seconds(week) - FIRST_MONDAY * DAY) % WEEK), self)
 
     @property
-    def opening(self) -> tuple[int, ...]:
-        return self._week.marks
-
-    def is_closed(self, stamps: pd.Index) -> Mask:
-        return self._week.is_on_tick(stamps) & ~self.locate(stamps)[1]
-
-    def own_periods(self, periods: tuple[int, ...]) -> tuple[int, ...]:
-        return self._week.own_periods(periods)
-
-    @cached_property
-    def calendar(self) -> tuple[int, ...]:
-        return tuple(period for period in self._week.calendar if period > 1)
-
-    @cached_property
-    def step_seconds(self) -> float:
-        return self._week.tick
-
-    @property
     def description(self) -> str:
-        return self._week.description + (", except on holidays" if self.season_grid else "")
+        return self.week.description + (", except on holidays" if self.season_grid else "")
 
     @cached_property
     def season_grid(self) -> Grid | None:
         calendar = self.offset.calendar
-        return self._week if calendar is not None and len(calendar.holidays) else None
-
-    def season_positions(self, first: int, count: int) -> Integers:
-        weeks, rest = np.divmod(self.local_times(first, count) - FIRST_MONDAY * DAY, WEEK)
-        return weeks * len(self.opening) + np.searchsorted(self.opening, rest)
+        return self.week if calendar is not None and len(calendar.holidays) else None
 
 
 def date_grid(stamps: pd.DatetimeIndex, offset: pd.DateOffset, wall_clock: bool) -> DateGrid:
     """Return the grid of a pandas offset that ends at the last of the stamps."""
     is_business = isinstance(offset, BUSINESS) and offset.n == 1 and wall_clock
     return (BusinessGrid if is_business else DateGrid).ending(stamps, offset, wall_clock)
-
-
-@saved_as("loose_grid")
-@dataclass(frozen=True)
-class LooseGrid(Grid):
-    """Another grid, where a stamp within ``tolerance`` seconds of the nearest label stands for it."""
-
-    exact: Grid
-    tolerance: float
-
-    is_exact = False
-
-    def labels(self, positions: Integers) -> pd.Index:
-        return self.exact.labels(positions)
-
-    def nearest(self, stamps: pd.Index) -> tuple[Integers, np.ndarray]:
-        """Return the position nearest to each stamp, and how many seconds it is away."""
-        before = self.exact.locate(stamps)[0]
-        early, late = (
-            np.abs((self.labels(before + step) - stamps).total_seconds().to_numpy())
-            for step in (0, 1)
-        )
-        return before + (late < early), np.minimum(early, late)
-
-    def locate(self, stamps: pd.Index) -> tuple[Integers, Mask]:
-        positions, distances = self.nearest(stamps)
-        return positions, distances <= self.tolerance
-
-    def is_closed(self, stamps: pd.Index) -> Mask:
-        if self.opening is None:
-            return super().is_closed(stamps)
-        return ~self.locate(stamps)[1]
-
-    @property
-    def spacing(self) -> str:
-        return self.exact.spacing
-
-    @property
-    def description(self) -> str:
-        return f"{self.exact.description}, with stamps that may be early or late"
-
-    @property
-    def opening(self) -> tuple[int, ...] | None:
-        return self.exact.opening
-
-    def own_periods(self, periods: tuple[int, ...]) -> tuple[int, ...]:
-        return self.exact.own_periods(periods)
-
-    @cached_property
-    def calendar(self) -> tuple[int, ...]:
-        return self.exact.calendar
-
-    @cached_property
-    def step_seconds(self) -> float | None:
-        return self.exact.step_seconds
-
-    def local_times(self, first: int, count: int) -> Integers:
-        return self.exact.local_times(first, count)
-
-    @cached_property
-    def season_grid(self) -> Grid | None:
-        return self.exact.season_grid
-
-    def season_positions(self, first: int, count: int) -> Integers:
-        return self.exact.season_positions(first, count)

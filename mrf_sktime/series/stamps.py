@@ -16,14 +16,14 @@ ISO_DATE = r"\d{4}-\d{2}(-\d{2}([T ]\d{2}(:\d{2}(:\d{2}(\.\d+)?)?)? ?(Z|[+-]\d{2
 OFFSET = r"(Z|[+-]\d{2}(?::?\d{2})?)"
 UTC_OFFSET = rf"[T ][\d:.]+ ?{OFFSET}$"
 
-# Dates that are packed into integers: by the number of digits, the layouts that they may have and
-# what completes each. Weeks need a weekday, and quarters have no layout.
+# Dates that are packed into integers, by the number of digits: each layout, the weekday that
+# completes it, and how many last digits simply count.
 PACKED_LAYOUTS = {
-    6: (("%Y%m", ""), ("%G%V%u", "1"), ("%Y%W%u", "1")),
-    7: (("%Y%j", ""),),
-    8: (("%Y%m%d", ""),),
-    10: (("%Y%m%d%H", ""),),
-    12: (("%Y%m%d%H%M", ""),),
+    6: (("%Y%m", "", 2), ("%G%V%u", "1", 2), ("%Y%W%w", "1", 2)),
+    7: (("%Y%j", "", 3),),
+    8: (("%Y%m%d", "", 2),),
+    10: (("%Y%m%d%H", "", 2),),
+    12: (("%Y%m%d%H%M", "", 2),),
 }
 PACKED_YEARS = range(1800, 2200)
 # A last index level with one of these names is time, whatever the other levels hold.
@@ -97,21 +97,25 @@ def refuse_packed_dates(stamps: pd.Index, name: str) -> None:
         return
     if not (int(first[:4]) in PACKED_YEARS and int(last[:4]) in PACKED_YEARS):
         return
-    remedy = None
-    if len(first) == 5 and np.isin(stamps % 10, (1, 2, 3, 4)).all() and first[:4] != last[:4]:
-        remedy = 'pd.PeriodIndex.from_fields(year=index // 10, quarter=index % 10, freq="Q")'
-    for layout, ending in PACKED_LAYOUTS.get(len(first), ()) if first[:-2] != last[:-2] else ():
-        texts = stamps.astype(str) + ending
-        parsed = pd.to_datetime(texts, format=layout, errors="coerce")
-        is_within_a_year = layout == "%Y%j" and first[:4] == last[:4]  # then it counts rightly
-        if not (parsed.hasnans or is_within_a_year) and (parsed.strftime(layout) == texts).all():
-            added = f' + "{ending}"' if ending else ""
-            remedy = remedy or f'pd.to_datetime(index.astype(str){added}, format="{layout}")'
+    remedy = _packed_remedy(stamps, first, last)
     if remedy:
         raise ValueError(
             f"{name} has integer stamps such as {first}, which look like dates; "
             f"parse them with {remedy}"
         )
+
+
+def _packed_remedy(stamps: pd.Index, first: str, last: str) -> str | None:
+    """Return the code that parses integers as dates, if they are such and cross a year or month."""
+    if len(first) == 5 and first[:4] != last[:4] and np.isin(stamps % 10, (1, 2, 3, 4)).all():
+        return 'pd.PeriodIndex([f"{i // 10}Q{i % 10}" for i in index], freq="Q")'
+    for layout, ending, n_counted in PACKED_LAYOUTS.get(len(first), ()):
+        if first[:-n_counted] != last[:-n_counted]:
+            parsed = pd.to_datetime(stamps.astype(str) + ending, format=layout, errors="coerce")
+            if not parsed.hasnans:
+                added = f' + "{ending}"' if ending else ""
+                return f'pd.to_datetime(index.astype(str){added}, format="{layout}")'
+    return None
 
 
 def refuse_misplaced_time(frame: pd.DataFrame, name: str) -> None:

@@ -37,7 +37,7 @@ def in_matching_zone(instants: pd.DatetimeIndex, local: pd.DatetimeIndex) -> pd.
 
 
 def is_doubled_hour(repeated: pd.Index, stamps: pd.Index) -> bool:
-    """Tell whether the ``repeated`` ones among some stamps are those that a clock change doubles."""
+    """Tell whether a clock change explains the ``repeated`` ones among some stamps."""
     if not isinstance(stamps, pd.DatetimeIndex) or stamps.tz is not None or not repeated.is_unique:
         return False
     if len(stamps) > 1 and np.diff(stamps).min() > pd.Timedelta(hours=1):

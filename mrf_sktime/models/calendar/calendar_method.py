@@ -109,7 +109,8 @@ class CalendarMethod(Method):
         pools: dict[Any, list[int]] = defaultdict(list)
         for number, series in enumerate(batch):
             pools[series.calendar if series.axis.opening else None].append(number)
-        views, models = list(map(self.learn_view, batch)), {}
+        views = list(map(self.learn_view, batch))
+        models: dict[int, Model] = {}
         for numbers in pools.values():
             fitted = self.plain.fit_together([views[n].of(batch[n]) for n in numbers])
             models.update(zip(numbers, fitted, strict=True))

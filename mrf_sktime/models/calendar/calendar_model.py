@@ -139,7 +139,8 @@ class CalendarModel(Model):
         return effects.quantiles(ordinary, ordinary, around(ordinary), scores)
 
     def report(self) -> dict[str, Any]:
-        return self.plain.report()
+        effect = self.view.effect
+        return self.plain.report() | {"calendar_effects_": effect.summary() if effect else {}}
 
     def reliance(self, series: SeriesArrays) -> dict[Filter, float] | None:
         return self.plain.reliance(self.view.of(series))

@@ -56,13 +56,14 @@ def _fit(
     is_ordinary = ~is_special & (counts > 0)
     if np.count_nonzero(is_ordinary) < LEAST_ORDINARY_ROWS:
         return None
-    observed = np.where(known, means - usual, 0)
     if series.exogenous is not None:
-        observed -= _drivers_part(series, times, layout, is_special, observed, known)
-    observed *= scale
+        moves = _driver_moves(series, times, layout, is_special)
+        usual = _with_drivers(usual, means, moves, known & is_ordinary[:, None], not unit)
+    observed = np.where(known, means - usual, 0) * scale
     sizes = known * 1.0 if unit else usual * scale
     weekdays = weekday_of(first + np.arange(len(means)))
-    to_day_off, off_size = np.zeros((7, layout.n_slots)), 0.0
+    to_day_off: Floats = np.zeros((7, layout.n_slots))
+    off_size = 0.0
     if layout.span == 1:
         by_weekday = ((weekdays == np.arange(7)[:, None]) & is_ordinary) * 1.0
         week = ratio(by_weekday @ (usual * scale), by_weekday @ known)
@@ -81,10 +82,10 @@ def _fit(
         _mean_square(observed[is_ordinary], counts[is_ordinary]),
         off_size,
     )
-    *coefficients, evidence = regress_days(departures, days.groups)
+    towards_off, shapes, spreads, evidence = regress_days(departures, days.groups)
     surprises = np.where(np.isnan(means + earlier), 0, means - earlier) * scale
     noise = _mean_square(surprises[is_ordinary], counts[is_ordinary]) ** 0.5
-    return evidence, DayEffect(days, to_day_off, *coefficients, noise, unit, spikes)
+    return evidence, DayEffect(days, to_day_off, towards_off, shapes, spreads, noise, unit, spikes)
 
 
 def _per_level(usual: Floats, known: Mask) -> Floats:
@@ -100,26 +101,29 @@ def _mean_square(table: Floats, counts: Integers) -> float:
     )
 
 
-def _drivers_part(
-    series: SeriesArrays,
-    times: Integers,
-    layout: DayLayout,
-    is_special: Mask,
-    observed: Floats,
-    known: Mask,
+def _driver_moves(
+    series: SeriesArrays, times: Integers, layout: DayLayout, is_special: Mask
 ) -> Floats:
-    """Return the part of each departure that X explains, by what it does on ordinary days."""
+    """Return how far each column of X is from its usual value, with shape (rows, slots, columns)."""
     assert series.exogenous is not None
-    columns = DriverColumns.learn([series]).expand(carry_forward(series.exogenous))
-    is_ordinary, moves = known & ~is_special[:, None], []
-    for column in columns.T:
+    moves = []
+    for column in DriverColumns.learn([series]).expand(carry_forward(series.exogenous)).T:
         means = DayTable.of(column, times, layout).means
-        move = np.where(known, means - usual_values(means, is_special, layout.span)[1], 0)
-        spread = move[is_ordinary].std()
-        moves.append(move / spread if spread > 1e-9 * np.abs(column).max() else 0 * move)
-    table = np.stack([*moves, observed], axis=-1)
-    slopes, _ = robust_slopes(table[is_ordinary], float(observed[is_ordinary].var()))
-    return table[..., :-1] @ slopes
+        move = np.nan_to_num(means - usual_values(means, is_special, layout.span)[1])
+        moves.append(np.where(np.abs(move) > 1e-9 * np.abs(column).max(), move, 0))
+    return np.stack(moves, axis=-1)
+
+
+def _with_drivers(
+    usual: Floats, means: Floats, moves: Floats, is_ordinary: Mask, multiplies: bool
+) -> Floats:
+    """Return what is usual with each day's own X, by what X does on ordinary days."""
+    regressors = moves * usual[..., None] if multiplies else moves
+    regressors = ratio(regressors, regressors[is_ordinary].std(axis=0), 0)
+    departures = (means - usual)[is_ordinary]
+    table = np.column_stack([regressors[is_ordinary], departures])
+    moved = usual + regressors @ robust_slopes(table, float(departures.var()))[0]
+    return np.maximum(moved, 0) if multiplies else moved
 
 
 def _to_day_off(week: Floats, weekend: tuple[int, ...], multiplies: bool) -> tuple[Floats, float]:

@@ -14,7 +14,8 @@ from mrf_sktime.utils.seconds import weekday_of
 
 # A closed day keeps this share, so that the ordinary forecast can be recovered from its own.
 LEAST_FACTOR = 1e-6
-OWN_DOUBT = 0.5  # a past day's share of the variance of a future one, which it has helped to fit
+TUESDAY = 1  # a working day in every country
+OWN_DOUBT = 0.3  # a past day's share of the variance of a future one, which it has helped to fit
 LEAST_DIVISOR = 0.3  # a day that is lowered further says too little of the ordinary level
 
 
@@ -94,6 +95,18 @@ class DayEffect:
         if self.unit is None:
             return StepEffects(0 * change, np.maximum(1 + change, LEAST_FACTOR), spread, True)
         return StepEffects(self.unit * change, 1 + 0 * change, self.unit * spread, False)
+
+    def summary(self) -> dict[str, float]:
+        """Return the mean change that each holiday and day of the month makes on a Tuesday."""
+        is_open = self.to_day_off[TUESDAY] != 0
+        slots = is_open if is_open.any() else ~is_open
+        changes = self.towards_off[:, None] * self.to_day_off[TUESDAY] + self.shapes
+        totals = {name: changes[kinds].sum(axis=0) for name, kinds in self.days.examples().items()}
+        lowest = -1 if self.unit is None else -np.inf
+        return {
+            name: float(np.maximum(total[slots], lowest).mean()) * (self.unit or 1)
+            for name, total in totals.items()
+        }
 
     def ordinary(self, series: SeriesArrays) -> Floats:
         """Return the values as they would have been without special days, using none that is later.

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
+from scipy.special import expit
 
 from mrf_sktime.models.calendar.day_table import ratio
 from mrf_sktime.models.calendar.special_days import BESIDE_NAMED, FEAST, MONTH_DAY, N_CLASSES
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import TINY, Floats, Integers
 
 # All these values were chosen across many series, not for any one. The tables go by group.
 # Before any data, a holiday may well be like a day off, and the other kinds less so.
@@ -23,9 +24,10 @@ LEVEL_SHARE, LEVEL_NOISES, MONTH_DAY_PRIOR = 0.1, 4, 1.0
 # These kinds are many, and mostly keep their weekday. One coefficient each halves the time.
 LEVEL_ONLY = np.isin(range(len(OFF_PRIORS)), (BESIDE_NAMED, FEAST))
 SHAPE_PRIORS = np.array([1, 0.3, 0.3, 0.1, 0.1, 0.1, 1])  # over the variance of a single day's
+PRIOR_LOG_ODDS = 2  # that a calendar which the user has chosen has any effect at all
 ROUNDS = 3  # of estimating the coefficients and the variances in turn
 # How many coefficients' worth of trust a group's first variance has, and a coefficient's.
-GROUP_TRUST, OWN_TRUST = 0.5, 2
+GROUP_TRUST, OWN_TRUST = 0.25, 2
 TAIL_FREEDOM = 3  # single days stray like Student's t with these degrees of freedom
 HALF_LIFE = 3  # in years, since habits change
 VALUES_PER_DAY = 2  # the hours of one day tell as much as this many independent values
@@ -69,12 +71,14 @@ def regress_days(data: Departures, groups: Integers) -> DayCoefficients:
     rows, targets, rest = _day_rows(data, counts)
     used = np.flatnonzero(np.outer(rows.any(axis=(0, 1)), data.kinds.any(axis=0)).ravel() * priors)
     design = rows[..., used // len(groups)] * data.kinds[:, used % len(groups)]
-    coefficients, squares, evidence = np.zeros(len(priors)), np.zeros(n_days), 0.0
+    squares: Floats = np.zeros(n_days)
+    coefficients, evidence = np.zeros(len(priors)), 0.0
     if len(used):
         worth = 0.5 ** (data.ages / HALF_LIFE) * (VALUES_PER_DAY if n_slots > 1 else 1)
         coefficients[used], squares, evidence = _empirical_bayes(
             design, targets, rest, priors[used], members[used], worth, data
         )
+    coefficients *= expit(evidence + PRIOR_LOG_ODDS)
     towards_off, levels = coefficients.reshape(2, len(groups))
     shapes = np.repeat(levels[:, None], n_slots, axis=1)
     if n_slots > 1 and n_days:
@@ -95,7 +99,7 @@ def _day_rows(data: Departures, counts: Integers) -> tuple[Floats, Floats, Float
     table = np.stack([data.sizes * data.to_day_off, data.sizes, data.observed], axis=-1)
     if table.shape[1] == 1:
         return table[None, :, 0, :2], table[None, :, 0, 2], np.zeros(len(table))
-    reduced = np.linalg.qr(table / np.sqrt(counts)[:, None, None], mode="r").swapaxes(0, 1)
+    reduced = np.swapaxes(np.linalg.qr(table / np.sqrt(counts)[:, None, None], mode="r"), 0, 1)
     return reduced[:2, :, :2], reduced[:2, :, 2], (reduced[2:, :, 2] ** 2).sum(axis=0)
 
 
@@ -143,8 +147,17 @@ def _empirical_bayes(
 
 
 def _own_shapes(data: Departures, errors: Floats, counts: Integers, groups: Integers) -> Floats:
-    """Return what each kind changes within the day, by a ridge on the errors of each slot."""
+    """Return what each kind changes within the day, by a ridge on the errors of each slot.
+
+    It is shrunk further by the share of its fit that noise would have reached (James and Stein).
+    """
     shares = ratio(errors, np.maximum(data.sizes, QUIET_SHARE))
     shares = np.where(data.sizes != 0, shares - (shares.sum(axis=1) / counts)[:, None], 0)
-    system = data.kinds.T @ data.kinds + np.diag(1 / SHAPE_PRIORS[groups])
-    return np.linalg.solve(system, data.kinds.T @ shares)
+    gram = data.kinds.T @ data.kinds
+    solved = np.linalg.solve(
+        gram + np.diag(1 / SHAPE_PRIORS[groups]), np.hstack([gram, data.kinds.T @ shares])
+    )
+    hat, shapes = np.split(solved, [len(gram)], axis=1)
+    fitted, used = data.kinds @ shapes, (hat * hat.T).sum()
+    by_chance = used * ((shares - fitted) ** 2).sum() / (len(shares) - 2 * hat.trace() + used)
+    return shapes * max(1 - by_chance / ((fitted**2).sum() + TINY), 0)

@@ -67,7 +67,7 @@ class DayTable(NamedTuple):
         return cls(means.reshape(-1, layout.n_slots), first_row, rows, slots)
 
 
-def ratio(above: Floats, below: Floats | Integers, otherwise: float = np.nan) -> Floats:
+def ratio(above: Floats | Integers, below: Floats | Integers, otherwise: float = np.nan) -> Floats:
     """Divide where the denominator is positive."""
     result = np.full(np.broadcast(above, below).shape, otherwise, dtype=float)
     return np.divide(above, below, out=result, where=below > 0)

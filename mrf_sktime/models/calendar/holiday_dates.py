@@ -19,6 +19,7 @@ EPOCH = date(1970, 1, 1).toordinal()
 # Dates are listed for this many years after the data, so that a saved model does not depend on the
 # installed package for them.
 YEARS_AHEAD = 5
+MOST_SUGGESTIONS = 5
 REMARK = re.compile(r"\s*\([^)]*\)")  # such as "(observed)", on a day that is the same holiday
 
 
@@ -70,10 +71,12 @@ class HolidayCalendar:
 
 
 def day_number(day: date) -> int:
+    """Return the days since 1970-01-01."""
     return day.toordinal() - EPOCH
 
 
 def year_of(day: int) -> int:
+    """Return the year of a day, held within those that Python knows."""
     return date.fromordinal(min(max(day + EPOCH, 1), date.max.toordinal())).year
 
 
@@ -133,9 +136,11 @@ def _near_countries(code: str) -> list[str]:
 
     codes = {each.upper(): names[1] for names in COUNTRIES.values() for each in names[:2]}
     text = code.upper().replace(" ", "").partition("-")[0]
-    near = get_close_matches(text, codes, n=5, cutoff=0.5)
-    near = [text] if text in codes else sorted(near, key=lambda each: each[0] != text[:1])
-    return list(dict.fromkeys(codes[each] for each in near))
+    codes["UK"] = "GB"
+    near = [each for each in codes if len(text) > 2 and each.startswith(text)]
+    near = near or get_close_matches(text, codes, n=len(codes), cutoff=0.5)
+    near.sort(key=lambda each: each[0] != text[0])  # a slip is rarely in the first letter
+    return list(dict.fromkeys(codes[each] for each in near))[:MOST_SUGGESTIONS]
 
 
 def _suggest(codes: list[str]) -> str:

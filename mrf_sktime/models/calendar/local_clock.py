@@ -54,7 +54,7 @@ def follows_the_sun(series: SeriesArrays) -> bool:
         alike = np.arange(-n_before, 0) % 7 < n_after
         before, after = _shape(before[alike] if alike.any() else before), _shape(after)
         misfits += [
-            1 - max(after @ np.roll(before, -shift), 0) ** 2 for shift in (0, jumps[change])
+            1 - max(float(after @ np.roll(before, -shift)), 0) ** 2 for shift in (0, jumps[change])
         ]
     return bool(misfits[0] < CLEARLY_THE_SUN * misfits[1])
 

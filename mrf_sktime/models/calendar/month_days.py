@@ -1,6 +1,7 @@
 """Clear peaks on a fixed day of the month, such as the first, the last or a payday."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import bdtrc
@@ -9,7 +10,7 @@ from mrf_sktime.utils.arrays import Floats, Integers, median
 
 DAYS = (*range(1, 31), -1, -2, -3)  # -1 is the last; a day that a month lacks is its last too
 # What happens to a day that is no working day: its name, and NumPy's rule and working week.
-MOVES = {
+MOVES: dict[str, tuple[Any, str]] = {
     "": ("forward", "1111111"),
     "next Mon-Fri": ("forward", "1111100"),
     "previous Mon-Fri": ("backward", "1111100"),

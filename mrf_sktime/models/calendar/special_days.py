@@ -10,7 +10,7 @@ from dateutil.easter import EASTER_ORTHODOX, EASTER_WESTERN, easter
 
 from mrf_sktime.models.calendar.day_table import DayLayout
 from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar, day_number, year_of
-from mrf_sktime.models.calendar.month_days import MonthDay, dates_of
+from mrf_sktime.models.calendar.month_days import MonthDay, dates_of, name_of
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.seconds import weekday_of
@@ -85,8 +85,15 @@ class SpecialDays:
         is_special[rows] = True
         special = np.flatnonzero(is_special)
         cells = np.searchsorted(special, rows) * width + kinds[inside]
-        table = np.bincount(cells, np.ones(len(cells)), len(special) * width)
+        table = np.bincount(cells, minlength=len(special) * width).astype(float)
         return is_special, table.reshape(-1, width)
+
+    def examples(self) -> dict[str, list[int]]:
+        """Return each named holiday and day of the month, with the kinds that it is of."""
+        named, month_days = (np.flatnonzero(self.groups == g).tolist() for g in (NAMED, MONTH_DAY))
+        holidays = {name: [HOLIDAY, kind] for name, kind in zip(self.names, named, strict=True)}
+        pairs = zip(self.month_days, month_days, strict=True)
+        return holidays | {name_of(day): [kind] for day, kind in pairs}
 
     def classes(self, kinds: Floats) -> Integers:
         """Return for each special row 0 for a holiday, 1 for a day of the month, and else 2."""
