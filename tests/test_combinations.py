@@ -34,6 +34,12 @@ TEMPLATES = [
     Single.classic((2, 4), 2),
     FORECASTERS["wavelet"],
 ]
+DAYS = pd.date_range("2021-01-04", periods=200)
+AXES = {
+    "Mon to Sat": DAYS[DAYS.dayofweek < 6],
+    "local hours": pd.date_range("2021-10-28", periods=200, freq="h", tz="Europe/Berlin"),
+}
+FEASTS = dict.fromkeys(DAYS[10::17], "feast")
 AHEAD = 6  # rows of X beyond the end of y
 
 
@@ -76,10 +82,16 @@ def draw(seed, salt, arrays=False, pooled=False):
     if pooled and isinstance(template, Single):
         template = template.clone().set_params(pooling="global")
     kind = rng.choice(["none", "numbers", "lagged", "numbers" if arrays else "categories"])
+    axis = "D" if arrays else rng.choice(["D", "D", "Mon to Sat", "local hours"])
+    if not arrays and "holidays" in template.get_params() and rng.random() < 0.5:
+        template = template.clone().set_params(holidays=FEASTS)
     parts, inputs, n = {}, {}, int(rng.integers(70, 110))
     for name in "abc":
         n, start = (n, "2021-01-04") if arrays else (n + 3, f"2021-01-0{rng.integers(1, 9)}")
         y = seasonal(n + AHEAD, seed=int(rng.integers(999)), start=start) - rng.choice([0, 100])
+        y.index = AXES[axis][y.index[0].day :][: len(y)] if axis in AXES else y.index
+        if template.get_params().get("holidays"):
+            y -= 20 * y.index.tz_localize(None).normalize().isin(list(FEASTS))
         X = pd.DataFrame(rng.normal(size=(len(y), 2)), y.index, ["p", "q"])
         y = (y + (kind != "none") * 4 * X["p"]).rename("y")[:n]
         for gap in (slice(0, 3), slice(30, 36), slice(n - 15, n - 13), slice(n - 2, n)):

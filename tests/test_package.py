@@ -127,6 +127,7 @@ def test_importing_and_forecasting_load_no_optional_dependency():
         "import sys, mrf_sktime, mrf_sktime.datasets\n"
         "mrf_sktime.AutoMultiresolutionForecaster().fit(list(range(30))).predict(2)\n"
         "optional = {'matplotlib', 'statsforecast', 'dask', 'distributed', 'numba', 'skpro'}\n"
+        "optional.add('holidays')  # it is required, but loaded on first use\n"
         "print(optional & set(sys.modules))"
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

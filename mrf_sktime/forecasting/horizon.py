@@ -78,7 +78,7 @@ def _steps_to_stamps(wanted: pd.Index, are_durations: bool, panel: SeriesPanel) 
     closed = np.array(is_closed)
     steps = np.array(positions) - np.array([[each.last] for each in leaders])
     steps = skip_closed(steps, closed)
-    if steps.min() <= 0 and (steps != steps[0]).any():
+    if steps.min() <= 0 and (steps != steps[0]).any() and not _end_together(panel):
         instance = int(steps[:, 0].argmin())
         end = leaders[instance].grid.label(leaders[instance].last)
         error = ValueError(
@@ -89,6 +89,11 @@ def _steps_to_stamps(wanted: pd.Index, are_durations: bool, panel: SeriesPanel) 
     if not closed.any() and all(grid.is_exact for grid, _ in located):
         return AskedSteps(steps)
     return AskedSteps(steps, closed if closed.any() else None, list(stamps))
+
+
+def _end_together(panel: SeriesPanel) -> bool:
+    ends = {(history.grid, history.last) for history in panel.leaders}
+    return len({grid.labels(np.array([last]))[0] for grid, last in ends}) == 1
 
 
 def skip_closed(steps: Integers, closed: Mask) -> Integers:

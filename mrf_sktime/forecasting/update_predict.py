@@ -58,7 +58,11 @@ def stamps_of(table: InputTable, merged: SeriesPanel) -> pd.Index:
         times, grids = table.rows.times, {history.grid for history in merged.leaders}
         # A stamp at which every series is closed would only repeat the origin before it.
         is_closed = np.all([grid.is_closed(times) for grid in grids], axis=0)
-        return times[~is_closed] if is_closed.any() else times
+        times = times[~is_closed] if is_closed.any() else times
+        if all(grid.is_exact for grid in grids):
+            return times
+        labels = [grid.labels(np.unique(grid.locate(times)[0])) for grid in grids]
+        return labels[0].append(labels[1:]).unique().sort_values()
     count = len(table.rows.times)
     places = {(history.grid, history.last) for history in merged.leaders}
     ends = {tuple(grid.labels(np.array([last - 1, last]))) for grid, last in places}

@@ -15,6 +15,7 @@ from mrf_sktime.model_selection.splits import BacktestData
 from mrf_sktime.models.interface import Method, NaiveModel, fit_pool
 from mrf_sktime.series.history import SeriesHistory
 from mrf_sktime.series.stamps import in_nanoseconds
+from mrf_sktime.series.time_grids import DateGrid, IntegerGrid, PeriodGrid
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.parallel import map_items
 
@@ -83,7 +84,22 @@ def run_pooled(method: Method, data: BacktestData, round_: CutoffRound) -> Round
 
 
 def run_foreign(forecaster: Any, data: BacktestData, round_: CutoffRound) -> RoundOutcome:
-    """Fit and predict through the public API of a forecaster from another library."""
+    """Fit and predict through the public API of a forecaster from another library.
+
+    Most need a pandas frequency, which a pattern of stamps lacks. They get its rows numbered.
+    """
+    try:
+        return _run_foreign(forecaster, data, round_, numbered=False)
+    except (AttributeError, TypeError, ValueError):
+        grids = (history.grid for history in data.panel.leaders)
+        if all(type(grid) in (IntegerGrid, PeriodGrid, DateGrid) for grid in grids):
+            raise
+        return _run_foreign(forecaster, data, round_, numbered=True)
+
+
+def _run_foreign(
+    forecaster: Any, data: BacktestData, round_: CutoffRound, numbered: bool
+) -> RoundOutcome:
     panel, steps = data.panel, data.steps
     # An instance's columns go together, from the earliest start among them.
     spans: dict[int, tuple[int, int]] = {}
@@ -95,7 +111,7 @@ def run_foreign(forecaster: Any, data: BacktestData, round_: CutoffRound) -> Rou
 
     def frames(positions: Callable[[int, int], range]) -> tuple[pd.DataFrame, Any]:
         histories = [
-            _stretch(panel.histories[number], positions(*span))
+            _stretch(panel.histories[number], positions(*span), numbered)
             for instance, span in spans.items()
             for number in panel.numbers([instance])
         ]
@@ -133,9 +149,9 @@ def _by_period(frame: pd.DataFrame, period: str) -> pd.DataFrame:
     return frame.set_axis(frame.index.set_levels(times, level=-1))
 
 
-def _stretch(history: SeriesHistory, positions: range) -> SeriesHistory:
+def _stretch(history: SeriesHistory, positions: range, numbered: bool) -> SeriesHistory:
     """Return the history at the positions, with NaN where it has no row."""
     offsets = np.array(positions) - history.first
     rows = history.rows.take(offsets, axis=0, mode="clip")
     rows[(offsets < 0) | (offsets >= len(history.rows))] = np.nan
-    return SeriesHistory(history.grid, positions.start, rows)
+    return SeriesHistory(IntegerGrid(0, 1) if numbered else history.grid, positions.start, rows)

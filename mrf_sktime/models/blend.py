@@ -142,7 +142,7 @@ class BlendMethod(Method):
         n = len(series.values)
         if count_observed(series.values) < MIN_VALUES:
             return NaiveModel()
-        prepared = prepare_series(series, self.sp)
+        prepared = prepare_series(series, series.own_periods(self.sp))
         transform, training = learn_transform(prepared, self.log)
         if count_observed(prepared.series.values[longest_window(n) :]) == 0:  # no target is left
             return NaiveModel()

@@ -22,14 +22,14 @@ def prepare_series(
     hide_spikes: bool = True,
     min_seasons: int = MIN_SEASONS,
 ) -> PreparedSeries:
-    """Prepare a series for a fit. ``sp`` is the periods that were given, or None for "auto".
+    """Prepare a series for a fit. ``sp`` is periods in its own steps, or None for "auto".
 
     "auto" never sees a spike, even if the model will. A period is kept if the series covers it
     ``min_seasons`` times.
     """
     spikes = find_spikes(series) if hide_spikes or sp is None else NO_SPIKES
     hidden = spikes.hide(series)
-    found = resolve_periods(series.own_periods(sp), hidden.values, series.calendar)
+    found = resolve_periods(sp, hidden.values, series.calendar)
     periods = tuple(period for period in found if min_seasons * period <= len(series.values))
     if hide_spikes:
         return PreparedSeries(hidden, spikes, periods)

@@ -151,7 +151,7 @@ class MultiresolutionMethod(Method):
         """Prepare a series, with ``periods`` if a pool or a backtest has settled them already."""
         return prepare_series(
             series,
-            self.sp if periods is None else periods,
+            series.own_periods(self.sp) if periods is None else periods,
             hide_spikes=self.settings.is_robust,  # any other regressor sees the data as it is
             min_seasons=0,  # the layout drops the periods that do not fit its window
         )

@@ -126,6 +126,12 @@ def test_a_calendar_without_effect_does_no_harm():
     assert errors[1] < 1.01 * errors[0]
 
 
+def test_a_running_total_and_rare_sales_keep_their_nature():
+    assert (np.diff(Auto(holidays="DE").fit(CALLS.cumsum()).predict(130)) >= 0).all()
+    sales = pd.Series(np.random.default_rng(0).poisson(1.3, len(CALLS)), CALLS.index)
+    assert Auto(holidays="DE").fit(sales[:"2024-06-01"]).point_ == "mean"
+
+
 def test_every_kind_of_calendar_agrees_and_survives_cloning():
     y, package = CALLS[:"2024-03-24"], holidays.country_holidays("DE")
     expected = Single(holidays="DE").fit(y).predict(30)

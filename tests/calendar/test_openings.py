@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
 from pandas.tseries.holiday import USFederalHolidayCalendar
+from sktime.forecasting.naive import NaiveForecaster
 from sktime.split import ExpandingWindowSplitter
 
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
@@ -163,6 +164,17 @@ def test_a_pool_keeps_series_with_other_weeks_apart():
     assert forecaster.sp_.tolist() == [(7,), (6,), (6,)]
     sunday = forecaster.predict(NEXT_WEEK)["y"].xs(NEXT_WEEK[0], level="time")
     assert_allclose(sunday, [70, 0, 0], rtol=0.1)
+
+
+def test_series_with_other_weeks_take_the_same_past_stamps():
+    asked = Single().fit(panel({"a": WEEK[:-1], "b": SIX_DAYS})).predict(WEEK.index[-9:-1])["y"]
+    assert_allclose(asked["b"], Single().fit(SIX_DAYS).predict(WEEK.index[-9:-1]))
+
+
+def test_another_library_s_forecaster_is_backtested_on_the_open_steps():
+    cv = ExpandingWindowSplitter([1, 6], 160, 7)
+    result = rolling_origin(NaiveForecaster(sp=6), cv, SIX_DAYS)
+    assert_allclose(result.forecasts[6], SIX_DAYS[result.forecasts.index])
 
 
 def test_the_transformer_counts_open_steps():

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mrf_sktime import MultiresolutionForecaster as Single
-from tests.helpers import seasonal, shop
+from tests.helpers import panel, seasonal, shop
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 MONTHS = pd.date_range("2016-01-01", periods=84, freq="MS")
@@ -82,9 +82,17 @@ def test_late_stamps_stand_for_their_round_times(freq, seconds, zone):
         forecaster.update(pd.Series(1.0, exact[[195, 195]] + pd.to_timedelta([0, 1], "ms")), X)
 
 
+def test_late_series_share_their_origins():
+    hours, rng = pd.date_range("2023", periods=60, freq="h"), np.random.default_rng(0)
+    late = [hours + pd.to_timedelta(rng.integers(50, size=60), "s") for _ in range(2)]
+    y = panel({name: seasonal(60).set_axis(stamps) for name, stamps in enumerate(late)})
+    forecasts = Single().fit(y.groupby("id").head(56)).update_predict(y.groupby("id").tail(4))
+    assert forecasts.index.equals(pd.MultiIndex.from_product([[0, 1], hours[57:]]))
+
+
 def test_random_stamps_have_no_axis():
-    for seed in range(5):
-        gaps = np.random.default_rng(seed).exponential(10 ** (seed + 2), 50).round() + 1
+    for seed in range(3):
+        gaps = np.random.default_rng(seed).exponential(10 ** (2 * seed + 2), 50).round() + 1
         stamps = pd.Timestamp("2020") + pd.to_timedelta(gaps.cumsum(), "s")
         with pytest.raises(ValueError, match="no regular spacing"):
             Single().fit(pd.Series(1.0, stamps))

@@ -1,5 +1,6 @@
 import sys
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -24,6 +25,11 @@ SETTINGS = {
     EMDForecaster: {"n_components": 3, "keep": [0, 1, 2], "n_origins": 2},
 }
 each_class = pytest.mark.parametrize("kind", SETTINGS)
+# ARIMA's searches are slow, and the other learners cover what differs between the classes.
+each_class_and_learner = pytest.mark.parametrize(
+    ("kind", "learner"),
+    [*product(SETTINGS, ["ets", "elm", "nnetar"]), (ComponentForecaster, "arima")],
+)
 
 
 def build(kind, learner, **settings):
@@ -32,16 +38,14 @@ def build(kind, learner, **settings):
     return kind(learner, **{**SETTINGS[kind], "random_state": 0, **settings})
 
 
-@each_class
-@pytest.mark.parametrize("learner", ["ets", "arima", "elm", "nnetar"])
+@each_class_and_learner
 def test_a_line_continues_upward(kind, learner):
     assert_allclose(build(kind, learner).fit(np.arange(1.0, 201)).predict(10), np.arange(201, 211))
     noisy = np.arange(1.0, 101) + 0.2 * np.diff(walk(101))
     assert_allclose(build(kind, learner).fit(noisy).predict(10), np.arange(101, 111), atol=5)
 
 
-@each_class
-@pytest.mark.parametrize("learner", ["ets", "arima", "elm", "nnetar"])
+@each_class_and_learner
 def test_a_tiny_scale_gives_the_scaled_forecast(kind, learner):
     y, model = walk(60), build(kind, learner)
     assert_allclose(model.fit(y * 1e-9).predict(6) * 1e9, model.fit(y).predict(6), rtol=1e-6)

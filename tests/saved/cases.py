@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
+import holidays
 import numpy as np
 import pandas as pd
 from sklearn.ensemble import VotingRegressor
@@ -34,6 +35,15 @@ ODD = panel({"counter": SPARSE.cumsum(), "gap": SHORT.mask(np.arange(60) > 55), 
 WINDOWS, TARGET = mrf.make_lag_windows(SHORT.to_numpy(), 8)
 VOTE = VotingRegressor([(name, ExtraTreeRegressor(max_depth=3)) for name in "ab"])
 CHAOTIC = pd.Series(chaotic(120))
+SIX_DAYS = SHORT[SHORT.index.dayofweek < 6]
+HOURS = pd.date_range(end="2021-10-31 01:00", periods=200, freq="h", tz=ZoneInfo("Europe/Berlin"))
+WORKDAYS = pd.bdate_range("2021-01-04", periods=60, freq="C", holidays=["2021-02-15", "2021-03-30"])
+OPEN_HOURS = pd.date_range(end=HOURS[-1], periods=500, freq="h")
+OPEN_HOURS = OPEN_HOURS[OPEN_HOURS.dayofweek > 0]
+HALF_MONTHS = pd.DatetimeIndex(pd.date_range("2021", periods=60, freq="SME").to_numpy())
+WINTER = seasonal(440, start="2020-10-11")
+WINTER = WINTER.where(WINTER.index.strftime("%m%d") != "1225", 20)
+PEAKED = LONG.where(LONG.index.day != 5, 200)
 CV = ExpandingWindowSplitter([1, 2], 50, 4)
 
 
@@ -95,6 +105,18 @@ FORECASTER_CASES = {
     "direct_used": ForecasterCase(single(Ridge(), strategy="direct"), MESSY[:50], used=True),
     "messy": ForecasterCase(single(anchor=False), MESSY, used=True),
     "zoned": ForecasterCase(single(), ZONED),
+    "six_days": ForecasterCase(single(), SIX_DAYS),
+    "zoned_hours": ForecasterCase(single(), seasonal(200, 24).set_axis(HOURS)),
+    "workdays": ForecasterCase(single(), seasonal(60, 5).set_axis(WORKDAYS)),
+    "holidays": ForecasterCase(mrf.AutoMultiresolutionForecaster(holidays="US-IL"), WINTER),
+    "own_holidays": ForecasterCase(
+        single(holidays={"2021-02-03": "a", "2021-03-04": "b"}), SHORT, X
+    ),
+    "package_holidays": ForecasterCase(single(holidays=holidays.country_holidays("FR")), WINTER),
+    "month_days": ForecasterCase(single(), PEAKED[:-14]),
+    "rare_sunday": ForecasterCase(single(), pd.concat([SIX_DAYS, SHORT[13:14]]).sort_index()),
+    "closed_mondays": ForecasterCase(single(), seasonal(len(OPEN_HOURS), 24).set_axis(OPEN_HOURS)),
+    "twice_a_month": ForecasterCase(single(), SHORT.set_axis(HALF_MONTHS)),
     "numbered": ForecasterCase(single("elm"), NUMBERED),
     "mlp": ForecasterCase(single("mlp"), SHORT, X),
     "direct_elm": ForecasterCase(single("elm", strategy="direct"), SHORT),

@@ -25,9 +25,16 @@ each_format = pytest.mark.parametrize("version", VERSIONS)
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of gaps, and of library versions
 
 
-def each_saved(cases):
-    """Take each case in each format, from the one in which the case was first saved."""
-    pairs = [(v, name) for v in VERSIONS for name in saved_cases(v) if name in cases]
+def each_saved(cases, ends_only=False):
+    """Take each case in each format that has it, or in the first and the last two of those.
+
+    The first goes through every migration.
+    """
+    pairs = []
+    for name in sorted(cases):
+        versions = [version for version in VERSIONS if name in saved_cases(version)]
+        kept = {versions[0], *versions[-2:]} if ends_only else versions
+        pairs += [(version, name) for version in sorted(kept)]
     return pytest.mark.parametrize(("version", "name"), pairs)
 
 
@@ -71,7 +78,7 @@ def test_an_object_saved_in_any_format_repeats_its_results(version, name):
     assert_repeats(pickle.loads(saved_again), version, name)
 
 
-@each_saved(set(FORECASTER_CASES) - {"arima"})  # its refits are slow, and like those of "ets"
+@each_saved(set(FORECASTER_CASES) - {"arima"}, ends_only=True)  # it is slow, and like "ets"
 def test_a_forecaster_saved_in_any_format_refits_and_gives_intervals(version, name):
     case, forecaster = CASES[name], pickle.loads(read(version, name))
     assert fitted_names(forecaster) == fresh_names(name)
@@ -91,7 +98,7 @@ def test_a_file_saved_in_any_format_opens_with_joblib_and_sktime(version):
         assert_repeats(opened, version, OTHER_WAYS_CASE)
 
 
-@each_format
+@pytest.mark.parametrize("version", [1, FORMAT_VERSION])  # all later formats have one loader
 def test_a_file_saved_in_any_format_opens_before_the_package_is_imported(version):
     code = "import pickle, sys; print(len(pickle.load(sys.stdin.buffer).predict(2)))"
     saved = read(version, "wavelet")  # in format 1, its first name is a module that is gone

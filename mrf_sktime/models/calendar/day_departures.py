@@ -24,10 +24,12 @@ LARGEST_SQUARE = 20  # in medians; an ordinary day that strays further counts as
 def learn_day_effect(
     series: SeriesArrays, holidays: HolidayCalendar | None, month_days: tuple[MonthDay, ...]
 ) -> DayEffect | None:
-    """Return the effect of the holidays and some days of the month; None if the series is short."""
+    """Return the effect of the holidays and some days of the month; None if it cannot have any."""
     spikes, n = find_spikes(series), len(series.values)
     kept = int(LEARNED_YEARS * DAYS_IN_YEAR * DAY / series.axis.step_seconds)
     series = spikes.hide(series).cut(max(0, n - kept), n)
+    if not (np.diff(carry_forward(series.values)) < 0).any():  # a running total must not fall
+        return None
     fits = [
         _fit(series, layout, holidays, month_days, spikes) for layout in DayLayout.options(series)
     ]

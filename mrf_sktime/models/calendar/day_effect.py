@@ -124,8 +124,9 @@ class DayEffect:
         usual = usual_values(means, is_special, self.days.layout.span)[0][rows, slots]
         signal = (effects.factor * self.noise * (self.unit or 1)) ** 2
         trust = ratio(signal, signal + OWN_DOUBT * effects.spread**2, 1)
+        trust[(values == 0) & (trust > 0.5)] = 1  # among rare sales, a zero must stay one
         plain = effects.removed(values)
         alone = np.where(effects.factor < LEAST_DIVISOR, np.nan, plain)
         result = series.values.copy()
-        result[changed] = np.where(np.isnan(usual), alone, usual + trust * (plain - usual))
+        result[changed] = np.where(np.isnan(usual), alone, trust * plain + (1 - trust) * usual)
         return result

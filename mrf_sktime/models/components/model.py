@@ -111,7 +111,7 @@ class ComponentMethod(Method):
         """Return the candidate to use, and the ranking that led to it."""
 
     def prepare(self, series: SeriesArrays) -> PreparedSeries:
-        return prepare_series(series, self.sp)
+        return prepare_series(series, series.own_periods(self.sp))
 
     def fit(self, series: SeriesArrays) -> Model:
         if count_observed(series.values) < MIN_VALUES and self.is_automatic:
