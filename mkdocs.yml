@@ -4,6 +4,7 @@ nav:
   - Choosing an estimator: index.md
   - The method: method.md
   - Input, limits and errors: input.md
+  - Calendars and time axes: calendar.md
   - Selection and evaluation: evaluation.md
   - Many series: many-series.md
   - Coming from R: from-r.md

@@ -1,6 +1,7 @@
 """Run every benchmark, and write its tables and chart into the manual."""
 
 import accuracy
+import calendars
 import components
 import mixer
 import paper
@@ -11,6 +12,5 @@ from report import Report
 if __name__ == "__main__":
     report = Report(__doc__)
     report.write = True
-    report.run(
-        *accuracy.PARTS, *mixer.PARTS, *speed.PARTS, *paper.PARTS, *components.PARTS, *scale.PARTS
-    )
+    scripts = (accuracy, mixer, calendars, speed, paper, components, scale)
+    report.run(*(part for script in scripts for part in script.PARTS))

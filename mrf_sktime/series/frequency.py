@@ -11,7 +11,7 @@ from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
 from mrf_sktime.series.loose_grid import LooseGrid
-from mrf_sktime.series.openings import find_opening
+from mrf_sktime.series.openings import find_opening, may_hide_an_opening
 from mrf_sktime.series.pattern_grids import date_grid
 from mrf_sktime.series.stamps import refuse_packed_dates, show
 from mrf_sktime.series.time_grids import DateGrid, Grid, IntegerGrid, PeriodGrid
@@ -84,7 +84,9 @@ def _exact_grid(stamps: pd.Index, name: str, absent_is_zero: bool) -> Placement:
         if (opened := _place_on_opening(stamps, name)) is None:
             raise
         return opened
-    opened = _place_on_opening(stamps, name) if regular.n_absent else None
+    if not may_hide_an_opening(regular.grid, len(stamps), regular.n_absent):
+        return regular
+    opened = _place_on_opening(stamps, name)
     if opened is None or opened.grid.opening == regular.grid.opening:
         return regular
     return opened if opened.n_absent < regular.n_absent else regular

@@ -21,6 +21,13 @@ LEAST_PASSES = 2  # a time that was absent once is a gap, unless it is a whole w
 CHANCE = 0.02  # that gaps as frequent as at the open times would leave any time as empty
 
 
+def may_hide_an_opening(grid: Grid, n_stamps: int, n_absent: int) -> bool:
+    """Tell whether enough is absent from a regular grid to close any time in most weeks."""
+    if not n_absent or grid.step_seconds is None:
+        return False
+    return n_absent >= min(n_stamps * grid.step_seconds // WEEK, RECENT_WEEKS) // 2
+
+
 def find_opening(stamps: pd.Index) -> Grid | None:
     """Return the weekly pattern that increasing dates or periods repeat, if it skips any time."""
     if isinstance(stamps, pd.PeriodIndex):

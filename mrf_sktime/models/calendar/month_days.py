@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtrc
 
-from mrf_sktime.utils.arrays import Floats, Integers, median
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, median
 
 DAYS = (*range(1, 31), -1, -2, -3)  # -1 is the last; a day that a month lacks is its last too
 # What happens to a day that is no working day: its name, and NumPy's rule and working week.
@@ -28,7 +28,10 @@ MOST_DAYS = 6  # more than these are the shape of a monthly season, and no peaks
 
 
 def dates_of(month_days: tuple[MonthDay, ...], first_day: int, last_day: int) -> Integers:
-    """Return the dates in each month round some days, with shape (months, month days)."""
+    """Return the dates in each month round some days, with shape (months, month days).
+
+    With no month days, it returns those of all the candidates.
+    """
     months = np.array([first_day, last_day], "datetime64[D]").astype("datetime64[M]").astype(int)
     table = _all_dates(int(months[0]) - 1, int(months[1]) + 1)
     return table[:, [CANDIDATES.index(each) for each in month_days]] if month_days else table
@@ -51,18 +54,20 @@ def find_month_days(daily: Floats, first_day: int) -> tuple[MonthDay, ...]:
         return ()
     changes = daily[7:] - daily[:-7]
     excess = np.minimum(changes[:-7], -changes[7:])  # of day 7, 8 and so on
-    is_known = excess == excess
-    sizes = np.abs(changes[:-7][is_known])
+    known, peaks = np.zeros((2, len(excess) + 1), dtype=bool)  # the last is for dates outside
+    known[:-1] = excess == excess
+    sizes = np.abs(changes[:-7][known[:-1]])
     if not len(sizes):
         return ()
-    # Padding gives the dates outside the series a place.
-    known, peaks = np.zeros((2, len(excess) + 2), dtype=bool)
-    known[1:-1], peaks[1:-1] = is_known, excess > STANDS_OUT * median(sizes) + 1e-9 * sizes.max()
-    places = dates_of((), first_day, first_day + len(daily)) - (first_day + 6)
+    peaks[:-1] = excess > STANDS_OUT * median(sizes) + 1e-9 * sizes.max()
+    places, all_months = _places(first_day + 7, len(excess))
+    # Most series end here, at half the cost.
+    if len(sizes) == len(excess) and not _is_frequent(_count(peaks, places), all_months).any():
+        return ()
     found: list[MonthDay] = []
     while len(found) <= MOST_DAYS:
-        hits, months = (each.take(places, mode="clip").sum(axis=0) for each in (peaks, known))
-        is_frequent = hits >= np.maximum(LEAST_SHARE * months, LEAST_MONTHS)
+        hits, months = _count(peaks, places), _count(known, places)
+        is_frequent = _is_frequent(hits, months)
         if not is_frequent.any():
             return tuple(found)
         elsewhere = (peaks.sum() - hits + 1) / (known.sum() - months + 2)
@@ -71,9 +76,24 @@ def find_month_days(daily: Floats, first_day: int) -> tuple[MonthDay, ...]:
         if chances[best] > CHANCE:
             return tuple(found)
         found.append(CANDIDATES[best])
-        taken = np.clip(places[:, best], 0, len(known) - 1)
-        known[taken] = peaks[taken] = False
+        known[places[:, best]] = peaks[places[:, best]] = False
     return ()
+
+
+@lru_cache(maxsize=256)
+def _places(first_day: int, count: int) -> tuple[Integers, Integers]:
+    """Return each candidate's dates among some days, ``count`` for the others, and their number."""
+    places = dates_of((), first_day, first_day + count) - first_day
+    inside = (places >= 0) & (places < count)
+    return np.where(inside, places, count), inside.sum(axis=0)
+
+
+def _count(marks: Mask, places: Integers) -> Integers:
+    return marks.take(places).sum(axis=0)
+
+
+def _is_frequent(hits: Integers, months: Integers) -> Mask:
+    return hits >= np.maximum(LEAST_SHARE * months, LEAST_MONTHS)
 
 
 def name_of(month_day: MonthDay) -> str:
