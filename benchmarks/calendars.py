@@ -1,5 +1,6 @@
 """What a calendar of holidays gains and costs, and what the local clock gains."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -55,6 +56,7 @@ def errors(windows: list[Window], forecaster: Any, flag: str | None = None) -> p
 def holidays(report: Report) -> None:
     if not report.data or not (report.data / "features/holidays_daily.csv.gz").exists():
         return
+    warnings.filterwarnings("ignore", "y has .* missing values")
     tasks, rows = list(holiday_tasks(report.data)), {}
     for number, (name, windows, code) in enumerate(tasks):
         run, auto = partial(errors, windows), AutoMultiresolutionForecaster
@@ -80,6 +82,7 @@ def holidays(report: Report) -> None:
 def holiday_time(report: Report) -> None:
     if not report.data or not (report.data / "features/holidays_daily.csv.gz").exists():
         return
+    warnings.filterwarnings("ignore", "y has .* missing values")
     rows = {}
     for title, kind in (
         ("automatic", AutoMultiresolutionForecaster),

@@ -15,6 +15,7 @@ from mrf_sktime.forecasting.distribution import DistributionMethods
 from mrf_sktime.forecasting.future_inputs import split_inputs, step_inputs
 from mrf_sktime.forecasting.holiday_setting import read_holidays
 from mrf_sktime.forecasting.horizon import AskedSteps, read_horizon, steps_of
+from mrf_sktime.forecasting.labels import labelled, quantile_columns
 from mrf_sktime.forecasting.prediction import (
     point_forecasts,
     quantile_forecasts,
@@ -271,13 +272,13 @@ class ArrayForecaster(Saveable, DistributionMethods):
         fitted = fitted or self._fitted_panel
         asked = steps_of(fh, fitted.panel)
         values = self._forecasts(fitted, asked, X)
-        return _label(fitted.panel, asked, values[..., None], fitted.panel.container.columns)
+        return labelled(fitted.panel, asked, values[..., None], fitted.panel.container.columns)
 
     def _predict_quantiles(self, fh: ForecastingHorizon, X: Any, alpha: list[float]) -> Any:
         fitted = self._fitted_panel
         panel, asked = fitted.panel, steps_of(fh, fitted.panel)
-        columns = _quantile_columns(list(panel.container.columns), alpha)
-        return _label(panel, asked, self._forecasts(fitted, asked, X, alpha), columns)
+        columns = quantile_columns(list(panel.container.columns), alpha)
+        return labelled(panel, asked, self._forecasts(fitted, asked, X, alpha), columns)
 
     def _answer(self, compute: Callable[[ForecastingHorizon, Any], Any], fh: Any, X: Any) -> Any:
         """Return ``compute(horizon, X)``, and keep the horizon if it was not refused."""
@@ -395,21 +396,3 @@ class ArrayForecaster(Saveable, DistributionMethods):
 
 def _is_empty(y: Any) -> bool:
     return y is None or (hasattr(y, "__len__") and len(y) == 0)
-
-
-def _quantile_columns(variables: list[Any], levels: list[float]) -> pd.MultiIndex:
-    if len(variables) > 1 or not isinstance(variables[0], str | int):
-        return pd.MultiIndex.from_product([variables, levels])
-    # The same without pandas' factorising, which takes longer than the quantiles themselves.
-    distinct, codes = np.unique(levels, return_inverse=True)
-    return pd.MultiIndex([variables, distinct], [0 * codes, codes], verify_integrity=False)
-
-
-def _label(
-    panel: SeriesPanel, asked: AskedSteps, values: Floats, columns: pd.Index
-) -> pd.DataFrame:
-    """Turn values of shape (series, steps, figures) into a row per instance and step."""
-    n_instances, n_steps = asked.steps.shape
-    by_column = values.reshape(n_instances, panel.n_columns, n_steps, -1).swapaxes(1, 2)
-    index = asked.labels(panel)
-    return pd.DataFrame(by_column.reshape(len(index), -1), index, columns)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mrf_sktime.series.containers import has_no_columns
 from mrf_sktime.series.exogenous import ExogenousTable, read_exogenous, require_rows
+from mrf_sktime.series.false_stamps import refuse_misplaced_time
 from mrf_sktime.series.frequency import ZEROS
 from mrf_sktime.series.history import ClosedRows, SeriesHistory
 from mrf_sktime.series.input_notes import InputNotes
@@ -29,6 +30,7 @@ def build_panel(
     table: InputTable, X: Any = None, missing: str = "fill", lenient: bool = False
 ) -> SeriesPanel:
     """Return the table as a panel. With ``lenient``, unreadable series are noted, not refused."""
+    refuse_misplaced_time(table.index, table.rows.name)
     lenient = lenient and (table.rows.instances is not None or table.values.shape[1] > 1)
     exogenous = None if X is None or has_no_columns(X) else read_exogenous(X, lenient=lenient)
     empty = SeriesPanel(

@@ -10,10 +10,11 @@ import pandas as pd
 from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
+from mrf_sktime.series.false_stamps import refuse_packed_dates
 from mrf_sktime.series.loose_grid import LooseGrid
 from mrf_sktime.series.openings import find_opening, may_hide_an_opening
 from mrf_sktime.series.pattern_grids import date_grid
-from mrf_sktime.series.stamps import refuse_packed_dates, show
+from mrf_sktime.series.stamps import show
 from mrf_sktime.series.time_grids import DateGrid, Grid, IntegerGrid, PeriodGrid
 from mrf_sktime.series.uneven_stamps import (
     LEAST_STAMPS,

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.series.containers import InputContainer, as_frame
+from mrf_sktime.series.false_stamps import refuse_key_columns
 from mrf_sktime.series.rows import SortedRows, read_rows
-from mrf_sktime.series.stamps import refuse_misplaced_time, show
+from mrf_sktime.series.stamps import show
 from mrf_sktime.series.values import check_magnitude, read_values
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.limits import MAX_MAGNITUDE
@@ -53,7 +54,7 @@ def read_table(data: Any, name: str = "y", lenient: bool = False) -> InputTable:
     if not frame.columns.is_unique:
         repeated = frame.columns[frame.columns.duplicated()][0]
         raise ValueError(f"{name} has the column {repeated!r} twice; give each its own name")
-    refuse_misplaced_time(frame, name)
+    refuse_key_columns(frame, name)
     lenient = lenient and (frame.index.nlevels > 1 or frame.shape[1] > 1)
     values = read_values(frame, name, lambda row: describe_row(frame.index, row), lenient)
     return InputTable(container, read_rows(frame.index, name), values, frame.index)

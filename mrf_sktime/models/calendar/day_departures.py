@@ -106,7 +106,7 @@ def _mean_square(table: Floats, counts: Integers) -> float:
 def _driver_moves(
     series: SeriesArrays, times: Integers, layout: DayLayout, is_special: Mask
 ) -> Floats:
-    """Return how far each column of X is from its usual value, with shape (rows, slots, columns)."""
+    """Return how far each column of X is from usual, with shape (rows, slots, columns)."""
     assert series.exogenous is not None
     moves = []
     for column in DriverColumns.learn([series]).expand(carry_forward(series.exogenous)).T:
