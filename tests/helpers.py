@@ -108,12 +108,12 @@ def noisy(stamps, values, size=0.03, seed=0):
 def shop(n=210, seed=0, start="2022-01-03"):
     """Daily sales, with a peak on Saturdays and a low on Sundays."""
     days = pd.date_range(start, periods=n)
-    return noisy(days, 100 * WEEKDAYS[days.dayofweek], seed=seed)
+    return noisy(days, 100 * WEEKDAYS[days.day_of_week], seed=seed)
 
 
 def office(stamps, seed=0):
     """A load of 250 from 08:00 to 17:00 on weekdays, and else of 100."""
-    is_open = (stamps.hour >= 8) & (stamps.hour < 17) & (stamps.dayofweek < 5)
+    is_open = (stamps.hour >= 8) & (stamps.hour < 17) & (stamps.day_of_week < 5)
     return noisy(stamps, 100 + 150 * is_open, seed=seed)
 
 

@@ -36,7 +36,7 @@ TEMPLATES = [
 ]
 DAYS = pd.date_range("2021-01-04", periods=200)
 AXES = {
-    "Mon to Sat": DAYS[DAYS.dayofweek < 6],
+    "Mon to Sat": DAYS[DAYS.day_of_week < 6],
     "local hours": pd.date_range("2021-10-28", periods=200, freq="h", tz="Europe/Berlin"),
 }
 FEASTS = dict.fromkeys(DAYS[10::17], "feast")

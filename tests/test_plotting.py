@@ -34,6 +34,14 @@ def test_the_forecast_is_drawn_on_the_given_axes(forecaster):
     assert_allclose(ax.lines[1].get_ydata(), forecaster.predict(7))
 
 
+def test_no_line_is_drawn_through_closed_times():
+    y = Y[Y.index.day_of_week < 5]
+    forecaster = mrf.MultiresolutionForecaster().fit(y[:-11])
+    ax = mrf.plot_forecast(forecaster, 11, actual=y[-11:]).axes[0]
+    for line, values in zip(ax.lines[1:], (forecaster.predict(11), y[-11:]), strict=True):
+        assert_allclose(line.get_ydata(), np.insert(values, [5, 10], np.nan))
+
+
 @pytest.mark.parametrize("regressor", ["linear", "elm"])
 def test_reliance_finds_the_lag_that_matters(regressor):
     y = np.random.default_rng(0).normal(size=1500)

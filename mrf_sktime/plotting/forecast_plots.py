@@ -58,13 +58,15 @@ def plot_forecast(
         max(60, 5 * len(forecast)) if n_history is None else check_integer("n_history", n_history)
     )
     history = fitted.panel.to_frames()[0].iloc[-count:, 0]
-    ax = one_axes(ax)
-    ax.plot(times(history.index), history.to_numpy(), color=INK, linewidth=1.2, label="history")
-    ahead = times(forecast.index)
-    ax.plot(ahead, forecast.to_numpy(), ".-", color=COLOURS[0], markersize=4, label="forecast")
+    ax, stamps = one_axes(ax), forecast.index
+    closes = fitted.panel.histories[0].grid.opening is not None
+    ax.plot(*_line(history, history.index, closes), color=INK, linewidth=1.2, label="history")
+    ax.plot(
+        *_line(forecast, stamps, closes), ".-", color=COLOURS[0], markersize=4, label="forecast"
+    )
     levels = [] if coverage is None else sorted(np.atleast_1d(coverage).tolist())
     if levels:
-        bounds = forecaster.predict_interval(X=X, coverage=levels).to_numpy()
+        ahead, bounds = _line(forecaster.predict_interval(X=X, coverage=levels), stamps, closes)
         for number, level in enumerate(levels):
             lower, upper = bounds[:, 2 * number], bounds[:, 2 * number + 1]
             shade = {"color": COLOURS[0], "alpha": 0.25 / (number + 1), "linewidth": 0}
@@ -72,12 +74,25 @@ def plot_forecast(
     if actual is not None:
         table = read_table(actual, "actual")
         happened = table.to_frame().iloc[:, 0]
-        at = times(happened.index) if table.container.stamped else ahead[: len(happened)]
-        ax.plot(at, happened.to_numpy()[: len(at)], "--", color=COLOURS[1], label="actual")
+        at = happened.index if table.container.stamped else stamps[: len(happened)]
+        ax.plot(
+            *_line(happened.iloc[: len(at)], at, closes), "--", color=COLOURS[1], label="actual"
+        )
     label_time(ax, history.index)
     ax.set_ylabel("value" if history.name == 0 else str(history.name))
     ax.legend(frameon=False, ncols=5, loc="lower left", bbox_to_anchor=(0, 1))
     return ax.figure
+
+
+def _line(values: Any, stamps: Any, closes: bool) -> tuple[Any, Any]:
+    """Return a line's times and values. If the series ``closes``, it breaks at closed times."""
+    at, values = times(stamps), values.to_numpy()
+    if not closes or len(at) < 3:
+        return at, values
+    steps = np.diff(at)
+    breaks = np.flatnonzero(steps > 1.5 * np.sort(steps)[len(steps) // 2]) + 1
+    rows = np.insert(np.arange(len(at)), breaks, breaks)
+    return at[rows], np.insert(values, breaks, np.nan, axis=0)
 
 
 def single_state(forecaster: Any) -> FittedPanel:

@@ -253,10 +253,8 @@ class PanelBuilder:
         if not self.table.container.stamped:
             return old.grid, place_array(known, values)
         positions = self.table.rows.positions(instance, old.grid)
-        gap, limit = (
-            _absent_stamps(old, positions),
-            ZEROS.allowance if self.adds_zeros else MAX_WINDOW,
-        )
+        gap = _absent_stamps(old, positions)
+        limit = ZEROS.allowance if self.adds_zeros else MAX_WINDOW
         check_limit("the number of absent stamps", gap, limit, "check the stamps of y")
         return old.grid, positions
 
@@ -268,6 +266,8 @@ class PanelBuilder:
         last = rows.times[rows.codes[rows.bounds[instance + 1] - 1] :][:1]
         if known is None:
             placed = attempt(rows.place, instance, self.adds_zeros)  # only X may be at fault
+            if isinstance(placed, Exception) and self.adds_zeros:
+                placed = rows.shared_grid(absent_is_zero=True) or placed
             grid = rows.commonest_grid if isinstance(placed, Exception) else placed[0]
             positions = grid.locate(last)[0]
         else:

@@ -17,9 +17,7 @@ PACKED_LAYOUTS = {
 }
 PACKED_YEARS = range(1800, 2200)
 # A last index level with one of these names is time, whatever the other levels hold.
-TIME_NAMES = (
-    r"t|ds|(time|step|period|age|horizon|lag|day|week|month|quarter|year)(s?|points|_(?!id).*)"
-)
+TIME_NAMES = r"t|ds|(time|step|period|age|horizon|lag|day|week|month|quarter|year)(s?|points|_.*)"
 LEAST_DATES = 8  # fewer, beside more integers, are likelier the names of series, such as launches
 PARTS_OF_YEAR = ("week", "month", "quarter")
 

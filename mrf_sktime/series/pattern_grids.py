@@ -227,7 +227,8 @@ class ZonedOpeningGrid(_NearlyWeeklyGrid):
     def locate(self, stamps: pd.Index) -> tuple[Integers, Mask]:
         places = self.week.locate(stamps)[0] - self.anchor
         instants, zero = self._instants(places.min(initial=0), places.max(initial=0))
-        rows = np.searchsorted(instants.values, stamps.values, "right") - 1
+        known, asked = (each.tz_convert(None).to_numpy() for each in (instants, stamps))
+        rows = np.searchsorted(known, asked, "right") - 1
         return rows - zero, instants[rows] == stamps
 
     @property

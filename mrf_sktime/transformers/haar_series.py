@@ -337,6 +337,10 @@ def _doubt(table: InputTable, instance: int, known: list[SeriesHistory]) -> str:
         return "its stamps are not on the time axis of the fitted series"
     if positions[-1] < known[0].first - 1 or positions[0] > 2 * known[0].last - known[0].first + 1:
         return "its stamps are far from those of the fitted series"
+    # A closed stamp and a doubled hour are not stored as they were given.
+    is_stored = table.rows.locate(instance, known[0].grid)[1]
+    is_stored &= ~table.rows.stamps(instance).duplicated(keep=False)
+    positions, values = positions[is_stored], values[is_stored]
     return "" if _agrees(known, positions, values) else "stamps seen in fit now have other values"
 
 

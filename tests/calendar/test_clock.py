@@ -27,7 +27,7 @@ def hours_round(change, before=35, after=9, freq="h"):
 
 def solar(stamps):
     utc = stamps.tz_convert("UTC")
-    clouds = np.random.default_rng(1).uniform(0.5, 1, 400)[utc.dayofyear]
+    clouds = np.random.default_rng(1).uniform(0.5, 1, 400)[utc.day_of_year]
     return noisy(stamps, 100 * clouds * np.maximum(np.cos((utc.hour - 12) / 4), 0), 0.05)
 
 
@@ -106,11 +106,11 @@ def test_each_step_meets_its_own_row_of_X(change):
 @pytest.mark.parametrize("held_out", [60, 200])
 def test_an_opening_pattern_with_the_changing_hour_counts_instants(change, held_out):
     stamps = hours_round(change)
-    y = office(stamps[stamps.dayofweek > 0])
+    y = office(stamps[stamps.day_of_week > 0])
     forecaster = Single().fit(y[:-held_out])
     assert forecaster.predict(held_out).index.equals(y.index[-held_out:])
     assert_allclose(forecaster.predict(held_out), y[-held_out:], rtol=0.25)
-    assert forecaster.predict(stamps[stamps.dayofweek == 0][-1:]).tolist() == [0]
+    assert forecaster.predict(stamps[stamps.day_of_week == 0][-1:]).tolist() == [0]
 
 
 @pytest.mark.parametrize("freq", ["h", "15min"])

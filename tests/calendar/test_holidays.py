@@ -30,7 +30,7 @@ def is_holiday(stamps):
 def calls(end, seed=0, start="2020-01-06"):
     """100 on a working day, and 20 on any day off. A bridge day has 60, and Christmas Eve 40."""
     days = pd.date_range(start, end)
-    is_off = is_holiday(days) | (days.dayofweek > 4)
+    is_off = is_holiday(days) | (days.day_of_week > 4)
     is_bridge = ~is_off & np.roll(is_off, 1) & np.roll(is_off, -1)
     is_eve = (days.month == 12) & (days.day == 24)
     return noisy(days, np.select([is_off, is_eve, is_bridge], [20, 40, 60], 100), seed=seed)
@@ -80,7 +80,7 @@ def test_intervals_widen_on_a_holiday(kind, start):
 
 def test_a_shop_that_closes_on_holidays_sells_nothing():
     y = shop(800, start="2022-01-01")
-    y = y.mask(is_holiday(y.index), 0)[y.index.dayofweek < 6]
+    y = y.mask(is_holiday(y.index), 0)[y.index.day_of_week < 6]
     forecaster = Auto(holidays="DE").fit(y[:"2023-12-17"])
     assert_allclose(forecaster.predict(18), y["2023-12-18":][:18], atol=15)
     assert forecaster.log_
@@ -270,7 +270,7 @@ def test_a_peak_on_a_day_of_the_month_is_found(kind, name):
 
 def test_a_peak_is_found_in_opening_hours():
     t = pd.date_range("2023-01-02", "2023-09-04", freq="h")
-    y = office(t[(t.hour >= 8) & (t.hour < 17) & (t.dayofweek < 5)])
+    y = office(t[(t.hour >= 8) & (t.hour < 17) & (t.day_of_week < 5)])
     y[y.index.normalize().isin(pd.date_range("2023", "2024", freq="BMS"))] *= 1.5
     assert_allclose(Auto().fit(y[:-27]).predict(27), y[-27:], rtol=0.15)
 

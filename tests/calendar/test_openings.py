@@ -18,7 +18,7 @@ from tests.helpers import each_forecaster, noisy, panel, refits, shop, walk
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 WEEK = shop()
-SIX_DAYS = WEEK[WEEK.index.dayofweek < 6]
+SIX_DAYS = WEEK[WEEK.index.day_of_week < 6]
 NEXT_WEEK = pd.date_range("2022-07-31", periods=9)  # from a Sunday to a Monday
 
 
@@ -37,7 +37,7 @@ def random_pattern(rng):
         is_open &= rng.random(is_open.shape[rng.integers(2) :]) < 0.4
         is_open[:, : is_open.shape[1] // 4] = False  # no clock changes by day
         is_open[is_open.any(axis=1).argmax(), -2:] = True
-    return stamps[is_open[stamps.dayofweek, slots]].tz_localize(zone), int(is_open.sum())
+    return stamps[is_open[stamps.day_of_week, slots]].tz_localize(zone), int(is_open.sum())
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -68,9 +68,9 @@ def test_a_shop_without_sunday_rows_skips_them_or_sells_nothing(forecaster):
 
 def test_half_hours_on_weekdays_continue_on_monday_morning():
     t = pd.date_range("2023-01-02", periods=48 * 70, freq="30min")
-    t = t[(t.hour >= 8) & (t.hour < 18) & (t.dayofweek < 5)]
+    t = t[(t.hour >= 8) & (t.hour < 18) & (t.day_of_week < 5)]
     shape = 40 + 60 * np.sin(np.pi * (t.hour + t.minute / 60 - 8) / 10)
-    y = noisy(t, shape * np.array([1.4, 1, 1, 1, 0.8])[t.dayofweek], 0.05)
+    y = noisy(t, shape * np.array([1.4, 1, 1, 1, 0.8])[t.day_of_week], 0.05)
     forecaster = Auto().fit(y[:-100])
     assert forecaster.time_axis_ == "steps of 30min, open Mon to Fri 08:00 to 17:30"
     assert forecaster.sp_ == (20, 100) == Auto(sp=[48, 336]).fit(y).sp_
@@ -85,7 +85,7 @@ def test_half_hours_on_weekdays_continue_on_monday_morning():
     [((1, 3, 5), 7, 3), ((1, 3, 5), 3, 3), ((0, 1, 2, 3, 4), 7, 5), ((0, 1, 2, 3, 4, 5), 4, 4)],
 )
 def test_an_explicit_calendar_week_keeps_its_meaning(weekdays, sp, steps):
-    y = WEEK[WEEK.index.dayofweek.isin(weekdays)]
+    y = WEEK[WEEK.index.day_of_week.isin(weekdays)]
     forecaster, cv = Single("linear", sp=sp, log=False), ExpandingWindowSplitter([1, 4], 80, 20)
     assert forecaster.fit(y).sp_ == (steps,)
     assert_allclose(rolling_origin(forecaster, cv, y).forecasts, refits(forecaster, cv, y))
@@ -152,7 +152,7 @@ def test_a_zero_on_a_closed_day_updates_quietly():
 def test_a_closed_stamp_needs_no_row_of_X(as_array):
     days = pd.date_range("2022-01-03", periods=220)
     X = pd.DataFrame({"x": np.cos(np.arange(220) ** 2)}, days)
-    open_X = X[days.dayofweek < 6]
+    open_X = X[days.day_of_week < 6]
     forecaster = Single().fit(SIX_DAYS + 20 * open_X["x"][:180], open_X)
     asked = forecaster.predict(NEXT_WEEK, X.loc[NEXT_WEEK].to_numpy() if as_array else open_X)
     assert_array_equal(asked, np.insert(forecaster.predict(7, open_X), [0, 6], 0))
@@ -182,11 +182,20 @@ def test_the_transformer_counts_open_steps():
     assert_allclose(dated, HaarMultiresolutionTransformer().fit_transform(SIX_DAYS.to_numpy()))
 
 
+def test_the_transformer_gives_a_rare_sunday_a_row():
+    y = pd.concat([SIX_DAYS, WEEK[["2022-04-10"]]]).sort_index()
+    with pytest.warns(UserWarning, match="usually closed") as caught:
+        features = HaarMultiresolutionTransformer().fit_transform(y)
+    assert len(caught) == 1 and features.index.equals(y.index)
+    expected = HaarMultiresolutionTransformer().fit_transform(SIX_DAYS)
+    assert_allclose(features.loc[SIX_DAYS.index], expected)
+
+
 @pytest.mark.parametrize("kind", [Auto, Single])
 def test_a_frequency_with_holidays_does_not_shift_the_weekdays(kind):
     step = pd.offsets.CustomBusinessDay(calendar=USFederalHolidayCalendar())
     t = pd.date_range("2021-01-01", "2023-07-11", freq=step)
-    y = noisy(t, np.array([160, 110, 100, 95, 70])[t.dayofweek])
+    y = noisy(t, np.array([160, 110, 100, 95, 70])[t.day_of_week])
     forecaster = kind().fit(y[:-20])
     assert (forecaster.predict(20) - y[-20:]).abs().mean(skipna=False) < 4
     assert forecaster.predict(["2023-07-04", "2023-07-08"]).tolist() == [0, 0]
@@ -207,7 +216,7 @@ def test_zeros_take_the_place_of_an_opening_pattern():
     with pytest.raises(ValueError, match='missing="zero"'):
         Single().fit(SALES[SALES > 0])
     for days in (5, 6):
-        y = WEEK.where(WEEK.index.dayofweek < days, 0)[:-2]
+        y = WEEK.where(WEEK.index.day_of_week < days, 0)[:-2]
         assert_series_equal(Auto(missing="zero").fit(y[y > 0]).predict(7), Auto().fit(y).predict(7))
 
 

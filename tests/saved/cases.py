@@ -35,11 +35,11 @@ ODD = panel({"counter": SPARSE.cumsum(), "gap": SHORT.mask(np.arange(60) > 55), 
 WINDOWS, TARGET = mrf.make_lag_windows(SHORT.to_numpy(), 8)
 VOTE = VotingRegressor([(name, ExtraTreeRegressor(max_depth=3)) for name in "ab"])
 CHAOTIC = pd.Series(chaotic(120))
-SIX_DAYS = SHORT[SHORT.index.dayofweek < 6]
+SIX_DAYS = SHORT[SHORT.index.day_of_week < 6]
 HOURS = pd.date_range(end="2021-10-31 01:00", periods=200, freq="h", tz=ZoneInfo("Europe/Berlin"))
 WORKDAYS = pd.bdate_range("2021-01-04", periods=60, freq="C", holidays=["2021-02-15", "2021-03-30"])
 OPEN_HOURS = pd.date_range(end=HOURS[-1], periods=500, freq="h")
-OPEN_HOURS = OPEN_HOURS[OPEN_HOURS.dayofweek > 0]
+OPEN_HOURS = OPEN_HOURS[OPEN_HOURS.day_of_week > 0]
 HALF_MONTHS = pd.DatetimeIndex(pd.date_range("2021", periods=60, freq="SME").to_numpy())
 WINTER = seasonal(440, start="2020-10-11")
 WINTER = WINTER.where(WINTER.index.strftime("%m%d") != "1225", 20)

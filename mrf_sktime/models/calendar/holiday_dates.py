@@ -135,8 +135,8 @@ def _near_countries(code: str) -> list[str]:
     from holidays.registry import COUNTRIES
 
     codes = {each.upper(): names[1] for names in COUNTRIES.values() for each in names[:2]}
+    codes["UK"] = "GB"  # the package takes it, but its registry does not list it
     text = code.upper().replace(" ", "").partition("-")[0]
-    codes["UK"] = "GB"
     near = [each for each in codes if len(text) > 2 and each.startswith(text)]
     near = near or get_close_matches(text, codes, n=len(codes), cutoff=0.5)
     near.sort(key=lambda each: each[0] != text[0])  # a slip is rarely in the first letter
