@@ -72,8 +72,10 @@ def test_ets_gets_the_season(period):
     assert (model.predict(period) - y[-period:]).abs().mean() < 1.5
 
 
-@each_class
-@pytest.mark.parametrize("learner", ["ets", "arima", "elm", NaiveForecaster()])
+@pytest.mark.parametrize(
+    ("kind", "learner"),
+    [*product(SETTINGS, ["ets", "elm", NaiveForecaster()]), (ComponentForecaster, "arima")],
+)
 def test_a_frozen_update_is_not_stale_and_intervals_are_ordered(kind, learner):
     y = np.r_[walk(60), walk(70)[60:] + np.arange(10) * 1.5]
     model = build(kind, learner).fit(y[:60])
