@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.models.calendar.calendar_method import holiday_refusal
-from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar
+from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar, day_number
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.series.panel import SeriesPanel, grid_spans
 from mrf_sktime.utils.seconds import DAY
 
 
@@ -44,10 +44,7 @@ def read_holidays(holidays: Any, panel: SeriesPanel) -> HolidayCalendar | None:
     """Check the argument, and build the one calendar that serves all series of the panel."""
     if holidays is None:
         return None
-    spans: dict[int, tuple[Any, int, int]] = {}  # by identity, since hashing a grid is slow
-    for each in panel.histories:
-        _, first, last = spans.get(id(each.grid), (None, each.first, each.last))
-        spans[id(each.grid)] = each.grid, min(first, each.first), max(last, each.last)
+    spans = grid_spans((each.grid, each.first, each.last + 1) for each in panel.histories)
     refusals = [holiday_refusal(grid) for grid, _, _ in spans.values()]
     if all(refusals):
         raise refusals[0]  # type: ignore[misc]
@@ -55,8 +52,8 @@ def read_holidays(holidays: Any, panel: SeriesPanel) -> HolidayCalendar | None:
         return _from_mapping(holidays)
     times = np.concatenate(
         [
-            grid.local_times(first, last + 1 - first)[[0, -1]]
-            for (grid, first, last), refusal in zip(spans.values(), refusals, strict=True)
+            grid.local_times(first, stop - first)[[0, -1]]
+            for (grid, first, stop), refusal in zip(spans.values(), refusals, strict=True)
             if refusal is None
         ]
     )
@@ -78,7 +75,7 @@ def _from_mapping(holidays: Any) -> HolidayCalendar:
         )
     dates, names = zip(*holidays.items(), strict=True)
     try:
-        days = np.array([_day_of(date) for date in dates], "datetime64[D]").astype(int).tolist()
+        days = [day_number(_day_of(date)) for date in dates]
     except ValueError as error:
         raise ValueError(
             f"holidays has {error}; map dates, or ISO text such as '2021-04-03', to names"

@@ -1,6 +1,6 @@
 """Any number of series with their labels. A single series is a panel of one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -148,13 +148,18 @@ def latest_stamp(histories: Sequence[SeriesHistory]) -> pd.Index:
     return stamps[0] if len(stamps) == 1 else max(stamps, key=lambda index: index[0])
 
 
+def grid_spans(stretches: Iterable[tuple[Grid, int, int]]) -> dict[int, tuple[Grid, int, int]]:
+    """Join stretches (grid, start, stop) into one for each grid, keyed by the grid's ``id``."""
+    spans: dict[int, tuple[Grid, int, int]] = {}  # by identity, since hashing a grid is slow
+    for grid, start, stop in stretches:
+        _, low, high = spans.get(id(grid), (None, start, stop))
+        spans[id(grid)] = grid, min(low, start), max(high, stop)
+    return spans
+
+
 def common_clocks(batch: Sequence[SeriesArrays]) -> list[Integers]:
     """Number the stamps of all series together in time order, and return each series' numbers."""
-    spans: dict[int, tuple[Grid, int, int]] = {}  # by identity, since hashing a grid is slow
-    for series in batch:
-        stop = series.first + len(series.values)
-        _, low, high = spans.get(id(series.axis), (None, series.first, stop))
-        spans[id(series.axis)] = series.axis, min(low, series.first), max(high, stop)
+    spans = grid_spans((each.axis, each.first, each.first + len(each.values)) for each in batch)
     parts = [grid.labels(np.arange(low, high)) for grid, low, high in spans.values()]
     ranks = parts[0].append(parts[1:]).factorize(sort=True)[0]
     by_grid = dict(zip(spans, np.split(ranks, np.cumsum([len(p) for p in parts])), strict=False))

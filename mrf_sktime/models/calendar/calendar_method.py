@@ -14,7 +14,7 @@ from mrf_sktime.models.calendar.calendar_model import CalendarModel, CalendarVie
 from mrf_sktime.models.calendar.day_departures import learn_day_effect
 from mrf_sktime.models.calendar.day_table import DayLayout, DayTable
 from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar
-from mrf_sktime.models.calendar.local_clock import follows_the_sun
+from mrf_sktime.models.calendar.local_clock import follows_the_sun, is_second_pass
 from mrf_sktime.models.calendar.month_days import SEARCHED_DAYS, MonthDay, find_month_days
 from mrf_sktime.models.interface import Method, Model, refit_each, refit_in_batches
 from mrf_sktime.models.preparation import prepare_series
@@ -165,7 +165,7 @@ class CalendarMethod(Method):
         viewed = view.of(series)
         places = view.places(series, len(series.values)) - viewed.first
         # A fold that begins or ends in an hour's second pass is no part of the whole series' view.
-        is_repeat = np.diff(np.maximum.accumulate(places), prepend=-1) == 0
+        is_repeat = is_second_pass(places)
         starts = np.array([past.first for past in pasts]) - series.first
         odd = moves & (
             is_repeat[starts] | is_repeat[folds.ends - 1] | (series.exogenous is not None)

@@ -66,12 +66,13 @@ class CalendarView(NamedTuple):
             for key, numbers in groups.items()
         ]
 
-    def effects(self, series: SeriesArrays, ends: Integers, steps: Integers) -> StepEffects:
-        """Return the effects at some steps after each end, with shape (ends, steps)."""
-        assert self.effect is not None
-        first = int(ends.min())
-        times = series.axis.local_times(series.first + first, int(ends.max() + steps[-1]) - first)
-        return self.effect.at(times[ends[:, None] - first + steps - 1])
+    def effects(self, series: SeriesArrays, offsets: Integers) -> StepEffects | None:
+        """Return the effects at offsets from the first value, in an array of any shape."""
+        if self.effect is None:
+            return None
+        low = int(offsets.min())
+        times = series.axis.local_times(series.first + low, int(offsets.max()) + 1 - low)
+        return self.effect.at(times[offsets - low])
 
 
 def _plain_steps(leads: Integers, steps: Integers) -> PlainSteps:
@@ -112,16 +113,12 @@ class CalendarModel(Model):
             inputs = own.future(None if future is None else future[rows])
             paths = self.plain.forecast_steps(viewed, own_ends, own.steps, inputs)
             forecasts[rows] = paths[:, own.columns]
-        if self.view.effect is None:
-            return forecasts
-        return self.view.effects(series, ends, steps).applied(forecasts)
+        effects = self.view.effects(series, ends[:, None] + steps - 1)
+        return forecasts if effects is None else effects.applied(forecasts)
 
     def next_effects(self, series: SeriesArrays, steps: Integers) -> StepEffects | None:
         """Return the effects at some steps, in any order, after the series' last value."""
-        if self.view.effect is None:
-            return None
-        times = series.axis.local_times(series.first + len(series.values), int(steps.max()))
-        return self.view.effect.at(times[steps - 1])
+        return self.view.effects(series, len(series.values) + steps - 1)
 
     def quantiles(
         self,

@@ -27,7 +27,7 @@ class DayLayout(NamedTuple):
         """Return the layouts that a series may have: a week is stamped with either of its ends."""
         step = int(series.axis.step_seconds)
         if step <= DAY:
-            return [cls(min(step, DAY) if step >= FINEST_SLOT and not DAY % step else _slot(step))]
+            return [cls(FINEST_SLOT if step < FINEST_SLOT else DAY // (DAY // step))]
         span, day = round(step / DAY), int(series.axis.local_times(series.first, 1)[0]) // DAY
         return [cls(DAY, span, day % span), cls(DAY, span, (day + 1) % span)]
 
@@ -42,11 +42,6 @@ class DayLayout(NamedTuple):
         """Return the row and the column of each time."""
         days, seconds = np.divmod(times, DAY)
         return (days - self.shift) // self.span, seconds // self.slot
-
-
-def _slot(step: int) -> int:
-    """Return a column's width for a step that is very short, or does not divide a day."""
-    return FINEST_SLOT if step < FINEST_SLOT else DAY // (DAY // step)
 
 
 class DayTable(NamedTuple):

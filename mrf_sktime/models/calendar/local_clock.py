@@ -4,7 +4,7 @@ import numpy as np
 
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.calendar.day_table import ratio
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.seconds import DAY
 
 COMPARED_DAYS = 14  # on each side of a clock change
@@ -17,6 +17,11 @@ def season_places(series: SeriesArrays, count: int) -> Integers:
     return series.axis.season_positions(series.first, count)
 
 
+def is_second_pass(places: Integers) -> Mask:
+    """Mark the places, counted from 0, that a clock which went back passes again."""
+    return np.diff(np.maximum.accumulate(places), prepend=-1) == 0
+
+
 def on_season_axis(series: SeriesArrays) -> SeriesArrays:
     """Return the series with a gap for each skipped time, and without any second pass of one."""
     places = season_places(series, len(series.values))
@@ -24,7 +29,7 @@ def on_season_axis(series: SeriesArrays) -> SeriesArrays:
     places = places - places[0]
     if (np.diff(places) == 1).all():
         return moved
-    kept = np.flatnonzero(np.diff(np.maximum.accumulate(places), prepend=-1))
+    kept = np.flatnonzero(~is_second_pass(places))
 
     def scattered(table: Floats) -> Floats:
         result = np.full((places.max() + 1, *table.shape[1:]), np.nan)
