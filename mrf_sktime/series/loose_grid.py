@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.series.stamps import wall_seconds
 from mrf_sktime.series.time_grids import Grid
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
@@ -43,7 +44,12 @@ class LooseGrid(Grid):
     def is_closed(self, stamps: pd.Index) -> Mask:
         if self.opening is None:
             return super().is_closed(stamps)
-        return ~self.locate(stamps)[1]
+        # A closed time lies whole steps from an open one; a stamp between steps is a mistake.
+        positions, is_open = self.locate(stamps)
+        step = self.step_seconds
+        assert step is not None
+        late = (wall_seconds(stamps) - wall_seconds(self.labels(positions))) % step
+        return ~is_open & (np.minimum(late, step - late) <= self.tolerance)
 
     @property
     def spacing(self) -> str:

@@ -82,6 +82,22 @@ def test_late_stamps_stand_for_their_round_times(freq, seconds, zone):
         forecaster.update(pd.Series(1.0, exact[[195, 195]] + pd.to_timedelta([0, 1], "ms")), X)
 
 
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+def test_a_late_stamp_is_closed_only_near_a_closed_time(zone):
+    exact = pd.date_range("2023-02-20", "2023-03-24 16:00", freq="bh").tz_localize(zone)
+    late = pd.to_timedelta(np.random.default_rng(0).integers(60, size=len(exact)), "s")
+    forecaster = Single().fit(seasonal(len(exact)).set_axis(exact + late))
+    asked = pd.DatetimeIndex(["2023-03-26 12:00:40", "2023-03-27 09:00:40"], tz=zone)
+    closed, opened = forecaster.predict(asked)
+    assert closed == 0 and opened == forecaster.predict(1).item() != 0
+    for stray in ("2023-03-26 12:30", "2023-03-27 09:30"):
+        stamps = pd.DatetimeIndex([stray], tz=zone)
+        with pytest.raises(ValueError, match="which is off"):
+            forecaster.predict(stamps)
+        with pytest.raises(ValueError, match="which is off"):
+            forecaster.update(pd.Series(1.0, stamps))
+
+
 def test_late_series_share_their_origins():
     hours, rng = pd.date_range("2023", periods=60, freq="h"), np.random.default_rng(0)
     late = [hours + pd.to_timedelta(rng.integers(50, size=60), "s") for _ in range(2)]
