@@ -42,14 +42,15 @@ def is_holiday(stamps: pd.DatetimeIndex, code: str) -> np.ndarray:
 
 
 def errors(windows: list[Window], forecaster: Any, flag: str | None = None) -> pd.DataFrame:
-    """Return each forecast's absolute error, and whether its 80% interval held the value."""
+    """Return the absolute error at each known value, and whether the 80% interval held it."""
     parts = []
     for train, test in windows:
         stamps = train.index.append(test.index)
         X = pd.DataFrame({"holiday": is_holiday(stamps, flag)}, stamps) if flag else None
         error = (forecaster.fit(train, X).predict(len(test), X) - test).abs()
         low, high = forecaster.predict_interval(X=X, coverage=0.8).to_numpy().T
-        parts.append(pd.DataFrame({"error": error, "covered": test.between(low, high)}))
+        scores = pd.DataFrame({"error": error, "covered": test.between(low, high)})
+        parts.append(scores[test.notna()])
     return pd.concat(parts)
 
 
