@@ -12,6 +12,11 @@ from mrf_sktime.series.time_grids import Grid
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 
+def lateness(times: Integers, phase: int | Integers, length: int) -> Integers:
+    """Return how late each time is for the nearest of ``phase + k * length``."""
+    return (times - phase + length // 2) % length - length // 2
+
+
 @saved_as("loose_grid")
 @dataclass(frozen=True)
 class LooseGrid(Grid):
@@ -46,10 +51,10 @@ class LooseGrid(Grid):
             return super().is_closed(stamps)
         # A closed time lies whole steps from an open one; a stamp between steps is a mistake.
         positions, is_open = self.locate(stamps)
-        step = self.step_seconds
-        assert step is not None
-        late = (wall_seconds(stamps) - wall_seconds(self.labels(positions))) % step
-        return ~is_open & (np.minimum(late, step - late) <= self.tolerance)
+        assert self.step_seconds is not None
+        nearest = wall_seconds(self.labels(positions))
+        late = lateness(wall_seconds(stamps), nearest, int(self.step_seconds))
+        return ~is_open & (np.abs(late) <= self.tolerance)
 
     @property
     def spacing(self) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas import offsets
 
-from mrf_sktime.series.loose_grid import LooseGrid
+from mrf_sktime.series.loose_grid import LooseGrid, lateness
 from mrf_sktime.series.pattern_grids import PatternGrid
 from mrf_sktime.series.stamps import wall_seconds
 from mrf_sktime.series.time_grids import DateGrid, Grid
@@ -116,20 +116,15 @@ def rounded_stamps(stamps: pd.DatetimeIndex) -> Iterator[tuple[pd.DatetimeIndex,
         times, length = clock.without_zone(stamps).as_unit("us").asi8, round(step * 1e6)
         turns = np.exp(2j * np.pi * (times % length) / length).mean()
         centre = np.angle(turns) / (2 * np.pi) * step
-        errors = _distances(times, round(centre * 1e6), length) / 1e6
+        errors = lateness(times, round(centre * 1e6), length) / 1e6
         is_lone = np.count_nonzero(errors != np.median(errors)) <= LONE_STAMPS
         share = LONE_SHARE if is_lone else LATE_SHARE
         for unit in (step, *(each for each in ROUND_SECONDS if each < step)):
             phase = round(centre / unit) * unit  # the roundest time that the stamps straddle
             is_straddled = abs(phase - centre) <= 2 * np.abs(errors).max()
-            late = _distances(times, round(phase * 1e6), length)
+            late = lateness(times, round(phase * 1e6), length)
             if is_straddled and np.abs(late).max() <= share * length:
                 plain = pd.to_datetime(times - late, unit="us").as_unit(stamps.unit)
                 if plain.is_unique:
                     yield clock.with_zone(plain), LATE_SHARE * step
                 break
-
-
-def _distances(times: Integers, phase: int, length: int) -> Integers:
-    """Return how late each time is for the nearest of ``phase + k * length``."""
-    return (times - phase + length // 2) % length - length // 2
