@@ -16,6 +16,7 @@ from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.rolling import rolling_origin
 from mrf_sktime.model_selection.selector import DEModelSelector
 from mrf_sktime.plotting.decomposition_plots import plot_decomposition
+from mrf_sktime.plotting.explanation_plots import plot_explanation
 from mrf_sktime.plotting.forecast_plots import plot_forecast
 from mrf_sktime.plotting.reliance_plots import plot_reliance
 from mrf_sktime.plotting.selection_plots import plot_convergence, plot_errors
@@ -59,6 +60,7 @@ __all__ = [
     "plot_convergence",
     "plot_decomposition",
     "plot_errors",
+    "plot_explanation",
     "plot_forecast",
     "plot_reliance",
     "requirements",

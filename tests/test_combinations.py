@@ -21,8 +21,8 @@ from mrf_sktime import MultiresolutionForecaster as Single
 from mrf_sktime import rolling_origin
 from tests.helpers import FORECASTERS, seasonal
 
-# Set the variable to search further than the suite has time for.
-each_seed = pytest.mark.parametrize("seed", range(int(os.environ.get("MRF_SKTIME_SEEDS", 15))))
+# One seed for each template. Set the variable to search further than the suite has time for.
+each_seed = pytest.mark.parametrize("seed", range(int(os.environ.get("MRF_SKTIME_SEEDS", 11))))
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of gaps
 
 TEMPLATES = [

@@ -36,10 +36,15 @@ class SeriesArrays(NamedTuple):
         return self.axis.own_periods(sp) if sp and self.axis is not None else sp
 
     def cut(self, start: int, end: int) -> "SeriesArrays":
-        """Return the part ``start:end``, without leading missing values."""
+        """Return the part ``start:end``, from its first value that has a complete row of X."""
         dropped = 0 if start else self.dropped
-        if np.isnan(self.values[start]):
-            skipped = int(np.isnan(self.values[start:end]).argmin())
+        lacks_inputs = self.exogenous is not None and np.isnan(self.exogenous[start]).any()
+        if lacks_inputs or np.isnan(self.values[start]):
+            missing = np.isnan(self.values[start:end])
+            if self.exogenous is not None:
+                incomplete = missing | np.isnan(self.exogenous[start:end]).any(axis=1)
+                missing = missing if incomplete.all() else incomplete
+            skipped = int(missing.argmin())
             start, dropped = start + skipped, dropped + skipped
         exogenous = None if self.exogenous is None else self.exogenous[start:end]
         return self._replace(
@@ -50,10 +55,13 @@ class SeriesArrays(NamedTuple):
         )
 
     def exogenous_after(self, ends: Integers, horizon: int) -> Floats | None:
-        """Return the exogenous rows from each end on, with shape (ends, horizon, columns)."""
+        """Return the exogenous rows from each end on, with shape (ends, horizon, columns).
+
+        A missing value is taken from the last one before it.
+        """
         if self.exogenous is None:
             return None
-        return self.exogenous.take(ends[:, None] + np.arange(horizon), axis=0, mode="clip")
+        return last_known(self.exogenous, ends[:, None] + np.arange(horizon))
 
 
 class SeriesBatch(list[SeriesArrays]):
@@ -91,9 +99,22 @@ def floor_at_zero(
 
 def carry_forward(values: Floats) -> Floats:
     """Replace each NaN by the last value before it, along the first axis."""
+    if not (missing := np.isnan(values)).any():
+        return values.copy()
     positions = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
-    sources = np.maximum.accumulate(np.where(np.isnan(values), 0, positions), axis=0)
+    sources = np.maximum.accumulate(np.where(missing, 0, positions), axis=0)
     return np.take_along_axis(values, sources, axis=0)
+
+
+def last_known(values: Floats, places: Integers) -> Floats:
+    """Return `carry_forward` of the values at some places, which are clipped to the first axis.
+
+    The whole array is only visited if one of those values is missing.
+    """
+    taken = values.take(places, axis=0, mode="clip")
+    if np.isnan(taken).any():
+        return carry_forward(values).take(places, axis=0, mode="clip")
+    return taken
 
 
 def fill_gaps(values: Floats, period: int = 1, floored: bool = True) -> Floats:

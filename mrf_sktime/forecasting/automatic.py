@@ -31,6 +31,9 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     network, trained once and shipped with the package, weighs them all for each step. The weighted
     mean is the median, and the network places the other quantiles round it.
 
+    The raw columns of ``X`` may have curved, delayed and hourly effects, and mark closures.
+    ``explain`` shows what each adds to a forecast.
+
     A series that was never negative gets no negative forecast, and a running total never falls.
     In-sample predictions come from the anchored member alone, because the others have seen the
     values that they would predict.

@@ -12,6 +12,7 @@ from sktime.utils.validation.forecasting import check_cv
 
 from mrf_sktime.forecasting.attributes import FittedAttribute, RememberedData
 from mrf_sktime.forecasting.distribution import DistributionMethods
+from mrf_sktime.forecasting.explanation import forecast_parts, part_columns
 from mrf_sktime.forecasting.future_inputs import split_inputs, step_inputs
 from mrf_sktime.forecasting.holiday_setting import read_holidays
 from mrf_sktime.forecasting.horizon import AskedSteps, read_horizon, steps_of
@@ -19,6 +20,7 @@ from mrf_sktime.forecasting.labels import labelled, quantile_columns
 from mrf_sktime.forecasting.prediction import (
     point_forecasts,
     quantile_forecasts,
+    warn_of_filled_inputs,
     without_lacking_inputs,
 )
 from mrf_sktime.forecasting.residuals import residuals
@@ -250,18 +252,29 @@ class ArrayForecaster(Saveable, DistributionMethods):
         return self._adopt(fitted.updated(panel, update_params, options))
 
     def _forecasts(
-        self, fitted: FittedPanel, asked: AskedSteps, X: Any, levels: list[float] | None = None
+        self,
+        fitted: FittedPanel,
+        asked: AskedSteps,
+        X: Any,
+        levels: list[float] | None = None,
+        in_parts: bool = False,
     ) -> Floats:
-        """Forecast each instance's steps, with shape (series, steps) or (series, steps, levels)."""
+        """Forecast each instance's steps, with shape (series, steps).
+
+        With ``levels`` or ``in_parts``, a last axis holds the quantiles or the parts.
+        """
         self._check_in_sample(asked.steps, pred_int=levels is not None)
         options, every_step = self._run_options(), not self.get_tag("capability:non_contiguous_X")
         inputs = step_inputs(fitted.panel, X, asked, every_step)
         fitted = without_lacking_inputs(fitted, inputs, options)
         per_series = asked.steps.repeat(fitted.panel.n_columns, axis=0)
+        warn_of_filled_inputs(fitted, per_series, inputs)
         if levels is None:
             values = point_forecasts(fitted, per_series, inputs, options)
         else:
             values = quantile_forecasts(fitted, per_series, inputs, np.array(levels), options)
+        if in_parts:
+            values = forecast_parts(fitted, per_series, inputs, values, options)
         if asked.closed is not None:
             values[asked.closed.repeat(fitted.panel.n_columns, axis=0)] = 0
         return values
@@ -279,6 +292,12 @@ class ArrayForecaster(Saveable, DistributionMethods):
         panel, asked = fitted.panel, steps_of(fh, fitted.panel)
         columns = quantile_columns(list(panel.container.columns), alpha)
         return labelled(panel, asked, self._forecasts(fitted, asked, X, alpha), columns)
+
+    def _explain(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame:
+        fitted = self._fitted_panel
+        asked = steps_of(fh, fitted.panel)
+        parts = self._forecasts(fitted, asked, X, in_parts=True)
+        return labelled(fitted.panel, asked, parts, part_columns(fitted.panel))
 
     def _answer(self, compute: Callable[[ForecastingHorizon, Any], Any], fh: Any, X: Any) -> Any:
         """Return ``compute(horizon, X)``, and keep the horizon if it was not refused."""
@@ -307,6 +326,39 @@ class ArrayForecaster(Saveable, DistributionMethods):
         """
         frame = self._answer(self._predict, fh, X)
         return self._fitted_panel.panel.container.restore(frame)
+
+    def explain(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
+        """Divide the forecast into what the baseline, the calendar and each input contribute.
+
+        An input's part is measured from its reference: zero if that is common, and else its
+        median. It includes the delayed effect of earlier rows. "calendar" is the effect of
+        holidays and of days of the month. "baseline" is the rest, with the level and the seasons.
+
+        Parameters
+        ----------
+        fh, X : optional
+            As in ``predict``.
+
+        Returns
+        -------
+        DataFrame
+            The forecast's rows, and the columns "baseline", "calendar" and those of ``X``, in the
+            units of the series. Each row sums to the forecast. For several columns of ``y``, the
+            columns are (variable, part).
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd
+        >>> from mrf_sktime import MultiresolutionForecaster
+        >>> X = pd.DataFrame({"promotion": np.arange(100) % 11 == 0})
+        >>> y = 50 + 20 * X["promotion"][:98]
+        >>> parts = MultiresolutionForecaster().fit(y, X).explain(fh=2, X=X)
+        >>> parts.round().astype(int)
+            baseline  calendar  promotion
+        98        50         0          0
+        99        50         0         20
+        """
+        return self._answer(self._explain, fh, X)
 
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
         """Fit on ``y`` and forecast ``fh``. Without ``X_pred``, ``X`` must cover the forecast."""

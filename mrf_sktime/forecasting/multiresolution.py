@@ -24,6 +24,9 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     next change. `classic` gives the model exactly as published [1]_. With any other settings,
     a series that was never negative gets no negative forecast.
 
+    With the default regressor, the raw columns of ``X`` may have curved, delayed and hourly
+    effects, and mark closures. ``explain`` shows what each adds to a forecast.
+
     Parameters
     ----------
     regressor : None, {"linear", "mlp", "elm"} or scikit-learn regressor, default=None
@@ -56,7 +59,8 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     strategy : {"recursive", "direct"}, default="recursive"
         Feed forecasts back, or fit one regression per step when it is first needed.
     pooling : {"local", "global"}, default="local"
-        Fit each series alone, or one regressor on all series, each scaled.
+        Fit each series alone, or one regressor on all series, each scaled. With the default
+        regressor, they then also share the effects of ``X``.
     missing : {"fill", "zero", "raise"}, default="fill"
         Fill NaN and absent stamps from earlier values, with a warning, or refuse them. "zero"
         reads absent stamps as zeros, for a table that leaves out the days without sales.

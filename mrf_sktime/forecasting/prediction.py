@@ -1,6 +1,7 @@
 """Points and quantiles from a fitted panel. Any number of threads may ask at once."""
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,9 +12,11 @@ from mrf_sktime.core.quantile_knots import quantiles_at
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
 from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions, warn_of_failures
+from mrf_sktime.models.effects.closures import closed_rows
 from mrf_sktime.models.interface import Method, Model, NaiveModel
 from mrf_sktime.models.intervals import ErrorDistribution, learn_error_distributions
 from mrf_sktime.series.panel import SeriesFault, SeriesPanel, common_clocks
+from mrf_sktime.series.stamps import show_some
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.parallel import attempt, map_batches
 from mrf_sktime.utils.threads import single_threaded
@@ -42,6 +45,33 @@ def without_lacking_inputs(
     warn_of_failures(panel, messages, "got the naive forecast")
     faults = panel.faults | {number: SeriesFault(text) for number, text in messages.items()}
     return replace(fitted, panel=replace(panel, faults=faults))
+
+
+def warn_of_filled_inputs(
+    fitted: FittedPanel, steps: Integers, inputs: Sequence[StepInputs]
+) -> None:
+    """Warn if a step's delayed effect reaches back to a future row of X that was not given."""
+    panel = fitted.panel
+    for number, (model, each) in enumerate(zip(fitted.acting_models, inputs, strict=True)):
+        if each.future is None or model.reaches is None or not np.isnan(each.future).any():
+            continue
+        absent, own = np.isnan(each.future[0]), steps[number][steps[number] > 0] - 1
+        own = np.unique(own[~absent[own].any(axis=1)])  # a closed stamp needs no row
+        rows = np.arange(len(absent))
+        to_next = np.append(own, np.inf)[np.searchsorted(own, rows)] - rows
+        needed = absent & (to_next[:, None] <= model.reaches)
+        if needed.any():
+            assert panel.encoding is not None
+            history = panel.histories[number]
+            stamps = history.grid.labels(history.last + 1 + rows[needed.any(axis=1)])
+            column = panel.encoding.columns[needed.any(axis=0).argmax()]
+            where = "" if panel.is_single else f" in series {panel.key(number)!r}"
+            warnings.warn(
+                f"X[{column!r}] acts with a delay, but is missing for {show_some(stamps)}{where}; "
+                "it is filled from earlier rows. Give X a row for every step up to the last one.",
+                stacklevel=2,
+            )
+            return
 
 
 def point_forecasts(
@@ -84,6 +114,10 @@ def quantile_forecasts(
         quantiles[number] = models[number].quantiles(
             series, steps[number], points[number], levels, around
         )
+        if (future := inputs[number].future) is not None:
+            quantiles[
+                number, closed_rows(future[0, steps[number] - 1], models[number].closures)
+            ] = 0
     return quantiles
 
 
@@ -205,13 +239,23 @@ def _in_sample(
     """
     places = len(stored) + steps - 1
     values = np.where(places < 0, np.nan, carry_forward(stored)[np.maximum(places - 1, 0)])
+    for part, ends, rows in in_sample_batches(model, series, steps, given):
+        values[part] = model.forecast(series, ends, 1, rows)[:, 0]
+    return values
+
+
+def in_sample_batches(
+    model: Model, series: SeriesArrays, steps: Integers, given: Floats | None
+) -> Iterator[tuple[Integers, Integers, Floats | None]]:
+    """Yield the in-sample steps that a model can predict: their places, ends and rows of X."""
     ends = len(series.values) + steps - 1
     usable = np.flatnonzero(ends >= model.warm_up)
-    size = max(1, IN_SAMPLE_CELLS // model.warm_up)
+    reaches = model.reaches
+    of_inputs = 0 if reaches is None else len(reaches) * int(reaches.max())
+    size = max(1, IN_SAMPLE_CELLS // (model.warm_up + of_inputs))
     for start in range(0, len(usable), size):
         part = usable[start : start + size]
         rows = series.exogenous_after(ends[part], 1)
         if rows is not None and given is not None:
             rows = np.where(np.isnan(given[part, None]), rows, given[part, None])
-        values[part] = model.forecast(series, ends[part], 1, rows)[:, 0]
-    return values
+        yield part, ends[part], rows

@@ -10,7 +10,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from mrf_sktime.core.origins import cut_origin
-from mrf_sktime.core.series_arrays import count_observed
+from mrf_sktime.core.series_arrays import count_observed, last_known
 from mrf_sktime.model_selection.splits import BacktestData
 from mrf_sktime.models.interface import Method, NaiveModel, fit_pool
 from mrf_sktime.series.history import SeriesHistory
@@ -150,8 +150,12 @@ def _by_period(frame: pd.DataFrame, period: str) -> pd.DataFrame:
 
 
 def _stretch(history: SeriesHistory, positions: range, numbered: bool) -> SeriesHistory:
-    """Return the history at the positions, with NaN where it has no row."""
+    """Return the history at the positions, with NaN where it has no row.
+
+    A hole in X is filled from earlier rows, since few forecasters take one.
+    """
     offsets = np.array(positions) - history.first
     rows = history.rows.take(offsets, axis=0, mode="clip")
+    rows[:, 1:] = last_known(history.rows[:, 1:], offsets)
     rows[(offsets < 0) | (offsets >= len(history.rows))] = np.nan
     return SeriesHistory(IntegerGrid(0, 1) if numbered else history.grid, positions.start, rows)

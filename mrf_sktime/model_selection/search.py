@@ -16,7 +16,12 @@ from mrf_sktime.core.series_arrays import SeriesArrays, count_observed
 from mrf_sktime.model_selection.evolution import Bounds, Counts, SearchBudget, evolve
 from mrf_sktime.model_selection.scoring import FoldScorer, SeriesFolds, loss_sign
 from mrf_sktime.model_selection.splits import read_folds
+from mrf_sktime.models.calendar.calendar_method import CalendarMethod, fit_in_view, plain_model
+from mrf_sktime.models.calendar.calendar_model import CalendarView
+from mrf_sktime.models.calendar.view_learning import PLAIN_VIEW
 from mrf_sktime.models.components.model import HaarComponentMethod
+from mrf_sktime.models.effects.closures import Closures
+from mrf_sktime.models.effects.what_if import Response
 from mrf_sktime.models.interface import Method, Model, NaiveModel, refit_each
 from mrf_sktime.models.linear_backtest import BoundedStore, LinearBacktest, normal_equations
 from mrf_sktime.models.single_model import MultiresolutionMethod
@@ -90,6 +95,22 @@ class SelectedModel(Model):
     ) -> Floats:
         return self.best.forecast_steps(series, ends, steps, future)
 
+    @property
+    def reaches(self) -> Integers | None:
+        return self.best.reaches
+
+    @property
+    def closures(self) -> Closures:
+        return self.best.closures
+
+    def contributions(
+        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
+    ) -> Floats:
+        return self.best.contributions(series, ends, steps, future)
+
+    def response(self, series: SeriesArrays, column: int, values: Floats) -> Response:
+        return self.best.response(series, column, values)
+
     def report(self) -> dict[str, Any]:
         return {
             **super().report(),
@@ -146,7 +167,7 @@ class SelectionMethod(Method):
     def settled(self, model: Model) -> Method:
         if not isinstance(model, SelectedModel):
             return self.base
-        return with_choice(self.base, **model.best_params).settled(model.best)
+        return with_choice(self.base, **model.best_params).settled(plain_model(model.best))
 
     def fit(self, series: SeriesArrays) -> Model:
         if self.aggregations is None and count_observed(series.values) < MIN_VALUES_TO_SELECT:
@@ -158,7 +179,8 @@ class SelectionMethod(Method):
         spaces = {w: self._bounds(w, shortest) for w in self._aggregations(periods, shortest)}
         size = sum(self.budget.candidates(len(bounds)) for bounds in spaces.values())
         check_limit("the size of the search", size, MAX_SEARCH, "lower popsize or max_iter")
-        scorer_of = partial(CandidateScorer, self, series, tested, BoundedStore())
+        views = self._driver_views(series, folds)
+        scorer_of = partial(CandidateScorer, self, series, tested, views, BoundedStore())
         trials, failures, convergence = self._search(scorer_of, spaces)
         sign = loss_sign(self.scoring)
         ranked = [trial for trial in trials if trial.error is None]
@@ -166,9 +188,20 @@ class SelectionMethod(Method):
             raise failures[0][1]
         winner = min(ranked, key=lambda trial: (sign * trial.score, sum(trial.n_coefficients)))
         scorer = scorer_of(winner.aggregation, spaces[winner.aggregation])
-        best = scorer.candidate(winner.n_coefficients).fit(series)
+        best = scorer.fit(winner.n_coefficients)
         forecasts = scorer.forecasts(winner.n_coefficients)
         return SelectedModel(best, winner, trials, convergence, tested, forecasts, series.first)
+
+    def _driver_views(self, series: SeriesArrays, folds: Folds) -> list[CalendarView]:
+        """Learn the effect of X for each fold, and last for the whole series.
+
+        It is the same for all candidates. A model that takes X itself gets no views.
+        """
+        if series.exogenous is None or not self.base.leaves_drivers:
+            return []
+        count = 0 if self.in_sample else len(folds.ends)
+        pasts = [*(folds.origin(series, fold).past for fold in range(count)), series]
+        return list(map(CalendarMethod(self.base).learn_view, pasts))
 
     def _search(
         self, scorer_of: Callable[[Widths, Bounds], "CandidateScorer"], spaces: dict[Widths, Bounds]
@@ -253,12 +286,13 @@ class CandidateScorer:
         search: SelectionMethod,
         series: SeriesArrays,
         tested: SeriesFolds,
+        views: list[CalendarView],
         modelled: BoundedStore,
         widths: Widths,
         bounds: Bounds,
     ) -> None:
         self.series, self.folds, self.in_sample = series, tested.folds, search.in_sample
-        self.base, self.widths = search.base, widths
+        self.base, self.widths, self.views = search.base, widths, views
         self.score = FoldScorer(search.scoring, [tested])
         self.shared = None
         largest = self.candidate(tuple(high for _, high in bounds))
@@ -274,6 +308,11 @@ class CandidateScorer:
     def candidate(self, counts: Counts) -> Any:
         return with_choice(self.base, self.widths, counts)
 
+    def fit(self, counts: Counts) -> Model:
+        """Fit a candidate to the whole series."""
+        view = self.views[-1] if self.views else PLAIN_VIEW
+        return fit_in_view(self.candidate(counts).fit, view, self.series)
+
     def forecasts(self, counts: Counts) -> Floats:
         """Return a candidate's forecasts, with shape (folds, steps)."""
         method, series, folds = self.candidate(counts), self.series, self.folds
@@ -281,8 +320,15 @@ class CandidateScorer:
             if self.shared:
                 return self.shared.forecasts(method, n_jobs=1)
             if self.in_sample:
-                return method.fit(series).forecast_within(series, folds.ends, folds.steps)
+                return self.fit(counts).forecast_within(series, folds.ends, folds.steps)
+            if self.views:
+                return np.array([self._in_view(method, fold) for fold in range(len(folds.ends))])
             return refit_each(method, series, folds, self.fold_jobs)
+
+    def _in_view(self, method: Method, fold: int) -> Floats:
+        past, future = self.folds.origin(self.series, fold)
+        model = fit_in_view(method.fit, self.views[fold], past)
+        return model.forecast_after(past, self.folds.steps, future)
 
     def __call__(self, counts: Counts) -> float | Exception:
         """Return a candidate's score, or the error that puts it out."""

@@ -15,6 +15,8 @@ import numpy as np
 from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes, carry_forward
+from mrf_sktime.models.effects.closures import Closures
+from mrf_sktime.models.effects.what_if import Response, column_amounts, reference_row
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.parallel import map_batches, map_items
@@ -63,6 +65,35 @@ class Model(ABC):
         """Return the model inside any calendar, and the series as that one sees it."""
         return self, series
 
+    @property
+    def reaches(self) -> Integers | None:
+        """For each column of X, how many earlier rows a step depends on; None without curves."""
+        return None
+
+    @property
+    def closures(self) -> Closures:
+        """The values of X at which the series is zero, and has no error."""
+        return ()
+
+    def contributions(
+        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
+    ) -> Floats:
+        """Like `forecast_steps`, with a last axis: what the calendar and each column of X add."""
+        calendar = np.zeros((len(ends), len(steps), 1))
+        if future is None:
+            return calendar
+        forecast = partial(self.forecast_steps, series, ends, steps)
+        return np.concatenate(
+            [calendar, column_amounts(forecast, future, reference_row(series))], -1
+        )
+
+    def response(self, series: SeriesArrays, column: int, values: Floats) -> Response:
+        """Return how the next value responds to some values of one column of X."""
+        rows = np.tile(reference_row(series), (len(values) + 1, 1))
+        rows[1:, column] = values
+        forecasts = self.forecast(series, np.full(len(rows), len(series.values)), 1, rows[:, None])
+        return Response(forecasts[1:] - forecasts[0])
+
     def quantiles(
         self,
         series: SeriesArrays,
@@ -94,6 +125,16 @@ class Method(ABC):
     @property
     def seeks_month_days(self) -> bool:
         """Whether peaks on a day of the month are sought without being asked for."""
+        return False
+
+    @property
+    def leaves_drivers(self) -> bool:
+        """Whether the effect of X is learned round this method, which then never sees X."""
+        return False
+
+    @property
+    def must_multiply(self) -> bool:
+        """Whether the user asked for the logarithm, so that no effect may be added."""
         return False
 
     @property

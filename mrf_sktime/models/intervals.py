@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 from mrf_sktime.core.origins import interval_ends
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
+from mrf_sktime.models.effects.closures import without_closed
 from mrf_sktime.models.interface import Method, Model, NaiveModel
 from mrf_sktime.models.preparation import prepare_series
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, values_after
@@ -58,6 +59,7 @@ def learn_error_distributions(
     # After a gap at the end, step 1 lies that much further from the last value.
     horizons = [max(horizon + gap, SHAPE_STEPS) for gap in gaps]
     pasts = _past_forecasts(method, horizons, models, batch, clocks)
+    batch = [without_closed(series, m.closures) for series, m in zip(batch, models, strict=True)]
     return [
         _summarise(model, series.values, past, reach).after(gap)
         for model, series, past, reach, gap in zip(

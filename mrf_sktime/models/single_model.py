@@ -20,7 +20,7 @@ from mrf_sktime.core.series_arrays import (
     count_observed,
     floor_at_zero,
 )
-from mrf_sktime.models.effects.drivers import DriverColumns
+from mrf_sktime.models.effects.driver_columns import DriverColumns
 from mrf_sktime.models.interface import Method, Model, NaiveModel
 from mrf_sktime.models.linear_backtest import LinearBacktest, normal_equations
 from mrf_sktime.models.pooling import commonest_periods, pool_order, typical_length
@@ -135,6 +135,14 @@ class MultiresolutionMethod(Method):
         return self.settings.is_robust and self.sp != ()
 
     @property
+    def leaves_drivers(self) -> bool:
+        return self.settings.regressor is None
+
+    @property
+    def must_multiply(self) -> bool:
+        return bool(self.log)
+
+    @property
     def is_automatic(self) -> bool:
         """Whether the user left the size of the model open."""
         return self.aggregation is None and self.n_coefficients is None
@@ -233,7 +241,7 @@ class MultiresolutionMethod(Method):
         if transform.offset != 0 or transform.unit != 1:
             training = training._replace(values=(values - transform.offset) / transform.unit)
         if inputs is not None and exogenous is not None:
-            training = training._replace(inputs=inputs.expand(carry_forward(exogenous)))
+            training = training._replace(inputs=inputs.filled(exogenous))
         return transform, training
 
     def check_length(self, layout: Layout, series: Sequence[Floats]) -> None:

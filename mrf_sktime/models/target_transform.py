@@ -10,7 +10,7 @@ import numpy as np
 from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes, carry_forward, fill_gaps
-from mrf_sktime.models.effects.drivers import DriverEffect, learn_effect
+from mrf_sktime.models.effects.straight_line import StraightLine, learn_line
 from mrf_sktime.models.preparation import PreparedSeries
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, median, windows_before
@@ -35,7 +35,7 @@ class TargetTransform:
     fill_period: int
     reference: float | None  # the logarithm is of value / reference; None for no logarithm
     floor: float  # stands in for a later value that has no logarithm
-    effect: DriverEffect | None = None
+    effect: StraightLine | None = None
     offset: float = 0.0
     unit: float = 1.0
     spikes: Spikes = NO_SPIKES
@@ -192,7 +192,7 @@ def learn_transform(
     modelled = transform.forward(series, 0, len(series.values))
     if series.exogenous is None:
         return transform, TrainingSeries(modelled, observed)
-    transform.effect = learn_effect(modelled, observed, series, periods)
+    transform.effect = learn_line(modelled, observed, series, periods)
     if use_log and log is None:  # the inputs may add to the series rather than multiply it
         plain, training = learn_transform(prepared, False, anchor)
         typical = float(np.exp(np.log(values).mean()))  # turns a relative error into the units

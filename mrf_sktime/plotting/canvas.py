@@ -13,16 +13,23 @@ LINE_STYLES = ("-", "--", "-.", ":")
 INK = "#333333"
 
 
+def new_figure(height: float) -> Any:
+    """Return an empty figure."""
+    pyplot = import_extra("matplotlib.pyplot", "plots", "plotting")
+    return pyplot.figure(figsize=(9, height), layout="constrained")
+
+
+def tidy(ax: Any) -> Any:
+    """Give axes the common look, and return them."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.2)
+    return ax
+
+
 def new_axes(n_panels: int, height: float) -> tuple[Any, Any]:
     """Return a figure with stacked panels."""
-    pyplot = import_extra("matplotlib.pyplot", "plots", "plotting")
-    figure, axes = pyplot.subplots(
-        n_panels, sharex=True, squeeze=False, figsize=(9, height), layout="constrained"
-    )
-    for ax in axes[:, 0]:
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.grid(alpha=0.2)
-    return figure, axes[:, 0]
+    figure = new_figure(height)
+    return figure, list(map(tidy, figure.subplots(n_panels, sharex=True, squeeze=False)[:, 0]))
 
 
 def one_axes(ax: Any, height: float = 4) -> Any:
@@ -35,6 +42,11 @@ def times(index: pd.Index) -> Any:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     return np.asarray(index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index)
+
+
+def value_label(name: Any) -> str:
+    """Return a series' name for an axis. One without a name is stored as 0."""
+    return "value" if name == 0 else str(name)
 
 
 def label_time(ax: Any, index: pd.Index, name: str | None = None) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.state import FittedPanel
-from mrf_sktime.plotting.canvas import COLOURS, INK, label_time, one_axes, times
+from mrf_sktime.plotting.canvas import COLOURS, INK, label_time, one_axes, times, value_label
 from mrf_sktime.series.table import read_table
 from mrf_sktime.utils.checks import check_integer
 
@@ -60,13 +60,13 @@ def plot_forecast(
     history = fitted.panel.to_frames()[0].iloc[-count:, 0]
     ax, stamps = one_axes(ax), forecast.index
     closes = fitted.panel.histories[0].grid.opening is not None
-    ax.plot(*_line(history, history.index, closes), color=INK, linewidth=1.2, label="history")
+    ax.plot(*line_of(history, history.index, closes), color=INK, linewidth=1.2, label="history")
     ax.plot(
-        *_line(forecast, stamps, closes), ".-", color=COLOURS[0], markersize=4, label="forecast"
+        *line_of(forecast, stamps, closes), ".-", color=COLOURS[0], markersize=4, label="forecast"
     )
     levels = [] if coverage is None else sorted(np.atleast_1d(coverage).tolist())
     if levels:
-        ahead, bounds = _line(forecaster.predict_interval(X=X, coverage=levels), stamps, closes)
+        ahead, bounds = line_of(forecaster.predict_interval(X=X, coverage=levels), stamps, closes)
         for number, level in enumerate(levels):
             lower, upper = bounds[:, 2 * number], bounds[:, 2 * number + 1]
             shade = {"color": COLOURS[0], "alpha": 0.25 / (number + 1), "linewidth": 0}
@@ -76,15 +76,15 @@ def plot_forecast(
         happened = table.to_frame().iloc[:, 0]
         at = happened.index if table.container.stamped else stamps[: len(happened)]
         ax.plot(
-            *_line(happened.iloc[: len(at)], at, closes), "--", color=COLOURS[1], label="actual"
+            *line_of(happened.iloc[: len(at)], at, closes), "--", color=COLOURS[1], label="actual"
         )
     label_time(ax, history.index)
-    ax.set_ylabel("value" if history.name == 0 else str(history.name))
+    ax.set_ylabel(value_label(history.name))
     ax.legend(frameon=False, ncols=5, loc="lower left", bbox_to_anchor=(0, 1))
     return ax.figure
 
 
-def _line(values: Any, stamps: Any, closes: bool) -> tuple[Any, Any]:
+def line_of(values: Any, stamps: Any, closes: bool) -> tuple[Any, Any]:
     """Return a line's times and values. If the series ``closes``, it breaks at closed times."""
     at, values = times(stamps), values.to_numpy()
     if not closes or len(at) < 3:

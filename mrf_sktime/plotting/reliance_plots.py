@@ -7,13 +7,17 @@ import pandas as pd
 
 from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.seasons.periods import shortest_period
+from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.horizon import steps_of
+from mrf_sktime.forecasting.state import FittedPanel
+from mrf_sktime.models.interface import Model
 from mrf_sktime.models.mixer.method import MixerModel
-from mrf_sktime.plotting.canvas import INK, one_axes
+from mrf_sktime.plotting.canvas import COLOURS, INK, new_figure, one_axes, tidy
 from mrf_sktime.plotting.forecast_plots import single_state
 from mrf_sktime.utils.arrays import Floats
 
 LEAST_STEPS, NAMED_CANDIDATES = 12, 12
+INPUT_ROWS, SPACING = 9000, 11
 
 
 def plot_reliance(forecaster: Any, *, ax: Any = None) -> Any:
@@ -25,6 +29,9 @@ def plot_reliance(forecaster: Any, *, ax: Any = None) -> Any:
     For a regression it is the scales and lags. A feature's reliance is how far the one-step
     predictions move, in root mean square, when it is held at its mean. For a linear model that is
     its weight times its standard deviation. Features with the same scale and lag are added up.
+
+    With ``X``, bars below show how far each input moves the series: the root mean square of its
+    part in the latest one-step predictions, as a share of the series' standard deviation.
 
     Parameters
     ----------
@@ -46,6 +53,43 @@ def plot_reliance(forecaster: Any, *, ax: Any = None) -> Any:
     'season, period 12'
     """
     fitted = single_state(forecaster)
+    shares = _input_shares(fitted.models[0], fitted.panel.arrays(0))
+    if shares.empty:
+        return _draw_model(forecaster, fitted, ax)
+    heights = [4.5, 0.4 + 0.28 * len(shares)]
+    if ax is None:
+        ax, below = new_figure(sum(heights) + 1).subplots(2, height_ratios=heights)
+        tidy(ax)
+    else:
+        below = ax.inset_axes([0, -0.25 - heights[1] / heights[0], 1, heights[1] / heights[0]])
+    _draw_inputs(shares, tidy(below))
+    return _draw_model(forecaster, fitted, ax)
+
+
+def _input_shares(model: Model, series: SeriesArrays) -> pd.Series:
+    """Return how far each column of X moves the series, in percent; the largest come first."""
+    if series.exogenous is None:
+        return pd.Series(dtype=float)
+    n = len(series.values)
+    ends = np.arange(min(model.warm_up, n - 1), n)[-INPUT_ROWS:]
+    # They are spread out, since each costs a forecast for each column. A prime meets every phase.
+    ends = ends[:: 1 if len(ends) <= INPUT_ROWS // SPACING else SPACING]
+    parts = model.contributions(series, ends, np.array([1]), series.exogenous_after(ends, 1))
+    moves = np.sqrt((parts[:, 0, 1:] ** 2).mean(axis=0))
+    spread = np.nanstd(model.spikes.hide(series).values[-INPUT_ROWS:]) or 1
+    shares = pd.Series(100 * moves / spread, list(map(str, series.encoding.columns)))
+    return shares.sort_values(ascending=False, kind="stable")[:NAMED_CANDIDATES]
+
+
+def _draw_inputs(shares: pd.Series, ax: Any) -> None:
+    bars = ax.barh(range(len(shares)), shares, 0.6, color=COLOURS[1])
+    ax.bar_label(bars, fmt="%.0f%%", padding=3)
+    ax.set_yticks(range(len(shares)), shares.index)
+    ax.set(ylim=(len(shares) - 0.4, -0.6), xlim=(0, 1.12 * shares.max() or 1))
+    ax.set_xlabel("how far each input moves the series, in % of its standard deviation")
+
+
+def _draw_model(forecaster: Any, fitted: FittedPanel, ax: Any) -> Any:
     model, series = fitted.models[0].within(fitted.panel.arrays(0))
     if isinstance(model, MixerModel):
         horizon = (

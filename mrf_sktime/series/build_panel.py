@@ -87,7 +87,7 @@ class PlacedInstance(NamedTuple):
     grid: Grid
     positions: Integers
     rows: Floats
-    covers_start: bool = True  # whether X reaches back to the first value of y
+    spanned: Mask | None = None  # the rows from X's first stamp to its last; None for all
     closed: ClosedRows | None = None  # with the same columns
 
 
@@ -139,12 +139,13 @@ class PanelBuilder:
         known = [panel.histories[number] for number in numbers]
         grid, last = known[0].grid, known[0].last
         positions = np.arange(last + 1, self._table_end(grid, last) + 1)
-        rows = np.zeros((len(positions), self.width))
+        rows, spanned = np.zeros((len(positions), self.width)), None
         if self.exogenous is not None:
             own = panel.instances[place : place + 1]
             partner = self.exogenous.match(own, 1)[0] if self.exogenous.stamped else -1
-            rows = np.hstack([rows, self.exogenous.rows_of(partner, grid).at(positions)])
-        placed = PlacedInstance(grid, positions, rows)
+            inputs = self.exogenous.rows_of(partner, grid)
+            rows, spanned = np.hstack([rows, inputs.at(positions)]), inputs.spans(positions)
+        placed = PlacedInstance(grid, positions, rows, spanned)
         return self._columns(placed, known, numbers[0], lambda column: panel.key(numbers[column]))
 
     def _columns(
@@ -155,16 +156,18 @@ class PanelBuilder:
         key_of: Callable[[int], Any],
     ) -> list[SeriesHistory]:
         """Return a history for each column of y. ``key_of`` names a column's series."""
-        grid, positions, table, covers_start, closed = placed
+        grid, positions, table, spanned, closed = placed
         histories = []
         for column in range(self.width):
             own = slice(None) if self.width == 1 else np.r_[column, self.width : table.shape[1]]
             rows, key = table[:, own], partial(key_of, column)
             old, needed = known[column] if known else None, None
             if self.exogenous is not None:
-                needed = _needs_inputs(old, positions, rows, covers_start)
+                needed, holes = _needed_inputs(old, positions, rows, spanned)
             try:
                 history = self._history(old, grid, positions, rows, needed, key)
+                if needed is not None and holes.any():
+                    self._count_holes(grid, positions[holes], rows[holes, 1:], key)
             except ValueError as error:
                 message = str(self._refuse_or_keep(error, key))
                 history = _join(old, grid, positions, _readable(rows))
@@ -184,7 +187,7 @@ class PanelBuilder:
         """Put an instance's values on its grid, and X beside them."""
         grid, positions = self.place(instance, known, values)
         given, exogenous = self.table.rows, self.exogenous
-        rows, closed, covers_start = values, None, True
+        rows, closed, spanned = values, None, None
         if exogenous is not None and not exogenous.stamped:
             rows = np.hstack([rows, self.unstamped_rows[given.source(instance)]])
         if self.table.container.stamped and (shut := given.closed(instance, grid)) is not None:
@@ -204,13 +207,11 @@ class PanelBuilder:
             positions, rows = with_zeros(positions, rows, self.width, stored, last)
         if exogenous is not None and exogenous.stamped:
             own = exogenous.rows_of(self.partners[instance], grid)
-            first_value = positions[~np.isnan(rows).all(axis=1)][:1]
-            covers_start = bool(len(own.positions) and (own.positions[0] <= first_value).all())
-            rows = np.hstack([rows, own.at(positions)])
+            rows, spanned = np.hstack([rows, own.at(positions)]), own.spans(positions)
             if closed is not None:
                 inputs = exogenous.at_stamps(self.partners[instance], closed.stamps)
                 closed = ClosedRows(closed.stamps, np.hstack([closed.rows, inputs]))
-        return PlacedInstance(grid, positions, rows, covers_start, closed)
+        return PlacedInstance(grid, positions, rows, spanned, closed)
 
     def _table_end(self, grid: Grid, last: int) -> int:
         """Return the position up to which a series that ends at ``last`` sold nothing."""
@@ -319,6 +320,17 @@ class PanelBuilder:
             self._count_gaps(history, start, key)
         return history
 
+    def _count_holes(
+        self, grid: Grid, positions: Integers, inputs: Floats, key: Callable[[], Any]
+    ) -> None:
+        assert self.exogenous is not None
+        column = self.exogenous.encoding.columns[np.isnan(inputs[0]).argmax()]
+
+        def where() -> str:
+            return f"{self._where(grid.labels(positions[:1]), key)}, in column {column!r}"
+
+        self.notes.holes.add(len(positions), where, grid)
+
     def _count_gaps(self, history: SeriesHistory, start: int, key: Callable[[], Any]) -> None:
         leading = max(0, history.first - start)
         gaps = np.isnan(history.values[max(0, start - history.first) :])
@@ -334,17 +346,27 @@ class PanelBuilder:
         self.notes.gaps.add(count, lambda: self._where(grid.labels(first), key), grid)
 
 
-def _needs_inputs(
-    old: SeriesHistory | None, positions: Integers, rows: Floats, covers_start: bool
-) -> Mask:
-    """Mark the rows that need all of X: the new values, from the first that has it on."""
-    needed = ~np.isnan(rows[:, 0])
+def _needed_inputs(
+    old: SeriesHistory | None, positions: Integers, rows: Floats, spanned: Mask | None
+) -> tuple[Mask, Mask]:
+    """Mark the new values that must have all of X, and those where a hole in it is filled.
+
+    An X that begins late, ends early or has no complete row is more likely a mistake than a hole.
+    """
+    is_new, incomplete = ~np.isnan(rows[:, 0]), np.isnan(rows[:, 1:]).any(axis=1)
+    may_lack = ~(np.abs(rows[:, 1:]) > MAX_MAGNITUDE).any(axis=1)
+    if spanned is not None:
+        may_lack &= spanned
     if old is not None:  # a known value has its row already
         stored = old.values.take(positions - old.first, mode="clip")
-        return needed & ((positions > old.last) | (positions < old.first) | np.isnan(stored))
-    if covers_start:  # an X that only begins late is more likely misaligned, and is refused
-        needed[: np.isnan(rows).any(axis=1).argmin()] = False
-    return needed
+        is_new &= (positions > old.last) | (positions < old.first) | np.isnan(stored)
+    if old is None or np.isnan(old.rows[old.first_usable - old.first]).any():
+        usable = is_new & ~incomplete
+        may_lack &= usable.any()
+        if spanned is None or spanned[is_new.argmax()]:  # the fit begins at the first usable row
+            is_new[: usable.argmax()] = False
+    holes = is_new & incomplete & may_lack
+    return is_new & ~holes, holes
 
 
 def _absent_stamps(old: SeriesHistory, positions: Integers) -> int:

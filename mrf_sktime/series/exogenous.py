@@ -16,7 +16,7 @@ from mrf_sktime.series.stamps import show_some
 from mrf_sktime.series.table import InputTable, describe_row
 from mrf_sktime.series.time_grids import Grid
 from mrf_sktime.series.values import check_magnitude, read_column
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.checks import UnreadableError
 from mrf_sktime.utils.limits import MAX_MAGNITUDE
 
@@ -45,6 +45,12 @@ class PlacedRows(NamedTuple):
 
     positions: Integers
     values: Floats
+
+    def spans(self, wanted: Integers) -> Mask:
+        """Mark the positions from the first row to the last."""
+        if not len(self.positions):
+            return np.zeros(len(wanted), dtype=bool)
+        return (wanted >= self.positions[0]) & (wanted <= self.positions[-1])
 
     def at(self, wanted: Integers) -> Floats:
         """Return the rows at some positions, with NaN where there is none."""

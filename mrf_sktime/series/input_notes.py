@@ -28,6 +28,7 @@ class InputNotes:
     gaps: Tally = field(default_factory=Tally)
     doubled: Tally = field(default_factory=Tally)  # stamps that a clock change repeats
     closed: Tally = field(default_factory=Tally)  # values other than zero at closed stamps
+    holes: Tally = field(default_factory=Tally)  # values whose row of X is absent or incomplete
     n_unexplained: int = 0  # the values at the starts of series for which X is incomplete
 
     def warn(self) -> None:
@@ -53,6 +54,13 @@ class InputNotes:
                 f"y has {closed.count:,} values at times when it is usually closed, the first at "
                 f"{closed.first}, and they are set aside. The time axis has {closed.opening}. To "
                 "forecast the closed times too, give them all a row.",
+                stacklevel=2,
+            )
+        if self.holes.count:
+            warnings.warn(
+                f"X has missing values in {self.holes.count:,} of the past rows, first at "
+                f"{self.holes.first}. They are filled from earlier rows, and no effect is learned "
+                "from them. Fill X in to use them too.",
                 stacklevel=2,
             )
         if self.n_unexplained:

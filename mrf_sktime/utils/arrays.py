@@ -21,6 +21,12 @@ def median(values: Floats) -> float:
     return float(parted[middle] + parted[:middle].max()) / 2
 
 
+def ratio(above: Floats | Integers, below: Floats | Integers, otherwise: float = np.nan) -> Floats:
+    """Divide where the denominator is positive."""
+    result = np.full(np.broadcast(above, below).shape, otherwise, dtype=float)
+    return np.divide(above, below, out=result, where=below > 0)
+
+
 def pad_start(values: Floats, count: int) -> Floats:
     """Repeat the first value ``count`` times in front."""
     return np.concatenate([np.full(count, values[0]), values]) if count > 0 else values

@@ -120,7 +120,7 @@ def test_a_fault_in_one_series_X_is_that_series_alone(fault):
     own = {
         "infinity": x.mask(np.arange(123) == 9, np.inf),
         "duplicate": pd.concat([x, x[9:10]]),
-        "absent": x.drop(x.index[9]),
+        "absent": x[9:],
     }
     X = panel({"a": x, "b": own[fault]})
     with reported():

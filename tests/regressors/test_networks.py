@@ -45,7 +45,7 @@ def test_it_learns_a_curved_effect_of_X(network):
         np.abs(
             Forecaster(each, sp=7, random_state=0).fit(y[:600], X[:600]).predict(10, X) - y[600:]
         )
-        for each in (network, None)
+        for each in (network, "linear")
     )
     assert own.mean() < 0.7 * linear.mean()
 

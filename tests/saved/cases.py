@@ -44,6 +44,10 @@ HALF_MONTHS = pd.DatetimeIndex(pd.date_range("2021", periods=60, freq="SME").to_
 WINTER = seasonal(440, start="2020-10-11")
 WINTER = WINTER.where(WINTER.index.strftime("%m%d") != "1225", 20)
 PEAKED = LONG.where(LONG.index.day != 5, 200)
+DRIVERS = X.assign(closed=np.arange(450) % 11 == 0)
+DRIVEN = (LONG + 30 * X["x"].abs() + 9 * X["x"].shift(fill_value=0)).mask(DRIVERS["closed"], 0)[
+    :440
+]
 CV = ExpandingWindowSplitter([1, 2], 50, 4)
 
 
@@ -113,6 +117,16 @@ FORECASTER_CASES = {
         single(holidays={"2021-02-03": "a", "2021-03-04": "b"}), SHORT, X
     ),
     "package_holidays": ForecasterCase(single(holidays=holidays.country_holidays("FR")), WINTER),
+    "drivers": ForecasterCase(single(), DRIVEN, DRIVERS),
+    "global_drivers": ForecasterCase(
+        single(pooling="global"),
+        panel({"a": DRIVEN[:80], "b": 2 * DRIVEN[:200]}),
+        pd.concat({"a": DRIVERS, "b": DRIVERS}),
+    ),
+    "selector_drivers": ForecasterCase(
+        FORECASTERS["selector"].clone().set_params(forecaster=single(), cv=CV), DRIVEN[:60], DRIVERS
+    ),
+    "line": ForecasterCase(single("linear"), DRIVEN[:80], DRIVERS),
     "month_days": ForecasterCase(single(), PEAKED[:-14]),
     "rare_sunday": ForecasterCase(single(), pd.concat([SIX_DAYS, SHORT[13:14]]).sort_index()),
     "closed_mondays": ForecasterCase(single(), seasonal(len(OPEN_HOURS), 24).set_axis(OPEN_HOURS)),

@@ -91,6 +91,20 @@ def test_a_forecaster_saved_in_any_format_refits_and_gives_intervals(version, na
         forecaster.update(case.y, case.X, update_params=True)
 
 
+def test_a_model_saved_in_any_format_keeps_its_straight_line_until_it_is_refitted():
+    forecaster, case = pickle.loads(read(5, "drivers")), CASES["drivers"]
+
+    def bend():
+        low, middle, high = (forecaster.predict(1, case.X.assign(x=x)).item() for x in (-1, 0, 1))
+        return low + high - 2 * middle
+
+    forecaster.update(case.y[:-1], case.X, update_params=False)
+    assert bend() == pytest.approx(0, abs=1e-9)
+    assert_allclose(forecaster.explain(2, case.X).sum(axis=1), forecaster.predict(2, case.X))
+    forecaster.update(case.y[:-1], case.X, update_params=True)
+    assert bend() == pytest.approx(60, rel=0.2)
+
+
 @each_format
 def test_a_file_saved_in_any_format_opens_with_joblib_and_sktime(version):
     path = folder_of(version) / OTHER_WAYS_CASE

@@ -3,27 +3,23 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mrf_sktime.core.origins import Folds
-from mrf_sktime.core.quantile_knots import MEDIAN, SCORES
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, Spikes
+from mrf_sktime.core.series_arrays import SeriesArrays, Spikes
 from mrf_sktime.models.calendar.calendar_model import CalendarModel, CalendarView
-from mrf_sktime.models.calendar.day_departures import learn_day_effect
-from mrf_sktime.models.calendar.day_table import DayLayout, DayTable
 from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar
-from mrf_sktime.models.calendar.local_clock import follows_the_sun, is_second_pass
-from mrf_sktime.models.calendar.month_days import SEARCHED_DAYS, MonthDay, find_month_days
+from mrf_sktime.models.calendar.local_clock import is_second_pass
+from mrf_sktime.models.calendar.view_learning import PLAIN_VIEW, ViewLearner
 from mrf_sktime.models.interface import Method, Model, refit_each, refit_in_batches
-from mrf_sktime.models.preparation import prepare_series
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
-from mrf_sktime.utils.seconds import DAY, WEEK
+from mrf_sktime.utils.seconds import WEEK
 
 LONGEST_HOLIDAY_STEP = 2 * WEEK
-PLAIN_VIEW = CalendarView()
 
 
 def holiday_refusal(axis: Any) -> ValueError | None:
@@ -48,6 +44,7 @@ class CalendarMethod(Method):
 
     plain: Method
     holidays: HolidayCalendar | None = None
+    learns_curves: bool = True  # False only to repeat a model that was saved with a straight line
 
     def __post_init__(self) -> None:
         shared = ("is_pooled", "n_origins", "has_knots")
@@ -61,43 +58,21 @@ class CalendarMethod(Method):
     def fits_each_step(self) -> bool:
         return self.plain.fits_each_step
 
-    def _seeks_month_days(self, series: SeriesArrays) -> bool:
-        if not (self.plain.seeks_month_days or self.holidays) or series.axis is None:
-            return False
-        return (series.axis.step_seconds or np.inf) <= DAY
-
-    def _may_move_clock(self, series: SeriesArrays) -> bool:
-        has_seasons = self.plain.sp != ()  # the published model sees the values as they are
-        return has_seasons and series.axis is not None and series.axis.season_grid is not None
-
-    def _moves_clock(self, series: SeriesArrays) -> bool:
-        if not self._may_move_clock(series) or not series.calendar:
-            return False
-        if series.axis.opening is not None:  # its holidays are skipped, which hides the week
-            periods = series.own_periods(self.plain.sp) or series.calendar
-            return any(period % series.calendar[0] == 0 for period in periods)
-        hidden, _, periods = prepare_series(series, self.plain.sp, min_seasons=0)
-        is_daily = any(period * series.axis.step_seconds % DAY == 0 for period in periods)
-        return is_daily and not follows_the_sun(hidden)
+    @property
+    def _learner(self) -> ViewLearner:
+        return ViewLearner(
+            self.plain, self.holidays, self.learns_curves and self.plain.leaves_drivers
+        )
 
     def learn_view(self, series: SeriesArrays) -> CalendarView:
         if self.holidays and (refusal := holiday_refusal(series.axis)):
             raise refusal
-        if len(series.values) < MIN_VALUES:
-            return PLAIN_VIEW
-        month_days = _month_days(series) if self._seeks_month_days(series) else ()
-        effect = None
-        if self.holidays or month_days:
-            effect = learn_day_effect(series, self.holidays, month_days)
-        moves_clock = self._moves_clock(series)
-        return CalendarView(effect, moves_clock) if effect or moves_clock else PLAIN_VIEW
-
-    def _fit_in_view(self, fit: Callable[[SeriesArrays], Model], series: SeriesArrays) -> Model:
-        view = self.learn_view(series)
-        return fit(series) if view is PLAIN_VIEW else _wrapped(fit(view.of(series)), view, series)
+        if self.plain.must_multiply and (error := self.plain.refusal(series)):
+            raise error  # it names a value of y, and not one that has been adjusted
+        return self._learner.view(series)
 
     def fit(self, series: SeriesArrays) -> Model:
-        return self._fit_in_view(self.plain.fit, series)
+        return fit_in_view(self.plain.fit, self.learn_view(series), series)
 
     def refusal(self, series: SeriesArrays) -> Exception | None:
         return (self.holidays and holiday_refusal(series.axis)) or self.plain.refusal(series)
@@ -109,15 +84,17 @@ class CalendarMethod(Method):
         pools: dict[Any, list[int]] = defaultdict(list)
         for number, series in enumerate(batch):
             pools[series.calendar if series.axis.opening else None].append(number)
-        views = list(map(self.learn_view, batch))
         models: dict[int, Model] = {}
         for numbers in pools.values():
-            fitted = self.plain.fit_together([views[n].of(batch[n]) for n in numbers])
-            models.update(zip(numbers, fitted, strict=True))
-        return [_wrapped(models[n], views[n], series) for n, series in enumerate(batch)]
+            pool = [batch[number] for number in numbers]
+            views = self._learner.pooled_views(pool)
+            fitted = self.plain.fit_together(list(map(CalendarView.of, views, pool)))
+            models.update(zip(numbers, map(_wrapped, fitted, views, pool), strict=True))
+        return [models[number] for number in range(len(batch))]
 
     def join(self, member: Model, series: SeriesArrays) -> Model:
-        return self._fit_in_view(lambda own: self.plain.join(plain_model(member), own), series)
+        join = partial(self.plain.join, plain_model(member))
+        return fit_in_view(join, self.learn_view(series), series)
 
     def forecast_together(
         self,
@@ -127,9 +104,9 @@ class CalendarMethod(Method):
         futures: Sequence[Floats | None],
     ) -> Floats:
         table = _in_views(self.plain.forecast_together, models, batch, steps, futures)
-        for row, model, series in zip(table, models, batch, strict=True):
-            if isinstance(model, CalendarModel) and (effects := model.next_effects(series, steps)):
-                row[:] = effects.applied(row)
+        for row, model, series, future in zip(table, models, batch, futures, strict=True):
+            if isinstance(model, CalendarModel):
+                row[:] = model.next_effects(series, steps, future).applied(row[None])[0]
         return table
 
     def knots_together(
@@ -140,16 +117,17 @@ class CalendarMethod(Method):
         futures: Sequence[Floats | None],
     ) -> Floats:
         table = _in_views(self.plain.knots_together, models, batch, steps, futures)
-        for row, model, series in zip(table, models, batch, strict=True):
-            if isinstance(model, CalendarModel) and (effects := model.next_effects(series, steps)):
-                points, knots = row[:, 0], row[:, 1:]
-                knots[:] = effects.quantiles(points, knots[:, MEDIAN], knots, SCORES)
-                points[:] = effects.applied(points)
+        for row, model, series, future in zip(table, models, batch, futures, strict=True):
+            if isinstance(model, CalendarModel):
+                row[:] = model.next_effects(series, steps, future).on_knots(row)
         return table
 
     def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
-        may_have_effects = self.holidays or self._seeks_month_days(series)
-        if not (may_have_effects or self._may_move_clock(series)):
+        learner = self._learner
+        may_have_effects = (
+            self.holidays or learner.seeks_month_days(series) or learner.takes_drivers(series)
+        )
+        if not (may_have_effects or learner.may_move_clock(series)):
             return self.plain.backtest(series, folds, n_jobs)
         if self.has_knots:
             return refit_in_batches(self, series, folds, n_jobs)
@@ -191,8 +169,10 @@ class CalendarMethod(Method):
 
     def settled(self, model: Model) -> Method:
         settled = self.plain.settled(plain_model(model))
-        is_plain = not (isinstance(model, CalendarModel) or self.is_pooled)
-        return settled if is_plain else replace(self, plain=settled)
+        has_curves = model.reaches is not None
+        if not (isinstance(model, CalendarModel) or has_curves or self.is_pooled):
+            return settled
+        return replace(self, plain=settled, learns_curves=has_curves or model.is_naive)
 
     def for_steps(self, steps: Integers) -> Method:
         plain = self.plain.for_steps(steps)
@@ -201,17 +181,14 @@ class CalendarMethod(Method):
 
 def plain_model(model: Model) -> Model:
     """Return the model within a calendar, or the model itself if it has none."""
-    return model.plain if isinstance(model, CalendarModel) else model
+    return plain_model(model.plain) if isinstance(model, CalendarModel) else model
 
 
-def _month_days(series: SeriesArrays) -> tuple[MonthDay, ...]:
-    values = series.values[-int(SEARCHED_DAYS * DAY / series.axis.step_seconds) :]
-    first = series.first + len(series.values) - len(values)
-    times = series.axis.local_times(first, len(values))
-    if times[-1] - times[0] == (len(values) - 1) * DAY:
-        return find_month_days(values, int(times[0]) // DAY)
-    means, first_day, _, _ = DayTable.of(values, times, DayLayout(DAY))
-    return find_month_days(means[:, 0], first_day)
+def fit_in_view(
+    fit: Callable[[SeriesArrays], Model], view: CalendarView, series: SeriesArrays
+) -> Model:
+    """Fit a plain model to a view of the series, and return the model of the series itself."""
+    return fit(series) if view is PLAIN_VIEW else _wrapped(fit(view.of(series)), view, series)
 
 
 def _wrapped(model: Model, view: CalendarView, series: SeriesArrays) -> Model:
@@ -239,7 +216,9 @@ def _in_views(
         view = model.view if isinstance(model, CalendarModel) else PLAIN_VIEW
         plain, viewed = model.within(series)
         [(_, _, own)] = view.locate(series, viewed, np.array([len(series.values)]), steps)
-        groups[own.steps.tobytes()].append((number, own, plain, viewed, own.future(future)))
+        groups[own.steps.tobytes()].append(
+            (number, own, plain, viewed, own.future(view.left(future)))
+        )
     rows = {}
     for members in groups.values():
         numbers, owns, plains, views, inputs = zip(*members, strict=True)

@@ -1,6 +1,7 @@
-"""A model within its calendar: it sees ordinary days on a regular clock, and knows of no others."""
+"""A model within its known effects: it sees ordinary days with usual X, on a regular clock."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,8 +10,13 @@ from scipy.special import ndtri
 
 from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.series_arrays import SeriesArrays, Spikes
-from mrf_sktime.models.calendar.day_effect import DayEffect, StepEffects
+from mrf_sktime.models.calendar.day_effect import DayEffect
 from mrf_sktime.models.calendar.local_clock import on_season_axis, season_places
+from mrf_sktime.models.effects.closures import Closures
+from mrf_sktime.models.effects.driver_curves import DriverCurves, DriverParts
+from mrf_sktime.models.effects.known_effects import KnownEffects
+from mrf_sktime.models.effects.step_effects import StepEffects
+from mrf_sktime.models.effects.what_if import Response
 from mrf_sktime.models.interface import Model, QuantilesRound
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
@@ -33,14 +39,32 @@ class CalendarView(NamedTuple):
 
     effect: DayEffect | None = None
     moves_clock: bool = False  # whether the series is moved to the axis of its seasons
+    drivers: DriverCurves | None = None  # None leaves any X to the model
 
     def of(self, series: SeriesArrays) -> SeriesArrays:
+        seen, drivers = self.with_drivers(series)
+        values = seen.values
         if self.effect is not None:
-            values = self.effect.ordinary(series)
-            is_lost = np.isnan(values).all()
-            series = series if is_lost else series._replace(values=values)
+            values = self.effect.ordinary(seen, drivers.total if drivers else None)
+        if drivers is not None:
+            values = drivers.removed(values)
+        if values is not series.values and not np.isnan(values).all():
+            series = series._replace(values=values)
+        if self.drivers is not None:
+            series = series._replace(exogenous=None, encoding=None)
         series = on_season_axis(series) if self.moves_clock else series
         return series.cut(0, len(series.values)) if np.isnan(series.values[0]) else series
+
+    def with_drivers(self, series: SeriesArrays) -> tuple[SeriesArrays, DriverParts | None]:
+        """Return the series without its closed values, and what X does at each value."""
+        if not self.drivers or series.exogenous is None or self.drivers.is_empty:
+            return series, None
+        parts = self.drivers.past(series.exogenous, self.places(series, len(series.values)))
+        return series._replace(values=np.where(parts.is_closed, np.nan, series.values)), parts
+
+    def left(self, future: Floats | None) -> Floats | None:
+        """Return the rows of X if they are left to the model."""
+        return future if self.drivers is None else None
 
     def places(self, series: SeriesArrays, count: int) -> Integers:
         """Return the positions in the view of the first values, and of any steps after them."""
@@ -66,13 +90,27 @@ class CalendarView(NamedTuple):
             for key, numbers in groups.items()
         ]
 
-    def effects(self, series: SeriesArrays, offsets: Integers) -> StepEffects | None:
-        """Return the effects at offsets from the first value, in an array of any shape."""
+    def days(self, series: SeriesArrays, offsets: Integers) -> StepEffects | None:
+        """Return the special days' effects at offsets from the first value, in any shape."""
         if self.effect is None:
             return None
         low = int(offsets.min())
         times = series.axis.local_times(series.first + low, int(offsets.max()) + 1 - low)
         return self.effect.at(times[offsets - low])
+
+    def effects(
+        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
+    ) -> KnownEffects:
+        """Return the effects at some steps, in any order, after each end."""
+        days, drivers = self.days(series, ends[:, None] + steps - 1), None
+        if self.drivers and not self.drivers.is_empty:
+            assert series.exogenous is not None and future is not None
+            horizon = int(steps.max())
+            ahead = ends[:, None] + np.arange(horizon)
+            places = self.places(series, int(ahead.max()) + 1)[ahead]
+            every = self.drivers.ahead(series.exogenous, ends, future[:, :horizon], places)
+            drivers = every.at(steps - 1)
+        return KnownEffects(days, drivers, series.values, ends)
 
 
 def _plain_steps(leads: Integers, steps: Integers) -> PlainSteps:
@@ -87,7 +125,7 @@ def _plain_steps(leads: Integers, steps: Integers) -> PlainSteps:
 @saved_as("calendar_model")
 @dataclass(eq=False)
 class CalendarModel(Model):
-    """Forecasts ordinary days with the ``plain`` model, and puts the calendar back."""
+    """Forecasts ordinary days with the ``plain`` model, and puts the calendar and X back."""
 
     plain: Model
     view: CalendarView
@@ -108,17 +146,58 @@ class CalendarModel(Model):
     def forecast_steps(
         self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
     ) -> Floats:
-        viewed, forecasts = self.view.of(series), np.empty((len(ends), len(steps)))
-        for rows, own_ends, own in self.view.locate(series, viewed, ends, steps):
-            inputs = own.future(None if future is None else future[rows])
-            paths = self.plain.forecast_steps(viewed, own_ends, own.steps, inputs)
-            forecasts[rows] = paths[:, own.columns]
-        effects = self.view.effects(series, ends[:, None] + steps - 1)
-        return forecasts if effects is None else effects.applied(forecasts)
+        plain = self._in_view(self.plain.forecast_steps, series, ends, steps, future)
+        return self.view.effects(series, ends, steps, future).applied(plain)
 
-    def next_effects(self, series: SeriesArrays, steps: Integers) -> StepEffects | None:
+    def _in_view(
+        self,
+        run: Callable[[SeriesArrays, Integers, Integers, Floats | None], Floats],
+        series: SeriesArrays,
+        ends: Integers,
+        steps: Integers,
+        future: Floats | None,
+    ) -> Floats:
+        """Return what a method of the plain model gives, with a row for each end and real step."""
+        viewed, future, parts = self.view.of(series), self.view.left(future), []
+        groups = self.view.locate(series, viewed, ends, steps)
+        for rows, own_ends, own in groups:
+            inputs = own.future(None if future is None else future[rows])
+            parts.append(run(viewed, own_ends, own.steps, inputs)[:, own.columns])
+        return np.concatenate(parts)[np.argsort(np.concatenate([rows for rows, _, _ in groups]))]
+
+    def next_effects(
+        self, series: SeriesArrays, steps: Integers, future: Floats | None
+    ) -> KnownEffects:
         """Return the effects at some steps, in any order, after the series' last value."""
-        return self.view.effects(series, len(series.values) + steps - 1)
+        return self.view.effects(series, np.array([len(series.values)]), steps, future)
+
+    def contributions(
+        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
+    ) -> Floats:
+        plain = self._in_view(self.plain.forecast_steps, series, ends, steps, future)
+        effects = self.view.effects(series, ends, steps, future)
+        if self.view.drivers is None:
+            table = self._in_view(self.plain.contributions, series, ends, steps, future)
+        else:
+            table = np.zeros((*plain.shape, 1 + len(self.view.drivers.reaches)))
+        driven = effects.driven(plain)
+        if effects.drivers is not None:
+            table[..., 1:] = np.moveaxis(effects.drivers.amounts(plain, driven), 0, -1)
+        table[..., 0] += effects.applied(plain) - driven
+        return table
+
+    def response(self, series: SeriesArrays, column: int, values: Floats) -> Response:
+        if self.view.drivers is None:
+            return self.plain.response(self.view.of(series), column, values)
+        return self.view.drivers.response(column, values)
+
+    @property
+    def reaches(self) -> Integers | None:
+        return self.plain.reaches if self.view.drivers is None else self.view.drivers.reaches
+
+    @property
+    def closures(self) -> Closures:
+        return self.plain.closures if self.view.drivers is None else self.view.drivers.closures
 
     def quantiles(
         self,
@@ -128,12 +207,13 @@ class CalendarModel(Model):
         levels: Floats,
         around: QuantilesRound,
     ) -> Floats:
-        effects = self.next_effects(series, steps)
-        if effects is None:
+        # Past errors include those of the drivers, but hardly any of special days.
+        days = self.view.days(series, len(series.values) + steps - 1)
+        if days is None:
             return around(points)
-        ordinary = effects.removed(points)
+        ordinary = days.removed(points)
         scores = ndtri(np.clip(levels, 1e-12, 1 - 1e-12))
-        return effects.quantiles(ordinary, ordinary, around(ordinary), scores)
+        return days.quantiles(ordinary, ordinary, around(ordinary), scores)
 
     def report(self) -> dict[str, Any]:
         effect = self.view.effect

@@ -6,12 +6,18 @@ from mrf_sktime.core.linear.robust import robust_slopes
 from mrf_sktime.core.series_arrays import SeriesArrays, Spikes, carry_forward, find_spikes
 from mrf_sktime.models.calendar.day_effect import DayEffect
 from mrf_sktime.models.calendar.day_regression import Departures, regress_days
-from mrf_sktime.models.calendar.day_table import DayLayout, DayTable, ratio, usual_values
+from mrf_sktime.models.calendar.day_table import (
+    DayLayout,
+    DayTable,
+    usual_values,
+    usual_with_drivers,
+)
 from mrf_sktime.models.calendar.holiday_dates import WEEKEND, HolidayCalendar
 from mrf_sktime.models.calendar.month_days import MonthDay
 from mrf_sktime.models.calendar.special_days import SpecialDays
-from mrf_sktime.models.effects.drivers import DriverColumns
-from mrf_sktime.utils.arrays import Floats, Integers, Mask, median
+from mrf_sktime.models.effects.driver_columns import DriverColumns
+from mrf_sktime.models.effects.step_effects import StepEffects
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, median, ratio
 from mrf_sktime.utils.seconds import DAY, weekday_of
 
 DAYS_IN_YEAR, LEARNED_YEARS = 365, 10
@@ -22,16 +28,23 @@ LARGEST_SQUARE = 20  # in medians; an ordinary day that strays further counts as
 
 
 def learn_day_effect(
-    series: SeriesArrays, holidays: HolidayCalendar | None, month_days: tuple[MonthDay, ...]
+    series: SeriesArrays,
+    holidays: HolidayCalendar | None,
+    month_days: tuple[MonthDay, ...],
+    drivers: StepEffects | None = None,
 ) -> DayEffect | None:
-    """Return the effect of the holidays and some days of the month; None if it cannot have any."""
+    """Return the effect of the holidays and some days of the month; None if it cannot have any.
+
+    ``drivers`` is the effect of X at each value. Without it, straight lines stand in for that.
+    """
     spikes, n = find_spikes(series), len(series.values)
     kept = int(LEARNED_YEARS * DAYS_IN_YEAR * DAY / series.axis.step_seconds)
     series = spikes.hide(series).cut(max(0, n - kept), n)
     if not (np.diff(carry_forward(series.values)) < 0).any():  # a running total must not fall
         return None
     fits = [
-        _fit(series, layout, holidays, month_days, spikes) for layout in DayLayout.options(series)
+        _fit(series, layout, holidays, month_days, spikes, drivers)
+        for layout in DayLayout.options(series)
     ]
     return max(filter(None, fits), key=lambda fit: fit[0], default=(0, None))[1]
 
@@ -42,6 +55,7 @@ def _fit(
     holidays: HolidayCalendar | None,
     month_days: tuple[MonthDay, ...],
     spikes: Spikes,
+    drivers: StepEffects | None,
 ) -> tuple[float, DayEffect] | None:
     """Return the log evidence for the effect in one layout, and that effect."""
     values = series.values
@@ -49,7 +63,12 @@ def _fit(
     means, first, _, _ = DayTable.of(values, times, layout)
     days = SpecialDays.within(range(first, first + len(means)), layout, holidays, month_days)
     is_special, kinds = days.find(first, len(means))
-    earlier, usual = usual_values(means, is_special, layout.span)
+    if drivers is None:
+        earlier, usual = usual_values(means, is_special, layout.span)
+    else:
+        own = drivers.at(slice(-len(values), None))
+        earlier, usual = usual_with_drivers(values, times, layout, is_special, own)
+        usual = usual if np.fmin.reduce(values) < 0 else np.maximum(usual, 0)
     known = ~np.isnan(usual + means)
     usual = np.where(known, usual, 0)
     unit = float(np.nanstd(values)) or 1.0 if np.fmin.reduce(values) < 0 else None
@@ -58,7 +77,7 @@ def _fit(
     is_ordinary = ~is_special & (counts > 0)
     if np.count_nonzero(is_ordinary) < LEAST_ORDINARY_ROWS:
         return None
-    if series.exogenous is not None:
+    if series.exogenous is not None and drivers is None:
         moves = _driver_moves(series, times, layout, is_special)
         usual = _with_drivers(usual, means, moves, known & is_ordinary[:, None], not unit)
     observed = np.where(known, means - usual, 0) * scale
@@ -109,7 +128,7 @@ def _driver_moves(
     """Return how far each column of X is from usual, with shape (rows, slots, columns)."""
     assert series.exogenous is not None
     moves = []
-    for column in DriverColumns.learn([series]).expand(carry_forward(series.exogenous)).T:
+    for column in DriverColumns.learn([series]).filled(series.exogenous).T:
         means = DayTable.of(column, times, layout).means
         move = np.nan_to_num(means - usual_values(means, is_special, layout.span)[1])
         moves.append(np.where(np.abs(move) > 1e-9 * np.abs(column).max(), move, 0))

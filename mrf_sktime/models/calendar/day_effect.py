@@ -1,59 +1,21 @@
 """The effect of special days: how it is taken out of the past, and put into a forecast."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from mrf_sktime.core.series_arrays import SeriesArrays, Spikes
-from mrf_sktime.models.calendar.day_table import DayTable, ratio, usual_values
+from mrf_sktime.models.calendar.day_table import DayTable, usual_values, usual_with_drivers
 from mrf_sktime.models.calendar.special_days import SpecialDays
+from mrf_sktime.models.effects.step_effects import LEAST_DIVISOR, StepEffects
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
 from mrf_sktime.utils.seconds import weekday_of
 
 # A closed day keeps this share, so that the ordinary forecast can be recovered from its own.
 LEAST_FACTOR = 1e-6
 TUESDAY = 1  # a working day in every country
 OWN_DOUBT = 0.3  # a past day's share of the variance of a future one, which it has helped to fit
-LEAST_DIVISOR = 0.3  # a day that is lowered further says too little of the ordinary level
-
-
-class StepEffects(NamedTuple):
-    """For each of some values: ``value = shift + factor * ordinary``, give or take ``spread``."""
-
-    shift: Floats
-    factor: Floats
-    spread: Floats  # a standard deviation; a share of the ordinary value if the effect multiplies
-    multiplies: bool
-
-    def applied(self, ordinary: Floats) -> Floats:
-        return self.shift + self.factor * ordinary
-
-    def removed(self, values: Floats) -> Floats:
-        return (values - self.shift) / self.factor
-
-    def quantiles(
-        self, points: Floats, centres: Floats, quantiles: Floats, scores: Floats
-    ) -> Floats:
-        """Return the quantiles of an ordinary day, with shape (steps, levels), for these steps.
-
-        ``centres`` are the ordinary medians, and ``scores`` the levels as normal scores. The doubt
-        about the effect adds to the ordinary one, which a quiet day does not lessen.
-        """
-        special = np.flatnonzero(self.spread)
-        distances = (quantiles - centres[:, None])[special] * np.maximum(
-            self.factor[special, None], 1
-        )
-        doubts = (self.spread * (np.abs(points) if self.multiplies else 1))[special, None] * scores
-        moved = self.applied(centres)[special, None] + np.sign(scores) * np.hypot(distances, doubts)
-        result = quantiles.copy()
-        result[special] = (
-            np.where(quantiles[special] >= 0, np.maximum(moved, 0), moved)
-            if self.multiplies
-            else moved
-        )
-        return result
 
 
 @saved_as("day_effect")
@@ -108,20 +70,25 @@ class DayEffect:
             for name, total in totals.items()
         }
 
-    def ordinary(self, series: SeriesArrays) -> Floats:
+    def ordinary(self, series: SeriesArrays, drivers: StepEffects | None = None) -> Floats:
         """Return the values as they would have been without special days, using none that is later.
 
         Taking the effect out leaves its error, which would echo a week later. So a value moves
-        towards what was usual before it, the more so the less certain the effect is.
+        towards what was usual before it, the more so the less certain the effect is. The effect
+        of any ``drivers`` stays in.
         """
         values = self.spikes.hide(series).values
         times = series.axis.local_times(series.first, len(values))
         means, first, rows, slots = DayTable.of(values, times, self.days.layout)
         is_special, kinds = self.days.find(first, len(means))
+        if drivers is None:
+            usual = usual_values(means, is_special, self.days.layout.span)[0]
+        else:
+            usual = usual_with_drivers(values, times, self.days.layout, is_special, drivers)[0]
         changed = np.flatnonzero(is_special[rows] & ~np.isnan(values))
         rows, slots, values = rows[changed], slots[changed], values[changed]
         effects = self._in_cells(first, is_special, kinds, rows, slots)
-        usual = usual_values(means, is_special, self.days.layout.span)[0][rows, slots]
+        usual = usual[rows, slots]
         signal = (effects.factor * self.noise * (self.unit or 1)) ** 2
         trust = ratio(signal, signal + OWN_DOUBT * effects.spread**2, 1)
         trust[(values == 0) & (trust > 0.5)] = 1  # among rare sales, a zero must stay one

@@ -12,9 +12,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.special import expit
 
-from mrf_sktime.models.calendar.day_table import ratio
 from mrf_sktime.models.calendar.special_days import BESIDE_NAMED, FEAST, MONTH_DAY, N_CLASSES
-from mrf_sktime.utils.arrays import TINY, Floats, Integers
+from mrf_sktime.utils.arrays import TINY, Floats, Integers, ratio
 
 # All these values were chosen across many series, not for any one. The tables go by group.
 # Before any data, a holiday may well be like a day off, and the other kinds less so.

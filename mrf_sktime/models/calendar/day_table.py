@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.models.effects.step_effects import StepEffects
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
 from mrf_sktime.utils.seconds import DAY, MINUTE
 
 FINEST_SLOT = 15 * MINUTE
@@ -62,10 +63,16 @@ class DayTable(NamedTuple):
         return cls(means.reshape(-1, layout.n_slots), first_row, rows, slots)
 
 
-def ratio(above: Floats | Integers, below: Floats | Integers, otherwise: float = np.nan) -> Floats:
-    """Divide where the denominator is positive."""
-    result = np.full(np.broadcast(above, below).shape, otherwise, dtype=float)
-    return np.divide(above, below, out=result, where=below > 0)
+def usual_with_drivers(
+    values: Floats, times: Integers, layout: DayLayout, is_special: Mask, drivers: StepEffects
+) -> tuple[Floats, Floats]:
+    """Like `usual_values`, but the other weeks are compared as if they had this week's X."""
+    free, shift, factor = (
+        DayTable.of(each, times, layout).means
+        for each in (drivers.removed(values), drivers.shift, drivers.factor)
+    )
+    earlier, around = usual_values(free, is_special, layout.span)
+    return shift + factor * earlier, shift + factor * around
 
 
 def usual_values(means: Floats, is_special: Mask, span: int) -> tuple[Floats, Floats]:

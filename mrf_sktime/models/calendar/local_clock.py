@@ -3,8 +3,7 @@
 import numpy as np
 
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.calendar.day_table import ratio
-from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
 from mrf_sktime.utils.seconds import DAY
 
 COMPARED_DAYS = 14  # on each side of a clock change

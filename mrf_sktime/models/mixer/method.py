@@ -98,6 +98,10 @@ class MixerMethod(Method):
     def seeks_month_days(self) -> bool:
         return self.sp != ()
 
+    @property
+    def leaves_drivers(self) -> bool:
+        return True
+
     def fit(self, series: SeriesArrays) -> Model:
         blend = BlendMethod(self.sp).fit(series)
         if not isinstance(blend, BlendModel):

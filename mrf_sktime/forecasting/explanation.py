@@ -1,0 +1,78 @@
+"""``explain``: a forecast as the sum of a baseline, the calendar and each column of X."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.forecasting.future_inputs import StepInputs
+from mrf_sktime.forecasting.prediction import in_sample_batches
+from mrf_sktime.forecasting.state import FittedPanel, RunOptions
+from mrf_sktime.models.interface import Model
+from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.parallel import attempt, map_items
+
+
+def part_names(panel: SeriesPanel) -> list[Any]:
+    """Name the parts. A column of X whose name is taken gets underscores added."""
+    inputs = () if panel.encoding is None else panel.encoding.columns
+    names = ["baseline", "calendar"]
+    for name in inputs:
+        if name in names:
+            while name in names or name in inputs:
+                name += "_"
+        names.append(name)
+    return names
+
+
+def part_columns(panel: SeriesPanel) -> pd.Index:
+    """Return a column for each part, and for several columns of y one for each of those too."""
+    names = pd.Index(part_names(panel), tupleize_cols=False)
+    if panel.n_columns == 1:
+        return names
+    variables = pd.Index(list(panel.container.columns), tupleize_cols=False)
+    return pd.MultiIndex.from_product([variables, names])
+
+
+def forecast_parts(
+    fitted: FittedPanel,
+    steps: Integers,
+    inputs: Sequence[StepInputs],
+    points: Floats,
+    options: RunOptions,
+) -> Floats:
+    """Divide the ``points``, of shape (series, steps), into their parts on a new last axis."""
+    n_parts = len(part_names(fitted.panel))
+    jobs = [
+        partial(_contributions, n_parts - 1, *item)
+        for item in zip(fitted.acting_models, fitted.panel.all_arrays(), steps, inputs, strict=True)
+    ]
+    parts = np.zeros((*points.shape, n_parts))
+    n_jobs = options.n_jobs if fitted.method.is_slow else 1
+    for number, outcome in enumerate(map_items(attempt, jobs, n_jobs)):
+        if not isinstance(outcome, Exception):
+            parts[number, :, 1:] = outcome
+        elif not options.lenient:  # else its forecast is the naive one, which is all baseline
+            raise fitted.panel.blame(number, outcome)
+    parts[..., 0] = points - parts.sum(axis=-1)
+    return parts
+
+
+def _contributions(
+    width: int, model: Model, series: SeriesArrays, steps: Integers, inputs: StepInputs
+) -> Floats:
+    """Return what the calendar and each column add at some steps, with shape (steps, width)."""
+    table, is_ahead = np.zeros((len(steps), width)), steps > 0
+    if is_ahead.any():
+        ahead, places = np.unique(steps[is_ahead], return_inverse=True)
+        end = np.array([len(series.values)])
+        future = None if inputs.future is None else inputs.future[:, : ahead[-1]]
+        table[is_ahead] = model.contributions(series, end, ahead, future)[0, places]
+    past = np.flatnonzero(~is_ahead)
+    for part, ends, rows in in_sample_batches(model, series, steps[past], inputs.past):
+        table[past[part]] = model.contributions(series, ends, np.array([1]), rows)[:, 0]
+    return table

@@ -1,0 +1,134 @@
+"""Learning what is taken out of a series: special days and drivers, each allowing for the other.
+
+A first fit of the holidays frees the drivers from them. The special days are then fitted to what
+the drivers leave, so a hot holiday is not taken for a busy one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrf_sktime.core.seasons.periods import shortest_period
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed
+from mrf_sktime.models.calendar.calendar_model import CalendarView
+from mrf_sktime.models.calendar.day_departures import learn_day_effect
+from mrf_sktime.models.calendar.day_table import DayLayout, DayTable
+from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar
+from mrf_sktime.models.calendar.local_clock import follows_the_sun
+from mrf_sktime.models.calendar.month_days import SEARCHED_DAYS, MonthDay, find_month_days
+from mrf_sktime.models.effects.closures import Closures, find_closures, without_closed
+from mrf_sktime.models.effects.driver_curves import DriverCurves
+from mrf_sktime.models.effects.driver_learning import learn_curves, learn_pooled_curves
+from mrf_sktime.models.effects.step_effects import LEAST_DIVISOR
+from mrf_sktime.models.interface import Method
+from mrf_sktime.models.pooling import commonest_periods, pool_order
+from mrf_sktime.models.preparation import PreparedSeries, prepare_series
+from mrf_sktime.utils.seconds import DAY
+
+PLAIN_VIEW = CalendarView()
+
+
+@dataclass(frozen=True, eq=False)
+class ViewLearner:
+    """Learns the views in which a method sees its series."""
+
+    plain: Method
+    holidays: HolidayCalendar | None
+    with_drivers: bool  # whether X is taken out too, or left to the method
+
+    def seeks_month_days(self, series: SeriesArrays) -> bool:
+        if not (self.plain.seeks_month_days or self.holidays) or series.axis is None:
+            return False
+        return (series.axis.step_seconds or np.inf) <= DAY
+
+    def may_move_clock(self, series: SeriesArrays) -> bool:
+        has_seasons = self.plain.sp != ()  # the published model sees the values as they are
+        return has_seasons and series.axis is not None and series.axis.season_grid is not None
+
+    def takes_drivers(self, series: SeriesArrays) -> bool:
+        return self.with_drivers and series.exogenous is not None
+
+    def view(self, series: SeriesArrays) -> CalendarView:
+        """Return the view of a series that is fitted alone."""
+        if not self.takes_drivers(series):
+            return self._with_days(series, self._moves_clock(series), None)
+        closures = find_closures([series])
+        moves_clock = self._moves_clock(without_closed(series, closures))
+        prepared = self._for_drivers(series, closures, moves_clock)
+        curves = learn_curves(prepared.series, prepared.periods, self._multiplies, closures)
+        return self._with_days(series, moves_clock, curves)
+
+    def pooled_views(self, batch: Sequence[SeriesArrays]) -> list[CalendarView]:
+        """Return the views of a pool, whose series share what X does."""
+        if not self.takes_drivers(batch[0]):
+            return list(map(self.view, batch))
+        shared = find_closures(batch)
+        closures = [find_closures([series], expected=shared) for series in batch]
+        moves = list(map(self._moves_clock, map(without_closed, batch, closures)))
+        prepared = list(map(self._for_drivers, batch, closures, moves))
+        hidden = [each.series for each in prepared]
+        periods_of = {id(each.series): each.periods for each in prepared}
+        ordered = [hidden[number] for number in pool_order(hidden)]
+        periods = commonest_periods(ordered, lambda series: periods_of[id(series)])
+        curves = learn_pooled_curves(hidden, periods, self._multiplies, closures)
+        return list(map(self._with_days, batch, moves, curves))
+
+    @property
+    def _multiplies(self) -> bool | None:
+        return self.plain.must_multiply or None
+
+    def _moves_clock(self, series: SeriesArrays) -> bool:
+        if len(series.values) < MIN_VALUES or not (self.may_move_clock(series) and series.calendar):
+            return False
+        if series.axis.opening is not None:  # its holidays are skipped, which hides the week
+            periods = series.own_periods(self.plain.sp) or series.calendar
+            return any(period % series.calendar[0] == 0 for period in periods)
+        hidden, _, periods = prepare_series(series, self.plain.sp, min_seasons=0)
+        is_daily = any(period * series.axis.step_seconds % DAY == 0 for period in periods)
+        return is_daily and not follows_the_sun(hidden)
+
+    def _for_drivers(
+        self, series: SeriesArrays, closures: Closures, moves_clock: bool
+    ) -> PreparedSeries:
+        """Return the series without closures, spikes and holidays, on the axis of its seasons."""
+        series = without_closed(series, closures)
+        is_long = count_observed(series.values) >= MIN_VALUES
+        if self.holidays and is_long and (days := learn_day_effect(series, self.holidays, ())):
+            effects = days.at(series.axis.local_times(series.first, len(series.values)))
+            values = effects.removed(series.values)
+            values[effects.factor < LEAST_DIVISOR] = np.nan
+            series = series._replace(values=values) if count_observed(values) else series
+        series = CalendarView(moves_clock=moves_clock).of(series)
+        prepared = prepare_series(series, series.own_periods(self.plain.sp), min_seasons=0)
+        # A slow cycle that was found in the values may be the weather's, and is no day.
+        is_slow = series.calendar and shortest_period(prepared.periods) > 2 * series.calendar[0]
+        if is_slow and self.plain.sp is None:
+            return prepared._replace(periods=series.calendar)
+        return prepared
+
+    def _with_days(
+        self, series: SeriesArrays, moves_clock: bool, curves: DriverCurves | None
+    ) -> CalendarView:
+        """Complete a view with the effect of any special days."""
+        view, effect = CalendarView(None, moves_clock, curves), None
+        is_long = len(series.values) >= MIN_VALUES
+        month_days = _month_days(series) if is_long and self.seeks_month_days(series) else ()
+        if is_long and (self.holidays or month_days):
+            series, drivers = view.with_drivers(series)
+            if drivers and month_days:  # a monthly promotion is no peak of its day
+                month_days = _month_days(series._replace(values=drivers.removed(series.values)))
+            if self.holidays or month_days:
+                total = drivers.total if drivers else None
+                effect = learn_day_effect(series, self.holidays, month_days, total)
+        return view._replace(effect=effect) if effect or moves_clock or curves else PLAIN_VIEW
+
+
+def _month_days(series: SeriesArrays) -> tuple[MonthDay, ...]:
+    values = series.values[-int(SEARCHED_DAYS * DAY / series.axis.step_seconds) :]
+    first = series.first + len(series.values) - len(values)
+    times = series.axis.local_times(first, len(values))
+    if times[-1] - times[0] == (len(values) - 1) * DAY:
+        return find_month_days(values, int(times[0]) // DAY)
+    means, first_day, _, _ = DayTable.of(values, times, DayLayout(DAY))
+    return find_month_days(means[:, 0], first_day)
