@@ -5,6 +5,7 @@ nav:
   - The method: method.md
   - Input, limits and errors: input.md
   - Calendars and time axes: calendar.md
+  - Weather, prices and closures: drivers.md
   - Selection and evaluation: evaluation.md
   - Many series: many-series.md
   - Coming from R: from-r.md

@@ -2,14 +2,13 @@
 
 import warnings
 
-import numpy as np
 import pandas as pd
 from contenders import COVERAGES, compete, geometric_mean
 from matplotlib.figure import Figure
 from report import PAGE, Report
-from tasks import TASKS_PER_SET, Task, competitions, cut, main_sets, nonlinear_series, whole_m4
+from tasks import Task, competitions, cut, main_sets, nonlinear_series, whole_m4
 
-from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
+from mrf_sktime import AutoMultiresolutionForecaster
 
 OURS, PEERS = ["automatic", "single"], ["MSTL", "MFLES", "LightGBM", "seasonal naive"]
 REGRESSORS = ["mlp", "elm", "boosted"]  # in the single model
@@ -109,30 +108,7 @@ def weights_of(task: Task) -> dict[str, float]:
         return AutoMultiresolutionForecaster(task.sp).fit(task.train).member_weights_
 
 
-def exogenous(report: Report) -> None:
-    if not report.data or not (path := report.data / "vic_elec_daily.csv.gz").exists():
-        return
-    table = pd.read_csv(path, index_col="ds", parse_dates=True).asfreq("D")
-    X = table[["temperature", "holiday"]].assign(heat=(table["temperature"] - 20).clip(lower=0))
-    tasks, rows = cut(table["y"], 14, [7, 365], TASKS_PER_SET), {}
-    for name, kind in zip(
-        OURS, (AutoMultiresolutionForecaster, MultiresolutionForecaster), strict=True
-    ):
-        without, given = (
-            np.mean(
-                [t.mase(kind(sp=t.sp).fit(t.train, x).predict(14, x).to_numpy()) for t in tasks]
-            )
-            for x in (None, X)
-        )
-        rows[name] = {
-            "without X": without,
-            "with X": given,
-            "lower by": f"{1 - given / without:.0%}",
-        }
-    report.table("exogenous", pd.DataFrame(rows).T)
-
-
-PARTS = (main_tasks, m4, short_series, nonlinear, members, exogenous)
+PARTS = (main_tasks, m4, short_series, nonlinear, members)
 
 if __name__ == "__main__":
     Report(__doc__).run(*PARTS)

@@ -24,13 +24,13 @@ FREQUENCIES = {
 }
 TASKS_PER_SOURCE, FAR_TASKS_PER_SOURCE, MANY_ZEROS = 60, 20, 0.2
 PUBLISHED_NAMES = {
-    "TiRex": ("tirex",),
-    "Chronos-2": ("chronos-2",),
-    "Chronos-Bolt": ("chronos_bolt_base", "chronos-bolt"),
-    "PatchTST": ("patchtst",),
-    "AutoARIMA": ("auto_arima", "autoarima"),
-    "AutoETS": ("auto_ets", "autoets"),
-    "seasonal naive": ("seasonal_naive",),
+    "TiRex": "tirex",
+    "Chronos-2": "chronos-2",
+    "Chronos-Bolt": "chronos_bolt_base",
+    "PatchTST": "patchtst",
+    "AutoARIMA": "auto_arima",
+    "AutoETS": "auto_ets",
+    "seasonal naive": "seasonal_naive",
 }
 
 
@@ -119,33 +119,19 @@ def published(report: Report) -> None:
     if not report.data or not (path := report.data / "published_scores.json").exists():
         return
     scores = json.loads(path.read_text())["tasks"]
-    prices = read_series(report.data / "nordpool_price_hourly.csv.gz", "h")[0]
-    days = [
-        Task(prices[:end], prices.to_numpy()[end : end + 24], [24, 168], 24)
-        for end in range(len(prices) - 20 * 24, len(prices), 24)
-    ]
-    sets = whole_m4(report.data) | competitions() | {"Nord Pool": days}
+    sets = whole_m4(report.data) | competitions()
     keys = {name: f"chronos/{name.lower().replace(' ', '_')}" for name in sets} | {
         "M4 hourly": "gift/m4_hourly/H/short",
         "M4 weekly": "gift/m4_weekly/W/short",
-        "Nord Pool": "fev/epf_np",
     }
     sets = {name: tasks for name, tasks in sets.items() if keys[name] in scores}
     table = compete(sets, ["automatic"])["mase"]
-    for title, spellings in PUBLISHED_NAMES.items():
-        table[title] = [
-            next(
-                (v for k, v in scores[keys[name]]["mase"].items() if k.lower() in spellings), np.nan
-            )
-            for name in sets
-        ]
+    by_model = [{k.lower(): v for k, v in scores[keys[name]]["mase"].items()} for name in sets]
+    for title, model in PUBLISHED_NAMES.items():
+        table[title] = [each.get(model, np.nan) for each in by_model]
     # The published seasonal naive repeats at the lag of MASE, which is 1 for M4 Weekly.
     at_lag = {name: [t._replace(sp=[t.lag]) for t in tasks] for name, tasks in sets.items()}
     table["our seasonal naive"] = compete(at_lag, ["seasonal naive"])["mase", "seasonal naive"]
-    # Our copy of the prices has only their last two years, so its MASE has another scale.
-    nord_pool = table.loc["Nord Pool"]
-    rescaling = nord_pool["seasonal naive"] / nord_pool["our seasonal naive"]
-    table.loc["Nord Pool", "automatic"] *= rescaling
     report.table("published", table)
 
 

@@ -3,6 +3,7 @@
 import accuracy
 import calendars
 import components
+import drivers
 import mixer
 import paper
 import scale
@@ -12,5 +13,5 @@ from report import Report
 if __name__ == "__main__":
     report = Report(__doc__)
     report.write = True
-    scripts = (accuracy, mixer, calendars, speed, paper, components, scale)
+    scripts = (accuracy, mixer, calendars, drivers, speed, paper, components, scale)
     report.run(*(part for script in scripts for part in script.PARTS))
