@@ -64,11 +64,18 @@ def test_a_building_warms_slowly_and_only_when_it_is_used(forecaster):
 
 
 @each_default
-def test_a_flag_for_a_whole_day_changes_its_shape(forecaster):
-    day = np.arange(len(HOURS)) // 24
-    X = pd.DataFrame({"holiday": (day % 17 == 0) & (HOURS.day_of_week < 5)}, HOURS)
-    assert X["holiday"][-24:].all()
-    assert errors(forecaster, 100 + 150 * (IS_OPEN & ~X["holiday"]), X, 24, 0.03).mean() < 6
+@pytest.mark.parametrize(
+    ("flagged_days", "noise"),
+    [(range(1, 302, 43), 0.03), (range(1, 302, 43), 0.1), ([1, 44], 0.03), ([296], 0.03)],
+    ids=["rare", "rare and noisy", "long ago", "once, lately"],
+)
+def test_a_flag_for_a_whole_day_changes_its_shape(forecaster, flagged_days, noise):
+    hours = pd.date_range("2022-01-03", periods=24 * 304, freq="h")
+    is_flagged = np.isin(np.arange(len(hours)) // 24, [*flagged_days, 302])
+    is_flagged &= hours.day_of_week < 5
+    is_open = (hours.hour >= 8) & (hours.hour < 17) & (hours.day_of_week < 5) & ~is_flagged
+    X = pd.DataFrame({"holiday": is_flagged}, hours)
+    assert errors(forecaster, 100 + 150 * is_open, X, 48, noise)[:24].mean() < 6
 
 
 @each_default

@@ -32,6 +32,7 @@ LEAST_EFFECT = 1
 # The prior odds of the lines alone against each fit of the shapes. The penalties have seen the
 # tested blocks, and slow series that move together bend a curve to each other's trends.
 LINES_ODDS = 16
+PLAIN_EFFECT, LEAST_TESTED_SHARE = 100, 0.05  # the first is counted as LEAST_EFFECT is
 LEAST_STRETCHES = 40  # errors are summed over stretches, which are nearly independent
 
 
@@ -150,11 +151,34 @@ class BlockedRows:
             errors[:, self.slices[block]] -= slopes[block] @ self.table[:, self.slices[block]]
         sizes = size_of(errors)[:, self.slices[first].start :]
         sums = np.add.reduceat(sizes, np.arange(0, sizes.shape[1], self.stretch), axis=1)
-        behind = sums - sums[sums.sum(axis=1).argmin()]
-        scores = behind.sum(axis=1) / (behind.std(axis=1) * np.sqrt(behind.shape[1]) + 1e-100)
-        shares = np.exp(-(np.minimum(scores, 30) ** 2) / 2)
-        shares[-1] *= LINES_ODDS
+        shares = np.exp(-(np.minimum(_standard_errors_behind(sums), 30) ** 2) / 2)
+        shares[-1] *= self._odds_of_lines(slopes[-1, 0], target)
         return shares @ slopes[-1] / shares.sum()
+
+    def _odds_of_lines(self, slopes: Floats, target: Floats) -> float:
+        """Return the prior odds of the lines alone against shapes with these slopes.
+
+        The tested blocks cannot speak for a flag that was last set long ago. So if the effect is
+        plain to see, the odds fall with its share in those blocks.
+        """
+        effects = self.grams @ slopes @ slopes  # summed in squares, for each block
+        noise = np.mean((target - slopes @ self.table)[self.usable] ** 2)
+        if effects.sum() <= PLAIN_EFFECT * noise:
+            return LINES_ODDS
+        tested_share = float(effects[-TESTED_BLOCKS:].sum() / effects.sum())
+        return LINES_ODDS * min(1, max(tested_share, 1e-6) / LEAST_TESTED_SHARE)
+
+
+def _standard_errors_behind(sums: Floats) -> Floats:
+    """Return how far each fit lies behind the best. ``sums`` has shape (fits, stretches).
+
+    Chance parts two fits no more than if they were independent, which limits what a stretch adds
+    to the variance. Otherwise the gain on one flagged day, however large, would be its own error.
+    """
+    best = sums[sums.sum(axis=1).argmin()]
+    behind = sums - best
+    variances = np.minimum((behind - behind.mean(axis=1, keepdims=True)) ** 2, 2 * best.var())
+    return np.asarray(behind.sum(axis=1) / (np.sqrt(variances.sum(axis=1)) + 1e-100))
 
 
 def _solve(system: Floats, products: Floats) -> Floats:
