@@ -4,6 +4,7 @@ from mrf_sktime.utils.arrays import Integers
 
 MINUTE, HOUR, DAY, WEEK = 60, 3600, 86_400, 604_800
 FIRST_MONDAY = 4  # 1970-01-05
+WEEKEND = (5, 6)  # as `weekday_of` counts
 
 
 def weekday_of(days: Integers) -> Integers:

@@ -17,6 +17,12 @@ FULL_RANK_SPREAD = 1e-3 / RANK_CUTOFF  # a condition number so far below that cu
 QR_PANEL = 32  # columns that LAPACK reflects at once
 
 
+def solve_gram(system: Floats, products: Floats, cutoff: float | None = None) -> Floats:
+    """Solve by Cholesky's method, or if that fails by the singular values above a ``cutoff``."""
+    _, solution, failed = lapack.dposv(system, products)
+    return np.linalg.lstsq(system, products, rcond=cutoff)[0] if failed else solution
+
+
 def inverse_factor(gram: Floats, max_spread: float = MAX_SPREAD) -> Floats | None:
     """Return the triangular R with ``inv(gram) = R.T @ R``, or None if it would be inexact."""
     factor, failed = lapack.dpotrf(gram.T, lower=True)

@@ -9,10 +9,9 @@ multiple of the median absolute error. Each starts from a plain ridge, and refin
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from mrf_sktime.core.linear.design import Design
-from mrf_sktime.core.linear.least_squares import RANK_CUTOFF
+from mrf_sktime.core.linear.least_squares import RANK_CUTOFF, solve_gram
 from mrf_sktime.utils.arrays import TINY, Floats, median
 
 REFINEMENTS = 2  # a fixed number keeps the cost at three solves
@@ -24,6 +23,7 @@ PER_STEP_CUTOFF = 1.5  # clipping moves the fit less per pass than reweighting, 
 
 LEAST_SLOPES_WEIGHT = 1e-3  # a row that a first pass misses by far can still be fitted by the next
 SLOPES_PRIOR = 10  # a priori, a standardised input explains a tenth of the series' variance
+LEAST_PENALTY = 1e-9  # keeps inputs that repeat each other solvable when the fit is exact
 
 
 def huber_weights(errors: Floats, cutoff: float) -> Floats:
@@ -77,9 +77,7 @@ def _weighted_ridge(
         gram -= sums[:, None] * means
     system = gram[:-1, :-1]
     system.flat[::size] += penalties
-    _, weights, failed = lapack.dposv(system, gram[:-1, -1])
-    if failed:
-        weights = np.linalg.lstsq(system, gram[:-1, -1], rcond=RANK_CUTOFF)[0]
+    weights = solve_gram(system, gram[:-1, -1], RANK_CUTOFF)
     return weights, float(means[-1] - means[:-1] @ weights) if drift else 0.0
 
 
@@ -100,8 +98,7 @@ def robust_slopes(table: Floats, variance: float) -> tuple[Floats, float]:
         gram = weighted.T @ x + penalty * np.eye(x.shape[1])
         slopes = np.linalg.solve(gram, weighted.T @ target)
         errors = np.abs(target - x @ slopes)
-        # The floor keeps inputs that repeat each other solvable when the fit is exact.
-        penalty = max(float(errors @ errors) / len(errors) / variance * SLOPES_PRIOR, 1e-9)
+        penalty = max(float(errors @ errors) / len(errors) / variance * SLOPES_PRIOR, LEAST_PENALTY)
         cutoff = SLOPES_CUTOFF * median(errors) + TINY
         weights = np.maximum(huber_weights(errors, cutoff), LEAST_SLOPES_WEIGHT)
     return slopes, float(errors.mean())

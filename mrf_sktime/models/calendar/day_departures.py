@@ -12,13 +12,13 @@ from mrf_sktime.models.calendar.day_table import (
     usual_values,
     usual_with_drivers,
 )
-from mrf_sktime.models.calendar.holiday_dates import WEEKEND, HolidayCalendar
+from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar
 from mrf_sktime.models.calendar.month_days import MonthDay
 from mrf_sktime.models.calendar.special_days import SpecialDays
 from mrf_sktime.models.effects.driver_columns import DriverColumns
 from mrf_sktime.models.effects.step_effects import StepEffects
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, median, ratio
-from mrf_sktime.utils.seconds import DAY, weekday_of
+from mrf_sktime.utils.seconds import DAY, WEEKEND, weekday_of
 
 DAYS_IN_YEAR, LEARNED_YEARS = 365, 10
 LEAST_ORDINARY_ROWS = 8

@@ -13,8 +13,8 @@ import numpy as np
 
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Integers, Mask
+from mrf_sktime.utils.seconds import WEEKEND
 
-WEEKEND = (5, 6)
 EPOCH = date(1970, 1, 1).toordinal()
 # Dates are listed for this many years after the data, so that a saved model does not depend on the
 # installed package for them.

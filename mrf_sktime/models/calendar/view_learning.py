@@ -54,8 +54,7 @@ class ViewLearner:
         if not self.takes_drivers(series):
             return self._with_days(series, self._moves_clock(series), None)
         closures = find_closures([series])
-        moves_clock = self._moves_clock(without_closed(series, closures))
-        prepared = self._for_drivers(series, closures, moves_clock)
+        moves_clock, prepared = self._for_drivers(series, closures)
         curves = learn_curves(prepared.series, prepared.periods, self._multiplies, closures)
         return self._with_days(series, moves_clock, curves)
 
@@ -65,8 +64,7 @@ class ViewLearner:
             return list(map(self.view, batch))
         shared = find_closures(batch)
         closures = [find_closures([series], expected=shared) for series in batch]
-        moves = list(map(self._moves_clock, map(without_closed, batch, closures)))
-        prepared = list(map(self._for_drivers, batch, closures, moves))
+        moves, prepared = zip(*map(self._for_drivers, batch, closures), strict=True)
         hidden = [each.series for each in prepared]
         periods_of = {id(each.series): each.periods for each in prepared}
         ordered = [hidden[number] for number in pool_order(hidden)]
@@ -88,11 +86,13 @@ class ViewLearner:
         is_daily = any(period * series.axis.step_seconds % DAY == 0 for period in periods)
         return is_daily and not follows_the_sun(hidden)
 
-    def _for_drivers(
-        self, series: SeriesArrays, closures: Closures, moves_clock: bool
-    ) -> PreparedSeries:
-        """Return the series without closures, spikes and holidays, on the axis of its seasons."""
+    def _for_drivers(self, series: SeriesArrays, closures: Closures) -> tuple[bool, PreparedSeries]:
+        """Return whether the clock moves, and the series that the drivers are learned from.
+
+        That one has no closures, spikes or holidays, and lies on the axis of its seasons.
+        """
         series = without_closed(series, closures)
+        moves_clock = self._moves_clock(series)
         is_long = count_observed(series.values) >= MIN_VALUES
         if self.holidays and is_long and (days := learn_day_effect(series, self.holidays, ())):
             effects = days.at(series.axis.local_times(series.first, len(series.values)))
@@ -104,8 +104,8 @@ class ViewLearner:
         # A slow cycle that was found in the values may be the weather's, and is no day.
         is_slow = series.calendar and shortest_period(prepared.periods) > 2 * series.calendar[0]
         if is_slow and self.plain.sp is None:
-            return prepared._replace(periods=series.calendar)
-        return prepared
+            prepared = prepared._replace(periods=series.calendar)
+        return moves_clock, prepared
 
     def _with_days(
         self, series: SeriesArrays, moves_clock: bool, curves: DriverCurves | None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from mrf_sktime.core.series_arrays import carry_forward
+from mrf_sktime.core.series_arrays import carry_forward, last_known
 from mrf_sktime.models.effects.closures import Closures
 from mrf_sktime.models.effects.driver_columns import DriverColumns
 from mrf_sktime.models.effects.driver_terms import Term, term_values
@@ -159,9 +159,7 @@ class DriverCurves:
         A missing value is taken from the last one before it.
         """
         before = ends[:, None] + np.arange(-max(self.reaches.max(), 1), 0)
-        if np.isnan(rows[max(before.min(), 0) : ends.max()]).any():
-            rows = carry_forward(rows)
-        earlier = np.where(before[..., None] < 0, np.nan, rows[np.maximum(before, 0)])
+        earlier = np.where(before[..., None] < 0, np.nan, last_known(rows, before))
         joined = np.concatenate([earlier, future], axis=1)
         return self._parts(carry_forward(joined.swapaxes(0, 1)).swapaxes(0, 1), places)
 

@@ -15,9 +15,9 @@ from mrf_sktime.models.effects.driver_curves import InputScale
 from mrf_sktime.models.effects.driver_terms import Term, term_values
 from mrf_sktime.models.target_transform import stays_above_zero
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
-from mrf_sktime.utils.seconds import DAY, WEEK, weekday_of
+from mrf_sktime.utils.seconds import DAY, WEEK, WEEKEND, weekday_of
 
-DAYS_IN_WEEK, HOURS_IN_DAY, SATURDAY = 7, 24, 5
+DAYS_IN_WEEK, HOURS_IN_DAY = 7, 24
 MAX_ROWS = 20_000  # over two years of hours; shorter steps are thinned out, down to hours
 THINNED_ROWS = 6000  # from this many hours on, half of them give the curves nearly as well
 PROFILE_CYCLES = 5  # the shape of a day drifts, so its means span only so many cycles
@@ -242,7 +242,7 @@ def _patterns(series: SeriesArrays, values: Floats, phases: Integers, cycle: Cyc
                 shape / shape.std() if shape.std() > 1e-9 * np.abs(usual).max() else 0
             )
     if times is not None and cycle.length > cycle.day and np.ptp(times) < WEEK:
-        patterns[DAYS_OFF] = weekday_of(times // DAY) >= SATURDAY
+        patterns[DAYS_OFF] = np.isin(weekday_of(times // DAY), WEEKEND)
     patterns[DAYS_OFF] -= patterns[DAYS_OFF].mean()
     if cycle.day > 1:  # counted from midnight, so that the series of a pool agree
         midnight = 0 if times is None else int((times % DAY).argmin())

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.special import chdtrc
 
-from mrf_sktime.core.linear.robust import SLOPES_CUTOFF, SLOPES_PRIOR, huber_weights
+from mrf_sktime.core.linear.robust import LEAST_PENALTY, SLOPES_CUTOFF, SLOPES_PRIOR, huber_weights
 from mrf_sktime.models.effects.driver_samples import DriverSample
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, median
 
@@ -21,7 +21,6 @@ from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, median
 CLEAR, LIKELY, ANY_LINE = 0.001, 0.05, 0.06
 LAG_PENALTY = 10  # acts like that many rows without autocorrelation
 LENGTH_PER_LAG = 10
-LEAST_PENALTY = 1e-9  # keeps inputs that repeat each other solvable when the fit is exact
 LEAST_CUTOFF = 2  # in mean absolute errors; among rare sales, the median error is nearly zero
 
 

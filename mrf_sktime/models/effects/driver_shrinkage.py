@@ -10,8 +10,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import lapack
 
+from mrf_sktime.core.linear.least_squares import solve_gram
+from mrf_sktime.core.linear.robust import LEAST_PENALTY
 from mrf_sktime.models.effects.driver_samples import DriverSample
-from mrf_sktime.models.effects.driver_screening import LEAST_PENALTY, huber_cutoff
+from mrf_sktime.models.effects.driver_screening import huber_cutoff
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask
 
 # Each block is this much longer than the next, so the newest holds 3.5% of the rows. The newest
@@ -97,7 +99,7 @@ class BlockedRows:
         """
         tamed = target
         for _ in range(ROBUST_PASSES):
-            fitted = _solve(system, self.table @ (tamed * row_weights)) @ self.table
+            fitted = solve_gram(system, self.table @ (tamed * row_weights)) @ self.table
             sizes = np.abs(target - fitted)[self.usable]
             cutoff = huber_cutoff(sizes, CUTOFF)
             errors = np.clip(target - fitted, -cutoff, cutoff)
@@ -144,7 +146,7 @@ class BlockedRows:
                 fitted: Floats = np.zeros(len(kept))
                 for number, own in enumerate(weights @ products[:, kept]):
                     system = systems[number].reshape(len(kept), -1)
-                    fitted = _solve(system, own + penalties[kept] * fitted)
+                    fitted = solve_gram(system, own + penalties[kept] * fitted)
                     slopes[block, number, kept] = fitted
         errors = np.tile(target, (slopes.shape[1], 1))
         for block in range(first, N_BLOCKS):
@@ -179,11 +181,6 @@ def _standard_errors_behind(sums: Floats) -> Floats:
     behind = sums - best
     variances = np.minimum((behind - behind.mean(axis=1, keepdims=True)) ** 2, 2 * best.var())
     return np.asarray(behind.sum(axis=1) / (np.sqrt(variances.sum(axis=1)) + 1e-100))
-
-
-def _solve(system: Floats, products: Floats) -> Floats:
-    _, solution, failed = lapack.dposv(system, products)
-    return np.linalg.lstsq(system, products, rcond=None)[0] if failed else solution
 
 
 def _ridge(system: Floats, products: Floats) -> tuple[Floats, Floats]:
