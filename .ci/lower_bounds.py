@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
-extras = [project["optional-dependencies"][name] for name in ("plots", "stats", "dask")]
+extras = [project["optional-dependencies"][name] for name in ("plots", "excel", "stats", "dask")]
 for requirement in [*project["dependencies"], *(each for extra in extras for each in extra)]:
     name, lowest = re.match(r"([\w-]+).*?>=([\d.]+)", requirement).groups()
     print(f"{name}=={lowest}")

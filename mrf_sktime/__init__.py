@@ -20,6 +20,7 @@ from mrf_sktime.plotting.explanation_plots import plot_explanation
 from mrf_sktime.plotting.forecast_plots import plot_forecast
 from mrf_sktime.plotting.reliance_plots import plot_reliance
 from mrf_sktime.plotting.selection_plots import plot_convergence, plot_errors
+from mrf_sktime.reading.read_series import read_series
 from mrf_sktime.regressors.elm import ELMRegressor
 from mrf_sktime.saving.estimators import _open_or_ask_to_upgrade
 from mrf_sktime.saving.estimators import publish as _publish
@@ -63,6 +64,7 @@ __all__ = [
     "plot_explanation",
     "plot_forecast",
     "plot_reliance",
+    "read_series",
     "requirements",
     "rolling_origin",
 ]

@@ -19,6 +19,7 @@ LAYERS = [
     "saving",
     "core",
     "series",
+    "reading",
     "regressors",
     "models",
     "transformers",

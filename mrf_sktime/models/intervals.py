@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -11,17 +9,13 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from mrf_sktime.core.origins import interval_ends
 from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
+from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.effects.closures import without_closed
-from mrf_sktime.models.interface import Method, Model, NaiveModel
+from mrf_sktime.models.interface import Method, Model
+from mrf_sktime.models.past_forecasts import LARGEST_ERROR, PastForecasts, past_forecasts
 from mrf_sktime.models.preparation import prepare_series
-from mrf_sktime.utils.arrays import TINY, Floats, Integers, values_after
-from mrf_sktime.utils.checks import TooShortError
+from mrf_sktime.utils.arrays import TINY, Floats, Integers
 
-# No step beyond this one is tested. Where each step costs a fit, only the first ones all are, and
-# later ones lie this many times further each.
-LONGEST_TESTED, ALL_DIRECT_STEPS, DIRECT_STEP_RATIO = 10_000, 48, 1.25
-REFITS = 4  # each serves a quarter of the origins, so intervals cost a few fits and not hundreds
 SHAPE_STEPS = 12  # the errors of this many first steps give the distribution its shape
 KNOTS = np.linspace(-3, 3, 13)  # normal scores at which the shape is stored
 # How much evidence each estimate needs before it counts as much as its default.
@@ -34,7 +28,6 @@ DISTINCT_PHASES = 12
 # many origins. Their ratio to all errors is noisy, so it is bounded and then damped by a power.
 RECENT_HALF_LIFE, RECENT_ORIGINS, LARGEST_RECENT_RATIO, RECENT_POWER = 0.05, 8, 4, 0.7
 LARGEST_SIZE = 5  # in typical errors; one outlier must not set a factor
-LARGEST_ERROR = 1e150  # a larger one comes from a forecast that diverged, and is left out
 LARGEST_RELATIVE_ERROR = 50  # as a difference of logarithms; it keeps a quantile finite
 
 
@@ -58,7 +51,11 @@ def learn_error_distributions(
         batch.append(series.cut(0, len(series.values) - gaps[-1]))
     # After a gap at the end, step 1 lies that much further from the last value.
     horizons = [max(horizon + gap, SHAPE_STEPS) for gap in gaps]
-    pasts = _past_forecasts(method, horizons, models, batch, clocks)
+    origins = [
+        interval_ends(series.values, method.n_origins, model.periods)
+        for model, series in zip(models, batch, strict=True)
+    ]
+    pasts = past_forecasts(method, horizons, models, batch, origins, clocks)
     batch = [without_closed(series, m.closures) for series, m in zip(batch, models, strict=True)]
     return [
         _summarise(model, series.values, past, reach).after(gap)
@@ -66,83 +63,6 @@ def learn_error_distributions(
             models, batch, pasts, horizons, gaps, strict=True
         )
     ]
-
-
-class PastForecasts(NamedTuple):
-    """One series' forecasts from past ends, with shape (ends, steps)."""
-
-    ends: Integers
-    steps: Integers
-    forecasts: Floats
-    last_testable: int  # the last step that has an actual value for any end
-
-
-def _past_forecasts(
-    method: Method,
-    horizons: Sequence[int],
-    models: Sequence[Model],
-    batch: Sequence[SeriesArrays],
-    clocks: Sequence[Integers] | None,
-) -> list[PastForecasts]:
-    """Forecast one series, or all of a pool, from past ends.
-
-    The ends are split by time into `REFITS` blocks. Every series is cut at the first time of a
-    block and refitted, and those models forecast from each end in the block.
-    """
-    clocks = clocks or [np.arange(len(batch[0].values))]
-    origins = [
-        interval_ends(series.values, method.n_origins, model.periods)
-        for model, series in zip(models, batch, strict=True)
-    ]
-    times = [clock[ends - 1] for clock, ends in zip(clocks, origins, strict=True)]
-    testable = [
-        min(LONGEST_TESTED, len(series.values) - int(ends[0])) if len(ends) else 1
-        for series, ends in zip(batch, origins, strict=True)
-    ]
-    steps = [_tested_steps(method, min(pair)) for pair in zip(horizons, testable, strict=True)]
-    forecasts = [np.empty((len(a), len(b))) for a, b in zip(origins, steps, strict=True)]
-    blocks = np.array_split(np.sort(np.concatenate(times)), REFITS)
-    cuts = sorted({int(block[0]) for block in blocks if len(block)})
-    settled = method.settled(models[0])
-    for cut, next_cut in pairwise([*cuts, np.inf]):
-        lengths = [int(np.searchsorted(clock, cut, side="right")) for clock in clocks]
-        refits = _refit(settled, models, batch, lengths)
-        member = next((model for model in refits if not model.is_naive), None)
-        for number, (model, series) in enumerate(zip(refits, batch, strict=True)):
-            rows = (times[number] >= cut) & (times[number] < next_cut)
-            if rows.any():
-                ends = origins[number][rows]
-                began_late = lengths[number] < MIN_VALUES <= ends[0]
-                if member and began_late and not models[number].is_naive:
-                    model = settled.join(member, series.cut(0, int(ends[0])))
-                forecasts[number][rows] = model.forecast_within(series, ends, steps[number])
-    return list(map(PastForecasts, origins, steps, forecasts, testable))
-
-
-def _tested_steps(method: Method, horizon: int) -> Integers:
-    """Return the steps to test up to a horizon. A longer horizon only adds later ones."""
-    if not method.fits_each_step:
-        return np.arange(1, horizon + 1)
-    steps = [1]
-    while steps[-1] <= horizon:
-        last = steps[-1]
-        steps.append(last + 1 if last < ALL_DIRECT_STEPS else int(last * DIRECT_STEP_RATIO))
-    return np.array(steps[:-1])
-
-
-def _refit(
-    method: Method, models: Sequence[Model], batch: Sequence[SeriesArrays], lengths: Sequence[int]
-) -> list[Model]:
-    """Fit on the first values. Where they are too few, the naive forecast's errors stand in."""
-    refits: list[Model] = [NaiveModel() for _ in models]
-    real = [n for n, model in enumerate(models) if not model.is_naive and lengths[n]]
-    try:
-        fitted = method.fit_together([batch[n].cut(0, lengths[n]) for n in real]) if real else []
-    except TooShortError:
-        return refits
-    for number, model in zip(real, fitted, strict=True):
-        refits[number] = model
-    return refits
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -181,8 +101,7 @@ def _summarise(
     An error is the product of a size for its step, a factor for its phase of the season, and a
     draw from one distribution. No step's result depends on a later step.
     """
-    ends, forecasts = past.ends, past.forecasts
-    actuals = values_after(values, ends, int(past.steps[-1]))[:, past.steps - 1]
+    ends, forecasts, actuals = past.ends, past.forecasts, past.actuals(values)
     lowest, period = np.fmin.reduce(values), shortest_period(model.periods)
     # A refit may have done without the logarithm, and gone below zero. Only the first steps, which
     # every horizon has, decide whether that rules out relative errors.

@@ -68,9 +68,9 @@ def _convert(data: Any, name: str) -> tuple[pd.DataFrame, str, bool]:
         array = data if isinstance(data, np.ndarray) else np.array(data, dtype=object)
         if array.ndim in (1, 2) and array.size:
             return pd.DataFrame(array).infer_objects(), PLAIN_ARRAYS[array.ndim - 1], False
-    elif _is_a(data, "polars", "DataFrame"):
+    elif is_a(data, "polars", "DataFrame"):
         return _from_polars(data)
-    elif _is_a(data, "xarray", "DataArray") and data.ndim in (1, 2):
+    elif is_a(data, "xarray", "DataArray") and data.ndim in (1, 2):
         counted = {dim: range(size) for dim, size in data.sizes.items() if dim not in data.indexes}
         frame = convert(data.assign_coords(counted), "xr.DataArray", "pd.DataFrame", "Series")
         return frame, "xr.DataArray", data.dims[0] in data.indexes
@@ -85,7 +85,7 @@ def _convert(data: Any, name: str) -> tuple[pd.DataFrame, str, bool]:
     )
 
 
-def _is_a(data: Any, package: str, name: str) -> bool:
+def is_a(data: Any, package: str, name: str) -> bool:
     """Tell an optional package's type without importing that package."""
     return any(
         kind.__name__ == name and kind.__module__.partition(".")[0] == package
@@ -114,6 +114,6 @@ def _from_polars(data: Any) -> tuple[pd.DataFrame, str, bool]:
 
 def has_no_columns(data: Any) -> bool:
     """Tell whether a table holds at most an index, as a transformer may leave it."""
-    if _is_a(data, "polars", "DataFrame"):
+    if is_a(data, "polars", "DataFrame"):
         return all(column.startswith(POLARS_INDEX) for column in data.columns)
     return getattr(data, "ndim", 0) > 1 and data.shape[1] == 0

@@ -10,7 +10,9 @@ import pandas as pd
 
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.series.containers import ARRAYS, as_frame
+from mrf_sktime.series.hints import number_hint
 from mrf_sktime.series.loose_grid import LooseGrid
+from mrf_sktime.series.number_text import NumberTexts
 from mrf_sktime.series.rows import SortedRows, read_rows
 from mrf_sktime.series.stamps import show_some
 from mrf_sktime.series.table import InputTable, describe_row
@@ -21,6 +23,7 @@ from mrf_sktime.utils.checks import UnreadableError
 from mrf_sktime.utils.limits import MAX_MAGNITUDE
 
 NUMBER_LIKE = r"\s*-?\d[\d.' ]*[.,][\d.,]*\d\s*"
+MOST_PRICE_TIERS = 20  # more distinct texts like $5 are amounts, and no categories
 
 
 @saved_as("exogenous_encoding")
@@ -191,11 +194,17 @@ def _is_categorical(column: pd.Series) -> bool:
     if column.dtype.kind in "fiubmM":
         return False
     texts = pd.Series([cell for cell in column.unique() if isinstance(cell, str)], dtype=str)
-    if len(texts) and texts.str.fullmatch(NUMBER_LIKE).mean() > 0.5:
+    are_amounts = len(texts) > MOST_PRICE_TIERS and NumberTexts(texts.tolist()).is_number.all()
+    if are_amounts or (len(texts) and texts.str.fullmatch(NUMBER_LIKE).mean() > 0.5):
+        cell = texts.iloc[0]
+        is_plain = pd.to_numeric(texts, errors="coerce").notna()
+        remedy = "If they are, convert them with pd.to_numeric"
+        if not is_plain.all():
+            cell = texts[~is_plain].iloc[0]
+            remedy = number_hint(cell, texts.tolist(), "X")
         raise UnreadableError(
-            f"X[{column.name!r}] holds text such as {texts.iloc[0]!r}, of type str, that looks "
-            'like numbers; parse it with pd.to_numeric or pd.read_csv(..., decimal=","), or mark '
-            'it as categories with astype("category")'
+            f"X[{column.name!r}] holds text such as {cell!r}, of type str, in a column that looks "
+            f'like numbers. {remedy}. If they are categories, say so with astype("category")'
         )
     return len(texts) > 0
 

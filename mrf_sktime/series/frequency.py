@@ -208,9 +208,10 @@ def _daily_offset(stamp: pd.Timestamp, days: int) -> pd.DateOffset:
 
 def _date_candidates(stamps: pd.DatetimeIndex, name: str) -> Iterator[Grid]:
     if stamps.freq is None and len(stamps) == 1:
+        unit = "D" if stamps[0] == stamps[0].normalize() else "min" if stamps[0].minute else "h"
         raise ValueError(
             f"{name} has only the stamp {show(stamps[0])}, so its frequency is unknown; "
-            'give more values, or set it with asfreq, for example asfreq("D")'
+            f'give more values, or set it with asfreq, for example asfreq("{unit}")'
         )
     wall = stamps.tz_localize(None)
     named = stamps.freq or _pandas_frequency(stamps)

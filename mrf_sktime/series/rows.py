@@ -54,10 +54,11 @@ class SortedRows:
                 self._doubled[key] = is_doubled_hour(self.times[repeated], self.times)
             if self._doubled[key]:
                 return codes
+            levels = 0 if self.instances is None else list(range(self.instances.nlevels + 1))
             raise ValueError(
                 f"{self.name} has the duplicate stamp {show(self.times[repeated[0]])}; "
-                "keep one row per stamp, for example with groupby(level=-1).mean(). If a clock "
-                "change repeats it, add the time zone; if the rows belong to several series, "
+                f"keep one row per stamp, for example with groupby(level={levels}).mean(). If a "
+                "clock change repeats it, add the time zone; if the rows belong to several series, "
                 "index them by (series, time)"
             )
         return codes

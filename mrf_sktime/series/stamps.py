@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.series.hints import date_hint
 from mrf_sktime.series.zones import in_matching_zone
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import UnreadableError, is_integer
@@ -68,10 +69,10 @@ def _parse_text(texts: pd.Series, name: str) -> pd.Index:
             return in_matching_zone(pd.DatetimeIndex(parsed.array), pd.DatetimeIndex(local.array))
         if readable.all():
             return pd.DatetimeIndex(parsed.array)
+    cell, hint = date_hint(texts.unique().tolist(), texts[~readable].iloc[0])
     raise UnreadableError(
-        f"{name} has the time stamp {texts[~readable].iloc[0]!r}, of type str, which is not an ISO "
-        "date like the others or like '2021-04-03', so its meaning is not certain. Parse the index "
-        'first, for example with pd.to_datetime(index, format="%d/%m/%Y")'
+        f"{name} has the time stamp {cell!r}, of type str, but text is read only if all of it is "
+        f"ISO dates like '2021-04-03'. {hint}"
     )
 
 

@@ -1,5 +1,6 @@
 """Turning columns of any dtype into floats, or saying why they are not numbers."""
 
+import datetime
 from collections.abc import Callable
 from decimal import Decimal
 from numbers import Real
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.series.hints import READER, holds_date_texts, number_hint
+from mrf_sktime.series.number_text import NumberTexts, meaning
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import UnreadableError
 from mrf_sktime.utils.limits import MAX_MAGNITUDE
@@ -15,6 +18,7 @@ from mrf_sktime.utils.limits import MAX_MAGNITUDE
 THOUSANDS = r"-?[1-9]\d{0,2}(\.\d{3})?"  # such as 1.234, which may be a thousand times more
 # Text with so few distinct numbers, each repeated this often, is likelier to be codes than amounts.
 MAX_CODES, ROWS_PER_CODE = 3, 4
+FIRST_CELLS = 1000  # they show whether a column has numbers beside its text
 
 
 def read_values(
@@ -39,8 +43,8 @@ def read_column(
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         raise UnreadableError(
             f"{name} has a column {column.name!r} of type {column.dtype}, but values must be "
-            f"numbers; if it holds the time stamps, use {name}.set_index({column.name!r}), or "
-            f"in polars name it '__index__{column.name}'"
+            f"numbers; if it holds the time stamps, use {_into_index(column, name, as_time=True)}, "
+            f"or in polars name it '__index__{column.name}'"
         )
     cells = column.astype(object).to_numpy()
     numbers = [_number(cell) for cell in cells]
@@ -48,12 +52,40 @@ def read_column(
         row = numbers.index(None)
         raise UnreadableError(
             f"{name} holds {cells[row]!r} at {locate(row)}, of type {type(cells[row]).__name__}; "
-            "values must be numeric, not text or categorical. Parse text first, for example with "
-            'pd.read_csv(..., decimal=",", thousands=".") or pd.to_numeric, '
-            "and move columns of dates or series names to the index"
+            f"values must be numeric, not text or categorical. {_hint(column, cells[row], name)}"
         )
     _refuse_ambiguous(pd.Series([c.strip() for c in cells if isinstance(c, str)], dtype=str), name)
     return np.array([np.inf if number is None else number for number in numbers], dtype=float)
+
+
+def _hint(column: pd.Series, cell: Any, name: str) -> str:
+    """Say what to do about a cell that is no number, by what the rest of its column holds."""
+    texts = distinct_texts(column)
+    if isinstance(cell, datetime.date) or (texts and holds_date_texts(texts)):
+        return f"If it holds the time stamps, use {_into_index(column, name, as_time=True)}"
+    if not isinstance(cell, str):
+        return "Convert it to a real number"
+    has_numbers = any(isinstance(each, Real) and each == each for each in column.iloc[:FIRST_CELLS])
+    if has_numbers or NumberTexts(texts).is_number.any():
+        return number_hint(cell, texts, name)
+    return f"If it names the series, use {_into_index(column, name, as_time=False)}"
+
+
+def _into_index(column: pd.Series, name: str, as_time: bool) -> str:
+    """Return the code that moves a column to its place in the index, and keeps what is there."""
+    index = column.index
+    if index.nlevels == 1 and index.name is None and index.dtype.kind in "iu":
+        if as_time:
+            return f"{name}.set_index({column.name!r})"
+        return f"{READER}({name}, keys={column.name!r})"
+    appended = f"{name}.set_index({column.name!r}, append=True)"
+    return appended if as_time else f"{appended}.swaplevel()"
+
+
+def distinct_texts(column: pd.Series) -> list[str]:
+    """Return the distinct cells that are text, and not blank."""
+    cells = dict.fromkeys(cell for cell in column.astype(object) if isinstance(cell, str))
+    return [cell for cell in cells if cell.strip()]
 
 
 def _number(cell: Any) -> float | None:
@@ -72,9 +104,11 @@ def _refuse_ambiguous(texts: pd.Series, name: str) -> None:
     texts = texts[texts != ""]
     dotted = texts[texts.str.contains(".", regex=False)]
     if len(dotted) and texts.str.fullmatch(THOUSANDS).all():
+        text = dotted.iloc[0]
         raise UnreadableError(
-            f"{name} holds text such as {dotted.iloc[0]!r}, of type str, whose dot may mark "
-            'decimals or thousands; parse it with pd.to_numeric or pd.read_csv(..., thousands=".")'
+            f"{name} holds text such as {text!r}, of type str, whose dot may mark decimals or "
+            f"thousands. Convert it with pd.to_numeric for {meaning(text, '.')}, or load the file "
+            f'with pd.read_csv(..., decimal=",", thousands=".") for {meaning(text, ",")}'
         )
     if (
         1 < texts.nunique() <= min(MAX_CODES, len(texts) / ROWS_PER_CODE)

@@ -1,0 +1,70 @@
+"""`read_series` on a million rows, against pandas with every format known."""
+
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from report import Report, interleaved
+
+import mrf_sktime as mrf
+
+ROWS, ITEMS = 1_000_000, 1000
+
+
+class Export(NamedTuple):
+    """A table as a program writes it, and what pandas needs to be told."""
+
+    rows: pd.DataFrame
+    layout: str
+    options: dict[str, Any]
+
+
+def exports() -> dict[str, Export]:
+    rng = np.random.default_rng(0)
+    amounts = rng.uniform(0, 20_000, ROWS).round(2)
+    minutes = pd.DataFrame({"ds": pd.date_range("2020-01-01", periods=ROWS, freq="min")})
+    items = pd.MultiIndex.from_product(
+        [[f"item {n}" for n in range(ITEMS)], pd.date_range("2020-01-01", periods=ROWS // ITEMS)],
+        names=["unique_id", "ds"],
+    ).to_frame(index=False)
+    minutes["y"] = items["y"] = amounts
+    grouped = [f"{amount:,.2f}".translate(str.maketrans(",.", ".,")) for amount in amounts]
+    german = {"sep": ";", "decimal": ","}
+    return {
+        "one series, ISO stamps": Export(minutes, "%Y-%m-%d %H:%M:%S", {}),
+        "one series, 31.12.2021 23:59 and 12,5": Export(minutes, "%d.%m.%Y %H:%M", german),
+        "1,000 series, ISO dates": Export(items, "%Y-%m-%d", {}),
+        "1,000 series, 12/31/2021, shuffled": Export(
+            items.sample(frac=1, random_state=0), "%m/%d/%Y", {}
+        ),
+        "1,000 series, 31.12.2021 and 1.234,50": Export(
+            items.assign(y=grouped), "%d.%m.%Y", german | {"thousands": "."}
+        ),
+    }
+
+
+def seconds(path: Path, export: Export) -> list[float]:
+    def with_pandas() -> None:
+        rows = pd.read_csv(path, dtype={"ds": str}, **export.options)
+        pd.to_datetime(rows["ds"], format=export.layout)
+
+    written = {name: value for name, value in export.options.items() if name != "thousands"}
+    export.rows.to_csv(path, index=False, date_format=export.layout, **written)
+    return interleaved([lambda: mrf.read_series(path), with_pandas], repeats=5)
+
+
+def reading(report: Report) -> None:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="error"):
+        rows = {name: seconds(Path(folder, "a.csv"), each) for name, each in exports().items()}
+    table = pd.DataFrame(rows, ["`read_series`, s", "pandas, s"]).T.rename_axis("file")
+    table["ratio"] = table.iloc[:, 0] / table.iloc[:, 1]
+    report.table("reading", table.map("{:.2f}".format), public=True)
+
+
+PARTS = (reading,)
+
+if __name__ == "__main__":
+    Report(__doc__).run(*PARTS)

@@ -1,0 +1,106 @@
+"""Rows that are no observations: empty ones, totals, units, notes and repeated headers."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrf_sktime.reading.column_names import TOTAL, is_total
+from mrf_sktime.reading.raw_table import Cells, RawTable, is_untyped, plain_name, quote_row
+from mrf_sktime.reading.time_numbers import as_numbers
+from mrf_sktime.series.number_text import NumberTexts
+from mrf_sktime.utils.arrays import Mask
+
+SAME_SUM = 1e-3  # totals are often rounded
+SHOWN_ROWS = 3
+
+
+def drop_unstamped(table: RawTable, time: Any, is_stamped: Mask) -> None:
+    """Leave out the rows without a stamp, and refuse any that may be an observation."""
+    if is_stamped.all():
+        return
+    if not is_stamped.any():
+        raise ValueError(
+            f"the column {time!r} holds no dates or steps, but cells such as "
+            f"{table.sample(time)[:2]}; name another with time=, or write its dates as 2021-04-03"
+        )
+    rows = np.flatnonzero(~is_stamped)
+    cells = {name: Cells.of(column) for name, column in table.frame.iloc[rows].items()}
+
+    def any_cell(mark: Any, names: Any = table.names) -> Mask:
+        marks = [mark(cells[name].distinct, name)[cells[name].codes] for name in names]
+        return np.any([np.zeros(len(rows), dtype=bool), *marks], axis=0)
+
+    is_filled = any_cell(lambda distinct, _: distinct != "")
+    is_labelled = any_cell(lambda distinct, _: np.array(list(map(is_total, distinct))))
+    repeats_header = any_cell(lambda distinct, name: distinct == name, [time])
+    has_number = any_cell(_are_numbers, [name for name in table.names if name != time])
+    has_digits = any_cell(
+        lambda distinct, _: np.array([str(cell)[:1].isdigit() for cell in distinct]), [time]
+    )
+    # A total without a label can only be the last row.
+    is_last = rows == max(np.flatnonzero(is_stamped)[-1], rows[is_filled].max(initial=0))
+    is_doubtful = has_number & ~(is_labelled | repeats_header | (is_last & ~has_digits))
+    if is_doubtful.any():
+        row = int(rows[is_doubtful.argmax()])
+        cell = cells[time].distinct[cells[time].codes[is_doubtful.argmax()]]
+        found = "nothing" if cell == "" else f"{cell!r}, which is no stamp,"
+        raise ValueError(
+            f"{table.where(row)} has values, but {found} in the column {time!r}; give it a stamp "
+            f"like {table.frame[time].iloc[int(is_stamped.argmax())]!r}, or delete the row"
+        )
+    _note_rows(table, rows[is_filled], "without a stamp")
+    table.keep(is_stamped)
+
+
+def _are_numbers(distinct: np.ndarray, name: Any) -> Mask:
+    return NumberTexts(list(map(str, distinct))).is_number
+
+
+def _note_rows(table: RawTable, rows: np.ndarray, kind: str) -> None:
+    if len(rows):
+        shown = [f"{table.where(n)}, {quote_row(table.frame.iloc[n])}" for n in rows[:SHOWN_ROWS]]
+        more = f", and {len(rows) - SHOWN_ROWS:,} more" if len(rows) > SHOWN_ROWS else ""
+        count = f"{len(rows):,} rows" if len(rows) > 1 else "a row"
+        table.notes.append(f"left out {count} {kind} ({' and '.join(shown)}{more})")
+
+
+def mark_total_series(table: RawTable, keys: list[Any], values: pd.DataFrame) -> Mask:
+    """Mark the rows of any series that is named like a total, and is the sum of the others."""
+    labelled = np.zeros(len(values), dtype=int)  # a bit for each key that says total
+    for bit, key in enumerate(keys):
+        if is_untyped(table.frame[key]):
+            cells = table.cells(key)
+            says = np.array([bool(TOTAL.search(plain_name(cell))) for cell in cells.distinct])
+            says[says] = list(map(is_total, cells.distinct[says]))
+            labelled += says[cells.codes] << bit if says.any() else 0
+    found = np.zeros(len(values), dtype=bool)
+    if labelled.any() and not labelled.all():
+        sums = values.select_dtypes("number").groupby(labelled).sum()
+        is_same = np.isclose(sums, sums.loc[0], rtol=SAME_SUM, atol=0) & (sums != 0)
+        found = np.isin(labelled, sums.index[is_same.any(axis=1)]) & (labelled > 0)
+        _note_rows(table, np.flatnonzero(found), "that total the other series")
+    return found
+
+
+def idle_columns(table: RawTable) -> list[Any]:
+    """Return the nameless columns that are empty or number the rows; refuse surplus cells."""
+    idle = []
+    for name in (*table.unnamed, *table.surplus):
+        cells = table.cells(name)
+        is_filled = cells.distinct != ""
+        if not is_filled.any():
+            idle.append(name)
+        elif name in table.surplus:
+            row = cells.first_row(is_filled)
+            raise ValueError(
+                f"{table.where(row)} has more cells than the header: "
+                f"{quote_row(table.frame.iloc[row])}. If a number or a name holds the separator "
+                f"{table.separator!r}, put it in quotation marks; or else give each column a name"
+            )
+        elif len(cells.distinct) == len(cells.codes) > 1:
+            numbers = as_numbers(cells.distinct)
+            if numbers[0] in (0, 1) and (np.diff(numbers) == 1).all():
+                table.notes.append(f"left out {name}, which only numbers the rows")
+                idle.append(name)
+    return idle
