@@ -46,6 +46,7 @@ CRITERIA: dict[str, Callable[[ScoringInputs], Floats | float]] = {
     "rmse": lambda s: np.sqrt((s.errors**2).mean()),
     "mape": lambda s: _ratio(np.abs(s.errors), np.abs(s.actuals)).mean(),
     "smape": lambda s: _ratio(2 * np.abs(s.errors), np.abs(s.actuals) + np.abs(s.forecasts)).mean(),
+    "wape": lambda s: _ratio(np.abs(s.errors).sum(), np.abs(s.actuals).sum()),
     "mase": lambda s: _ratio(np.abs(s.errors), s.naive_errors).mean(),
     "nmse": _nmse,
     "max_error": lambda s: np.abs(s.errors).max(),

@@ -28,6 +28,7 @@ YEARS_IN_DAYS = (364, 365)
 # The origins for intervals lie in this last share of a series: tails need more errors than a mean.
 INTERVAL_SHARE = 0.4
 MIN_INTERVAL_SPAN = 8  # a short series gives up more than its share, to have errors at all
+ALIGNED_ORIGINS = 30  # fewer say too little, so then the origins take every phase of the season
 
 
 class Origin(NamedTuple):
@@ -120,6 +121,20 @@ def interval_ends(values: Floats, count: int, periods: tuple[int, ...]) -> Integ
     length = len(observed)
     span = min(length - 1, max(int(INTERVAL_SHARE * length), MIN_INTERVAL_SPAN))
     return observed[_spaced_ends(length - 1, span, count, periods) - 1] + 1
+
+
+def shared_lags(length: int, horizon: int, count: int, period: int) -> Integers:
+    """Return how far before the end up to ``count`` origins lie, for the errors of sample paths.
+
+    They leave room for the whole horizon, where the series is long enough. If it has many seasons
+    they lie whole seasons back, since errors at night move together otherwise than at noon.
+    """
+    span = max(min(length - 1, max(int(INTERVAL_SHARE * length), MIN_INTERVAL_SPAN)), 1)
+    nearest = max(min(horizon, span // 2), 1)
+    seasons = np.arange(-(-nearest // period), span // period + 1)
+    if len(seasons) >= min(ALIGNED_ORIGINS, count):
+        return period * seasons[:: -(-len(seasons) // count)]
+    return span + nearest - _spaced_ends(span, span - nearest + 1, count, (period,))
 
 
 def _spaced_ends(last: int, span: int, count: int, periods: tuple[int, ...]) -> Integers:

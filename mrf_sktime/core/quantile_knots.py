@@ -6,7 +6,7 @@ Knots lie along the last axis of an array. The other axes may be anything.
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from mrf_sktime.utils.arrays import Floats
 
@@ -19,6 +19,7 @@ MEDIAN = len(SCORES) // 2  # its place among the knots
 TAIL_REACH = (SCORES[-1] - SCORES[-2]) / (SCORES[-2] - SCORES[-3])  # in outermost learned gaps
 # Any forecaster's distribution is read at these: the learned ones, and every half of a score.
 FINE_SCORES = np.union1d(SCORES[1:-1], np.arange(-10, 11) / 2)
+FINE_LEVELS = ndtr(FINE_SCORES)
 
 
 def with_tails(learned: Floats) -> Floats:
@@ -30,9 +31,14 @@ def with_tails(learned: Floats) -> Floats:
 
 def quantiles_at(knots: Floats, levels: Floats) -> Floats:
     """Return the quantiles at any levels from 0 to 1, along the last axis."""
-    places = np.interp(ndtri(levels), SCORES, np.arange(len(SCORES)))
+    return interpolate_knots(knots, SCORES, ndtri(levels))
+
+
+def interpolate_knots(knots: Floats, own_scores: Floats, scores: Floats) -> Floats:
+    """Return the quantiles at some normal scores, from knots at increasing ``own_scores``."""
+    places = np.interp(scores, own_scores, np.arange(len(own_scores)))
     below = places.astype(int)
-    low, high = knots[..., below], knots[..., np.minimum(below + 1, len(SCORES) - 1)]
+    low, high = knots[..., below], knots[..., np.minimum(below + 1, len(own_scores) - 1)]
     return np.minimum(low + (places - below) * (high - low), high)  # rounding must not cross them
 
 

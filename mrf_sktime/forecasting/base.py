@@ -10,6 +10,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
+from mrf_sktime.core.quantile_knots import FINE_LEVELS
 from mrf_sktime.forecasting.attributes import FittedAttribute, RememberedData
 from mrf_sktime.forecasting.distribution import DistributionMethods
 from mrf_sktime.forecasting.explanation import forecast_parts, part_columns
@@ -24,6 +25,7 @@ from mrf_sktime.forecasting.prediction import (
     without_lacking_inputs,
 )
 from mrf_sktime.forecasting.residuals import residuals
+from mrf_sktime.forecasting.sampling import sampled_paths
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
 from mrf_sktime.forecasting.update_predict import join_forecasts, replay, rewound, stamps_of
 from mrf_sktime.models.calendar.calendar_method import CalendarMethod
@@ -37,6 +39,7 @@ from mrf_sktime.series.reopening import with_current_openings
 from mrf_sktime.series.table import InputTable, read_table
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import check_choice, check_n_jobs
+from mrf_sktime.utils.limits import MAX_CELLS, check_limit
 from mrf_sktime.utils.threads import muted
 
 
@@ -298,6 +301,15 @@ class ArrayForecaster(Saveable, DistributionMethods):
         asked = steps_of(fh, fitted.panel)
         parts = self._forecasts(fitted, asked, X, in_parts=True)
         return labelled(fitted.panel, asked, parts, part_columns(fitted.panel))
+
+    def _sample_paths(self, fh: ForecastingHorizon, X: Any, n_paths: int, seed: int) -> Any:
+        fitted = self._fitted_panel
+        asked = steps_of(fh, fitted.panel)
+        cells = n_paths * asked.steps.size * fitted.panel.n_columns
+        remedy = "lower n_paths, or ask for fewer steps"
+        check_limit("the number of sampled values", cells, MAX_CELLS, remedy)
+        knots = self._forecasts(fitted, asked, X, FINE_LEVELS.tolist())
+        return sampled_paths(fitted, asked, knots, n_paths, seed, self._run_options())
 
     def _answer(self, compute: Callable[[ForecastingHorizon, Any], Any], fh: Any, X: Any) -> Any:
         """Return ``compute(horizon, X)``, and keep the horizon if it was not refused."""

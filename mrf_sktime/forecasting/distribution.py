@@ -1,4 +1,4 @@
-"""sktime's probabilistic methods, which all follow from one forecaster's quantiles."""
+"""sktime's probabilistic methods and the sample paths, which all follow from the quantiles."""
 
 from collections.abc import Callable
 from copy import copy
@@ -7,12 +7,11 @@ from importlib.util import find_spec
 from typing import Any
 
 import pandas as pd
-from scipy.special import ndtr
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
-from sktime.utils.validation.forecasting import check_alpha
 
-from mrf_sktime.core.quantile_knots import FINE_SCORES, moments_of
+from mrf_sktime.core.quantile_knots import FINE_LEVELS, FINE_SCORES, moments_of
 from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.checks import check_integer, check_shares, draw_seed
 
 
 class DistributionMethods(BaseForecaster):
@@ -20,6 +19,9 @@ class DistributionMethods(BaseForecaster):
 
     def _answer(self, compute: Callable[[ForecastingHorizon, Any], Any], fh: Any, X: Any) -> Any:
         """Return ``compute(horizon, X)`` for the arguments of a public method."""
+        raise NotImplementedError
+
+    def _sample_paths(self, fh: ForecastingHorizon, X: Any, n_paths: int, seed: int) -> Any:
         raise NotImplementedError
 
     def _predict_interval(self, fh: ForecastingHorizon, X: Any, coverage: list[float]) -> Any:
@@ -47,7 +49,7 @@ class DistributionMethods(BaseForecaster):
             The forecast's rows, and the columns (variable, level).
         """
         self.check_is_fitted()
-        levels = check_alpha([0.05, 0.95] if alpha is None else alpha, name="alpha")
+        levels = check_shares("alpha", [0.05, 0.95] if alpha is None else alpha)
         return self._answer(partial(self._predict_quantiles, alpha=levels), fh, X)
 
     def predict_interval(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> pd.DataFrame:
@@ -68,12 +70,52 @@ class DistributionMethods(BaseForecaster):
             The forecast's rows, and the columns (variable, coverage, "lower" or "upper").
         """
         self.check_is_fitted()
-        shares = check_alpha(coverage, name="coverage")
+        shares = check_shares("coverage", coverage)
         return self._answer(partial(self._predict_interval, coverage=shares), fh, X)
+
+    def sample_paths(
+        self, fh: Any = None, X: Any = None, *, n_paths: int = 1000, random_state: Any = None
+    ) -> pd.DataFrame:
+        """Draw possible futures, so that any total or peak has an interval.
+
+        At each step the paths follow ``predict_quantiles``. Over the steps, and between series,
+        they move together as the errors from past origins did. So one path is one future for all
+        the series.
+
+        Parameters
+        ----------
+        fh, X : optional
+            As in ``predict_interval``.
+        n_paths : int, default=1000
+            The number of futures.
+        random_state : int or NumPy random generator, optional
+            The same one gives the same paths, for any ``n_jobs``.
+
+        Returns
+        -------
+        DataFrame
+            The forecast's rows, and a column for each path. For several columns of ``y``, the
+            columns are (variable, path).
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_airline
+        >>> from mrf_sktime import AutoMultiresolutionForecaster
+        >>> forecaster = AutoMultiresolutionForecaster().fit(load_airline())
+        >>> paths = forecaster.sample_paths(fh=12, random_state=0)
+        >>> paths.shape
+        (12, 1000)
+        >>> low, high = paths.sum().quantile([0.1, 0.9])  # an 80% interval for the year's total
+        >>> bool(low < forecaster.predict().sum() < high)
+        True
+        """
+        self.check_is_fitted()
+        count, seed = check_integer("n_paths", n_paths), draw_seed(random_state)
+        return self._answer(partial(self._sample_paths, n_paths=count, seed=seed), fh, X)
 
     def _fine_knots(self, fh: ForecastingHorizon, X: Any) -> tuple[Floats, pd.Index, pd.Index]:
         """Return quantiles of shape (rows, variables, `FINE_SCORES`), with labels for two axes."""
-        quantiles = self._predict_quantiles(fh=fh, X=X, alpha=ndtr(FINE_SCORES).tolist())
+        quantiles = self._predict_quantiles(fh=fh, X=X, alpha=FINE_LEVELS.tolist())
         variables = pd.Index([variable for variable, _ in quantiles.columns[:: len(FINE_SCORES)]])
         knots = quantiles.to_numpy().reshape(len(quantiles), len(variables), -1)
         return knots, quantiles.index, variables

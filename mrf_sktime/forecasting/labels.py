@@ -26,4 +26,4 @@ def labelled(
     n_instances, n_steps = asked.steps.shape
     by_column = values.reshape(n_instances, panel.n_columns, n_steps, -1).swapaxes(1, 2)
     index = asked.labels(panel)
-    return pd.DataFrame(by_column.reshape(len(index), -1), index, columns)
+    return pd.DataFrame(by_column.reshape(len(index), -1), index, columns, copy=False)

@@ -12,7 +12,6 @@ from mrf_sktime.core.quantile_knots import quantiles_at
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
 from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions, warn_of_failures
-from mrf_sktime.models.effects.closures import closed_rows
 from mrf_sktime.models.interface import Method, Model, NaiveModel
 from mrf_sktime.models.intervals import ErrorDistribution, learn_error_distributions
 from mrf_sktime.series.panel import SeriesFault, SeriesPanel, common_clocks
@@ -109,15 +108,10 @@ def quantile_forecasts(
     lacking = np.flatnonzero(np.isnan(quantiles[:, 0, 0])).tolist()
     models = fitted.acting_models
     for number, errors in _distributions(fitted, lacking, int(steps.max()), options).items():
-        around = partial(errors.quantiles, steps=steps[number], levels=levels)
-        series = fitted.panel.arrays(number)
-        quantiles[number] = models[number].quantiles(
-            series, steps[number], points[number], levels, around
+        series, future = fitted.panel.arrays(number), inputs[number].future
+        quantiles[number] = errors.of_model(
+            models[number], series, steps[number], points[number], levels, future
         )
-        if (future := inputs[number].future) is not None:
-            quantiles[
-                number, closed_rows(future[0, steps[number] - 1], models[number].closures)
-            ] = 0
     return quantiles
 
 
@@ -140,7 +134,7 @@ def _ahead(
             with single_threaded():
                 return run(items)
         own = options._replace(n_jobs=options.n_jobs if method.is_slow else 1)
-        return np.array(_each_series(run, dict(enumerate(items)), panel, own, "forecast"))
+        return np.array(run_on_series(run, dict(enumerate(items)), panel, own, "forecast"))
 
     if not method.has_knots:
         points = run_all(partial(_forecast, method, ahead))[..., None]
@@ -173,13 +167,13 @@ def _distributions(
         learned = [learned[number] for number in numbers]
     else:
         label = options.label("intervals", len(items))
-        learned = _each_series(learn, items, fitted.panel, options, "forecast's intervals", label)
+        learned = run_on_series(learn, items, fitted.panel, options, "forecast's intervals", label)
     distributions = dict(zip(numbers, learned, strict=True))
     fitted.cache[:] = [distributions]
     return distributions
 
 
-def _each_series(
+def run_on_series(
     run: Callable[[Any], Any],
     items: Mapping[int, Item],
     panel: SeriesPanel,

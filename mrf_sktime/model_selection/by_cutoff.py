@@ -11,8 +11,8 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from mrf_sktime.core.origins import cut_origin
 from mrf_sktime.core.series_arrays import count_observed, last_known
-from mrf_sktime.model_selection.splits import BacktestData
-from mrf_sktime.models.interface import Method, NaiveModel, fit_pool
+from mrf_sktime.model_selection.splits import BacktestData, naive_table
+from mrf_sktime.models.interface import Method, fit_pool
 from mrf_sktime.series.history import SeriesHistory
 from mrf_sktime.series.stamps import in_nanoseconds
 from mrf_sktime.series.time_grids import DateGrid, IntegerGrid, PeriodGrid
@@ -33,12 +33,15 @@ class CutoffRound(NamedTuple):
 
 
 def each_cutoff(
-    data: BacktestData, run: Callable[[BacktestData, CutoffRound], RoundOutcome], n_jobs: int | None
+    data: BacktestData,
+    run: Callable[[BacktestData, CutoffRound], RoundOutcome],
+    n_jobs: int | None,
+    verbose: bool,
 ) -> list[Floats]:
     """Return each series' forecasts, with shape (folds, steps). A spoiled fold is naive."""
     by_cutoff, forecasts = defaultdict(list), []
     for number, (series, folds) in enumerate(zip(data.series, data.folds, strict=True)):
-        forecasts.append(NaiveModel().forecast_steps(series, folds.ends, folds.steps, None))
+        forecasts.append(naive_table(series, folds, data.levels))
         spoiled = data.spoiled(number, folds.starts, folds.ends)
         occurrences: Counter[Any] = Counter()  # a splitter may use one cutoff twice
         for fold, stamp in enumerate(series.axis.labels(series.first + folds.ends - 1)):
@@ -46,7 +49,8 @@ def each_cutoff(
                 by_cutoff[stamp, occurrences[stamp]].append((number, fold))
             occurrences[stamp] += 1
     rounds = [CutoffRound(stamp, members) for (stamp, _), members in by_cutoff.items()]
-    for round_, rows in zip(rounds, map_items(partial(run, data), rounds, n_jobs), strict=True):
+    outcomes = map_items(partial(run, data), rounds, n_jobs, "origins" if verbose else None)
+    for round_, rows in zip(rounds, outcomes, strict=True):
         for (number, fold), row in zip(round_.members, rows, strict=True):
             if isinstance(row, Exception):
                 data.failures.setdefault(number, str(row))
@@ -75,7 +79,9 @@ def run_pooled(method: Method, data: BacktestData, round_: CutoffRound) -> Round
     for number, outcome in outcomes.items():
         if isinstance(outcome, Exception) and not data.lenient:
             raise data.panel.blame(number, outcome)
-    asked = [n for n, _ in round_.members if not isinstance(outcomes[n], Exception)]
+    # The intervals of any series rest on refits of the whole pool.
+    wanted = outcomes if data.coverage else [number for number, _ in round_.members]
+    asked = [n for n in wanted if not isinstance(outcomes[n], Exception)]
     if asked:
         pasts, futures = zip(*(origins[number] for number in asked), strict=True)
         paths = method.forecast_together([outcomes[n] for n in asked], pasts, data.steps, futures)
@@ -128,7 +134,11 @@ def _run_foreign(
     fh = ForecastingHorizon(pd.Index(steps), is_relative=True)
     if panel.is_single:
         y = panel.container.restore(y, keep_labels=True)
-    predicted = pd.DataFrame(forecaster.clone().fit(y, X=X, fh=fh).predict(X=future))
+    fitted = forecaster.clone().fit(y, X=X, fh=fh)
+    predicted = pd.DataFrame(fitted.predict(X=future))
+    if data.coverage:
+        quantiles = fitted.predict_quantiles(X=future, alpha=data.levels.tolist())
+        predicted = pd.DataFrame(np.hstack([predicted, quantiles]), predicted.index)
     if panel.instances is not None:  # rows may come sorted, or with totals of a hierarchy
         rank = predicted.groupby(level=list(range(wanted.nlevels - 1)), observed=True).cumcount()
         keys = wanted.droplevel(-1)
@@ -136,7 +146,11 @@ def _run_foreign(
         ranks = np.tile(np.arange(len(steps)), len(spans))
         levels = map(keys.get_level_values, range(keys.nlevels))
         predicted = predicted.reindex(pd.MultiIndex.from_arrays([*levels, ranks]))
-    table = predicted.to_numpy(float).reshape(len(spans), len(steps), panel.n_columns)
+    cells = predicted.to_numpy(float).reshape(len(spans), len(steps), -1)
+    table = cells[..., : panel.n_columns]
+    if data.coverage:  # the quantiles follow the points, column by column
+        by_column = cells[..., panel.n_columns :].reshape(*table.shape, -1)
+        table = np.concatenate([table[..., None], by_column], axis=-1)
     rows = {instance: row for row, instance in enumerate(spans)}
     places = [divmod(series, panel.n_columns) for series, _ in round_.members]
     return [table[rows[instance], :, column] for instance, column in places]

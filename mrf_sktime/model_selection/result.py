@@ -1,17 +1,32 @@
 """The result of a backtest."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.core.metrics import naive_errors
+from mrf_sktime.core.seasonal_naive import seasonal_naive
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.model_selection.scoring import FoldScorer, SeriesFolds
+from mrf_sktime.model_selection.fold_quantiles import (
+    DistributionScorer,
+    FoldQuantiles,
+    limit_levels,
+)
+from mrf_sktime.model_selection.scoring import (
+    FoldScorer,
+    SeriesFolds,
+    predicted_kind,
+    warn_of_infinite_mape,
+)
+from mrf_sktime.model_selection.summary import SeriesAxis, naive_period, summary_row, with_share
 from mrf_sktime.saving.estimators import Saveable
 from mrf_sktime.series.panel import build_index
 from mrf_sktime.series.stamps import show
-from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import check_choice, check_integer
 
 
@@ -40,6 +55,8 @@ class Backtest(Saveable):
     (22, 3)
     >>> result.score("mape", by="step").index.tolist()
     [1, 2, 3]
+    >>> result.summary().index.tolist()
+    ['MultiresolutionForecaster', 'seasonal naive']
     """
 
     def __init__(
@@ -49,7 +66,11 @@ class Backtest(Saveable):
         forecasts: Floats,
         index: pd.Index,
         n_weights: int | None = None,
+        *,
+        axes: Sequence[SeriesAxis] | None = None,
+        quantiles: FoldQuantiles | None = None,
     ) -> None:
+        self._axes, self._quantiles = None if axes is None else list(axes), quantiles
         self._name, self._tested, self._n_weights = name, list(tested), n_weights
         steps = pd.Index(tested[0].folds.steps, name="step")
         actuals = np.concatenate([folds.actuals(values) for values, folds in tested])
@@ -65,8 +86,9 @@ class Backtest(Saveable):
         Parameters
         ----------
         scoring : str or sktime metric, default="mae"
-            One of "mae", "mse", "rmse", "mape", "smape", "mase", "nmse", "max_error", "mrf_aic"
-            and "mre", over all cells together; or a metric, averaged over the origins.
+            One of "mae", "mse", "rmse", "mape", "smape", "wape", "mase", "nmse", "max_error",
+            "mrf_aic" and "mre", over all cells together; or a metric, averaged over the origins.
+            A probabilistic metric, such as ``PinballLoss()``, needs a backtest with ``coverage``.
             Percentage errors are fractions. With a zero denominator, an error of zero counts as
             zero and any other as infinity. "mrf_aic" is no likelihood criterion: it is
             n log(MAE²) + 2 (k + 1), with n the series' length and k the sum of the counts.
@@ -86,15 +108,27 @@ class Backtest(Saveable):
                 '"mrf_aic" counts the coefficients of one MultiresolutionForecaster, and this '
                 'backtest has no single count; use another criterion, such as "mae"'
             )
+        scores = self._scores(scoring, by, sp)
+        warn_of_infinite_mape(scoring, scores)
+        return scores
+
+    def _scores(self, scoring: Any, by: str | None, sp: int) -> Any:
         forecasts, n_weights = self.forecasts.to_numpy(), self._n_weights or 0
         index, name = self.forecasts.index, scoring if isinstance(scoring, str) else None
+        scorer_of: Callable[[Any], Any] = partial(FoldScorer, scoring, sp=sp)
+        if predicted_kind(scoring) != "pred":
+            if self._quantiles is None:
+                raise ValueError(
+                    f"{scoring!r} scores intervals or quantiles, and this backtest has none; "
+                    "run rolling_origin with coverage=0.8"
+                )
+            scorer_of = partial(DistributionScorer, scoring, coverage=self._quantiles.coverage)
+            forecasts = scorer_of(self._tested).table(self._quantiles)
         if by == "series":
-            bounds = np.cumsum([len(each.folds.ends) for each in self._tested])
-            parts = zip(self._tested, np.split(forecasts, bounds[:-1]), strict=True)
-            scores = [FoldScorer(scoring, [each], sp)(part, n_weights) for each, part in parts]
-            keys = index[bounds - 1].droplevel(-1) if index.nlevels > 1 else None
-            return pd.Series(scores, keys, name=name)
-        scorer = FoldScorer(scoring, self._tested, sp)
+            parts = zip(self._tested, np.split(forecasts, self._bounds[:-1]), strict=True)
+            scores = [scorer_of([each])(part, n_weights) for each, part in parts]
+            return pd.Series(scores, self._keys, name=name)
+        scorer = scorer_of(self._tested)
         if by is None:
             return scorer(forecasts, n_weights)
         labels = self.forecasts.columns if by == "step" else index.get_level_values(-1)
@@ -103,6 +137,137 @@ class Backtest(Saveable):
         axis = "columns" if by == "step" else "rows"
         scores = [scorer(forecasts, n_weights, **{axis: group}) for group in groups]
         return pd.Series(scores, distinct.rename(by), name=name)
+
+    @property
+    def _bounds(self) -> Integers:
+        """For each series, the row after its last one."""
+        return np.cumsum([len(each.folds.ends) for each in self._tested])
+
+    @property
+    def _keys(self) -> pd.Index | None:
+        index = self.forecasts.index
+        return index[self._bounds - 1].droplevel(-1) if index.nlevels > 1 else None
+
+    def _select(self, numbers: Sequence[int]) -> "Backtest":
+        """Return the backtest of some of many series."""
+        starts = np.r_[0, self._bounds]
+        rows = np.concatenate([np.arange(starts[n], starts[n + 1]) for n in numbers])
+        quantiles = self._quantiles and self._quantiles._replace(
+            values=self._quantiles.values[rows]
+        )
+        tested, forecasts = [self._tested[n] for n in numbers], self.forecasts.iloc[rows]
+        return Backtest(
+            self._name,
+            tested,
+            forecasts.to_numpy(),
+            forecasts.index,
+            self._n_weights,
+            quantiles=quantiles,
+        )
+
+    def _with_limits(self) -> tuple[Floats, tuple[float, ...]]:
+        """Return each point and then its pairs of limits on a last axis, and their coverages."""
+        points = self.forecasts.to_numpy()[..., None]
+        if self._quantiles is None:
+            return points, ()
+        coverage = self._quantiles.coverage
+        return np.concatenate([points, self._quantiles.at(limit_levels(coverage))], -1), coverage
+
+    def summary(self, sp: int | None = None) -> pd.DataFrame:
+        """Compare the forecaster with repeating the last season, on the same origins.
+
+        Parameters
+        ----------
+        sp : int, optional
+            The season of the naive forecast, and of MASE. The default is each series' shortest
+            period: the one that the forecaster was given, or else the one that "auto" finds.
+
+        Returns
+        -------
+        DataFrame
+            A row for the forecaster, and one for "seasonal naive". "MAE" is the mean absolute
+            error, and "WAPE" the sum of those errors as a share of the sum of the actual values.
+            "MASE" divides each error by the mean error of the naive forecast in its training
+            data, and leaves out origins where that is zero. "bias" is the mean of forecast minus
+            actual, so it is positive if the forecasts are too high. With ``coverage``, there is
+            also the share of values inside their interval, and the "interval score": the mean
+            width, plus 2 / (1 - coverage) times the distance of any value outside.
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_airline
+        >>> from sktime.split import ExpandingGreedySplitter
+        >>> from mrf_sktime import MultiresolutionForecaster, rolling_origin
+        >>> cv = ExpandingGreedySplitter(test_size=12, folds=3)
+        >>> result = rolling_origin(MultiresolutionForecaster(), cv, load_airline(), coverage=0.8)
+        >>> result.summary().columns.tolist()
+        ['MAE', 'WAPE', 'MASE', 'bias', 'coverage', 'interval score']
+        """
+        given = None if sp is None else check_integer("sp", sp)
+        table, coverage = self._with_limits()
+        naive, scales = [], []
+        for tested, axis in zip(self._tested, self._axes or repeat(None), strict=False):
+            (values, folds), period = tested, given or naive_period(tested, axis)
+            naive.append(seasonal_naive(values, folds, period, limit_levels(coverage)))
+            scales.append(naive_errors(values, folds.starts, folds.ends, period))
+        rows = [
+            summary_row(self.actuals.to_numpy(), each, np.concatenate(scales), coverage)
+            for each in (table, np.concatenate(naive))
+        ]
+        return pd.DataFrame(rows, [self._name, "seasonal naive"])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each forecast, with the stamp that it is for.
+
+        Returns
+        -------
+        DataFrame
+            The columns that name the series, if there are several; then "cutoff", "stamp",
+            "step", "actual" and "forecast". With ``coverage``, also "lower" and "upper", or for
+            several coverages "lower 0.8" and so on.
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_airline
+        >>> from sktime.split import ExpandingGreedySplitter
+        >>> from mrf_sktime import MultiresolutionForecaster, rolling_origin
+        >>> cv = ExpandingGreedySplitter(test_size=2, folds=1)
+        >>> rolling_origin(MultiresolutionForecaster(), cv, load_airline()).to_frame().iloc[:, :4]
+            cutoff    stamp  step  actual
+        0  1960-10  1960-11     1   390.0
+        1  1960-10  1960-12     2   432.0
+        """
+        (table, coverage), steps = self._with_limits(), self.forecasts.columns.to_numpy()
+        origins = self.forecasts.index.repeat(len(steps))
+        columns = {
+            "cutoff": origins.get_level_values(-1),
+            "stamp": self._stamps(),
+            "step": np.tile(steps, len(table)),
+            "actual": self.actuals.to_numpy().ravel(),
+        }
+        sides = [with_share(side, x, coverage) for x in coverage for side in ("lower", "upper")]
+        columns |= dict(zip(["forecast", *sides], table.reshape(len(origins), -1).T, strict=True))
+        keys = {}
+        for level, name in enumerate(origins.names[:-1]):
+            if name is None or name in columns or name in keys:
+                name = "series" if origins.nlevels == 2 else f"series {level}"
+            keys[name] = origins.get_level_values(level)
+        asked = [
+            np.ones((len(f.ends), len(steps)), bool) if f.scored is None else f.scored
+            for _, f in self._tested
+        ]
+        return pd.DataFrame(keys | columns)[np.concatenate(asked).ravel()].reset_index(drop=True)
+
+    def _stamps(self) -> Any:
+        """Return the stamp of each forecast. A backtest from before format 7 does not know them."""
+        if self._axes is None:
+            return pd.NaT
+        positions = [
+            (axis.first + folds.ends[:, None] + folds.steps - 1).ravel()
+            for axis, (_, folds) in zip(self._axes, self._tested, strict=True)
+        ]
+        grids, numbers = [axis.grid for axis in self._axes], pd.RangeIndex(len(positions))
+        return build_index(numbers, grids, positions, [None, None]).get_level_values(-1)
 
     def __repr__(self) -> str:
         cutoffs, steps = self.forecasts.index.get_level_values(-1), self.forecasts.columns

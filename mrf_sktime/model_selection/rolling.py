@@ -14,17 +14,25 @@ from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.model_selection.by_cutoff import each_cutoff, run_foreign, run_pooled
+from mrf_sktime.model_selection.quantile_method import QuantileMethod
 from mrf_sktime.model_selection.result import Backtest
-from mrf_sktime.model_selection.splits import BacktestData
-from mrf_sktime.models.interface import Method, NaiveModel
+from mrf_sktime.model_selection.splits import BacktestData, naive_table
+from mrf_sktime.models.interface import Method
 from mrf_sktime.utils.arrays import Floats, Mask
-from mrf_sktime.utils.checks import check_n_jobs
-from mrf_sktime.utils.parallel import attempt, map_items
+from mrf_sktime.utils.checks import check_n_jobs, check_shares
+from mrf_sktime.utils.parallel import attempt, map_batches, map_items
 from mrf_sktime.utils.threads import single_threaded
 
 
 def rolling_origin(
-    forecaster: Any, cv: Any, y: Any, X: Any = None, n_jobs: int | None = None
+    forecaster: Any,
+    cv: Any,
+    y: Any,
+    X: Any = None,
+    n_jobs: int | None = None,
+    *,
+    coverage: Any = None,
+    verbose: int = 0,
 ) -> Backtest:
     """Forecast from every origin of a splitter, as a refit at that origin would.
 
@@ -39,41 +47,52 @@ def rolling_origin(
         It is left as it is. With ``on_error="naive"``, one of many series gets the naive forecast
         at each origin where it fails.
     cv : sktime splitter
-        Gives the origins and the steps. With many series, it splits each as if it were alone.
+        Gives the origins and the steps. ``ExpandingGreedySplitter(test_size=28, folds=4)`` is the
+        last four windows of 28 steps. It counts absent stamps too, and splits each of many series
+        as if it were alone.
     y : Series, DataFrame, array or list
         One series or many.
     X : DataFrame, optional
         Exogenous rows for all of ``y``. Their actual values are used for each forecast.
     n_jobs : int, optional
         Number of joblib workers for refits, or for many series.
+    coverage : float or list of float, optional
+        Also test the intervals that should hold this share of the values, such as 0.8.
+    verbose : int, default=0
+        1 shows a progress bar.
 
     Returns
     -------
     Backtest
-        ``forecasts``, ``actuals`` and ``errors`` by cutoff and step, and ``score``.
+        ``forecasts``, ``actuals`` and ``errors`` by cutoff and step; ``summary``, ``score`` and
+        ``to_frame``.
 
     Examples
     --------
     >>> from sktime.datasets import load_airline
-    >>> from sktime.split import ExpandingWindowSplitter
+    >>> from sktime.split import ExpandingGreedySplitter
     >>> from mrf_sktime import MultiresolutionForecaster, rolling_origin
-    >>> cv = ExpandingWindowSplitter(fh=range(1, 13), initial_window=108)
+    >>> cv = ExpandingGreedySplitter(test_size=12, folds=3)  # the last three years
     >>> result = rolling_origin(MultiresolutionForecaster("linear"), cv, load_airline())
     >>> result.forecasts.shape
-    (25, 12)
+    (3, 12)
     >>> result.score("mape") < 0.1
     True
     """
     check_n_jobs(n_jobs)
-    data = BacktestData(forecaster, cv, y, X)
+    shares = [] if coverage is None else check_shares("coverage", coverage)
+    data, shows = BacktestData(forecaster, cv, y, X, shares), bool(verbose)
     method = None
     if isinstance(forecaster, ArrayForecaster):
         method = forecaster._backtest_method(data.steps, data.panel)
     if method is None:
-        return data.result(each_cutoff(data, partial(run_foreign, forecaster), n_jobs))
+        return data.result(each_cutoff(data, partial(run_foreign, forecaster), n_jobs, shows))
+    if shares:
+        method = QuantileMethod(method, data.levels)
     if method.is_pooled:
-        return data.result(each_cutoff(data, partial(run_pooled, method), n_jobs))
-    forecasts = [each.forecasts for each in each_series(data, partial(_backtest, method), n_jobs)]
+        return data.result(each_cutoff(data, partial(run_pooled, method), n_jobs, shows))
+    run = partial(_backtest, method, shows and data.panel.is_single)
+    forecasts = [each.forecasts for each in each_series(data, run, n_jobs, shows)]
     if not data.panel.is_single:
         return data.result(forecasts)
     last_past = data.folds[0].origin(data.series[0], -1).past
@@ -83,7 +102,7 @@ def rolling_origin(
 class FoldOutcomes(NamedTuple):
     """What the backtest of one series gives."""
 
-    forecasts: Floats  # shape (folds, steps)
+    forecasts: Floats  # shape (folds, steps), and with coverage a last axis for the quantiles
     choices: dict[int, dict[str, Any]]  # by fold, in a nested evaluation
     failure: str | None = None  # the first error for which a fold got the naive forecast
 
@@ -92,12 +111,21 @@ Run = Callable[[SeriesArrays, Folds, int | None], FoldOutcomes]
 
 
 def _backtest(
-    method: Method, series: SeriesArrays, folds: Folds, n_jobs: int | None
+    method: Method, verbose: bool, series: SeriesArrays, folds: Folds, n_jobs: int | None
 ) -> FoldOutcomes:
-    return FoldOutcomes(method.backtest(series, folds, n_jobs), {})
+    if not verbose:
+        return FoldOutcomes(method.backtest(series, folds, n_jobs), {})
+    run = partial(_some_folds, method, series, folds)
+    return FoldOutcomes(np.array(map_batches(run, range(len(folds.ends)), n_jobs, "origins")), {})
 
 
-def each_series(data: BacktestData, run: Run, n_jobs: int | None) -> list[FoldOutcomes]:
+def _some_folds(method: Method, series: SeriesArrays, folds: Folds, numbers: Any) -> Floats:
+    return method.backtest(series, folds.take(np.array(numbers)), 1)
+
+
+def each_series(
+    data: BacktestData, run: Run, n_jobs: int | None, verbose: bool = False
+) -> list[FoldOutcomes]:
     """Run a backtest of each series, with the workers on the series or else on the folds."""
     if data.panel.is_single:
         with single_threaded():
@@ -106,7 +134,8 @@ def each_series(data: BacktestData, run: Run, n_jobs: int | None) -> list[FoldOu
         (series, folds, data.spoiled(number, folds.starts, folds.ends))
         for number, (series, folds) in enumerate(zip(data.series, data.folds, strict=True))
     ]
-    outcomes: list[Any] = map_items(partial(_run_series, run, data.lenient), items, n_jobs)
+    run_one = partial(_run_series, run, data.lenient, data.levels)
+    outcomes: list[Any] = map_items(run_one, items, n_jobs, "series" if verbose else None)
     for number, outcome in enumerate(outcomes):
         if isinstance(outcome, Exception):
             raise data.panel.blame(number, outcome)
@@ -116,13 +145,13 @@ def each_series(data: BacktestData, run: Run, n_jobs: int | None) -> list[FoldOu
 
 
 def _run_series(
-    run: Run, lenient: bool, item: tuple[SeriesArrays, Folds, Mask]
+    run: Run, lenient: bool, levels: Floats, item: tuple[SeriesArrays, Folds, Mask]
 ) -> FoldOutcomes | Exception:
     """Backtest one of many series. With ``lenient``, a fold that is spoiled or fails is naive."""
     series, folds, spoiled = item
     if not lenient:
         return attempt(run, series, folds, 1)
-    forecasts = NaiveModel().forecast_steps(series, folds.ends, folds.steps, None)
+    forecasts = naive_table(series, folds, levels)
     choices, errors = {}, []
     pending = [] if spoiled.all() else [np.flatnonzero(~spoiled)]
     for numbers in pending:

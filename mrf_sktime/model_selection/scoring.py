@@ -1,5 +1,6 @@
 """Scoring forecasts of folds, by a named criterion or any sktime metric."""
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -28,6 +29,22 @@ def check_scoring(scoring: Any) -> None:
     """Refuse what is neither a criterion's name nor a metric."""
     if isinstance(scoring, type) or not callable(scoring):
         check_choice("scoring", scoring, metrics.CRITERIA)
+
+
+def predicted_kind(scoring: Any) -> str:
+    """Return sktime's name for what a metric scores; "pred" stands for point forecasts."""
+    is_metric = hasattr(scoring, "get_tag") and not isinstance(scoring, type)
+    return scoring.get_tag("scitype:y_pred", "pred", raise_error=False) if is_metric else "pred"
+
+
+def warn_of_infinite_mape(scoring: Any, scores: Any) -> None:
+    """Say why a percentage error is infinite, and what to use instead."""
+    if isinstance(scoring, str) and scoring == "mape" and np.isinf(scores).any():
+        warnings.warn(
+            'MAPE is infinite, because an actual value is zero; use "wape", which divides the sum '
+            "of the errors by the sum of the actual values",
+            stacklevel=3,
+        )
 
 
 def loss_sign(scoring: Any) -> int:
@@ -66,6 +83,10 @@ class FoldScorer:
         )
         return metrics.score(self.scoring, scored)
 
+    def pair(self, actual: Floats, forecast: Floats, index: Any) -> tuple[Any, Any]:
+        """Return what a metric is called with, for one fold."""
+        return pd.Series(actual, index), pd.Series(forecast, index)
+
     @cached_property
     def _spans(self) -> Integers:
         """For each fold: the number of its series, its start and its end."""
@@ -88,7 +109,7 @@ class FoldScorer:
             known, (values, folds) = ~np.isnan(actual), self.tested[number]
             if known.any():
                 index, extra = end + folds.steps[columns][known] - 1, {}
-                pair = pd.Series(actual[known], index), pd.Series(forecast[known], index)
+                pair = self.pair(actual[known], forecast[known], index)
                 if takes_training:
                     training = pd.Series(values[start:end], pd.RangeIndex(start, end), copy=True)
                     extra["y_train"] = training.ffill().dropna() if training.hasnans else training

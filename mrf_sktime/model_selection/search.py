@@ -338,6 +338,6 @@ class CandidateScorer:
         if np.isnan(score) or score == np.inf:
             return ValueError(
                 f"the score is {score}: the forecasts diverge, or scoring={self.score.scoring!r} "
-                'divides by zero on this series; use a criterion such as "mae"'
+                'divides by zero on this series; use "wape" or "mae"'
             )
         return score

@@ -13,7 +13,7 @@ from mrf_sktime.forecasting.decomposition import ComponentForecaster
 from mrf_sktime.forecasting.multiresolution import MultiresolutionForecaster
 from mrf_sktime.model_selection.evolution import Bounds, SearchBudget
 from mrf_sktime.model_selection.result import Backtest
-from mrf_sktime.model_selection.scoring import check_scoring, loss_sign
+from mrf_sktime.model_selection.scoring import check_scoring, loss_sign, predicted_kind
 from mrf_sktime.model_selection.search import (
     CandidateResult,
     SelectedModel,
@@ -22,6 +22,7 @@ from mrf_sktime.model_selection.search import (
     with_choice,
 )
 from mrf_sktime.model_selection.splits import check_splitter
+from mrf_sktime.model_selection.summary import SeriesAxis
 from mrf_sktime.models.calendar.calendar_method import plain_model
 from mrf_sktime.models.calendar.calendar_model import CalendarModel
 from mrf_sktime.models.interface import Model
@@ -183,6 +184,11 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
 
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> SelectionMethod:
         check_scoring(self.scoring)
+        if predicted_kind(self.scoring) != "pred":
+            raise ValueError(
+                f"scoring={self.scoring!r} is probabilistic, but a search scores point forecasts; "
+                'use a criterion such as "mae"'
+            )
         if self.cv is not None:
             check_splitter(self.cv)
         aggregations, seed = _check_aggregations(self.aggregations), draw_seed(self.random_state)
@@ -251,7 +257,10 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
             counts = model.winner.n_coefficients
             name = (MultiresolutionForecaster if counts else ComponentForecaster).__name__
             n_weights = sum(counts) or None
-            return Backtest(name, [model.tested], model.forecasts.copy(), index, n_weights)
+            axes = [SeriesAxis(series.axis, model.first, series.calendar, model.periods)]
+            return Backtest(
+                name, [model.tested], model.forecasts.copy(), index, n_weights, axes=axes
+            )
 
         return self._per_series(backtest)
 

@@ -1,23 +1,28 @@
 """The data of a backtest: a sktime splitter read as folds, for each series of a panel."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
+from sktime.split import ExpandingGreedySplitter, ExpandingWindowSplitter, SlidingWindowSplitter
 
 from mrf_sktime.core.origins import Folds, window_folds
+from mrf_sktime.core.seasonal_naive import seasonal_naive
+from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.horizon import read_horizon
 from mrf_sktime.forecasting.state import warn_of_failures
+from mrf_sktime.model_selection.fold_quantiles import FoldQuantiles, levels_to_keep
 from mrf_sktime.model_selection.result import Backtest, cutoff_index
 from mrf_sktime.model_selection.scoring import SeriesFolds
+from mrf_sktime.model_selection.summary import SeriesAxis
 from mrf_sktime.series.build_panel import build_panel
 from mrf_sktime.series.table import read_table
 from mrf_sktime.series.time_grids import Grid
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
-from mrf_sktime.utils.checks import TooShortError, is_integer
+from mrf_sktime.utils.checks import TooShortError, check_integer, is_integer
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
 
 
@@ -42,7 +47,9 @@ def read_folds(cv: Any, series: SeriesArrays) -> Folds:
 
 
 def _computed_folds(cv: Any, length: int) -> Folds | None:
-    """Compute the folds of the two common splitters; iterating them costs more than a backtest."""
+    """Compute the folds of the common splitters; iterating them costs more than a backtest."""
+    if type(cv) is ExpandingGreedySplitter:
+        return _last_windows(cv, length)
     expands = type(cv) is ExpandingWindowSplitter
     if not (expands or (type(cv) is SlidingWindowSplitter and cv.initial_window is None)):
         return None
@@ -53,6 +60,20 @@ def _computed_folds(cv: Any, length: int) -> Folds | None:
     if steps is None or min(steps[0], window, spacing) < 1:
         return None
     return window_folds(length, window, spacing, steps, expands)
+
+
+def _last_windows(cv: Any, length: int) -> Folds:
+    """Return the folds that leave a value to train on. A float is a share of the length."""
+    size = cv.test_size
+    size = int(np.ceil(length * size)) if isinstance(size, float) and 0 < size < 1 else size
+    size, count = check_integer("test_size", size), check_integer("folds", cv.folds)
+    spacing = check_integer("step_length", cv.step_length or size)
+    ends = length - size - spacing * np.arange(min(count, length))[::-1]
+    if ends[-1] < 1:
+        raise TooShortError(
+            f"y has {length} values, so a test_size of {size} leaves none to train on; shorten it"
+        )
+    return Folds(np.zeros_like(ends[ends > 0]), ends[ends > 0], np.arange(1, size + 1))
 
 
 def _relative_steps(fh: Any) -> Integers | None:
@@ -83,6 +104,12 @@ def _iterated_folds(cv: Any, index: pd.Index) -> Folds:
     return Folds(np.array(starts), np.array(ends), steps, None if scored.all() else scored)
 
 
+def naive_table(series: SeriesArrays, folds: Folds, levels: Floats) -> Floats:
+    """Return the naive forecast of each fold, in the shape that `BacktestData.result` takes."""
+    table = seasonal_naive(series.values, folds, 1, levels)
+    return table if len(levels) else table[..., 0]
+
+
 class BacktestData:
     """A panel, and the folds of each of its series, which is split as if it were alone.
 
@@ -90,21 +117,28 @@ class BacktestData:
     ``failures`` gathers what goes wrong.
     """
 
-    def __init__(self, forecaster: Any, cv: Any, y: Any, X: Any) -> None:
+    def __init__(
+        self, forecaster: Any, cv: Any, y: Any, X: Any, coverage: Sequence[float] = ()
+    ) -> None:
         if isinstance(forecaster, type) or not hasattr(forecaster, "get_tag"):
             raise TypeError(
                 f"forecaster={forecaster!r} is not an instance of a sktime forecaster; "
                 "the arguments are (forecaster, cv, y)"
             )
         check_splitter(cv)
-        self.name = type(forecaster).__name__
-        lenient = isinstance(forecaster, ArrayForecaster) and forecaster._run_options().lenient
+        self.name, self.coverage = type(forecaster).__name__, tuple(coverage)
+        if coverage and not forecaster.get_tag("capability:pred_int", False, raise_error=False):
+            raise ValueError(f"{self.name} gives no intervals; backtest it with coverage=None")
+        is_own = isinstance(forecaster, ArrayForecaster)
+        self.sp = check_periods(getattr(forecaster, "sp", None)) if is_own else None
+        lenient = is_own and forecaster._run_options().lenient
         uses_X = forecaster.get_tag("capability:exogenous", True, raise_error=False)
         missing = getattr(forecaster, "missing", "fill")
         self.panel = build_panel(
             read_table(y, lenient=lenient), X if uses_X else None, missing, lenient
         )
         self.lenient = lenient and not self.panel.is_single
+        self._may_skip = is_own and not (lenient or self.panel.is_single)
         self.series = self.panel.all_arrays()
         self.failures = {number: fault.message for number, fault in self.panel.faults.items()}
         split = self._split(cv)
@@ -117,6 +151,8 @@ class BacktestData:
         self.folds = [
             split.get(n) or Folds(none, none, self.steps) for n in range(len(self.series))
         ]
+        n_forecasts = len(self.steps) * sum(len(folds.ends) for folds in self.folds)
+        self.levels = levels_to_keep(coverage, n_forecasts, is_own)
 
     def _split(self, cv: Any) -> dict[int, Folds]:
         known: dict[tuple[Grid, int, int], Folds] = {}
@@ -128,7 +164,10 @@ class BacktestData:
                     known[key] = read_folds(cv, series)
                 split[number] = known[key].with_data(series)
             except ValueError as error:
-                errors.append(self.panel.blame(number, error))
+                remedy = ', or leave such series out with on_error="naive"'
+                is_short = self._may_skip and isinstance(error, TooShortError)
+                told = TooShortError(f"{error}{remedy}") if is_short else error
+                errors.append(self.panel.blame(number, told))
                 if not self.lenient:
                     raise errors[0] from None
                 self.failures.setdefault(number, str(error))
@@ -144,13 +183,28 @@ class BacktestData:
         return self.panel.faults[number].spoils(first + starts, first + ends)
 
     def result(self, forecasts: list[Floats], n_weights: int | None = None) -> Backtest:
-        """Label one table of forecasts per series, and report the failures."""
+        """Label one table of forecasts per series, and report the failures.
+
+        With ``coverage``, a table's last axis holds the point and then the quantiles.
+        """
         panel = self.panel
         kept = [number for number, folds in enumerate(self.folds) if len(folds.ends)]
         tested = [SeriesFolds(self.series[number].values, self.folds[number]) for number in kept]
         keys = None if panel.is_single else panel.keys()[kept]
         index = cutoff_index(keys, [self.series[number] for number in kept], tested)
-        result = Backtest(self.name, tested, np.concatenate(forecasts), index, n_weights)
+        axes = [
+            SeriesAxis(series.axis, series.first, series.calendar, series.own_periods(self.sp))
+            for series in (self.series[number] for number in kept)
+        ]
+        table, quantiles = np.concatenate(forecasts), None
+        if self.coverage:
+            table, quantiles = (
+                table[..., 0],
+                FoldQuantiles(self.coverage, self.levels, table[..., 1:]),
+            )
+        result = Backtest(
+            self.name, tested, table, index, n_weights, axes=axes, quantiles=quantiles
+        )
         result.failures = {panel.key(n): self.failures[n] for n in sorted(self.failures)}
         outcome = "got the naive forecast at some origins, or have none; see the result's failures"
         warn_of_failures(panel, self.failures, outcome)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -10,7 +11,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 from mrf_sktime.core.origins import interval_ends
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.effects.closures import without_closed
+from mrf_sktime.models.effects.closures import closed_rows, without_closed
 from mrf_sktime.models.interface import Method, Model
 from mrf_sktime.models.past_forecasts import LARGEST_ERROR, PastForecasts, past_forecasts
 from mrf_sktime.models.preparation import prepare_series
@@ -91,6 +92,22 @@ class ErrorDistribution:
         if self.relative:
             return points + np.abs(points) * np.expm1(np.minimum(errors, LARGEST_RELATIVE_ERROR))
         return np.maximum(points + errors, np.minimum(points, self.floor))
+
+    def of_model(
+        self,
+        model: Model,
+        series: SeriesArrays,
+        steps: Integers,
+        points: Floats,
+        levels: Floats,
+        future: Floats | None,
+    ) -> Floats:
+        """Like `quantiles`, with the model's special days, and with zero where X says closed."""
+        around = partial(self.quantiles, steps=steps, levels=levels)
+        quantiles = model.quantiles(series, steps, points, levels, around)
+        if future is not None:
+            quantiles[closed_rows(future[0, steps - 1], model.closures)] = 0
+        return quantiles
 
 
 def _summarise(

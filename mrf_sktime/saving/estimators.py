@@ -8,12 +8,13 @@ from mrf_sktime.saving.format2 import migrate_format2
 from mrf_sktime.saving.format3 import migrate_format3
 from mrf_sktime.saving.format4 import migrate_format4
 from mrf_sktime.saving.format5 import migrate_format5
+from mrf_sktime.saving.format6 import migrate_format6
 from mrf_sktime.saving.tree import from_tree, to_tree
 
 State = dict[str, Any]
 
 PUBLIC_MODULE = "mrf_sktime"
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 VERSION_KEY = "_format_version"
 # Entry v turns a state of format v into one of format v + 1, before any object is built from it.
 # It is also given the name of the public class that was saved.
@@ -23,6 +24,7 @@ MIGRATIONS: dict[int, Callable[[State, str], State]] = {
     3: migrate_format3,
     4: migrate_format4,
     5: migrate_format5,
+    6: migrate_format6,
 }
 
 

@@ -59,6 +59,23 @@ def check_number(name: str, value: Any, minimum: float, maximum: float = np.inf)
     return float(value)
 
 
+def check_shares(name: str, shares: Any) -> list[float]:
+    """Return one share, or several distinct ones, as a list; each lies between 0 and 1."""
+    given = list(shares) if is_sequence(shares) else [shares]
+    if not given or not all(isinstance(x, Real) and not isinstance(x, bool) for x in given):
+        raise ValueError(f"{name}={shares!r} is not valid; use a share such as 0.8, or a list")
+    found = [float(share) for share in given]
+    if not all(0 < share < 1 for share in found):
+        remedy = "use shares such as 0.8"
+        if all(0 < share < 100 and share != 1 for share in found):
+            meant = [round(share / 100, 12) if share > 1 else share for share in found]
+            remedy = f"for percentages, use {name}={meant if is_sequence(shares) else meant[0]}"
+        raise ValueError(f"{name}={shares!r} must lie between 0 and 1, and be neither; {remedy}")
+    if len(set(found)) < len(found):
+        raise ValueError(f"{name}={shares!r} has duplicates; give each value once")
+    return found
+
+
 def check_n_jobs(n_jobs: Any) -> int | None:
     """Return ``n_jobs`` if joblib can use it."""
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):

@@ -1,0 +1,99 @@
+"""The quantiles that a backtest keeps, and sktime's probabilistic metrics on them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from mrf_sktime.core.quantile_knots import FINE_LEVELS, interpolate_knots
+from mrf_sktime.model_selection.scoring import FoldScorer, SeriesFolds, predicted_kind
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats
+
+MOST_QUANTILES = 25_000_000  # 200 MB; a larger backtest keeps only the limits and the median
+DIGITS = 12  # levels that agree this far are the same
+VARIABLE = "y"
+
+
+def limit_levels(coverage: Sequence[float]) -> Floats:
+    """Return the level of the lower and then the upper limit, for each coverage."""
+    return np.array([0.5 + side * share for share in coverage for side in (-0.5, 0.5)])
+
+
+def levels_to_keep(coverage: Sequence[float], n_forecasts: int, is_own: bool) -> Floats:
+    """Return increasing levels. This library's forecasters give a whole distribution for free."""
+    if not coverage:
+        return np.empty(0)
+    keeps_all = is_own and n_forecasts * len(FINE_LEVELS) <= MOST_QUANTILES
+    levels = np.r_[limit_levels(coverage), FINE_LEVELS if keeps_all else 0.5]
+    return np.unique(levels.round(DIGITS))
+
+
+@saved_as("fold_quantiles")
+class FoldQuantiles(NamedTuple):
+    """The quantiles of all folds of a backtest."""
+
+    coverage: tuple[float, ...]
+    levels: Floats
+    values: Floats  # shape (folds, steps, levels)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether they describe the whole distribution, so that any level can be read."""
+        return bool(np.isin(FINE_LEVELS.round(DIGITS), self.levels).all())
+
+    def at(self, levels: Floats) -> Floats:
+        """Return the quantiles at some levels, on the last axis."""
+        levels = levels.round(DIGITS)
+        lacking = np.setdiff1d(levels, self.levels)
+        if len(lacking) and not self.is_whole:
+            shares = sorted({*self.coverage, *np.abs(2 * lacking - 1).round(DIGITS).tolist()})
+            raise ValueError(
+                f"the metric needs the quantiles at {lacking.tolist()}, which this backtest did "
+                f"not keep; run it with coverage={shares}"
+            )
+        return interpolate_knots(self.values, ndtri(self.levels), ndtri(levels))
+
+
+class DistributionScorer(FoldScorer):
+    """Gives a probabilistic metric each fold's quantiles, intervals or distribution."""
+
+    def __init__(
+        self, scoring: Any, tested: Sequence[SeriesFolds], coverage: Sequence[float]
+    ) -> None:
+        super().__init__(scoring, tested)
+        self.kind = predicted_kind(scoring)
+        if self.kind == "pred_quantiles":
+            self.levels = np.unique(_own(scoring, "alpha", limit_levels(coverage).round(DIGITS)))
+            self.columns = pd.MultiIndex.from_product([[VARIABLE], self.levels])
+        elif self.kind == "pred_interval":
+            shares = _own(scoring, "coverage", coverage)
+            self.levels = limit_levels(shares)
+            self.columns = pd.MultiIndex.from_product([[VARIABLE], shares, ["lower", "upper"]])
+        else:
+            self.levels = FINE_LEVELS
+
+    def table(self, quantiles: FoldQuantiles) -> Floats:
+        """Return the quantiles that the metric needs, to call this scorer with."""
+        if self.kind == "pred_proba" and not quantiles.is_whole:
+            raise ValueError(
+                f"{self.scoring!r} needs whole distributions, which are not kept for forecasters "
+                "of other libraries or for huge backtests; use PinballLoss() instead"
+            )
+        return quantiles.at(self.levels)
+
+    def pair(self, actual: Floats, forecast: Floats, index: Any) -> tuple[Any, Any]:
+        truth = pd.DataFrame({VARIABLE: actual}, index)
+        if self.kind != "pred_proba":
+            return truth, pd.DataFrame(forecast, index, self.columns)
+        from mrf_sktime.forecasting.skpro_distribution import QuantileDistribution
+
+        return truth, QuantileDistribution(forecast[:, None], truth.index, truth.columns)
+
+
+def _own(metric: Any, name: str, default: Any) -> list[float]:
+    """Return the levels or coverages that a metric was given, or else the backtest's."""
+    given = getattr(metric, name, None)
+    return np.atleast_1d(default if given is None else given).tolist()

@@ -1,0 +1,70 @@
+"""A method whose forecasts carry their quantiles, so that every way of backtesting gives both."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrf_sktime.core.origins import Folds
+from mrf_sktime.core.quantile_knots import quantiles_at
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.models.interface import Method, Model, refit_in_batches
+from mrf_sktime.models.intervals import learn_error_distributions
+from mrf_sktime.series.panel import common_clocks
+from mrf_sktime.utils.arrays import Floats, Integers
+
+
+@dataclass(eq=False)
+class QuantileMethod(Method):
+    """Each forecast of the ``plain`` method gains a last axis: the point, and its quantiles."""
+
+    plain: Method
+    levels: Floats
+
+    def __post_init__(self) -> None:
+        self.is_pooled = self.plain.is_pooled
+
+    def fit(self, series: SeriesArrays) -> Model:
+        return self.plain.fit(series)
+
+    def refusal(self, series: SeriesArrays) -> Exception | None:
+        return self.plain.refusal(series)
+
+    def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+        return self.plain.fit_together(batch)
+
+    def forecast_together(
+        self,
+        models: Sequence[Model],
+        batch: Sequence[SeriesArrays],
+        steps: Integers,
+        futures: Sequence[Floats | None],
+    ) -> Floats:
+        plain, levels = self.plain, self.levels
+        table = np.full((len(models), len(steps), 1 + len(levels)), np.nan)
+        if plain.has_knots:
+            knots = plain.knots_together(models, batch, steps, futures)
+            table[..., 0], table[..., 1:] = knots[..., 0], quantiles_at(knots[..., 1:], levels)
+        else:
+            table[..., 0] = plain.forecast_together(models, batch, steps, futures)
+        lacking = np.flatnonzero(np.isnan(table[:, 0, 1])).tolist()
+        if lacking:
+            items = [(models[number], batch[number]) for number in lacking]
+            clocks = common_clocks([series for _, series in items]) if self.is_pooled else None
+            learned = learn_error_distributions(plain, int(steps[-1]), items, clocks)
+            for number, errors in zip(lacking, learned, strict=True):
+                table[number, :, 1:] = errors.of_model(
+                    models[number],
+                    batch[number],
+                    steps,
+                    table[number, :, 0],
+                    levels,
+                    futures[number],
+                )
+        return table
+
+    def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
+        return refit_in_batches(self, series, folds, n_jobs)
+
+    def count_weights(self, series: SeriesArrays) -> int | None:
+        return self.plain.count_weights(series)
