@@ -1,11 +1,14 @@
+from itertools import product
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sktime.split import ExpandingWindowSplitter
+from sktime.split import ExpandingGreedySplitter, ExpandingWindowSplitter
 
 import mrf_sktime as mrf
 from mrf_sktime import demo
-from tests.helpers import each_forecaster, panel, seasonal
+from tests.helpers import FORECASTERS, each_forecaster, panel, seasonal
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
 Y = seasonal()
@@ -15,8 +18,8 @@ Y = seasonal()
 @pytest.mark.parametrize(
     ("decompose", "last"),
     [
-        (lambda y: mrf.haar_decompose(y, (2, 7)), "smooth\nwidth 7"),
-        (lambda y: mrf.modwt(y, n_levels=2, boundary="reflection"), "smooth\nwidth 4"),
+        (lambda y: mrf.haar_decompose(y, (2, 7)), "level over\n7 steps"),
+        (lambda y: mrf.modwt(y, n_levels=2, boundary="reflection"), "level over\n4 steps"),
         (lambda y: mrf.emd(y, 3), "residual"),
     ],
 )
@@ -60,7 +63,7 @@ def test_the_automatic_forecaster_shows_what_it_mixes():
     ax = mrf.plot_reliance(model).axes[0]
     cells, (name, weight) = ax.images[0].get_array(), next(iter(model.member_weights_.items()))
     assert_allclose(cells.sum(axis=0), [100] * 7)
-    assert ax.get_yticklabels()[0].get_text() == name
+    assert name.removeprefix("adjusted ") in ax.get_yticklabels()[0].get_text()
     assert cells[0].mean() == pytest.approx(100 * weight)
 
 
@@ -81,10 +84,103 @@ def test_convergence_shows_each_generation(forecaster):
 
 
 def test_what_cannot_be_drawn_is_explained():
-    with pytest.raises(ValueError, match="2 series"):
-        mrf.plot_forecast(mrf.MultiresolutionForecaster().fit(panel({"a": Y, "b": Y})), 3)
+    pair = mrf.MultiresolutionForecaster().fit(panel({"north": Y, "south": Y}))
+    with pytest.raises(ValueError, match="series='south'"):
+        mrf.plot_forecast(pair, 3, series="sout")
+    with pytest.raises(ValueError, match="room for one series"):
+        mrf.plot_forecast(pair, 3, ax=pyplot.subplots()[1])
+    with pytest.raises(ValueError, match=r"coverage=\[0\.8, 0\.95\]"):
+        mrf.plot_forecast(pair, 3, coverage=(80, 95))
     with pytest.raises(ValueError, match="no regression"):
         mrf.plot_reliance(mrf.ComponentForecaster().fit(Y))
+
+
+SHOPS = pd.concat(
+    {(s, i): n * seasonal(70 - n, seed=n) for n, (s, i) in enumerate(product("ab", range(4)), 1)},
+    names=["shop", "item", "time"],
+).to_frame("y")
+
+
+def titles(figure):
+    return [ax.get_title() for ax in figure.axes if ax.get_title()]
+
+
+@pytest.mark.parametrize("pooling", ["local", "global"])
+def test_a_panel_shows_its_largest_series_or_those_named(pooling):
+    past = SHOPS.groupby(["shop", "item"]).head(-3)
+    forecaster = mrf.MultiresolutionForecaster(pooling=pooling).fit(past)
+    figure = mrf.plot_forecast(forecaster, 3, coverage=None)
+    assert titles(figure) == ["a, 2", "a, 3", "b, 0", "b, 1", "b, 2", "b, 3"]
+    assert figure.get_suptitle() == "The 6 largest of 8 series"
+    keys, future = [("b", 1), ("a", 0)], SHOPS.drop(past.index)
+    figure = mrf.plot_forecast(forecaster, 3, series=keys, actual=future, coverage=0.8)
+    for ax, key in zip(figure.axes, keys, strict=True):
+        assert_allclose(ax.lines[1].get_ydata(), forecaster.predict(3).loc[key, "y"])
+        assert_allclose(ax.lines[2].get_ydata(), future.loc[key, "y"])
+        lowest = forecaster.predict_interval(3, coverage=0.8).loc[key].min(axis=None)
+        assert ax.collections[0].get_paths()[0].vertices[:, 1].min() == pytest.approx(lowest)
+    assert titles(mrf.plot_reliance(forecaster, series="a")) == [f"a, {n}" for n in range(4)]
+
+
+def test_columns_are_series_too():
+    y, X = pd.DataFrame({"low": Y, "high": 3 * Y}), pd.DataFrame({"x": Y.index.day % 3}, Y.index)
+    forecaster = mrf.MultiresolutionForecaster().fit(y[:-3], X)
+    expected = forecaster.predict(3, X)["high"]
+    [ax] = mrf.plot_forecast(forecaster, 3, X, series="high", actual=y[-3:]).axes
+    assert_allclose([line.get_ydata() for line in ax.lines[1:]], [expected, y["high"][-3:]])
+    figure = mrf.plot_explanation(forecaster, 3, X)
+    assert titles(figure) == ["low", "high"]
+    assert_allclose(figure.axes[2].lines[0].get_ydata(), expected)
+    assert mrf.plot_explanation(forecaster, 3, X, series="low").axes[-1].get_xlabel() == "x"
+
+
+def test_searches_and_decompositions_of_a_panel_are_drawn():
+    y = SHOPS.loc["b"]
+    selector = FORECASTERS["selector"].clone().fit(y.loc[:1])
+    line = mrf.plot_convergence(selector).axes[1].lines[0]
+    assert_allclose(line.get_ydata(), selector.convergence_[1])
+    parts = mrf.ComponentForecaster(aggregation=(2,)).fit(y).components_
+    for given in (parts, parts.to_dict(), pd.concat(parts.to_dict())):
+        figure = mrf.plot_decomposition(given, y)
+        assert titles(figure) == ["2", "3"]
+        assert_allclose(figure.axes[3].lines[0].get_ydata(), y.loc[3, "y"])
+
+
+def test_errors_rank_series_and_stress_the_best_model():
+    cv = ExpandingGreedySplitter(7, 2)
+    models = {"poor": {"sp": None, "aggregation": (2,), "n_coefficients": 1}, "good": {}}
+    results = {
+        name: mrf.rolling_origin(mrf.MultiresolutionForecaster(**settings), cv, SHOPS)
+        for name, settings in models.items()
+    }
+    poor, good = mrf.plot_errors(results).axes[0].lines
+    assert good.get_linewidth() > 2 * poor.get_linewidth()
+    ax, scores = mrf.plot_errors(results, by="series").axes[0], results["good"].score(by="series")
+    assert_allclose(ax.lines[1].get_xdata(), scores.sort_values(ascending=False))
+    assert ax.get_yticklabels()[0].get_text() == "{}, {}".format(*scores.idxmax())
+    line = mrf.plot_errors(results, series=[("b", 2), ("a", 1)]).axes[1].lines[1]
+    assert_allclose(line.get_ydata(), results["good"].errors.loc["a", 1].abs().mean())
+
+
+def test_a_long_decomposition_shows_a_window():
+    y = seasonal(3000)
+    parts = mrf.haar_decompose(y, (2, 7))
+    for window, expected in ((None, y[-400:]), (50, y[-50:]), (slice("2022", "2022"), y["2022"])):
+        assert_allclose(
+            mrf.plot_decomposition(parts, y, window=window).axes[0].lines[0].get_ydata(), expected
+        )
+
+
+@pytest.mark.parametrize(
+    ("start", "freq", "named"),
+    [("2024-06-28 07:00", "h", "Jun 2024"), ("2024-01-26", "D", "Jan to Mar 2024")],
+)
+def test_a_date_axis_names_the_months_of_the_data_and_not_of_its_last_tick(start, freq, named):
+    y = seasonal(65, freq=freq, start=start)
+    figure = mrf.plot_decomposition(mrf.haar_decompose(y, (2,)))
+    figure.canvas.draw()
+    assert figure.axes[-1].get_xlim()[1] > figure.axes[-1].dataLim.x1 + 1 / 24
+    assert figure.axes[-1].xaxis.get_offset_text().get_text() == named
 
 
 def test_the_demo_beats_seasonal_naive_and_saves_its_picture(tmp_path, capsys):

@@ -1,40 +1,55 @@
 """What a forecast is made of, and the curve that the model has fitted for each input."""
 
-from copy import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.models.effects.what_if import Response
 from mrf_sktime.models.interface import Model
-from mrf_sktime.plotting.canvas import COLOURS, INK, label_time, new_figure, tidy, value_label
-from mrf_sktime.plotting.forecast_plots import line_of, single_state
+from mrf_sktime.plotting.canvas import (
+    COLOURS,
+    INK,
+    SMALL_HEIGHT,
+    add_caption,
+    add_legend,
+    add_title,
+    label_time,
+    new_figure,
+    tidy,
+    value_label,
+)
+from mrf_sktime.plotting.forecast_plots import MARKED_STEPS, line_of
+from mrf_sktime.plotting.series_choice import choose_fitted, narrowed, own_part
+from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats
 
 PART_COLOURS = (*COLOURS[1:-1], "#7F7F7F", "#332288", "#999933", "#882255")
-MOST_INPUTS, CURVES_IN_ROW = 8, 3
-CURVE_POINTS, MOST_BARS, MARKED_STEPS, TICK_LETTERS = 101, 12, 60, 24
+MOST_INPUTS, CURVES_IN_ROW, ROWS_OF_SERIES = 8, 3, 4
+CURVE_POINTS, MOST_BARS, TICK_LETTERS = 101, 12, 24
 LASTING, AT_ONCE = "once the value has lasted", "after one step at it"
 BY_TIME = "range over hours and weekdays"
 
 
-def plot_explanation(forecaster: Any, fh: Any = None, X: Any = None) -> Any:
+def plot_explanation(forecaster: Any, fh: Any = None, X: Any = None, *, series: Any = None) -> Any:
     """Draw the parts of a forecast, and each input's fitted curve.
 
     The first panel shows the forecast beside its baseline, and the second what the calendar and
     each input add, as ``explain`` returns them. Each input then has a panel with its effect over
     the values that were seen: once a value has lasted, and after one step at it if that differs.
     A band spans the hours and the days of the week. Of many inputs, the eight that add most are
-    shown.
+    shown. Several series get a row each, with the first two panels.
 
     Parameters
     ----------
     forecaster : forecaster of this library
-        Fitted on one series.
+        Fitted on one series or many.
     fh, X : optional
         As in ``predict``.
+    series : name or list of names, optional
+        Which of many series to draw. The default is the four largest.
 
     Returns
     -------
@@ -50,22 +65,47 @@ def plot_explanation(forecaster: Any, fh: Any = None, X: Any = None) -> Any:
     >>> figure.axes[-1].get_xlabel()
     'temperature'
     """
-    fitted = single_state(forecaster)
-    parts = copy(forecaster).explain(fh, X)  # on a copy, since it stores the horizon
-    model, series = fitted.acting_models[0], fitted.panel.arrays(0)
-    sizes = parts.iloc[:, 2:].abs().mean().to_numpy()
+    choice = choose_fitted(forecaster, series, ROWS_OF_SERIES)
+    forecaster, numbers = narrowed(forecaster, choice.numbers, X)
+    fitted, whole = forecaster._fitted_panel, forecaster.explain(fh, X)
+    tables = [own_part(whole, fitted.panel, number) for number in numbers]
+    if fitted.panel.n_columns > 1:
+        tables = [table.droplevel(0, axis=1) for table in tables]
+    sizes = sum(table.iloc[:, 2:].abs().mean().to_numpy() for table in tables)
     shown = sorted(np.argsort(-sizes, kind="stable")[:MOST_INPUTS].tolist())
+    if len(numbers) == 1:
+        return _draw_one(fitted, numbers[0], tables[0], shown, choice.titles[0])
+    figure = new_figure(height=0.9 + SMALL_HEIGHT * len(numbers))
+    rows = figure.subplots(len(numbers), 2)
+    for (left, right), number, parts, title in zip(
+        rows, numbers, tables, choice.titles, strict=True
+    ):
+        _draw_parts(tidy(left), tidy(right), parts, shown, fitted.panel.alone(number))
+        label_time(left, parts.index)
+        add_title(left, title)
+    add_caption(figure, choice.caption)
+    add_legend(figure.axes)
+    return figure
+
+
+def _draw_one(
+    fitted: FittedPanel, number: int, parts: pd.DataFrame, shown: list[int], title: str | None
+) -> Any:
+    panel, model = fitted.panel.alone(number), fitted.acting_models[number]
     n_rows = -(-len(shown) // CURVES_IN_ROW)
     figure = new_figure(height=5 + 2.5 * n_rows)
     grid = figure.add_gridspec(2 + n_rows, max(1, min(len(shown), CURVES_IN_ROW)))
     top = tidy(figure.add_subplot(grid[0, :]))
     added = tidy(figure.add_subplot(grid[1, :], sharex=top))
-    name = value_label(fitted.panel.container.columns[0])
-    closes = fitted.panel.histories[0].grid.opening is not None
-    _draw_parts(top, added, parts, shown, closes, name)
+    _draw_parts(top, added, parts, shown, panel)
+    top.tick_params(labelbottom=False)
+    top.xaxis.get_offset_text().set_visible(False)
+    add_title(top, title)
+    for ax in (top, added):
+        add_legend([ax])
     for place, column in enumerate(shown):
         ax = tidy(figure.add_subplot(grid[2 + place // CURVES_IN_ROW, place % CURVES_IN_ROW]))
-        _draw_input(ax, model, series, column, PART_COLOURS[place + 1], name)
+        _draw_input(ax, model, panel.arrays(0), column, PART_COLOURS[place + 1], top.get_ylabel())
     _add_key(figure)
     return figure
 
@@ -89,12 +129,13 @@ def _add_key(figure: Any) -> None:
 
 
 def _draw_parts(
-    top: Any, added: Any, parts: pd.DataFrame, shown: list[int], closes: bool, name: str
+    top: Any, added: Any, parts: pd.DataFrame, shown: list[int], panel: SeriesPanel
 ) -> None:
+    closes = panel.histories[0].grid.opening is not None
     style = {"marker": "." if len(parts) <= MARKED_STEPS else None, "linewidth": 1.4}
 
     def draw(ax: Any, values: pd.Series, label: str, colour: str, **others: Any) -> None:
-        ax.plot(*line_of(values, parts.index, closes), color=colour, label=label, **style, **others)
+        ax.plot(*line_of(values, closes), color=colour, label=label, **style, **others)
 
     draw(top, parts.sum(axis=1), "forecast", COLOURS[0])
     draw(top, parts.iloc[:, 0], "baseline", INK, linestyle="--")
@@ -110,13 +151,9 @@ def _draw_parts(
         rest = parts.iloc[:, 2 + np.array(others)].sum(axis=1)
         draw(added, rest, f"{len(others)} others", INK, linestyle=":")
     added.axhline(0, color=INK, linewidth=0.6, zorder=1)
-    top.set_ylabel(name)
-    top.tick_params(labelbottom=False)
+    top.set_ylabel(value_label(panel.container.columns[0]))
     added.set_ylabel("added to the baseline")
     label_time(added, parts.index)
-    top.xaxis.get_offset_text().set_visible(False)
-    for ax in (top, added):
-        ax.legend(frameon=False, ncols=5, loc="lower left", bbox_to_anchor=(0, 1))
 
 
 def _text(label: Any) -> str:

@@ -1,15 +1,26 @@
 """A fitted forecaster: its forecast, with the intervals."""
 
-from copy import copy
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from mrf_sktime.forecasting.base import ArrayForecaster
-from mrf_sktime.forecasting.state import FittedPanel
-from mrf_sktime.plotting.canvas import COLOURS, INK, label_time, one_axes, times, value_label
-from mrf_sktime.series.table import read_table
-from mrf_sktime.utils.checks import check_integer
+from mrf_sktime.plotting.canvas import (
+    COLOURS,
+    INK,
+    SMALL_MULTIPLES,
+    add_legend,
+    label_time,
+    small_multiples,
+    times,
+    value_label,
+)
+from mrf_sktime.plotting.series_choice import choose_fitted, narrowed, own_part
+from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.series.table import InputTable, read_table
+from mrf_sktime.utils.checks import check_integer, check_shares, is_sequence
+
+HISTORIES_PER_FORECAST, LEAST_HISTORY, MARKED_STEPS = 5, 60, 60
 
 
 def plot_forecast(
@@ -17,6 +28,7 @@ def plot_forecast(
     fh: Any = None,
     X: Any = None,
     *,
+    series: Any = None,
     coverage: Any = (0.8, 0.95),
     actual: Any = None,
     n_history: int | None = None,
@@ -27,17 +39,20 @@ def plot_forecast(
     Parameters
     ----------
     forecaster : forecaster of this library
-        Fitted on one series.
+        Fitted on one series or many.
     fh, X : optional
         As in ``predict``.
+    series : name or list of names, optional
+        Which of many series to draw, each in its own axes. The default is the six largest.
     coverage : float, sequence of float or None, default=(0.8, 0.95)
         The intervals to shade.
-    actual : Series, optional
+    actual : Series or DataFrame, optional
         What happened, to draw beside the forecast.
     n_history : int, optional
-        How many past values to show. The default is five times the forecast, and at least 60.
+        How many past values to show. The default is five times the forecast, and at least 60;
+        for several series, half as many.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
+        Where to draw one series.
 
     Returns
     -------
@@ -51,62 +66,72 @@ def plot_forecast(
     >>> plot_forecast(forecaster, fh=12).axes[0].get_xlabel()
     'date'
     """
-    fitted = single_state(forecaster)
-    forecaster = copy(forecaster)  # predicting stores the horizon
-    forecast = forecaster._answer(forecaster._predict, fh, X).iloc[:, 0]
-    count = (
-        max(60, 5 * len(forecast)) if n_history is None else check_integer("n_history", n_history)
-    )
-    history = fitted.panel.to_frames()[0].iloc[-count:, 0]
-    ax, stamps = one_axes(ax), forecast.index
-    closes = fitted.panel.histories[0].grid.opening is not None
-    ax.plot(*line_of(history, history.index, closes), color=INK, linewidth=1.2, label="history")
-    ax.plot(
-        *line_of(forecast, stamps, closes), ".-", color=COLOURS[0], markersize=4, label="forecast"
-    )
-    levels = [] if coverage is None else sorted(np.atleast_1d(coverage).tolist())
-    if levels:
-        ahead, bounds = line_of(forecaster.predict_interval(X=X, coverage=levels), stamps, closes)
-        for number, level in enumerate(levels):
-            lower, upper = bounds[:, 2 * number], bounds[:, 2 * number + 1]
-            shade = {"color": COLOURS[0], "alpha": 0.25 / (number + 1), "linewidth": 0}
-            ax.fill_between(ahead, lower, upper, label=f"{100 * level:g}% interval", **shade)
-    if actual is not None:
-        table = read_table(actual, "actual")
-        happened = table.to_frame().iloc[:, 0]
-        at = happened.index if table.container.stamped else stamps[: len(happened)]
-        ax.plot(
-            *line_of(happened.iloc[: len(at)], at, closes), "--", color=COLOURS[1], label="actual"
-        )
-    label_time(ax, history.index)
-    ax.set_ylabel(value_label(history.name))
-    ax.legend(frameon=False, ncols=5, loc="lower left", bbox_to_anchor=(0, 1))
-    return ax.figure
+    choice = choose_fitted(forecaster, series, SMALL_MULTIPLES)
+    has_none = coverage is None or (is_sequence(coverage) and not len(coverage))
+    shares = [] if has_none else sorted(check_shares("coverage", coverage))
+    count = None if n_history is None else check_integer("n_history", n_history)
+    forecaster, numbers = narrowed(forecaster, choice.numbers, X)
+    panel, points = forecaster._fitted_panel.panel, forecaster._answer(forecaster._predict, fh, X)
+    bounds = forecaster.predict_interval(X=X, coverage=shares) if shares else None
+    table = None if actual is None else read_table(actual, "actual")
+    forecasts = [own_part(points, panel, number).iloc[:, 0] for number in numbers]
+    happened = [
+        None if table is None else _own_actual(table, panel, number, forecast.index, len(numbers))
+        for number, forecast in zip(numbers, forecasts, strict=True)
+    ]
+    usual = max(LEAST_HISTORY, HISTORIES_PER_FORECAST * len(forecasts[0]))
+    count = count or (usual if len(numbers) == 1 else usual // 2)
+    axes = small_multiples(choice, ax)
+    for own, number, forecast, known in zip(axes, numbers, forecasts, happened, strict=True):
+        history = panel.alone(number).to_frames()[0].iloc[-count:, 0]
+        closes = panel.histories[number].grid.opening is not None
+        own.plot(*line_of(history, closes), color=INK, linewidth=1.2, label="history")
+        style = {"marker": "." if len(forecast) <= MARKED_STEPS else None, "markersize": 4}
+        own.plot(*line_of(forecast, closes), color=COLOURS[0], label="forecast", **style)
+        if bounds is not None:
+            _shade(own, *line_of(own_part(bounds, panel, number), closes), shares)
+        if known is not None:
+            own.plot(*line_of(known, closes), "--", color=COLOURS[1], linewidth=1.2, label="actual")
+        label_time(own, history.index)
+        is_column = panel.instances is None and panel.n_columns > 1  # then it is the title
+        own.set_ylabel("" if is_column else value_label(history.name))
+    add_legend(axes)
+    return axes[0].figure
 
 
-def line_of(values: Any, stamps: Any, closes: bool) -> tuple[Any, Any]:
+def _shade(ax: Any, at: Any, bounds: Any, shares: list[float]) -> None:
+    for number, share in enumerate(shares):
+        lower, upper = bounds[:, 2 * number], bounds[:, 2 * number + 1]
+        shade = {"color": COLOURS[0], "alpha": 0.25 / (number + 1), "linewidth": 0}
+        ax.fill_between(at, lower, upper, label=f"{100 * share:g}% interval", **shade)
+
+
+def _own_actual(
+    table: InputTable, panel: SeriesPanel, number: int, stamps: pd.Index, n_drawn: int
+) -> pd.Series | None:
+    """Return one series' actual values, or None if the table has none of them."""
+    (instance, column), rows = divmod(number, panel.n_columns), table.rows
+    names, place = list(table.container.columns), 0
+    if panel.instances is not None and rows.instances is not None:
+        place = int(rows.instances.get_indexer(panel.instances[[instance]])[0])
+    elif n_drawn > 1 and (panel.instances is not None or len(names) < panel.n_columns):
+        raise ValueError("actual does not say which series its values belong to; index it like y")
+    name = panel.container.columns[column]
+    if place < 0 or (name not in names and 1 < len(names) != panel.n_columns):
+        return None
+    values = table.values[
+        rows.source(place), names.index(name) if name in names else column % len(names)
+    ]
+    at = rows.stamps(place) if table.container.stamped else stamps[: len(values)]
+    return pd.Series(values[: len(at)], at)
+
+
+def line_of(values: pd.Series | pd.DataFrame, closes: bool) -> tuple[Any, Any]:
     """Return a line's times and values. If the series ``closes``, it breaks at closed times."""
-    at, values = times(stamps), values.to_numpy()
+    at, cells = times(values.index), values.to_numpy()
     if not closes or len(at) < 3:
-        return at, values
+        return at, cells
     steps = np.diff(at)
     breaks = np.flatnonzero(steps > 1.5 * np.sort(steps)[len(steps) // 2]) + 1
     rows = np.insert(np.arange(len(at)), breaks, breaks)
-    return at[rows], np.insert(values, breaks, np.nan, axis=0)
-
-
-def single_state(forecaster: Any) -> FittedPanel:
-    """Return the state of a forecaster of this library that is fitted on one series."""
-    if not isinstance(forecaster, ArrayForecaster):
-        raise TypeError(
-            f"forecaster has the type {type(forecaster).__name__}; pass a fitted forecaster of "
-            "mrf_sktime, or use sktime.utils.plot_series"
-        )
-    forecaster.check_is_fitted()
-    fitted = forecaster._fitted_panel
-    if not fitted.panel.is_single:
-        raise ValueError(
-            f"the forecaster holds {len(fitted.models):,} series, and a plot shows one; "
-            "fit a clone on the series that you want to see"
-        )
-    return fitted
+    return at[rows], np.insert(cells, breaks, np.nan, axis=0)

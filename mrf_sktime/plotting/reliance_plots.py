@@ -1,5 +1,8 @@
 """What a fitted forecaster relies on: the mixer's candidates, or a regression's features."""
 
+import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,18 +12,49 @@ from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.horizon import steps_of
-from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.models.interface import Model
 from mrf_sktime.models.mixer.method import MixerModel
-from mrf_sktime.plotting.canvas import COLOURS, INK, new_figure, one_axes, tidy
-from mrf_sktime.plotting.forecast_plots import single_state
+from mrf_sktime.plotting.canvas import (
+    COLOURS,
+    INK,
+    add_caption,
+    add_title,
+    check_room,
+    new_figure,
+    tidy,
+)
+from mrf_sktime.plotting.series_choice import choose_fitted
 from mrf_sktime.utils.arrays import Floats
 
 LEAST_STEPS, NAMED_CANDIDATES = 12, 12
 INPUT_ROWS, SPACING = 9000, 11
+ROWS_OF_SERIES = 3
+ROW_HEIGHT, USUAL_HEIGHT = 0.26, 4.5  # in inches
+FEATURE_WORDS = {
+    "detail": "swings over",
+    "smooth": "level over",
+    "season": "season of",
+    "change": "change over",
+    "trend": "trend over",
+}
+MEMBER_WORDS = {
+    "anchored": "regression on the series",
+    "adjusted": "regression, seasons aside",
+    "seasonal change": "regression",
+    "direct": "regression for each step",
+    "trend": "smoothed level and slope",
+}
+CANDIDATE_WORDS = {
+    r"^blend without the last 1$": "regressions, ignoring the last value",
+    r"^blend without the last (\d+)$": r"regressions, ignoring the last \1 values",
+    r"(mean|median|lowest|slope) of (\d+)$": r"\1 of the last \2 values",
+    r"^adjusted (.*)": r"\1, plus seasons",
+    r"drift of all": "drift of all values",
+    r"^similar": "what followed similar",
+}
 
 
-def plot_reliance(forecaster: Any, *, ax: Any = None) -> Any:
+def plot_reliance(forecaster: Any, *, series: Any = None, ax: Any = None) -> Any:
     """Draw what a fitted forecaster relies on.
 
     For the automatic forecaster, that is the weight of each forecast that it mixes, step by step.
@@ -36,9 +70,11 @@ def plot_reliance(forecaster: Any, *, ax: Any = None) -> Any:
     Parameters
     ----------
     forecaster : MultiresolutionForecaster, AutoMultiresolutionForecaster or DEModelSelector
-        Fitted on one series.
+        Fitted on one series or many.
+    series : name or list of names, optional
+        Which of many series to draw, one below the other. The default is the three largest.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
+        Where to draw one series.
 
     Returns
     -------
@@ -50,20 +86,35 @@ def plot_reliance(forecaster: Any, *, ax: Any = None) -> Any:
     >>> from mrf_sktime import MultiresolutionForecaster, plot_reliance
     >>> figure = plot_reliance(MultiresolutionForecaster().fit(load_airline()))
     >>> figure.axes[0].get_yticklabels()[-1].get_text()
-    'season, period 12'
+    'season of 12 steps'
     """
-    fitted = single_state(forecaster)
-    shares = _input_shares(fitted.models[0], fitted.panel.arrays(0))
-    if shares.empty:
-        return _draw_model(forecaster, fitted, ax)
-    heights = [4.5, 0.4 + 0.28 * len(shares)]
+    choice = choose_fitted(forecaster, series, ROWS_OF_SERIES)
+    check_room(ax, choice)
+    fitted = forecaster._fitted_panel
+    drawings = [_model_drawing(forecaster, number) for number in choice.numbers]
+    inputs = [_input_shares(fitted.models[n], fitted.panel.arrays(n)) for n in choice.numbers]
     if ax is None:
-        ax, below = new_figure(sum(heights) + 1).subplots(2, height_ratios=heights)
-        tidy(ax)
-    else:
-        below = ax.inset_axes([0, -0.25 - heights[1] / heights[0], 1, heights[1] / heights[0]])
-    _draw_inputs(shares, tidy(below))
-    return _draw_model(forecaster, fitted, ax)
+        heights = [
+            height
+            for (_, n_rows), shares in zip(drawings, inputs, strict=True)
+            for height in [1 + ROW_HEIGHT * n_rows] + [_bars_height(shares)] * (not shares.empty)
+        ]
+        figure = new_figure(sum(heights) + 0.6 * len(heights))
+        axes = iter(figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0])
+        add_caption(figure, choice.caption)
+    for (draw, _), shares, title in zip(drawings, inputs, choice.titles, strict=True):
+        own = tidy(next(axes)) if ax is None else ax
+        if not shares.empty:
+            part = _bars_height(shares) / USUAL_HEIGHT
+            below = next(axes) if ax is None else ax.inset_axes([0, -0.25 - part, 1, part])
+            _draw_inputs(shares, tidy(below))
+        draw(own)
+        add_title(own, title)
+    return own.figure
+
+
+def _bars_height(shares: pd.Series) -> float:
+    return 0.4 + ROW_HEIGHT * len(shares)
 
 
 def _input_shares(model: Model, series: SeriesArrays) -> pd.Series:
@@ -89,31 +140,46 @@ def _draw_inputs(shares: pd.Series, ax: Any) -> None:
     ax.set_xlabel("how far each input moves the series, in % of its standard deviation")
 
 
-def _draw_model(forecaster: Any, fitted: FittedPanel, ax: Any) -> Any:
-    model, series = fitted.models[0].within(fitted.panel.arrays(0))
+def _model_drawing(forecaster: Any, number: int) -> tuple[Callable[[Any], None], int]:
+    """Return a function that draws one series' model on some axes, and its number of rows."""
+    fitted = forecaster._fitted_panel
+    model, series = fitted.models[number].within(fitted.panel.arrays(number))
     if isinstance(model, MixerModel):
-        horizon = (
-            0 if forecaster._fh is None else steps_of(forecaster._fh, fitted.panel).steps.max()
-        )
+        fh, alone = forecaster._fh, fitted.panel.alone(number)
+        horizon = 0 if fh is None else steps_of(fh, alone).steps.max()
         if horizon < 1:
             horizon = max(shortest_period(model.periods), LEAST_STEPS)
-        return _draw_weights(model.step_weights(series, np.arange(1, horizon + 1)), ax)
+        table = _largest_weights(model.step_weights(series, np.arange(1, horizon + 1)))
+        return partial(_draw_weights, table), table.shape[1]
     reliance = model.reliance(series)
     if reliance is None:
-        raise ValueError(
+        error = ValueError(
             f"this {type(forecaster).__name__} has no regression on Haar features to show; pass a "
             "MultiresolutionForecaster, an automatic forecaster or a selector that has fitted one"
         )
-    return _draw_features(reliance, ax)
+        raise fitted.panel.blame(number, error)
+    return partial(_draw_features, reliance), len(set(map(_feature_name, reliance)))
 
 
-def _draw_features(reliance: dict[Filter, float], ax: Any) -> Any:
+def _feature_name(feature: Filter) -> str:
+    return f"{FEATURE_WORDS[feature.kind]} {feature.scale} step{'s' * (feature.scale != 1)}"
+
+
+def _candidate_name(name: str) -> str:
+    """Return a name of ``member_weights_`` in words that need no manual."""
+    if name in MEMBER_WORDS:
+        return f"{MEMBER_WORDS[name]} ({name})"
+    for pattern, words in CANDIDATE_WORDS.items():
+        name = re.sub(pattern, words, name)
+    return name
+
+
+def _draw_features(reliance: dict[Filter, float], ax: Any) -> None:
     filters = list(reliance)
-    rows = [f"{f.kind}, {'period' if f.kind == 'season' else 'width'} {f.scale}" for f in filters]
+    rows = list(map(_feature_name, filters))
     shares = 100 * pd.Series(list(reliance.values()))
     cells = shares.groupby([rows, [each.lag for each in filters]], sort=False).sum()
     names = list(dict.fromkeys(rows))
-    ax = one_axes(ax, height=1.6 + 0.35 * len(names))
     lags, heights = (
         cells.index.get_level_values(1),
         map(names.index, cells.index.get_level_values(0)),
@@ -134,19 +200,21 @@ def _draw_features(reliance: dict[Filter, float], ax: Any) -> Any:
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlim=(-0.5, 1.4 * max(lags.max(), 2)), ylim=(len(names) - 0.3, -0.7))
     ax.set_yticks(range(len(names)), names)
-    ax.set_xlabel("lag, in steps before the origin")
-    ax.figure.colorbar(dots, ax=ax, label="share of reliance, %")
-    return ax.figure
+    ax.set_xlabel("how many steps back it looks")
+    ax.figure.colorbar(dots, ax=ax, label="share in the forecast, %")
 
 
-def _draw_weights(weights: dict[str, Floats], ax: Any) -> Any:
-    table = 100 * pd.DataFrame(weights)
+def _largest_weights(weights: dict[str, Floats]) -> pd.DataFrame:
+    table = 100 * pd.DataFrame(weights).rename(columns=_candidate_name)
     table = table[table.mean().sort_values(ascending=False).index]
     if len(others := table.columns[NAMED_CANDIDATES:]) > 1:
         table = table.drop(columns=others).assign(
             **{f"{len(others)} others": table[others].sum(axis=1)}
         )
-    ax = one_axes(ax, height=1.6 + 0.28 * table.shape[1])
+    return table
+
+
+def _draw_weights(table: pd.DataFrame, ax: Any) -> None:
     extent = (0.5, len(table) + 0.5, table.shape[1] - 0.5, -0.5)
     cells = ax.imshow(
         table.T, "Blues", aspect="auto", interpolation="nearest", vmin=0, extent=extent
@@ -159,4 +227,3 @@ def _draw_weights(weights: dict[str, Floats], ax: Any) -> Any:
     ax.locator_params(axis="x", integer=True)
     ax.set_xlabel("steps ahead")
     ax.figure.colorbar(cells, ax=ax, label="weight in the forecast, %")
-    return ax.figure

@@ -3,10 +3,47 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from mrf_sktime.model_selection.result import Backtest
+from mrf_sktime.model_selection.scoring import loss_sign
 from mrf_sktime.model_selection.selector import DEModelSelector
-from mrf_sktime.plotting.canvas import COLOURS, LINE_STYLES, label_time, one_axes, times
+from mrf_sktime.plotting.canvas import (
+    COLOURS,
+    LINE_STYLES,
+    SMALL_MULTIPLES,
+    add_legend,
+    label_time,
+    one_axes,
+    small_multiples,
+    times,
+)
+from mrf_sktime.plotting.series_choice import (
+    ALONE,
+    choose_fitted,
+    choose_series,
+    find_series,
+    title_of,
+)
 from mrf_sktime.utils.checks import check_choice
+
+CRITERION_NAMES = {
+    "mae": "mean absolute error",
+    "mse": "mean squared error",
+    "rmse": "root mean squared error",
+    "mape": "error as a share of each value (MAPE)",
+    "smape": "symmetric relative error (sMAPE)",
+    "wape": "error as a share of the total (WAPE)",
+    "mase": "error relative to naive (MASE)",
+    "nmse": "squared error relative to the mean's",
+    "max_error": "largest error",
+    "mrf_aic": "mrf's AIC",
+    "mre": "mean root error",
+}
+SHARES = ("mape", "smape", "wape")
+MARKERS = "osD^vP"
+RANKED_SERIES, MARKED_POINTS, LONGEST_NAME = 20, 60, 40
 
 
 def plot_errors(
@@ -14,10 +51,13 @@ def plot_errors(
     scoring: Any = "mae",
     by: str = "step",
     *,
+    series: Any = None,
     sp: int = 1,
     ax: Any = None,
 ) -> Any:
-    """Draw the error of one or several backtests, by step or over time.
+    """Draw the error of one or several backtests: by step, over time, or as a ranking of series.
+
+    Of several backtests, the one with the best overall score is stressed.
 
     Parameters
     ----------
@@ -25,8 +65,11 @@ def plot_errors(
         Results of `rolling_origin` or `nested_evaluate`.
     scoring : str or sktime metric, default="mae"
         Any criterion of `Backtest.score`.
-    by : {"step", "cutoff"}, default="step"
-        What runs along the horizontal axis.
+    by : {"step", "cutoff", "series"}, default="step"
+        What the error is shown for. "series" ranks the 20 with the largest errors.
+    series : name or list of names, optional
+        Which of many series to rank, or to draw each in its own axes. By default, steps and
+        cutoffs are scored over all series together.
     sp : int, default=1
         For "mase", the lag of the naive errors.
     ax : matplotlib.axes.Axes, optional
@@ -44,9 +87,9 @@ def plot_errors(
     >>> cv = ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=120)
     >>> result = rolling_origin(MultiresolutionForecaster(), cv, load_airline())
     >>> plot_errors({"default": result}).axes[0].get_ylabel()
-    'MAE'
+    'mean absolute error'
     """
-    check_choice("by", by, ("step", "cutoff"))
+    check_choice("by", by, ("step", "cutoff", "series"))
     named = {backtests._name: backtests} if isinstance(backtests, Backtest) else backtests
     if not (
         isinstance(named, Mapping)
@@ -54,31 +97,123 @@ def plot_errors(
         and all(isinstance(b, Backtest) for b in named.values())
     ):
         raise TypeError("backtests must be a result of rolling_origin, or a dict of them by name")
+    if series is not None:
+        named = _only(named, series)
     scores = {name: backtest.score(scoring, by=by, sp=sp) for name, backtest in named.items()}
-    ax = one_axes(ax)
-    for number, (name, line) in enumerate(scores.items()):
-        style = {"color": COLOURS[number % len(COLOURS)], "linestyle": LINE_STYLES[number % 4]}
-        marker = "." if len(line) <= 60 else None
+    best = _best_of(named, scoring, sp)
+    if by == "series":
+        if any(each._keys is None for each in named.values()):
+            raise ValueError('by="series" ranks many series, but there is one; use by="step"')
+        axes = [_draw_ranking(ax, scores, best, scoring, series is None)]
+    else:
+        keys = next(iter(named.values()))._keys
+        choice = ALONE if series is None else choose_series(keys, series, 0, float)
+        axes = small_multiples(choice, ax)
+        for own, number in zip(axes, choice.numbers, strict=True):
+            if keys is not None and series is not None:
+                parts = _only(named, keys[[number]])
+                scores = {name: each.score(scoring, by=by, sp=sp) for name, each in parts.items()}
+            _draw_lines(own, scores, best, by)
+            _label_criterion(own.yaxis, scoring, is_short=len(axes) > 1)
+    for text, place in zip(add_legend(axes).get_texts(), range(len(named)), strict=False):
+        text.set_fontweight("bold" if place == best else "normal")
+    return axes[0].figure
+
+
+def _only(named: Mapping[str, Backtest], series: Any) -> dict[str, Backtest]:
+    return {name: each._select(find_series(each._keys, series)) for name, each in named.items()}
+
+
+def _best_of(named: Mapping[str, Backtest], scoring: Any, sp: int) -> int | None:
+    """Return the place of the backtest with the best score, if there is a choice."""
+    if len(named) == 1:
+        return None
+    losses = np.array(
+        [loss_sign(scoring) * each._scores(scoring, None, sp) for each in named.values()]
+    )
+    return int(np.nanargmin(losses)) if np.isfinite(losses).any() else None
+
+
+def _draw_lines(ax: Any, scores: Mapping[str, pd.Series], best: int | None, by: str) -> None:
+    for place, (name, line) in enumerate(scores.items()):
+        is_best = place == best
         ax.plot(
-            times(line.index), line.to_numpy(), label=name, marker=marker, linewidth=1.3, **style
+            times(line.index),
+            line.to_numpy(),
+            label=str(name),
+            color=COLOURS[place % len(COLOURS)],
+            linestyle="-" if is_best else LINE_STYLES[place % len(LINE_STYLES)],
+            linewidth=2.6 if is_best else 1.2,
+            marker="." if len(line) <= MARKED_POINTS else None,
+            zorder=3 if is_best else 2,
         )
-    label_time(ax, line.index, "steps ahead" if by == "step" else "forecast origin")
-    ax.set_ylabel(_criterion_name(scoring))
+    label_time(ax, line.index, "steps ahead" if by == "step" else "forecast made on")
     if all((line.dropna() >= 0).all() for line in scores.values()):
+        ax.update_datalim([(ax.dataLim.x0, 0)], updatex=False)
+        ax.autoscale(axis="y")
         ax.set_ylim(bottom=0)
-    ax.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
-    return ax.figure
 
 
-def plot_convergence(selector: DEModelSelector, *, ax: Any = None) -> Any:
+def _draw_ranking(
+    ax: Any, scores: Mapping[str, pd.Series], best: int | None, scoring: Any, cuts: bool
+) -> Any:
+    """Draw a row for each series, with the worst under the best model first."""
+    table = pd.concat(list(scores.values()), axis=1, ignore_index=True)
+    is_finite = np.isfinite(table[best or 0])
+    ranked = table[is_finite].sort_values(
+        best or 0, ascending=loss_sign(scoring) < 0, kind="stable"
+    )
+    shown = ranked[:RANKED_SERIES] if cuts else ranked
+    ax = one_axes(ax, height=1.5 + 0.24 * len(shown))
+    for place, name in enumerate(scores):
+        is_faint = best is not None and place != best
+        ax.plot(
+            shown[place].to_numpy(),
+            range(len(shown)),
+            MARKERS[place % len(MARKERS)],
+            label=str(name),
+            color=COLOURS[place % len(COLOURS)],
+            fillstyle="none" if is_faint else "full",
+            markersize=5 if is_faint else 7,
+            zorder=2 if is_faint else 3,
+        )
+    names = [title_of(key) for key in shown.index.tolist()]
+    ax.set_yticks(
+        range(len(shown)),
+        [n if len(n) <= LONGEST_NAME else f"{n[:LONGEST_NAME]}..." for n in names],
+    )
+    ax.set_ylim(max(len(shown), 1) - 0.4, -0.6)
+    if (shown.fillna(0) >= 0).all(axis=None):
+        ax.set_xlim(0, ax.get_xlim()[1] * 1.02)
+    _label_criterion(ax.xaxis, scoring)
+    notes = [f"the {len(shown)} worst of {len(table):,} series"] * (len(shown) < len(ranked))
+    notes += [f"{(~is_finite).sum():,} without a finite score left out"] * (not is_finite.all())
+    ax.set_xlabel("; ".join([ax.get_xlabel(), *notes]))
+    return ax
+
+
+def _label_criterion(axis: Any, scoring: Any, is_short: bool = False) -> None:
+    name = _criterion_name(scoring)
+    axis.set_label_text(name.rpartition("(")[2].removesuffix(")") if is_short else name)
+    if isinstance(scoring, str) and scoring in SHARES:
+        axis.set_major_formatter(_as_percent)
+
+
+def _as_percent(share: float, place: Any) -> str:
+    return f"{100 * share:.4g}%"
+
+
+def plot_convergence(selector: DEModelSelector, *, series: Any = None, ax: Any = None) -> Any:
     """Draw a search's best score after each generation.
 
     Parameters
     ----------
     selector : DEModelSelector
-        Fitted on one series.
+        Fitted on one series or many.
+    series : name or list of names, optional
+        Which of many series to draw, each in its own axes. The default is the six largest.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
+        Where to draw one series.
 
     Returns
     -------
@@ -92,18 +227,23 @@ def plot_convergence(selector: DEModelSelector, *, ax: Any = None) -> Any:
     >>> plot_convergence(selector.fit(load_airline())).axes[0].get_xlabel()
     'generation'
     """
-    if not isinstance(selector, DEModelSelector) or not isinstance(selector.convergence_, list):
-        raise TypeError("selector must be a DEModelSelector that was fitted on one series")
-    ax, scores = one_axes(ax), selector.convergence_
-    ax.plot(range(len(scores)), scores, ".-", drawstyle="steps-post", color=COLOURS[0])
-    ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="generation", ylabel=f"best {_criterion_name(selector.scoring)} so far")
-    return ax.figure
+    if not isinstance(selector, DEModelSelector):
+        raise TypeError(
+            f"selector has the type {type(selector).__name__}; pass a fitted DEModelSelector"
+        )
+    choice, found = choose_fitted(selector, series, SMALL_MULTIPLES), selector.convergence_
+    axes = small_multiples(choice, ax)
+    for own, number in zip(axes, choice.numbers, strict=True):
+        scores = found if isinstance(found, list) else found.iloc[number]
+        own.plot(range(len(scores)), scores, ".-", drawstyle="steps-post", color=COLOURS[0])
+        own.locator_params(axis="x", integer=True)
+        own.set_xlabel("generation")
+        _label_criterion(own.yaxis, selector.scoring, is_short=len(axes) > 1)
+        own.set_ylabel(f"{own.get_ylabel()},\nbest so far")
+    return axes[0].figure
 
 
 def _criterion_name(scoring: Any) -> str:
     if isinstance(scoring, str):
-        return {"smape": "sMAPE", "max_error": "largest error", "mrf_aic": "mrf's AIC"}.get(
-            scoring, scoring.upper()
-        )
+        return CRITERION_NAMES[scoring]
     return getattr(scoring, "__name__", type(scoring).__name__)

@@ -17,7 +17,12 @@ from sktime.forecasting.residual_booster import ResidualBoostingForecaster
 from sktime.split import ExpandingWindowSplitter
 from sktime.transformations import detrend, lag
 
-from mrf_sktime import AutoMultiresolutionForecaster, ComponentForecaster, rolling_origin
+from mrf_sktime import (
+    AutoMultiresolutionForecaster,
+    ComponentForecaster,
+    read_series,
+    rolling_origin,
+)
 from mrf_sktime import MultiresolutionForecaster as Forecaster
 from tests.helpers import WITH_X, each_forecaster, panel, seasonal
 
@@ -46,6 +51,21 @@ def test_the_reconciler_shrinks():
         for method in ("mint_shrink", "mint_cov")
     )
     assert not np.allclose(shrunk, plain)
+
+
+@pytest.mark.parametrize("method", ["bu", "wls_str", "mint_shrink"])
+def test_the_reconciler_makes_the_levels_add_up(method):
+    parts = {(g, i): ord(i) * seasonal(55, seed=ord(g) * ord(i)) for g in "AB" for i in "01"}
+    y = read_series(
+        pd.concat(parts, names=["g", "s", "t"]).rename("y").reset_index(), keys=["g", "s"]
+    )
+    past = y.groupby(["g", "s"]).head(48)
+    forecast = ReconcilerForecaster(Forecaster(), method).fit(past).predict(range(1, 8))["y"]
+    bottom = forecast.drop("__total", level="s")
+    assert_allclose(forecast["__total", "__total"], bottom.groupby("t").sum())
+    assert_allclose(forecast["A", "__total"], bottom["A"].groupby("t").sum())
+    assert_allclose(bottom, y.loc[bottom.index, "y"], rtol=0.05)
+    assert np.allclose(bottom, Forecaster().fit(past).predict(7)["y"]) == (method == "bu")
 
 
 def test_residual_boosting_and_detrending_get_finite_values():

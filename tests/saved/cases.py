@@ -177,6 +177,10 @@ OTHER_CASES = {
         lambda transformer: numbers(transformer.transform(WINDOWS[:3, :1])),
     ),
     "backtest": OtherCase(lambda: mrf.rolling_origin(single(), CV, PAIR), scores),
+    "backtest_limits": OtherCase(
+        lambda: mrf.rolling_origin(single(), CV, SHORT, coverage=0.8),
+        lambda result: numbers(scores(result), result.to_frame()[["lower", "upper"]][:3]),
+    ),
     "nested": OtherCase(
         lambda: mrf.nested_evaluate(FORECASTERS["selector"], CV, SHORT, select_every=None),
         lambda result: numbers(

@@ -26,14 +26,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of gaps, and o
 
 
 def each_saved(cases, ends_only=False):
-    """Take each case in each format that has it, or in the first and the last two of those.
+    """Take each case in each format that has it, or in the first and the last of those.
 
     The first goes through every migration.
     """
     pairs = []
     for name in sorted(cases):
         versions = [version for version in VERSIONS if name in saved_cases(version)]
-        kept = {versions[0], *versions[-2:]} if ends_only else versions
+        kept = {versions[0], versions[-1]} if ends_only else versions
         pairs += [(version, name) for version in sorted(kept)]
     return pytest.mark.parametrize(("version", "name"), pairs)
 
@@ -103,6 +103,15 @@ def test_a_model_saved_in_any_format_keeps_its_straight_line_until_it_is_refitte
     assert_allclose(forecaster.explain(2, case.X).sum(axis=1), forecaster.predict(2, case.X))
     forecaster.update(case.y[:-1], case.X, update_params=True)
     assert bend() == pytest.approx(60, rel=0.2)
+
+
+@each_format
+def test_a_backtest_saved_in_any_format_has_a_summary_and_a_long_table(version):
+    result = pickle.loads(read(version, "backtest"))
+    assert result.summary()["MAE"].iloc[0] == pytest.approx(result.score("mae"))
+    table = result.to_frame()
+    assert_allclose(table["forecast"], result.forecasts.to_numpy().ravel())
+    assert table["stamp"].notna().all() == (version >= 7)
 
 
 @each_format

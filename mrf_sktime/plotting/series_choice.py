@@ -1,0 +1,126 @@
+"""The argument ``series``: which of many series a plot shows."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from difflib import get_close_matches
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mrf_sktime.core.series_arrays import count_observed
+from mrf_sktime.forecasting.base import ArrayForecaster
+from mrf_sktime.series.containers import as_frame
+from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.checks import is_sequence
+
+MOST_SERIES = 36  # more cannot be told apart in one figure
+RECENT_VALUES = 100  # the size of a series is that of its last values
+
+
+class Choice(NamedTuple):
+    """The series to draw."""
+
+    numbers: list[int]
+    titles: list[str | None]  # None for a series that stands alone
+    caption: str | None = None  # what the default has left out
+
+
+ALONE = Choice([0], [None])
+
+
+def title_of(key: Any) -> str:
+    """Return a series' name as text. Two dollar signs would begin a formula."""
+    text = ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
+    return text.replace("$", r"\$")
+
+
+def size_of(values: Floats) -> float:
+    """Return the mean size of a series' last values."""
+    recent = np.abs(values[-RECENT_VALUES:])
+    return float(np.nansum(recent)) / max(count_observed(recent), 1)
+
+
+def find_series(keys: pd.Index | None, series: Any) -> list[int]:
+    """Return the numbers of the named series. A leading part of a name picks all that share it."""
+    if keys is None:
+        raise ValueError(f"series={series!r} is given, but there is only one series; leave it out")
+    is_one = not is_sequence(series) or (isinstance(series, tuple) and keys.nlevels > 1)
+    names, numbers = [series] if is_one else list(series), []
+    for name in names:
+        try:
+            numbers += np.atleast_1d(np.arange(len(keys))[keys.get_loc(name)]).tolist()
+        except (KeyError, TypeError, pd.errors.InvalidIndexError):
+            known = {str(key): key for key in keys.tolist()}
+            [close, *_] = get_close_matches(str(name), known, 1) or known
+            raise ValueError(
+                f"there is no series {name!r}; name one such as series={known[close]!r}"
+            ) from None
+    if not numbers:
+        raise ValueError("series is empty; name at least one, or leave it out")
+    return list(dict.fromkeys(numbers))
+
+
+def choose_series(
+    keys: pd.Index | None, series: Any, count: int, size: Callable[[int], float]
+) -> Choice:
+    """Return the series that are named, or else the ``count`` of the largest size."""
+    if keys is None and series is None:
+        return ALONE
+    caption = None
+    if series is None:
+        assert keys is not None
+        sizes = np.array([size(number) for number in range(len(keys))])
+        numbers = sorted(np.argsort(-sizes, kind="stable")[:count].tolist())
+        caption = f"The {count} largest of {len(keys):,} series" if len(keys) > count else None
+    else:
+        numbers = find_series(keys, series)
+    assert keys is not None
+    names = keys[numbers].tolist()
+    if len(numbers) > MOST_SERIES:
+        raise ValueError(
+            f"series picks {len(numbers):,} series, and a figure has room for {MOST_SERIES}; "
+            f"name fewer, such as series={names[:2]}"
+        )
+    return Choice(numbers, list(map(title_of, names)), caption)
+
+
+def choose_fitted(forecaster: Any, series: Any, count: int) -> Choice:
+    """Choose among the series of a fitted forecaster. By default, naive ones come last."""
+    if not isinstance(forecaster, ArrayForecaster):
+        raise TypeError(
+            f"forecaster has the type {type(forecaster).__name__}; pass a fitted forecaster of "
+            "mrf_sktime, or use sktime.utils.plot_series"
+        )
+    forecaster.check_is_fitted()
+    panel, models = forecaster._fitted_panel.panel, forecaster._fitted_panel.acting_models
+
+    def size(number: int) -> float:
+        return -1 if models[number].is_naive else size_of(panel.histories[number].values)
+
+    return choose_series(None if panel.is_single else panel.keys(), series, count, size)
+
+
+def narrowed(forecaster: Any, numbers: Sequence[int], X: Any) -> tuple[Any, list[int]]:
+    """Return a copy to forecast with, and the numbers that some series have in it.
+
+    It holds only their instances, unless the others matter: to a pool, or to rows of X in an array.
+    """
+    fitted, forecaster = forecaster._fitted_panel, copy(forecaster)  # predicting stores the horizon
+    panel = fitted.panel
+    has_stamps = X is None or as_frame(X, "X")[1].stamped
+    if panel.instances is None or fitted.method.is_pooled or not has_stamps:
+        return forecaster, list(numbers)
+    instances = sorted({number // panel.n_columns for number in numbers})
+    kept = panel.numbers(instances)
+    part = panel.select(instances, [panel.histories[number] for number in kept])
+    return forecaster._adopt(fitted.select(kept, part)), [kept.index(number) for number in numbers]
+
+
+def own_part(frame: pd.DataFrame, panel: SeriesPanel, number: int) -> pd.DataFrame:
+    """Return one series' rows and columns of a forecast, an interval or an explanation."""
+    instance, column = divmod(number, panel.n_columns)
+    height, width = len(frame) // len(panel.leaders), frame.shape[1] // panel.n_columns
+    part = frame.iloc[instance * height :, column * width :].iloc[:height, :width]
+    return part.set_axis(part.index.get_level_values(-1))

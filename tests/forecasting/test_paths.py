@@ -1,0 +1,142 @@
+"""Sample paths: each step follows its quantiles, and steps and series move together."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from scipy.special import ndtr
+
+from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
+from mrf_sktime.core import copula
+from mrf_sktime.core.quantile_knots import FINE_SCORES
+from tests.helpers import each_forecaster, panel, seasonal, walk
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+DAYS = pd.date_range("2021-01-04", periods=400)
+RNG = np.random.default_rng(0)
+COMMON, NOISE = RNG.normal(size=400), RNG.normal(size=(400, 30))
+
+
+def paths_of(y, fh, forecaster=None, **arguments):
+    forecaster = forecaster or MultiresolutionForecaster()
+    return forecaster.fit(y).sample_paths(fh, random_state=0, **arguments)
+
+
+@each_forecaster()
+def test_each_step_follows_its_quantiles(forecaster):
+    y = panel({"a": seasonal(60), "b": 3 * seasonal(45, seed=1)})
+    paths = paths_of(y, [1, 2, 9], forecaster)
+    assert paths.index.equals(forecaster.predict().index) and paths.columns.equals(
+        pd.RangeIndex(1000)
+    )
+    for level in (0.1, 0.5, 0.95):
+        below = paths.to_numpy() <= forecaster.predict_quantiles(alpha=level).to_numpy()
+        assert_allclose(below.mean(axis=1), level, atol=0.004)
+
+
+def test_ranks_become_quantiles_as_one_at_a_time():
+    rng = np.random.default_rng(0)
+    normal, knots = rng.normal(size=(2, 3, 50)), rng.random((2, 3, len(FINE_SCORES))).cumsum(-1)
+    paths = copula.quantiles_by_rank(normal, knots, rng)
+    for cell in np.ndindex(normal.shape):
+        level = ndtr(np.interp(paths[cell], knots[cell[:2]], FINE_SCORES))
+        assert int(50 * level) == (normal[cell[:2]] < normal[cell]).sum()
+
+
+@each_forecaster(["single", "auto"])
+def test_a_total_is_as_uncertain_as_the_process_makes_it(forecaster):
+    for y, variance in ((walk(400), 20 * 21 * 41 / 6), (50 + COMMON, 20)):
+        spread = paths_of(pd.Series(y), 20, forecaster).sum().std()
+        assert 0.7 < spread / np.sqrt(variance) < 2.2
+
+
+@pytest.mark.parametrize("pooling", ["local", "global"])
+def test_series_move_together_at_the_stamps_that_they_share(pooling):
+    shared, own = pd.Series(50 + COMMON, DAYS), pd.DataFrame(NOISE, DAYS)
+    y = panel(
+        {
+            "a": shared,
+            "early": (shared + own[0] / 4)[99:-2],
+            "apart": 50 + own[1],
+            "against": -shared,
+        }
+    )
+    paths = paths_of(y, 4, MultiresolutionForecaster(pooling=pooling)).T
+    tomorrow = DAYS[-1] + pd.Timedelta(days=1)
+    ranks = paths.corr("spearman")["a", tomorrow]
+    assert ranks["early", tomorrow] > 0.8 and ranks["against", tomorrow] < -0.8
+    assert abs(ranks["apart", tomorrow]) < 0.25 and abs(ranks["early"].iloc[0]) < 0.3
+
+
+def test_items_with_many_zeros_have_their_busy_days_together():
+    busy = np.exp(COMMON[:200, None] - 1.5)
+    rng, totals = np.random.default_rng(1), []
+    for rates in (busy, rng.permuted(busy.repeat(30, axis=1), axis=0)):
+        y = pd.DataFrame(rng.poisson(rates, (200, 30)), DAYS[:200])
+        paths = paths_of(y, 3, AutoMultiresolutionForecaster(), n_paths=400)
+        assert paths.columns.tolist()[399:401] == [(0, 399), (1, 0)] and paths.min(axis=None) == 0
+        totals.append(paths.T.groupby(level="path").sum().std().mean() / y.sum(axis=1).std())
+    assert_allclose(totals, 1, rtol=0.4)
+
+
+def test_the_hours_of_a_day_move_together_though_the_nights_are_zero():
+    hours = pd.date_range("2021-03-01", periods=24 * 80, freq="h")
+    sun = np.maximum(np.sin((hours.hour - 6) * np.pi / 12), 0).round(9)
+    y = pd.Series(sun * np.random.default_rng(0).uniform(3, 9, 80).repeat(24), hours)
+    paths = paths_of(y, 48, AutoMultiresolutionForecaster()).T.corr("spearman").to_numpy()
+    assert paths[9, 15] > 0.8 and abs(paths[9, 24 + 15]) < 0.5
+
+
+def test_the_seed_alone_decides_the_paths():
+    y = panel({name: seasonal(50, seed=seed) for seed, name in enumerate("abc")})
+    forecaster = MultiresolutionForecaster().fit(y)
+    first, other = (forecaster.sample_paths(3, n_paths=9, random_state=seed) for seed in (0, 1))
+    assert_frame_equal(paths_of(y, 3, MultiresolutionForecaster(n_jobs=2), n_paths=9), first)
+    assert not np.allclose(first, other)
+
+
+def test_the_result_does_not_depend_on_how_many_series_are_drawn_at_once(monkeypatch):
+    y = pd.DataFrame(50 + COMMON[:, None] + NOISE[:, :3] / 2)
+    together = paths_of(y, 2).T.groupby(level="path").sum().std()
+    monkeypatch.setattr(copula, "CELLS_AT_ONCE", 1)
+    assert_allclose(paths_of(y, 2).T.groupby(level="path").sum().std(), together, rtol=0.05)
+
+
+@each_forecaster(["single", "direct", "auto"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_odd_series_give_finite_paths(forecaster):
+    y = seasonal(70)
+    odd = {
+        "flat": y * 0 + 5,
+        "zero": y * 0,
+        "gaps": y.mask(y > 105),
+        "spike": y.mask(y == y.iloc[0], 1e9),
+    }
+    paths = paths_of(panel(odd | {"one": y[-1:], "few": y[-3:]}), 90, forecaster, n_paths=20)
+    assert np.isfinite(paths).all(axis=None)
+    assert_allclose(paths.loc["flat"], 5)
+    assert paths_of(y[:1], 2, forecaster, n_paths=1).shape == (2, 1)
+
+
+@each_forecaster(["single", "auto"])
+def test_paths_are_zero_where_it_is_closed(forecaster):
+    y = seasonal(140)
+    X = pd.DataFrame({"open": np.arange(140) % 11 != 3}, y.index)
+    forecaster.fit((y * X["open"])[:133][lambda days: days.index.day_of_week < 6], X)
+    paths = forecaster.sample_paths(y.index[133:], X, n_paths=20)
+    assert (paths == 0).all(axis=1).tolist() == [False, False, True, False, False, False, True]
+
+
+def test_a_wrong_request_says_what_would_work():
+    forecaster = MultiresolutionForecaster().fit(seasonal())
+    with pytest.raises(ValueError, match="lower n_paths"):
+        forecaster.sample_paths(1000, n_paths=10**6)
+    with pytest.raises(ValueError, match="n_paths=0"):
+        forecaster.sample_paths(3, n_paths=0)
+    with pytest.raises(NotImplementedError, match="after the cutoff"):
+        forecaster.sample_paths([0, 1])
+    with pytest.raises(ValueError, match=r"use coverage=0\.8$"):
+        forecaster.predict_interval(3, coverage=80)
+    with pytest.raises(ValueError, match=r"use alpha=\[0\.1, 0\.975\]$"):
+        forecaster.predict_quantiles(3, alpha=[10, 97.5])
