@@ -2,6 +2,8 @@ site_name: mrf-sktime
 theme: readthedocs
 nav:
   - Choosing an estimator: index.md
+  - From a file to a plan: plan.md
+  - Reading files: files.md
   - The method: method.md
   - Input, limits and errors: input.md
   - Calendars and time axes: calendar.md

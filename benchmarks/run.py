@@ -6,12 +6,25 @@ import components
 import drivers
 import mixer
 import paper
+import reading
 import scale
 import speed
+import totals
 from report import Report
 
 if __name__ == "__main__":
     report = Report(__doc__)
     report.write = True
-    scripts = (accuracy, mixer, calendars, drivers, speed, paper, components, scale)
+    scripts = (
+        accuracy,
+        mixer,
+        calendars,
+        drivers,
+        totals,
+        reading,
+        speed,
+        paper,
+        components,
+        scale,
+    )
     report.run(*(part for script in scripts for part in script.PARTS))

@@ -111,7 +111,8 @@ def level_errors(method: str | None, y: pd.DataFrame, end: pd.Period) -> pd.Data
         forecast = forecaster.fit(whole[whole.index.get_level_values(-1) <= end]).predict(steps)
     else:
         reconciler = ReconcilerForecaster(forecaster, method, return_totals=False)
-        bottom = reconciler.fit(y[known]).predict(steps)
+        with warnings.catch_warnings(action="ignore"):  # sktime warns of its own totals
+            bottom = reconciler.fit(y[known]).predict(steps)
         forecast = Aggregator(flatten_single_levels=False).fit_transform(bottom)
     actual = whole.loc[forecast.index, "y"]
     depths = (forecast.index.droplevel(-1).to_frame() != "__total").sum(axis=1).to_numpy()

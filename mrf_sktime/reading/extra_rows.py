@@ -9,6 +9,7 @@ from mrf_sktime.reading.column_names import TOTAL, is_total
 from mrf_sktime.reading.raw_table import Cells, RawTable, is_untyped, plain_name, quote_row
 from mrf_sktime.reading.time_numbers import as_numbers
 from mrf_sktime.series.number_text import NumberTexts
+from mrf_sktime.series.stamps import show
 from mrf_sktime.utils.arrays import Mask
 
 SAME_SUM = 1e-3  # totals are often rounded
@@ -47,7 +48,7 @@ def drop_unstamped(table: RawTable, time: Any, is_stamped: Mask) -> None:
         found = "nothing" if cell == "" else f"{cell!r}, which is no stamp,"
         raise ValueError(
             f"{table.where(row)} has values, but {found} in the column {time!r}; give it a stamp "
-            f"like {table.frame[time].iloc[int(is_stamped.argmax())]!r}, or delete the row"
+            f"like {show(table.frame[time].iloc[int(is_stamped.argmax())])!r}, or delete the row"
         )
     _note_rows(table, rows[is_filled], "without a stamp")
     table.keep(is_stamped)
@@ -98,7 +99,7 @@ def idle_columns(table: RawTable) -> list[Any]:
                 f"{quote_row(table.frame.iloc[row])}. If a number or a name holds the separator "
                 f"{table.separator!r}, put it in quotation marks; or else give each column a name"
             )
-        elif len(cells.distinct) == len(cells.codes) > 1:
+        elif name == table.names[0] and len(cells.distinct) == len(cells.codes) > 1:
             numbers = as_numbers(cells.distinct)
             if numbers[0] in (0, 1) and (np.diff(numbers) == 1).all():
                 table.notes.append(f"left out {name}, which only numbers the rows")

@@ -64,9 +64,12 @@ def find_header(rows: list[Row]) -> Header:
     most = max(counts[pair] for pair in typed)
     column, kind = max(typed, key=lambda p: (p[1] == "date" and 2 * counts[p] > most, counts[p]))
     fits = [kinds[number][column] == kind for number in filled]
+    # A date without a number beside it may be a title's, as in "From, 2021-05-01".
+    with_numbers = [fit and "number" in kinds[n] for fit, n in zip(fits, filled, strict=True)]
+    fits = with_numbers if 2 * sum(with_numbers) > sum(fits) else fits
     pairs = (place for place in range(len(fits)) if all(fits[place : place + 2]))
     start = next(pairs, fits.index(True))
-    above = _block_before(filled, start)
+    above = [n for n in _block_before(filled, start) if not _is_bare_stamp(kinds[n], column)]
     if not above:
         return Header(-1, [""] * len(rows[filled[0]]), kind == "date", True)
     header = max(above, key=lambda number: (*_merit(padded[number], kinds[number], column), number))
@@ -79,6 +82,10 @@ def _block_before(filled: list[int], start: int) -> list[int]:
     while block and block[-1] - 1 in filled:
         block.append(block[-1] - 1)
     return block
+
+
+def _is_bare_stamp(kinds: list[str], time_column: int) -> bool:
+    return kinds[time_column] == "date" and sum(map(bool, kinds)) == 1
 
 
 def _merit(row: Row, kinds: list[str], time_column: int) -> tuple[Any, ...]:

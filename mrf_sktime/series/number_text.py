@@ -27,6 +27,7 @@ NUMBER_SHAPE = re.compile(
     r"(?P<body>(?P<digits>[.,]?9(?:[9.,' ]*9)?[.,]?)(?:[eE][-+]?9+)?)"
     rf"(?P<minus>-?)(?P<close>\)?)(?P<after>{UNIT})?(?P<outer>\)?)\s*"
 )
+ACCOUNTING_ZERO = re.compile(rf"\s*(({CURRENCY}) *-|- *({CURRENCY}))\s*")  # Excel writes "$ -"
 # Thousands come in threes after one kind of mark; India groups the higher ones in twos.
 DIGITS_WITH = {
     ".": re.compile(r"(9*|9{1,3}([,' ]999)(\2)*|9{1,2}(,99)+,999)(\.9*)?"),
@@ -40,7 +41,7 @@ class NumberShape(NamedTuple):
     marks: tuple[str, ...] = ()  # the decimal marks with which it is a number
     start: int = 0  # where its digits lie
     stop: int = 0
-    sign: int = 1
+    sign: int = 1  # or 0 for a zero that is written without digits
     unit: str = ""
     has_mark: bool = False  # whether it holds a point or a comma
     is_missing: bool = False
@@ -53,6 +54,8 @@ def read_shape(shape: str) -> NumberShape:
         return NumberShape(is_missing=True)
     if INFINITY.fullmatch(word):
         return NumberShape(MARKS, 0, len(shape))
+    if ACCOUNTING_ZERO.fullmatch(shape):
+        return NumberShape(MARKS, sign=0)
     found = NUMBER_SHAPE.fullmatch(shape)
     if found is None:
         return NumberShape()
@@ -141,13 +144,14 @@ class NumberTexts:
 
     def values(self, mark: str) -> Floats:
         """Return the numbers, and NaN for any other text."""
-        fits, values = self.fits(mark), np.full(len(self.texts), np.nan)
+        signs = self._each([shape.sign for shape in self._shapes])
+        fits, values = self.fits(mark) & (signs != 0), np.where(signs == 0, 0, np.nan)
         if fits.any():
             digits = self._digits(fits)
             for grouping in (OTHER_MARK[mark], " ", "'"):
                 digits = digits.replace(grouping, "")
             values[fits] = np.array(digits.replace(mark, ".").split(SEPARATOR), dtype=float)
-        return values * self._each([shape.sign for shape in self._shapes])
+        return values * signs
 
 
 def meaning(text: str, mark: str) -> str:

@@ -98,6 +98,7 @@ SAME = {
 NOTED = {
     "Sales, by day": {"lines": lambda rows, _: ["Sales, by day", "", *rows]},
     "Exported": {"lines": lambda rows, _: ["Exported,2021-05-01", "Store,12", *rows]},
+    "From": {"lines": lambda rows, empty: [f"From{empty[1:]}2021-05-01"] * 2 + ["", *rows]},
     "Total, 1": {"lines": lambda rows, empty: [*rows, f"Total{empty}1"]},
     "Subtotal": {"lines": lambda rows, empty: [*rows[:9], f"Subtotal{empty}1", *rows[9:]]},
     "12345": {"lines": lambda rows, empty: [*rows, f"{empty}12345"]},

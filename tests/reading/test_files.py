@@ -174,6 +174,12 @@ def test_a_table_with_a_column_for_each_date_is_turned():
     assert_allclose(found["y"], [4, 5, 6, 1, 2, np.nan])
 
 
+def test_a_file_without_a_header_keeps_all_its_rows():
+    with pytest.warns(UserWarning, match="no header"):
+        found = text("2021-01-01,", "2021-01-02,1", "2021-01-03,2", "2021-01-04,3")
+    assert_allclose(found["column 2"], [np.nan, 1, 2, 3])
+
+
 def test_a_series_named_total_stays_unless_it_is_the_sum():
     rows = ["brand,ds,y", "Total,1,7", "Shell,1,3", "Esso,1,5"]
     assert text(*rows, keys="brand")["y"].tolist() == [5, 3, 7]
@@ -190,6 +196,7 @@ def test_a_series_named_total_stays_unless_it_is_the_sum():
         (["ds;y", "1;1.234", "2;1.234.567"], [1234, 1234567]),
         (["ds;y", "1;1,200", "2;987"], [1200, 987]),
         (["ds;y;price", "1;1.234;2,5", "2;2.345;3"], [1234, 2345]),
+        (["ds;y", "1; $ - ", "2;$1,234.5"], [0, 1234.5]),
         (["ds;y", "1;1,23,456", "2;n/a"], [123456, np.nan]),
         (["ds;y", *(f"{n};5" for n in range(300)), "300;1.200"], [5] * 300 + [1200]),
     ],
