@@ -14,12 +14,18 @@ pyplot = pytest.importorskip("matplotlib.pyplot")
 Y = seasonal()
 
 
+def wavelet_parts():
+    parts = mrf.modwt(Y, n_levels=2)
+    return parts.details.join(parts.smooths.iloc[:, -1])
+
+
 @pytest.mark.parametrize("y", [Y, Y.to_numpy(), Y.to_period(), Y.tz_localize("Europe/Berlin")])
 @pytest.mark.parametrize(
     ("decompose", "last"),
     [
         (lambda y: mrf.haar_decompose(y, (2, 7)), "level over\n7 steps"),
         (lambda y: mrf.modwt(y, n_levels=2, boundary="reflection"), "level over\n4 steps"),
+        (lambda y: wavelet_parts(), "level over\n4 steps"),
         (lambda y: mrf.emd(y, 3), "residual"),
     ],
 )

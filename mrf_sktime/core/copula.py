@@ -18,8 +18,9 @@ from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
 CELLS_AT_ONCE = 1_000_000  # of the paths; the work on them takes about ten copies
 AT_ZERO = -np.inf  # the error of a value of zero, in a series that cannot go lower
 MANY_ZEROS = 0.12  # from this share on, the sign of an error says little but that there was a zero
+OWN_WEIGHT = 3  # in ordering zeros, a series' own horizon counts this much more than the panel
 # With this many origins, a path is half one origin and half the blur. Fewer repeat too plainly.
-ORIGINS_PER_BLUR = 30
+ORIGINS_PER_BLUR = 10
 # The default counts as much as this many independent origins. In it, series are independent, and
 # this share of an error's variance is a random walk over the steps.
 DEFAULT_ORIGINS, DEFAULT_WALK = 1.0, 0.8
@@ -110,7 +111,7 @@ def error_scores(errors: Floats, of_panel: Floats) -> Floats:
     if sparse.any():
         errors, known, at_zero = errors[sparse], known[sparse], at_zero[sparse]
         sums = _centred_scores(errors).sum(axis=1, keepdims=True)
-        round_about = of_panel + ratio(sums, known.sum(axis=1, keepdims=True), 0)
+        round_about = of_panel + OWN_WEIGHT * ratio(sums, known.sum(axis=1, keepdims=True), 0)
         # Levels lie between 0 and 1, so every zero stays below every other value.
         order = np.where(at_zero, _levels(round_about, known) - 1, _levels(errors, known))
         scores[sparse] = _centred_scores(np.where(known, order, np.nan))

@@ -158,6 +158,14 @@ def _within(levels: pd.DataFrame, window: int | slice) -> pd.DataFrame:
     return found
 
 
+def _wavelet_widths(names: list[Any]) -> dict[str, str]:
+    """Rename a wavelet's components by their widths. They count levels from 1, which no width is."""
+    if "detail1" not in names:
+        return {}
+    levels = range(1, len(names) + 1)
+    return {f"{kind}{n}": f"{kind}{2**n}" for kind in ("detail", "smooth") for n in levels}
+
+
 def _levels(decomposition: Any) -> pd.DataFrame:
     if isinstance(decomposition, HaarDecomposition | WaveletDecomposition):
         levels = pd.DataFrame(decomposition.details).copy()
@@ -170,7 +178,7 @@ def _levels(decomposition: Any) -> pd.DataFrame:
         mirrored = getattr(decomposition, "boundary", None) == "reflection"
         return levels.iloc[: len(levels) // 2].copy() if mirrored else levels
     if isinstance(decomposition, pd.DataFrame):
-        return decomposition.copy()
+        return decomposition.rename(columns=_wavelet_widths(list(decomposition.columns)))
     if isinstance(decomposition, np.ndarray) and decomposition.ndim == 2:
         return pd.DataFrame(decomposition, columns=component_names(decomposition.shape[1]))
     raise TypeError(

@@ -1,6 +1,7 @@
 """Turning cells into the names of series, into numbers, or into flags."""
 
 import unicodedata
+from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -47,7 +48,8 @@ def read_columns(table: RawTable, names: list[Any], decimal: str | None) -> pd.D
         column = frame[name].array
         if name in numbers:
             mark = decimal or proven.get(name) or _settled_mark(table, numbers[name], marks)
-            column = _read_cells(table, name, numbers[name], mark, decimal is not None)
+            found = NumberColumn(table, name, table.cells(name), numbers[name], names)
+            column = _read_cells(found, mark, decimal is not None)
         elif table.lost_rows and table.separator and column.dtype.kind == "f":
             column = _whole_if_possible(np.asarray(column))  # an empty row had made them floats
         columns[name] = column
@@ -63,10 +65,8 @@ def _settled_mark(table: RawTable, texts: NumberTexts, marks: frozenset[str]) ->
     return next(iter(marks)) if len(marks) == 1 else texts.implied_mark()
 
 
-def _read_cells(
-    table: RawTable, name: Any, texts: NumberTexts, mark: str | None, is_given: bool
-) -> Any:
-    cells = table.cells(name)
+def _read_cells(column: "NumberColumn", mark: str | None, is_given: bool) -> Any:
+    cells, texts = column.cells, column.texts
     others = np.flatnonzero(~cells.is_text)
     is_real = np.zeros(len(cells.distinct), dtype=bool)
     is_real[others] = [isinstance(c, Real | Decimal | np.bool_) for c in cells.distinct[others]]
@@ -78,7 +78,6 @@ def _read_cells(
             unicodedata.normalize("NFC", c) if isinstance(c, str) else c for c in cells.distinct
         ]
         return np.where(cells.distinct == "", np.nan, np.fromiter(cleaned, object))[cells.codes]
-    column = NumberColumn(table, name, cells, texts)
     column.refuse_text(~(is_number | is_missing))
     column.refuse_mixed_units()
     values = column.values(mark, is_given)
@@ -100,11 +99,15 @@ def _whole_if_possible(values: Floats) -> Any:
     return values.astype(np.int64) if is_whole else values
 
 
+@dataclass(eq=False)
 class NumberColumn:
-    """A column that mostly holds numbers, and the checks of its text."""
+    """A column that may hold numbers, and the checks of its text if it does."""
 
-    def __init__(self, table: RawTable, name: Any, cells: Cells, texts: NumberTexts) -> None:
-        self.table, self.name, self.cells, self.texts = table, name, cells, texts
+    table: RawTable
+    name: Any
+    cells: Cells
+    texts: NumberTexts
+    beside: list[Any]  # all the columns of values
 
     def _found(self, chosen: Mask) -> str:
         row = self.cells.first_row(chosen)
@@ -112,10 +115,11 @@ class NumberColumn:
 
     def refuse_text(self, is_wrong: Mask) -> None:
         if is_wrong.any():
+            others = [name for name in self.beside if name != self.name]
+            skip = f"; if it is not needed, pass columns={others}" if others else ""
             raise ValueError(
                 f"the column {self.name!r} holds numbers, but {self._found(is_wrong)} is none; "
-                "correct that cell, or empty it. If the column names series, add it to keys; if "
-                "it is not needed, list the others in columns"
+                f"correct that cell, or empty it. If the column names series, add it to keys{skip}"
             )
 
     def refuse_mixed_units(self) -> None:

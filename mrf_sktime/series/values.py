@@ -38,12 +38,13 @@ def read_column(
     column: pd.Series, name: str, locate: Callable[[int], str], lenient: bool = False
 ) -> Floats:
     """Return one column as floats."""
+    table = name.partition("[")[0]  # a remedy applies to the whole of X, and not to X["price"]
     if column.dtype.kind in "fiub" and not isinstance(column.dtype, pd.CategoricalDtype):
         return column.to_numpy(dtype=float, na_value=np.nan)
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         raise UnreadableError(
             f"{name} has a column {column.name!r} of type {column.dtype}, but values must be "
-            f"numbers; if it holds the time stamps, use {_into_index(column, name, as_time=True)}, "
+            f"numbers; if it holds the time stamps, use {_into_index(column, table, as_time=True)}, "
             f"or in polars name it '__index__{column.name}'"
         )
     cells = column.astype(object).to_numpy()
@@ -52,7 +53,7 @@ def read_column(
         row = numbers.index(None)
         raise UnreadableError(
             f"{name} holds {cells[row]!r} at {locate(row)}, of type {type(cells[row]).__name__}; "
-            f"values must be numeric, not text or categorical. {_hint(column, cells[row], name)}"
+            f"values must be numeric, not text or categorical. {_hint(column, cells[row], table)}"
         )
     _refuse_ambiguous(pd.Series([c.strip() for c in cells if isinstance(c, str)], dtype=str), name)
     return np.array([np.inf if number is None else number for number in numbers], dtype=float)
@@ -124,11 +125,11 @@ def check_magnitude(values: Floats, name: str, locate: Callable[[int], str]) -> 
     """Refuse infinity, and values whose squares would overflow."""
     too_large = np.abs(values) > MAX_MAGNITUDE
     if too_large.any():
-        row = int(too_large.argmax())
+        row, table = int(too_large.argmax()), name.partition("[")[0]
         if np.isinf(values[row]):
             raise ValueError(
                 f"{name} holds infinity at {locate(row)}; values must be finite numbers. "
-                f"Correct it, or mark it as missing with {name}.replace([np.inf, -np.inf], np.nan)"
+                f"Correct it, or mark it missing with {table}.replace([np.inf, -np.inf], np.nan)"
             )
         raise ValueError(
             f"{name} holds {values[row]:g} at {locate(row)}, above the limit of "

@@ -70,7 +70,7 @@ def check_shares(name: str, shares: Any) -> list[float]:
         if all(0 < share < 100 and share != 1 for share in found):
             meant = [round(share / 100, 12) if share > 1 else share for share in found]
             remedy = f"for percentages, use {name}={meant if is_sequence(shares) else meant[0]}"
-        raise ValueError(f"{name}={shares!r} must lie between 0 and 1, and be neither; {remedy}")
+        raise ValueError(f"{name}={shares!r} must lie strictly between 0 and 1; {remedy}")
     if len(set(found)) < len(found):
         raise ValueError(f"{name}={shares!r} has duplicates; give each value once")
     return found

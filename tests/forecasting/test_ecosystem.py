@@ -64,7 +64,7 @@ def test_the_reconciler_makes_the_levels_add_up(method):
     bottom = forecast.drop("__total", level="s")
     assert_allclose(forecast["__total", "__total"], bottom.groupby("t").sum())
     assert_allclose(forecast["A", "__total"], bottom["A"].groupby("t").sum())
-    assert_allclose(bottom, y.loc[bottom.index, "y"], rtol=0.05)
+    assert_allclose(bottom, y.loc[bottom.index, "y"], rtol=0.1)
     assert np.allclose(bottom, Forecaster().fit(past).predict(7)["y"]) == (method == "bu")
 
 

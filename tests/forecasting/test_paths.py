@@ -1,5 +1,6 @@
 """Sample paths: each step follows its quantiles, and steps and series move together."""
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,7 +93,8 @@ def test_the_seed_alone_decides_the_paths():
     y = panel({name: seasonal(50, seed=seed) for seed, name in enumerate("abc")})
     forecaster = MultiresolutionForecaster().fit(y)
     first, other = (forecaster.sample_paths(3, n_paths=9, random_state=seed) for seed in (0, 1))
-    assert_frame_equal(paths_of(y, 3, MultiresolutionForecaster(n_jobs=2), n_paths=9), first)
+    with joblib.parallel_config(backend="threading"):
+        assert_frame_equal(paths_of(y, 3, MultiresolutionForecaster(n_jobs=2), n_paths=9), first)
     assert not np.allclose(first, other)
 
 

@@ -142,17 +142,16 @@ def test_zeros_leave_the_summary_finite_and_mape_suggests_wape():
         ("EmpiricalCoverage", {}, lambda f: f.predict_interval(coverage=0.8)),
         ("IntervalWidth", {}, lambda f: f.predict_interval(coverage=0.8)),
         ("ConstraintViolation", {}, lambda f: f.predict_interval(coverage=0.8)),
-        ("CRPS", {}, lambda f: f.predict_proba()),
+        ("LogLoss", {}, lambda f: f.predict_proba()),
     ],
 )
 def test_probabilistic_metrics_give_what_they_give_on_refits(result, name, settings, predict):
-    if name == "CRPS":
+    if name == "LogLoss":
         pytest.importorskip("skpro")
     metric = getattr(probabilistic, name)(**settings)
     answers = [predict(each) for each in refitted(SINGLE, Y)]
     scores = [metric(Y.loc[each.index].to_frame(), each) for each in answers]
-    tolerance = 0.1 if name == "CRPS" else 1e-3  # skpro estimates that one by sampling
-    assert_allclose(result.score(metric, by="cutoff"), scores, rtol=tolerance)
+    assert_allclose(result.score(metric, by="cutoff"), scores, rtol=1e-3)
 
 
 def test_probabilistic_metrics_score_each_series_and_each_step():

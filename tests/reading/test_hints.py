@@ -120,6 +120,45 @@ def test_fit_says_how_to_mend_the_index(y, expected):
     assert_fits_like(y, expected)
 
 
+@pytest.mark.parametrize(
+    ("y", "pattern", "expected"),
+    [
+        (
+            PAIR.rename(dict(zip("ab", [1, 2], strict=True))).swaplevel(),
+            r"reorder_levels\(.*?\)",
+            PAIR,
+        ),
+        (Y.set_axis([f"week {n}" for n in range(40)]), r"reset_index\(.*\)", Y),
+        (Y.set_axis(np.arange(40) ** 2), r"reset_index\(.*\)", Y),
+    ],
+)
+def test_fit_says_how_to_reorder_or_number_the_rows(y, pattern, expected):
+    mended = run("y." + re.search(pattern, refusal(fit, y))[0], y=y)
+    assert_allclose(fit(mended).predict(2), fit(expected).predict(2), rtol=0.02)
+
+
+def test_fit_offers_both_readings_of_a_point():
+    texts = (Y / 1000).map("{:.3f}".format)
+    message, file = refusal(fit, texts), io.StringIO(texts.to_csv(sep=";"))
+    decimals, thousands = map(float, re.findall(r"for ([\d.]*\d)", message))
+    assert run(re.search(r"pd\.to_numeric", message)[0])(texts).iloc[0] == decimals
+    code = re.search(r"pd\.read_csv\(.*\)", message)[0].replace("...", "file, sep=';'")
+    assert run(code, file=file)["y"][0] == thousands == Y.iloc[0]
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        Y.rename("x").reset_index().astype({"date": "M8[s]"}),
+        Y.mask(Y.index.day == 9, np.inf).to_frame(),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:X has missing")
+def test_a_remedy_for_a_column_of_X_applies_to_the_whole_of_it(X):
+    code = re.search(r"X\.\w+\(.*?\)", refusal(fit, Y, X))[0]
+    assert fit(Y, run(code, X=X)).is_fitted
+
+
 @pytest.mark.parametrize("stamp", ["2021-01-01", "2021-01-01 07:00", "2021-01-01 07:15"])
 def test_fit_suggests_a_frequency_that_suits_a_lone_stamp(stamp):
     y = pd.Series([1.0], pd.DatetimeIndex([stamp]))
@@ -174,6 +213,11 @@ def test_duplicates_suggest_the_keys_that_tell_them_apart():
     assert frame["y"].tolist() == [5]
     [(frame, _)] = follow(["ds,y", "1,5", "1,6"], r'(duplicates="\w+")()')
     assert frame["y"].tolist() == [11]
+
+
+def test_a_faulty_column_can_be_passed_over():
+    [(frame, _)] = follow(["ds,invoice,y", "1,17,5", "2,C18,6", "3,19,7"], r"(columns=.*)()")
+    assert frame.to_dict("list") == {"y": [5, 6, 7]}
 
 
 def test_two_columns_of_dates_or_a_misspelt_name_suggest_one():
