@@ -159,7 +159,7 @@ def _within(levels: pd.DataFrame, window: int | slice) -> pd.DataFrame:
 
 
 def _wavelet_widths(names: list[Any]) -> dict[str, str]:
-    """Rename a wavelet's components by their widths. They count levels from 1, which no width is."""
+    """Rename a wavelet's components by their widths. Only levels, and no widths, begin at 1."""
     if "detail1" not in names:
         return {}
     levels = range(1, len(names) + 1)

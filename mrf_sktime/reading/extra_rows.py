@@ -50,7 +50,7 @@ def drop_unstamped(table: RawTable, time: Any, is_stamped: Mask) -> None:
             f"{table.where(row)} has values, but {found} in the column {time!r}; give it a stamp "
             f"like {show(table.frame[time].iloc[int(is_stamped.argmax())])!r}, or delete the row"
         )
-    _note_rows(table, rows[is_filled], "without a stamp")
+    note_rows(table, rows[is_filled], "without a stamp")
     table.keep(is_stamped)
 
 
@@ -58,7 +58,8 @@ def _are_numbers(distinct: np.ndarray, name: Any) -> Mask:
     return NumberTexts(list(map(str, distinct))).is_number
 
 
-def _note_rows(table: RawTable, rows: np.ndarray, kind: str) -> None:
+def note_rows(table: RawTable, rows: np.ndarray, kind: str) -> None:
+    """Say in the warning that some rows are left out, and show the first of them."""
     if len(rows):
         shown = [f"{table.where(n)}, {quote_row(table.frame.iloc[n])}" for n in rows[:SHOWN_ROWS]]
         more = f", and {len(rows) - SHOWN_ROWS:,} more" if len(rows) > SHOWN_ROWS else ""
@@ -80,7 +81,7 @@ def mark_total_series(table: RawTable, keys: list[Any], values: pd.DataFrame) ->
         sums = values.select_dtypes("number").groupby(labelled).sum()
         is_same = np.isclose(sums, sums.loc[0], rtol=SAME_SUM, atol=0) & (sums != 0)
         found = np.isin(labelled, sums.index[is_same.any(axis=1)]) & (labelled > 0)
-        _note_rows(table, np.flatnonzero(found), "that total the other series")
+        note_rows(table, np.flatnonzero(found), "that total the other series")
     return found
 
 

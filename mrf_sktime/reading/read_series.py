@@ -8,7 +8,7 @@ import pandas as pd
 
 from mrf_sktime.reading.column_names import is_total
 from mrf_sktime.reading.duplicate_rows import Level, check_duplicates, one_row_each
-from mrf_sktime.reading.extra_rows import drop_unstamped, idle_columns, mark_total_series
+from mrf_sktime.reading.extra_rows import drop_unstamped, idle_columns, mark_total_series, note_rows
 from mrf_sktime.reading.raw_table import RawTable, is_untyped, plain_name
 from mrf_sktime.reading.sources import FileOptions, open_source
 from mrf_sktime.reading.time_column import clock_column, dates_in_header, find_time, no_time_error
@@ -141,7 +141,10 @@ def _melted(
     table: RawTable, dated: list[Any], keys: list[Any]
 ) -> tuple[RawTable, list[Any], list[Any]]:
     """Turn a row for each series, with a column for each date, into a row for each value."""
-    table.keep(table.frame[dated].notna().any(axis=1).to_numpy())
+    has_values = table.frame[dated].notna().any(axis=1).to_numpy()
+    is_filled = table.frame.notna().any(axis=1).to_numpy()
+    note_rows(table, np.flatnonzero(is_filled & ~has_values), "without a value")
+    table.keep(has_values)
     others = [name for name in table.names if name not in dated]
     totals = [name for name in others if is_total(name)]
     if totals:

@@ -44,8 +44,9 @@ def read_column(
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         raise UnreadableError(
             f"{name} has a column {column.name!r} of type {column.dtype}, but values must be "
-            f"numbers; if it holds the time stamps, use {_into_index(column, table, as_time=True)}, "
-            f"or in polars name it '__index__{column.name}'"
+            "numbers; if it holds the time stamps, use "
+            f"{_into_index(column, table, as_time=True)}, or in polars name it "
+            f"'__index__{column.name}'"
         )
     cells = column.astype(object).to_numpy()
     numbers = [_number(cell) for cell in cells]
