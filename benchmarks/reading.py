@@ -40,6 +40,9 @@ def exports() -> dict[str, Export]:
         "1,000 series, 12/31/2021, shuffled": Export(
             items.sample(frac=1, random_state=0), "%m/%d/%Y", {}
         ),
+        "1,000 series, ISO dates and $1,234.50": Export(
+            items.assign(y=items["y"].map("${:,.2f}".format)), "%Y-%m-%d", {}
+        ),
         "1,000 series, 31.12.2021 and 1.234,50": Export(
             items.assign(y=grouped), "%d.%m.%Y", german | {"thousands": "."}
         ),

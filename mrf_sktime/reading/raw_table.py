@@ -25,6 +25,8 @@ class Cells(NamedTuple):
     @classmethod
     def of(cls, column: pd.Series) -> "Cells":
         codes, found = pd.factorize(column.to_numpy() if column.dtype == object else column)
+        if column.dtype.kind in "iuf" and codes.min() >= 0:
+            return cls(codes, np.asarray(found, dtype=object), np.zeros(len(found), dtype=bool))
         cells = found.tolist() + [""] * bool(codes.min() < 0)
         if pd.api.types.infer_dtype(found) == "string":  # the common case, without a slow loop
             is_text, cells = np.ones(len(cells), dtype=bool), list(map(str.strip, cells))

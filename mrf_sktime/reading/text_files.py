@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Collection
 from itertools import islice
+from typing import Any
 
 import pandas as pd
 
@@ -18,12 +19,12 @@ from mrf_sktime.reading.header import (
     kinds_of,
     under_header,
 )
+from mrf_sktime.reading.pandas_numbers import number_options
 from mrf_sktime.reading.raw_table import RawTable, is_untyped, plain_name
 from mrf_sktime.series.number_text import NumberTexts
 
 SEPARATORS = "\t;|,"  # a comma comes last, since numbers may hold it too
 SEPARATOR_LINE = re.compile(rb'"?sep=(.)"?\r?\n')
-NO_MARK = "\x01"  # as the decimal mark, it leaves any number with a point or a comma as text
 COMPARED_ROWS = 20  # the last of the first rows, on which the separators are compared
 
 
@@ -49,15 +50,25 @@ def read_text(
     width = max(map(len, rows[max(header.row, 0) :]))
     wanted = {plain_name(label) for label in labels}
     names = column_names(header, width)
-    texts = [n for n, name in enumerate(names) if plain_name(name) in wanted or is_like_time(name)]
-    marks = _proven_marks(rows[header.row + 1 :], set(range(width)) - set(texts))
-    # pandas reads a number itself only where its decimal mark is beyond doubt.
-    sure = {decimal} if decimal else marks | {"."} if separator == "," else marks
-    mark = next(iter(sure)) if len(sure) == 1 else NO_MARK
-    body = _read_body(data[start:], separator, mark, width, texts, header.row + 2)
+    first_cells = {n: _column(rows[header.row + 1 :], n) for n in range(width)}
+    # As a number, the month 10.2020 would lose its zero. Whole numbers lose nothing that matters.
+    texts = {
+        number
+        for number, name in enumerate(names)
+        if plain_name(name) in wanted
+        or (is_like_time(name) and not "".join(first_cells[number]).isdecimal())
+    }
+    samples = {n: NumberTexts(cells) for n, cells in first_cells.items() if n not in texts}
+    marks = frozenset(
+        m for each in samples.values() if each.are_numbers and (m := each.proven_mark())
+    )
+    options = number_options(data[start:], separator, decimal, marks, samples)
+    options["dtype"] = options["dtype"] | dict.fromkeys(texts, object)
+    body = _read_body(data[start:], separator, width, options, header.row + 2)
     table = under_header(body, header, rows)
     table.notes[:0], table.marks, table.separator = notes, marks, separator
-    if b'"' in data and table.frame.columns.is_unique:
+    has_broken_cells = 0 < len(body) <= data.count(b"\n", start, len(data) - 1)
+    if has_broken_cells and table.frame.columns.is_unique:
         _refuse_swallowed_rows(table, len(header.names))
     return table
 
@@ -88,13 +99,12 @@ def _find_separator(lines: list[str]) -> str:
     return max(scores, key=scores.__getitem__, default=" ")
 
 
-def _proven_marks(rows: list[Row], columns: set[int]) -> frozenset[str]:
-    found = (NumberTexts([row[n] for row in rows if n < len(row)] or [""]) for n in columns)
-    return frozenset(mark for each in found if each.are_numbers and (mark := each.proven_mark()))
+def _column(rows: list[Row], number: int) -> list[str]:
+    return [row[number] for row in rows if number < len(row)] or [""]
 
 
 def _read_body(
-    data: bytes, separator: str, mark: str, width: int, texts: list[int], first_row: int
+    data: bytes, separator: str, width: int, options: dict[str, Any], first_row: int
 ) -> pd.DataFrame:
     if not data or data.isspace():
         return pd.DataFrame(columns=range(width))
@@ -104,17 +114,16 @@ def _read_body(
             sep=separator,
             header=None,
             names=range(width),
-            dtype=dict.fromkeys(texts, object),
-            decimal=mark,
             keep_default_na=False,  # NA may be a region
             na_values=[""],
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
+            **options,
         )
     except pd.errors.ParserError as error:
         if (longer := re.search(r"saw (\d+)", str(error))) and int(longer[1]) > width:
-            return _read_body(data, separator, mark, int(longer[1]), texts, first_row)
+            return _read_body(data, separator, int(longer[1]), options, first_row)
         if opened := re.search(r"string starting at row (\d+)", str(error)):
             raise _open_quote(f"row {first_row + int(opened[1])}") from None
         raise ValueError(f"the file is no table of text ({error}); save it as CSV") from None

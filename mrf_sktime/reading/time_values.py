@@ -34,6 +34,7 @@ class TimeColumn:
         self.table, self.name = table, name
         column = table.frame[name]
         self.is_typed = column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype)
+        self.is_numeric = column.dtype.kind in "iuf"
         self.has_dates = self.is_typed or holds_dates(table.sample(name), name)
         self._texts: tuple[Cells, DateTexts] | None = None
 
@@ -41,6 +42,8 @@ class TimeColumn:
         """Mark the rows whose cell looks like a stamp, even if it will prove a wrong one."""
         if self.is_typed:
             return self.table.frame[self.name].notna().to_numpy()
+        if self.is_numeric:
+            return np.isfinite(self.table.frame[self.name].to_numpy(float, na_value=np.nan))
         cells = self.table.cells(self.name)
         if not self.has_dates:
             return np.isfinite(as_numbers(cells.distinct))[cells.codes]
@@ -61,7 +64,9 @@ class TimeColumn:
         cells = self.table.cells(self.name)
         dates: Any
         if not self.has_dates:
-            numbers = as_numbers(cells.distinct)
+            numbers = (
+                cells.distinct.astype(float) if self.is_numeric else as_numbers(cells.distinct)
+            )
             dates = dates_of_numbers(numbers, self.name)
             if dates is None:
                 self._refuse(cells, numbers % 1 != 0, "is neither a date nor a whole step")

@@ -79,11 +79,11 @@ class NumberTexts:
 
     def __init__(self, texts: Texts) -> None:
         self.texts = texts
-        joined = join_texts(texts)
+        joined, self._plain = join_texts(texts), texts
         if not joined.isascii():  # full-width digits, no-break spaces, and typeset signs
             joined = unicodedata.normalize("NFKC", joined)
             joined = joined.replace("\u2212", "-").replace("\u2019", "'")
-        self._plain = joined.split(SEPARATOR)
+            self._plain = joined.split(SEPARATOR)
         self._codes, shapes = shapes_of(joined)
         self._shapes = list(map(read_shape, shapes))
         self.is_missing = self._each([shape.is_missing for shape in self._shapes])
@@ -118,7 +118,7 @@ class NumberTexts:
         """Return the digits and marks of the chosen texts, joined."""
         starts = self._each([shape.start for shape in self._shapes])[chosen].tolist()
         stops = self._each([shape.stop for shape in self._shapes])[chosen].tolist()
-        texts = self._plain if chosen.all() else np.array(self._plain, dtype=object)[chosen]
+        texts = self._plain if chosen.all() else np.asarray(self._plain, dtype=object)[chosen]
         return SEPARATOR.join([t[a:b] for t, a, b in zip(texts, starts, stops, strict=True)])
 
     def proven_mark(self) -> str | None:

@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -205,6 +206,15 @@ def test_the_whole_file_settles_the_decimal_mark(rows, expected):
     assert_allclose(text(*rows)["y"], expected)
 
 
+def test_pandas_parses_numbers_only_as_they_would_be_read_from_text():
+    rows = [f"{day:%d.%m.%Y};{german(n * 999.5)};0.{n:03};1.{n}.0" for n, day in enumerate(DAYS)]
+    data = "\n".join(["when;sales;rate;version", *rows])
+    cells = pd.read_csv(io.StringIO(data), sep=";", dtype=str)
+    assert_frame_equal(text(data), read_series(cells))
+    data = re.sub(r";0\.\d+|;rate", "", data)
+    assert_frame_equal(text(data), read_series(cells.drop(columns="rate")))
+
+
 def test_numbers_are_read_like_one_at_a_time():
     rng = np.random.default_rng(0)
     numbers = (rng.normal(size=500) * 10.0 ** rng.integers(-2, 9, 500)).round(3)
@@ -242,6 +252,11 @@ REFUSED = {
     r"'2 k' in row 3": ["ds,y", "1,1", "2,2 k", "3,3"],
     r"mixes units.*'\$1'.*'€2'": ["ds,y", "1,$1", "2,€2"],
     r"mixes decimal marks.*'1\.5'.*'2,5'": ["ds;y", "1;1.5", "2;2,5", "3;3.5"],
+    r"mixes decimal marks.*'12,5' in row 252": [
+        "ds;y",
+        *(f"{n};1,234.5" for n in range(250)),
+        "250;12,5",
+    ],
     r"row 2 has more cells than the header": ["date,y", "2021-01-01,1,234", "2021-01-02,2,345"],
     r"row 252 has more cells": ["ds,y", *(f"{n},1" for n in range(250)), "250,1,234"],
     r"row 2 opens a quotation": ["ds,y,note", '1,1,"a', "2,2,b", '3,3,c"', "4,4,d"],
