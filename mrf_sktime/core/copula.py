@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from mrf_sktime.core.quantile_knots import FINE_SCORES
+from mrf_sktime.core.quantile_knots import fine_quantiles_at
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
 
 CELLS_AT_ONCE = 1_000_000  # of the paths; the work on them takes about ten copies
@@ -135,9 +135,6 @@ def quantiles_by_rank(normal: Floats, knots: Floats, rng: np.random.Generator) -
     """Give the k-th lowest of n paths a quantile at a level between (k - 1) / n and k / n."""
     n_paths = normal.shape[-1]
     levels = (np.arange(n_paths) + rng.random((len(normal), 1, n_paths))) / n_paths
-    places = np.interp(ndtri(levels), FINE_SCORES, np.arange(len(FINE_SCORES)))
-    below = np.minimum(places.astype(int), len(FINE_SCORES) - 2)
-    low, high = (np.take_along_axis(knots, below + side, axis=-1) for side in (0, 1))
     paths = np.empty(normal.shape)
-    np.put_along_axis(paths, normal.argsort(axis=-1), low + (places - below) * (high - low), -1)
+    np.put_along_axis(paths, normal.argsort(axis=-1), fine_quantiles_at(knots, levels), -1)
     return paths

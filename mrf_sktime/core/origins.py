@@ -119,8 +119,12 @@ def interval_ends(values: Floats, count: int, periods: tuple[int, ...]) -> Integ
     """
     observed = np.flatnonzero(~np.isnan(values))
     length = len(observed)
-    span = min(length - 1, max(int(INTERVAL_SHARE * length), MIN_INTERVAL_SPAN))
-    return observed[_spaced_ends(length - 1, span, count, periods) - 1] + 1
+    return observed[_spaced_ends(length - 1, _error_span(length), count, periods) - 1] + 1
+
+
+def _error_span(length: int) -> int:
+    """Return how many last values of a series give the errors for intervals and paths."""
+    return min(length - 1, max(int(INTERVAL_SHARE * length), MIN_INTERVAL_SPAN))
 
 
 def shared_lags(length: int, horizon: int, count: int, period: int) -> Integers:
@@ -129,7 +133,7 @@ def shared_lags(length: int, horizon: int, count: int, period: int) -> Integers:
     They leave room for the whole horizon, where the series is long enough. If it has many seasons
     they lie whole seasons back, since errors at night move together otherwise than at noon.
     """
-    span = max(min(length - 1, max(int(INTERVAL_SHARE * length), MIN_INTERVAL_SPAN)), 1)
+    span = max(_error_span(length), 1)
     nearest = max(min(horizon, span // 2), 1)
     seasons = np.arange(-(-nearest // period), span // period + 1)
     if len(seasons) >= min(ALIGNED_ORIGINS, count):

@@ -3,6 +3,7 @@
 Knots lie along the last axis of an array. The other axes may be anything.
 """
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -22,6 +23,11 @@ FINE_SCORES = np.union1d(SCORES[1:-1], np.arange(-10, 11) / 2)
 FINE_LEVELS = ndtr(FINE_SCORES)
 
 
+def limit_levels(coverage: Sequence[float]) -> Floats:
+    """Return the level of the lower and then the upper limit, for each coverage."""
+    return np.array([0.5 + side * share for share in coverage for side in (-0.5, 0.5)])
+
+
 def with_tails(learned: Floats) -> Floats:
     """Return the knots for quantiles at the learned levels."""
     ends, inner = learned[..., [0, -1]], learned[..., [1, -2]]
@@ -32,6 +38,19 @@ def with_tails(learned: Floats) -> Floats:
 def quantiles_at(knots: Floats, levels: Floats) -> Floats:
     """Return the quantiles at any levels from 0 to 1, along the last axis."""
     return interpolate_knots(knots, SCORES, ndtri(levels))
+
+
+def points_and_quantiles(table: Floats, levels: Floats) -> Floats:
+    """Replace the knots that follow each point by the quantiles at some levels."""
+    return np.concatenate([table[..., :1], quantiles_at(table[..., 1:], levels)], axis=-1)
+
+
+def fine_quantiles_at(knots: Floats, levels: Floats) -> Floats:
+    """Like `quantiles_at`, for knots at the `FINE_SCORES` and levels that differ by cell."""
+    places = np.interp(ndtri(levels), FINE_SCORES, np.arange(len(FINE_SCORES)))
+    below = np.minimum(places.astype(int), len(FINE_SCORES) - 2)
+    low, high = (np.take_along_axis(knots, below + side, axis=-1) for side in (0, 1))
+    return low + (places - below) * (high - low)
 
 
 def interpolate_knots(knots: Floats, own_scores: Floats, scores: Floats) -> Floats:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from mrf_sktime.core.quantile_knots import FINE_LEVELS, FINE_SCORES, moments_of
+from mrf_sktime.core.quantile_knots import FINE_LEVELS, FINE_SCORES, limit_levels, moments_of
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import check_integer, check_shares, draw_seed
 
@@ -25,7 +25,7 @@ class DistributionMethods(BaseForecaster):
         raise NotImplementedError
 
     def _predict_interval(self, fh: ForecastingHorizon, X: Any, coverage: list[float]) -> Any:
-        levels = [0.5 + side * float(share) for share in coverage for side in (-0.5, 0.5)]
+        levels = limit_levels(coverage).tolist()
         quantiles = self._predict_quantiles(fh=fh, X=X, alpha=levels)
         variables = [variable for variable, _ in quantiles.columns[:: len(levels)]]
         columns = pd.MultiIndex.from_product([variables, coverage, ["lower", "upper"]])

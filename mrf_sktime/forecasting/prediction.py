@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mrf_sktime.core.quantile_knots import quantiles_at
+from mrf_sktime.core.quantile_knots import points_and_quantiles
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
 from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions, warn_of_failures
@@ -145,7 +145,7 @@ def _ahead(
         latest = fitted.latest_knots[:1]  # it is read once, since another thread may replace it
         if not (latest and np.array_equal(latest[0][0], ahead)):
             fitted.latest_knots[:] = latest = [(ahead, run_all(partial(_knots, method, ahead)))]
-        table = _at_levels(latest[0][1], levels)
+        table = points_and_quantiles(latest[0][1], levels)
     return table[np.arange(len(steps))[:, None], np.searchsorted(ahead, steps)]
 
 
@@ -215,12 +215,7 @@ def _knots(method: Method, steps: Integers, items: Sequence[Item]) -> Floats:
 
 
 def _knots_at(levels: Floats, method: Method, steps: Integers, items: Sequence[Item]) -> Floats:
-    return _at_levels(_knots(method, steps, items), levels)
-
-
-def _at_levels(table: Floats, levels: Floats) -> Floats:
-    """Replace the knots that follow each point by the quantiles at some levels."""
-    return np.concatenate([table[..., :1], quantiles_at(table[..., 1:], levels)], axis=-1)
+    return points_and_quantiles(_knots(method, steps, items), levels)
 
 
 def _in_sample(

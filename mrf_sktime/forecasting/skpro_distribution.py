@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 from skpro.distributions.base import BaseDistribution
 
-from mrf_sktime.core.quantile_knots import FINE_SCORES, moments_of
+from mrf_sktime.core.quantile_knots import FINE_SCORES, fine_quantiles_at, moments_of
 from mrf_sktime.utils.arrays import Floats, Integers
 
 
@@ -48,10 +48,7 @@ class QuantileDistribution(BaseDistribution):
         return pair[..., 0], pair[..., 1]
 
     def _ppf(self, p: Floats) -> Floats:
-        places = np.asarray(np.interp(ndtri(p), FINE_SCORES, np.arange(len(FINE_SCORES))))
-        below = np.asarray(np.minimum(places, len(FINE_SCORES) - 2)).astype(int)
-        low, high = self._ends(below)
-        return low + (places - below) * (high - low)
+        return fine_quantiles_at(self.knots, np.asarray(p)[..., None])[..., 0]
 
     def _score_and_slope(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the normal score of values, and its derivative; infinite and 0 off the knots."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from mrf_sktime.core.quantile_knots import FINE_LEVELS, interpolate_knots
+from mrf_sktime.core.quantile_knots import FINE_LEVELS, interpolate_knots, limit_levels
 from mrf_sktime.model_selection.scoring import FoldScorer, SeriesFolds, predicted_kind
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats
@@ -15,11 +15,6 @@ from mrf_sktime.utils.arrays import Floats
 MOST_QUANTILES = 25_000_000  # 200 MB; a larger backtest keeps only the limits and the median
 DIGITS = 12  # levels that agree this far are the same
 VARIABLE = "y"
-
-
-def limit_levels(coverage: Sequence[float]) -> Floats:
-    """Return the level of the lower and then the upper limit, for each coverage."""
-    return np.array([0.5 + side * share for share in coverage for side in (-0.5, 0.5)])
 
 
 def levels_to_keep(coverage: Sequence[float], n_forecasts: int, is_own: bool) -> Floats:

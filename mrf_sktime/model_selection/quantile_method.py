@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrf_sktime.core.origins import Folds
-from mrf_sktime.core.quantile_knots import quantiles_at
+from mrf_sktime.core.quantile_knots import points_and_quantiles
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.interface import Method, Model, refit_in_batches
 from mrf_sktime.models.intervals import learn_error_distributions
@@ -41,11 +41,12 @@ class QuantileMethod(Method):
         futures: Sequence[Floats | None],
     ) -> Floats:
         plain, levels = self.plain, self.levels
-        table = np.full((len(models), len(steps), 1 + len(levels)), np.nan)
         if plain.has_knots:
-            knots = plain.knots_together(models, batch, steps, futures)
-            table[..., 0], table[..., 1:] = knots[..., 0], quantiles_at(knots[..., 1:], levels)
+            table = points_and_quantiles(
+                plain.knots_together(models, batch, steps, futures), levels
+            )
         else:
+            table = np.full((len(models), len(steps), 1 + len(levels)), np.nan)
             table[..., 0] = plain.forecast_together(models, batch, steps, futures)
         lacking = np.flatnonzero(np.isnan(table[:, 0, 1])).tolist()
         if lacking:

@@ -9,13 +9,10 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.core.metrics import naive_errors
+from mrf_sktime.core.quantile_knots import limit_levels
 from mrf_sktime.core.seasonal_naive import seasonal_naive
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.model_selection.fold_quantiles import (
-    DistributionScorer,
-    FoldQuantiles,
-    limit_levels,
-)
+from mrf_sktime.model_selection.fold_quantiles import DistributionScorer, FoldQuantiles
 from mrf_sktime.model_selection.scoring import (
     FoldScorer,
     SeriesFolds,

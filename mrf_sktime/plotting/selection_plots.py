@@ -22,8 +22,8 @@ from mrf_sktime.plotting.canvas import (
 from mrf_sktime.plotting.series_choice import (
     ALONE,
     choose_fitted,
-    choose_series,
     find_series,
+    named_series,
     title_of,
 )
 from mrf_sktime.utils.checks import check_choice
@@ -97,23 +97,25 @@ def plot_errors(
         and all(isinstance(b, Backtest) for b in named.values())
     ):
         raise TypeError("backtests must be a result of rolling_origin, or a dict of them by name")
-    if series is not None:
-        named = _only(named, series)
-    scores = {name: backtest.score(scoring, by=by, sp=sp) for name, backtest in named.items()}
+    named = named if series is None else _only(named, series)
+    choice, groups = ALONE, [named]  # a group holds the backtests of one axes
+    if series is not None and by != "series":
+        keys: Any = next(iter(named.values()))._keys
+        choice = named_series(keys, series)
+        groups = [_only(named, keys[[number]]) for number in choice.numbers]
+    scores = [
+        {name: each.score(scoring, by=by, sp=sp) for name, each in group.items()}
+        for group in groups
+    ]
     best = _best_of(named, scoring, sp)
     if by == "series":
         if any(each._keys is None for each in named.values()):
             raise ValueError('by="series" ranks many series, but there is one; use by="step"')
-        axes = [_draw_ranking(ax, scores, best, scoring, series is None)]
+        axes = [_draw_ranking(ax, scores[0], best, scoring, series is None)]
     else:
-        keys = next(iter(named.values()))._keys
-        choice = ALONE if series is None else choose_series(keys, series, 0, float)
         axes = small_multiples(choice, ax)
-        for own, number in zip(axes, choice.numbers, strict=True):
-            if keys is not None and series is not None:
-                parts = _only(named, keys[[number]])
-                scores = {name: each.score(scoring, by=by, sp=sp) for name, each in parts.items()}
-            _draw_lines(own, scores, best, by)
+        for own, lines in zip(axes, scores, strict=True):
+            _draw_lines(own, lines, best, by)
             _label_criterion(own.yaxis, scoring, is_short=len(axes) > 1)
     for text, place in zip(add_legend(axes).get_texts(), range(len(named)), strict=False):
         text.set_fontweight("bold" if place == best else "normal")

@@ -66,16 +66,19 @@ def choose_series(
     keys: pd.Index | None, series: Any, count: int, size: Callable[[int], float]
 ) -> Choice:
     """Return the series that are named, or else the ``count`` of the largest size."""
-    if keys is None and series is None:
+    if series is not None:
+        return named_series(keys, series)
+    if keys is None:
         return ALONE
-    caption = None
-    if series is None:
-        assert keys is not None
-        sizes = np.array([size(number) for number in range(len(keys))])
-        numbers = sorted(np.argsort(-sizes, kind="stable")[:count].tolist())
-        caption = f"The {count} largest of {len(keys):,} series" if len(keys) > count else None
-    else:
-        numbers = find_series(keys, series)
+    sizes = np.array([size(number) for number in range(len(keys))])
+    numbers = sorted(np.argsort(-sizes, kind="stable")[:count].tolist())
+    caption = f"The {count} largest of {len(keys):,} series" if len(keys) > count else None
+    return Choice(numbers, list(map(title_of, keys[numbers].tolist())), caption)
+
+
+def named_series(keys: pd.Index | None, series: Any) -> Choice:
+    """Return the series that are named, if one figure has room for them."""
+    numbers = find_series(keys, series)
     assert keys is not None
     names = keys[numbers].tolist()
     if len(numbers) > MOST_SERIES:
@@ -83,7 +86,7 @@ def choose_series(
             f"series picks {len(numbers):,} series, and a figure has room for {MOST_SERIES}; "
             f"name fewer, such as series={names[:2]}"
         )
-    return Choice(numbers, list(map(title_of, names)), caption)
+    return Choice(numbers, list(map(title_of, names)))
 
 
 def choose_fitted(forecaster: Any, series: Any, count: int) -> Choice:

@@ -3,8 +3,6 @@
 import codecs
 import re
 
-import charset_normalizer
-
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -58,6 +56,8 @@ def _guess(cells: list[bytes]) -> tuple[str, list[str]]:
     sample = b" ".join(cells[:EXAMINED_CELLS])
     if WESTERN_SIGNS.fullmatch(sample.decode(WESTERN, errors="replace")):
         return WESTERN, []
+    import charset_normalizer  # on first use, since few files need a guess
+
     matches = charset_normalizer.from_bytes(
         b" ".join([sample] * ENOUGH_TEXT), cp_isolation=CODE_PAGES, threshold=0.5
     )

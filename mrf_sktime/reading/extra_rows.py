@@ -1,5 +1,6 @@
 """Rows that are no observations: empty ones, totals, units, notes and repeated headers."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,23 +29,25 @@ def drop_unstamped(table: RawTable, time: Any, is_stamped: Mask) -> None:
     rows = np.flatnonzero(~is_stamped)
     cells = {name: Cells.of(column) for name, column in table.frame.iloc[rows].items()}
 
-    def any_cell(mark: Any, names: Any = table.names) -> Mask:
-        marks = [mark(cells[name].distinct, name)[cells[name].codes] for name in names]
-        return np.any([np.zeros(len(rows), dtype=bool), *marks], axis=0)
+    def any_cell(mark: Callable[[np.ndarray], Any], names: list[Any]) -> Mask:
+        found = np.zeros(len(rows), dtype=bool)
+        for name in names:
+            found |= np.asarray(mark(cells[name].distinct))[cells[name].codes]
+        return found
 
-    is_filled = any_cell(lambda distinct, _: distinct != "")
-    is_labelled = any_cell(lambda distinct, _: np.array(list(map(is_total, distinct))))
-    repeats_header = any_cell(lambda distinct, name: distinct == name, [time])
-    has_number = any_cell(_are_numbers, [name for name in table.names if name != time])
-    has_digits = any_cell(
-        lambda distinct, _: np.array([str(cell)[:1].isdigit() for cell in distinct]), [time]
-    )
+    others = [name for name in table.names if name != time]
+    is_filled = any_cell(lambda distinct: distinct != "", table.names)
+    is_labelled = any_cell(lambda distinct: list(map(is_total, distinct)), table.names)
+    has_number = any_cell(lambda distinct: NumberTexts(list(map(str, distinct))).is_number, others)
+    in_time = cells[time].distinct[cells[time].codes]
+    repeats_header = in_time == time
+    has_digits = np.array([str(cell)[:1].isdigit() for cell in in_time])
     # A total without a label can only be the last row.
     is_last = rows == max(np.flatnonzero(is_stamped)[-1], rows[is_filled].max(initial=0))
     is_doubtful = has_number & ~(is_labelled | repeats_header | (is_last & ~has_digits))
     if is_doubtful.any():
         row = int(rows[is_doubtful.argmax()])
-        cell = cells[time].distinct[cells[time].codes[is_doubtful.argmax()]]
+        cell = in_time[is_doubtful.argmax()]
         found = "nothing" if cell == "" else f"{cell!r}, which is no stamp,"
         raise ValueError(
             f"{table.where(row)} has values, but {found} in the column {time!r}; give it a stamp "
@@ -52,10 +55,6 @@ def drop_unstamped(table: RawTable, time: Any, is_stamped: Mask) -> None:
         )
     note_rows(table, rows[is_filled], "without a stamp")
     table.keep(is_stamped)
-
-
-def _are_numbers(distinct: np.ndarray, name: Any) -> Mask:
-    return NumberTexts(list(map(str, distinct))).is_number
 
 
 def note_rows(table: RawTable, rows: np.ndarray, kind: str) -> None:

@@ -62,12 +62,13 @@ def read_text(
     marks = frozenset(
         m for each in samples.values() if each.are_numbers and (m := each.proven_mark())
     )
-    options = number_options(data[start:], separator, decimal, marks, samples)
+    below = data[start:]
+    options = number_options(below, separator, decimal, marks, samples)
     options["dtype"] = options["dtype"] | dict.fromkeys(texts, object)
-    body = _read_body(data[start:], separator, width, options, header.row + 2)
+    body = _read_body(below, separator, width, options, header.row + 2)
     table = under_header(body, header, rows)
     table.notes[:0], table.marks, table.separator = notes, marks, separator
-    has_broken_cells = 0 < len(body) <= data.count(b"\n", start, len(data) - 1)
+    has_broken_cells = 0 < len(body) <= below.count(b"\n", 0, -1)
     if has_broken_cells and table.frame.columns.is_unique:
         _refuse_swallowed_rows(table, len(header.names))
     return table

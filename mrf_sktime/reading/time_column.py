@@ -14,7 +14,8 @@ from mrf_sktime.series.date_text import DateTexts
 from mrf_sktime.utils.arrays import Mask
 
 STAMP_TYPES = (datetime.date, np.datetime64, pd.Period)
-PART_ORDER = ("year", "quarter", "month", "week", "day", "hour", "minute")
+# The parts that place a day within its year; the first that a table has are used.
+WITHIN_YEAR = (("month", "day"), ("week",), ("month",), ("quarter",))
 SHORTEST_PACKED = 1_000_000  # a smaller number is a date only in a column that is named like one
 
 
@@ -50,11 +51,9 @@ def find_time(table: RawTable, keys: list[Any]) -> list[Any]:
         in_index = [name for name in dated if name in table.levels]
         return [_only(in_index or [name for name in dated if is_just_date(name)] or dated)]
     parts = {part_of_date(name): name for name in samples}
-    if "year" in parts and parts.keys() & {"quarter", "month", "week"}:
-        coarser = {"quarter", "week"} if {"month", "day"} <= parts.keys() else {"day"}
-        unused = coarser | {"quarter"} if "month" in parts else coarser
-        unused |= {"month", "quarter"} if "week" in parts and "week" not in unused else set()
-        return [parts[part] for part in PART_ORDER if part in parts and part not in unused]
+    for within in WITHIN_YEAR:
+        if {"year", *within} <= parts.keys():
+            return [parts[part] for part in ("year", *within, "hour", "minute") if part in parts]
     counted = [n for n, numbers in numbered.items() if is_like_time(n) and (numbers % 1 == 0).all()]
     return [_only(counted)] if counted else table.levels[-1:]
 

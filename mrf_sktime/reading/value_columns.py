@@ -28,13 +28,18 @@ def read_key(table: RawTable, name: Any) -> tuple[Integers, pd.Index]:
             f"{table.where(cells.first_row(is_empty))} has nothing in the key column {name!r}; "
             "fill in the name of its series, or delete the row"
         )
-    names = [unicodedata.normalize("NFC", c) if isinstance(c, str) else c for c in cells.distinct]
+    names = _composed(cells)
     if table.is_file or cells.is_text.any():
         names = [str(int(c) if isinstance(c, float) and c.is_integer() else c) for c in names]
     if table.is_file and all(c.isdecimal() and len(c) < 19 and c == str(int(c)) for c in names):
         names = list(map(int, names))
     ranks, level = pd.Index(names, tupleize_cols=False).factorize(sort=True)
     return ranks[cells.codes], level
+
+
+def _composed(cells: Cells) -> list[Any]:
+    """Return the distinct cells, with each accent joined to its letter as one character."""
+    return [unicodedata.normalize("NFC", c) if isinstance(c, str) else c for c in cells.distinct]
 
 
 def read_columns(table: RawTable, names: list[Any], decimal: str | None) -> pd.DataFrame:
@@ -74,10 +79,8 @@ def _read_cells(column: "NumberColumn", mark: str | None, is_given: bool) -> Any
     if len(cells.distinct) <= 2 * len(FLAGS) and (flags := _as_flags(cells)) is not None:
         return flags
     if 2 * is_number.sum() < (~is_missing).sum():
-        cleaned = [
-            unicodedata.normalize("NFC", c) if isinstance(c, str) else c for c in cells.distinct
-        ]
-        return np.where(cells.distinct == "", np.nan, np.fromiter(cleaned, object))[cells.codes]
+        cleaned = np.fromiter(_composed(cells), object)
+        return np.where(cells.distinct == "", np.nan, cleaned)[cells.codes]
     column.refuse_text(~(is_number | is_missing))
     column.refuse_mixed_units()
     values = column.values(mark, is_given)

@@ -52,7 +52,7 @@ PACKED: dict[str, dict[Order, str]] = {
     "99999999T999999": {"year": "%Y%m%dT%H%M%S"},
 }
 ISO_WEEK = "9999-W99-9"
-# What pandas' formats cannot say is rewritten first: a sign of it in a shape, a pattern, its form.
+# pandas' formats cannot read these periods, so each is first rewritten as its first day.
 _YEAR, _GAP = r"(?P<year>\d{4})", r"[-/ ]?"
 _QUARTER, _WEEK = r"[Qq](?P<quarter>[1-4])", r"(?:[CK]?W|[Ww]eek) ?(?P<week>\d\d?)"
 PERIODS = (

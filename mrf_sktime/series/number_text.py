@@ -14,7 +14,7 @@ OTHER_MARK = {".": ",", ",": "."}
 BLANKS = frozenset({"", "na", "n/a", "nan", "null", "none", "<na>", "#n/a"})
 # These say that there is no number, but may hide one. Reading them as missing deserves a word.
 PLACEHOLDER = re.compile(r"[-\u2013\u2014.?]+|#[\w/]+[!?]?|#+|n\.[av]\.?|k\.a\.|missing|\\n")
-INFINITY = re.compile(r"(?P<sign>[-+]?)inf(inity)?")
+INFINITY = re.compile(r"[-+]?inf(inity)?")
 
 CURRENCY = (
     r"[A-Z]{0,2}[$£¥¤\u20a0-\u20bf฿]|EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|INR|BRL"

@@ -26,14 +26,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of gaps, and o
 
 
 def each_saved(cases, ends_only=False):
-    """Take each case in each format that has it, or in the first and the last of those.
+    """Take each case in each format that has it, or in the first and the last two of those.
 
     The first goes through every migration.
     """
     pairs = []
     for name in sorted(cases):
         versions = [version for version in VERSIONS if name in saved_cases(version)]
-        kept = {versions[0], versions[-1]} if ends_only else versions
+        kept = {versions[0], *versions[-2:]} if ends_only else versions
         pairs += [(version, name) for version in sorted(kept)]
     return pytest.mark.parametrize(("version", "name"), pairs)
 
