@@ -15,6 +15,7 @@ from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, values_after
 from mrf_sktime.utils.checks import TooShortError
+from mrf_sktime.utils.stacks import in_runs
 
 MIN_VALUES_TO_SELECT = MIN_VALUES + 2  # a shorter series leaves no origin to compare models on
 
@@ -64,6 +65,13 @@ class Folds(NamedTuple):
         """Return the folds that an index or a mask selects."""
         scored = None if self.scored is None else self.scored[which]
         return Folds(self.starts[which], self.ends[which], self.steps, scored)
+
+    def sharing_fits(self, every: int | None) -> list[list[int]]:
+        """Return the folds' numbers in time order, so many at a time; all at once for None.
+
+        What is learned at the first of them may serve the others, since none of those is earlier.
+        """
+        return in_runs(np.argsort(self.ends, kind="stable").tolist(), every)
 
     def with_data(self, series: SeriesArrays) -> "Folds":
         """Leave out the folds that have no value to train on.

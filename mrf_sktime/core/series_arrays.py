@@ -1,12 +1,13 @@
 """One series as the models see it, and the rules for its gaps and spikes."""
 
-from itertools import accumulate, pairwise
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.utils.stacks import extremes
 
 MIN_VALUES = 8  # below this, automatic settings give the naive forecast
 
@@ -64,21 +65,9 @@ class SeriesArrays(NamedTuple):
         return last_known(self.exogenous, ends[:, None] + np.arange(horizon))
 
 
-class SeriesBatch(list[SeriesArrays]):
-    """A list that travels to a worker as one array, since pickling many small ones is slow."""
-
-    def __getitem__(self, which: Any) -> Any:
-        found = super().__getitem__(which)
-        return SeriesBatch(found) if isinstance(which, slice) else found
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        values, *others = zip(*self, strict=True)
-        return _unpack, (np.concatenate(values), list(map(len, values)), others)
-
-
-def _unpack(values: Floats, lengths: list[int], others: list[Any]) -> SeriesBatch:
-    parts = (values[start:stop] for start, stop in pairwise(accumulate(lengths, initial=0)))
-    return SeriesBatch(map(SeriesArrays, parts, *others))
+def lengths_of(batch: Sequence[SeriesArrays]) -> list[int]:
+    """Return each series' number of values."""
+    return [len(series.values) for series in batch]
 
 
 def count_observed(values: Floats) -> int:
@@ -165,11 +154,15 @@ class Spikes(NamedTuple):
 NO_SPIKES = Spikes()
 
 
+def may_have_spikes(batch: Sequence[Floats]) -> Mask:
+    """Rule out, without a sort, the series in which no stretch can hold a spike."""
+    lowest, highest = extremes(batch)
+    return ~(highest <= SPIKE_FACTOR * lowest)
+
+
 def find_spikes(series: SeriesArrays) -> Spikes:
     """Find the values that lie far outside the rest, between neighbours that do not."""
     values = series.values
-    if values.max() <= SPIKE_FACTOR * values.min():  # this often settles it, without a sort
-        return NO_SPIKES
     ordered = np.sort(values)  # missing values come last
     ordered = ordered[: np.searchsorted(ordered, np.inf)]
     trimmed = 1 + len(ordered) // VALUES_PER_SPIKE

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.core.parallel import attempt, map_items
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.prediction import in_sample_batches
@@ -14,7 +15,6 @@ from mrf_sktime.forecasting.state import FittedPanel, RunOptions
 from mrf_sktime.models.interface import Model
 from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats, Integers
-from mrf_sktime.utils.parallel import attempt, map_items
 
 
 def part_names(panel: SeriesPanel) -> list[Any]:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from mrf_sktime.core.parallel import isolating_errors, map_batches, map_stacks
 from mrf_sktime.core.quantile_knots import points_and_quantiles
-from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
+from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward, lengths_of
 from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions, warn_of_failures
 from mrf_sktime.models.interface import Method, Model, NaiveModel
@@ -17,11 +18,12 @@ from mrf_sktime.models.intervals import ErrorDistribution, learn_error_distribut
 from mrf_sktime.series.panel import SeriesFault, SeriesPanel, common_clocks
 from mrf_sktime.series.stamps import show_some
 from mrf_sktime.utils.arrays import Floats, Integers
-from mrf_sktime.utils.parallel import attempt, map_batches
+from mrf_sktime.utils.stacks import picked, runs_by_length
 from mrf_sktime.utils.threads import single_threaded
 
 IN_SAMPLE_CELLS = 4_000_000  # origins x window handled at once, which is 32 MB
 KEPT_STEPS = 200_000  # series x steps whose knots are kept for the next call, which is 32 MB
+LINEAR_AT_ONCE = 1000  # series whose last windows are continued together
 NO_LEVELS = np.empty(0)
 
 Item = tuple[Any, ...]  # a model, its series, and whatever else the work on them needs
@@ -127,14 +129,18 @@ def _ahead(
     ahead = np.flatnonzero(np.bincount(steps[steps > 0]))
 
     def run_all(run: Callable[[Sequence[Item]], Floats]) -> Floats:
-        futures = (each.future for each in inputs)
-        items = list(zip(fitted.acting_models, panel.all_arrays(), futures, strict=True))
+        batch, futures = panel.all_arrays(), (each.future for each in inputs)
+        items = list(zip(fitted.acting_models, batch, futures, strict=True))
         # A pool makes one predict call per step. Shipping a linear model costs more than using it.
         if method.is_pooled and method.is_slow:
             with single_threaded():
                 return run(items)
-        own = options._replace(n_jobs=options.n_jobs if method.is_slow else 1)
-        return np.array(run_on_series(run, dict(enumerate(items)), panel, own, "forecast"))
+        lengths = lengths_of(batch)
+        own, stacks = options, method.stacks_for(lengths)
+        if not method.is_slow:
+            own = options._replace(n_jobs=1)
+            stacks = list(runs_by_length(lengths, np.inf, most=LINEAR_AT_ONCE))
+        return np.array(run_on_series(run, dict(enumerate(items)), stacks, panel, own, "forecast"))
 
     if not method.has_knots:
         points = run_all(partial(_forecast, method, ahead))[..., None]
@@ -167,7 +173,10 @@ def _distributions(
         learned = [learned[number] for number in numbers]
     else:
         label = options.label("intervals", len(items))
-        learned = run_on_series(learn, items, fitted.panel, options, "forecast's intervals", label)
+        stacks = fitted.method.stacks_for(lengths_of(picked(batch, numbers)))
+        learned = run_on_series(
+            learn, items, stacks, fitted.panel, options, "forecast's intervals", label
+        )
     distributions = dict(zip(numbers, learned, strict=True))
     fitted.cache[:] = [distributions]
     return distributions
@@ -176,16 +185,20 @@ def _distributions(
 def run_on_series(
     run: Callable[[Any], Any],
     items: Mapping[int, Item],
+    stacks: list[list[int]] | None,
     panel: SeriesPanel,
     options: RunOptions,
     result: str,
     label: str | None = None,
 ) -> list[Any]:
-    """Run batches of numbered series. One that fails is an error that names it, or turns naive."""
+    """Run numbered series, in stacks or one by one.
+
+    One that fails is an error that names it, or turns naive.
+    """
     listed = list(items.values())
     if panel.is_single:
         return map_batches(run, listed)
-    results = map_batches(partial(_isolating_errors, run), listed, options.n_jobs, label)
+    results = map_stacks(partial(isolating_errors, run), listed, stacks, options.n_jobs, label)
     outcomes = dict(zip(items, results, strict=True))
     errors = {n: outcome for n, outcome in outcomes.items() if isinstance(outcome, Exception)}
     for number, error in errors.items():
@@ -194,14 +207,6 @@ def run_on_series(
         outcomes[number] = run([(NaiveModel(), *items[number][1:])])[0]
     warn_of_failures(panel, {n: str(e) for n, e in errors.items()}, f"got the naive {result}")
     return list(outcomes.values())
-
-
-def _isolating_errors(run: Callable[[Any], Any], items: Sequence[Item]) -> Any:
-    """Run a batch at once or, if that fails, item by item with an error for each that does."""
-    together = attempt(run, items)
-    if not isinstance(together, Exception):
-        return together
-    return [attempt(lambda item: run([item])[0], item) for item in items]
 
 
 def _forecast(method: Method, steps: Integers, items: Sequence[Item]) -> Floats:

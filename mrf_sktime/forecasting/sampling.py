@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.core.copula import OriginErrors, draw_paths
+from mrf_sktime.core.series_arrays import lengths_of
 from mrf_sktime.forecasting.horizon import AskedSteps
 from mrf_sktime.forecasting.labels import labelled
 from mrf_sktime.forecasting.prediction import run_on_series
@@ -46,7 +47,7 @@ def _past_errors(fitted: FittedPanel, horizon: int, options: RunOptions) -> list
     if method.is_pooled:
         with single_threaded():
             return run(items, clocks)
-    label = options.label("paths", len(items))
+    label, stacks = options.label("paths", len(items)), method.stacks_for(lengths_of(batch))
     return run_on_series(
-        run, dict(enumerate(items)), fitted.panel, options, "forecast's paths", label
+        run, dict(enumerate(items)), stacks, fitted.panel, options, "forecast's paths", label
     )

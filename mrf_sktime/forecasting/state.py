@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesBatch
+from mrf_sktime.core.parallel import attempt, isolating_errors, map_items, map_stacks
+from mrf_sktime.core.series_arrays import MIN_VALUES, lengths_of
 from mrf_sktime.models.calendar.calendar_method import CalendarMethod
 from mrf_sktime.models.interface import Method, Model, NaiveModel, fit_pool
 from mrf_sktime.models.intervals import ErrorDistribution
+from mrf_sktime.saving.columns import StackedList
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats, Integers
-from mrf_sktime.utils.parallel import attempt, map_items
 from mrf_sktime.utils.threads import single_threaded
 
 
@@ -49,6 +50,9 @@ class FittedPanel:
     cache: list[dict[int, ErrorDistribution]] = field(default_factory=list, init=False)
     # Empty, or the latest steps with their points and knots, so that quantiles follow for free.
     latest_knots: list[tuple[Integers, Floats]] = field(default_factory=list, init=False)
+
+    def __post_init__(self) -> None:
+        vars(self)["models"] = StackedList.of(self.models)
 
     @classmethod
     def fit(
@@ -118,7 +122,7 @@ class FittedPanel:
         """Fit the numbered series. One that fails is an error that names it, or turns naive."""
         method, panel = self.method, self.panel
         sound = [number for number in numbers if number not in panel.faults]
-        batch, label = SeriesBatch(map(panel.arrays, sound)), options.label("series", len(sound))
+        batch, label = list(map(panel.arrays, sound)), options.label("series", len(sound))
         outcomes: Sequence[Model | Exception]
         with single_threaded():
             if panel.is_single:
@@ -130,7 +134,9 @@ class FittedPanel:
                 jobs = [partial(own.fit, each) for own, each in zip(methods, batch, strict=True)]
                 outcomes = map_items(attempt, jobs, options.n_jobs, label)
             else:
-                outcomes = map_items(partial(attempt, method.fit), batch, options.n_jobs, label)
+                fit = partial(isolating_errors, method.fit_together)
+                stacks = method.stacks_for(lengths_of(batch))
+                outcomes = map_stacks(fit, batch, stacks, options.n_jobs, label)
         models: dict[int, Model] = {n: NaiveModel(f.message) for n, f in panel.faults.items()}
         for number, outcome in zip(sound, outcomes, strict=True):
             if isinstance(outcome, Exception):

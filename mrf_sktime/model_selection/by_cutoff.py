@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,18 +11,21 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from mrf_sktime.core.origins import cut_origin
+from mrf_sktime.core.parallel import map_items
 from mrf_sktime.core.series_arrays import count_observed, last_known
-from mrf_sktime.model_selection.splits import BacktestData, naive_table
-from mrf_sktime.models.interface import Method, fit_pool
+from mrf_sktime.model_selection.splits import BacktestData
+from mrf_sktime.models.interface import Method, Model, fit_pool
 from mrf_sktime.series.history import SeriesHistory
+from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.series.stamps import in_nanoseconds
 from mrf_sktime.series.time_grids import DateGrid, IntegerGrid, PeriodGrid
 from mrf_sktime.utils.arrays import Floats
-from mrf_sktime.utils.parallel import map_items
+from mrf_sktime.utils.stacks import in_runs
 
 # Several of sktime's forecasters fail on dates that start a month, but take the same as periods.
 PERIOD_OF = {"MS": "M", "QS": "Q", "YS": "Y"}
 
+Spans = dict[int, tuple[int, int]]  # a start and an end, by the number of a series or an instance
 RoundOutcome = list[Floats | Exception]  # for each member of a round, its steps or its error
 
 
@@ -34,33 +38,75 @@ class CutoffRound(NamedTuple):
 
 def each_cutoff(
     data: BacktestData,
-    run: Callable[[BacktestData, CutoffRound], RoundOutcome],
+    run: Callable[[BacktestData, list[CutoffRound]], list[RoundOutcome]],
+    every: int | None,
     n_jobs: int | None,
     verbose: bool,
 ) -> list[Floats]:
-    """Return each series' forecasts, with shape (folds, steps). A spoiled fold is naive."""
-    by_cutoff, forecasts = defaultdict(list), []
+    """Return each series' forecasts, with shape (folds, steps). A spoiled fold is naive.
+
+    ``run`` is given ``every`` rounds at a time, and fits at the first of them.
+    """
+    by_cutoff, forecasts = defaultdict(list), data.unfilled_tables()
     for number, (series, folds) in enumerate(zip(data.series, data.folds, strict=True)):
-        forecasts.append(naive_table(series, folds, data.levels))
         spoiled = data.spoiled(number, folds.starts, folds.ends)
         occurrences: Counter[Any] = Counter()  # a splitter may use one cutoff twice
         for fold, stamp in enumerate(series.axis.labels(series.first + folds.ends - 1)):
             if not spoiled[fold]:
                 by_cutoff[stamp, occurrences[stamp]].append((number, fold))
             occurrences[stamp] += 1
-    rounds = [CutoffRound(stamp, members) for (stamp, _), members in by_cutoff.items()]
-    outcomes = map_items(partial(run, data), rounds, n_jobs, "origins" if verbose else None)
-    for round_, rows in zip(rounds, outcomes, strict=True):
+    rounds = [CutoffRound(stamp, by_cutoff[stamp, n]) for stamp, n in sorted(by_cutoff)]
+    label = "origins" if verbose else None
+    outcomes = map_items(partial(run, data), in_runs(rounds, every), n_jobs, label)
+    for round_, rows in zip(rounds, chain.from_iterable(outcomes), strict=True):
         for (number, fold), row in zip(round_.members, rows, strict=True):
             if isinstance(row, Exception):
-                data.failures.setdefault(number, str(row))
+                data.fail(number, row)
             else:
                 forecasts[number][fold] = row
     return forecasts
 
 
-def run_pooled(method: Method, data: BacktestData, round_: CutoffRound) -> RoundOutcome:
-    """Fit a global model on what every series knew at the cutoff, also those with no fold there."""
+def run_pooled(method: Method, data: BacktestData, rounds: list[CutoffRound]) -> list[RoundOutcome]:
+    """Fit a global model at the first cutoff, and forecast from all of them.
+
+    A series that the pool has not seen joins it at its first cutoff, with the frozen weights.
+    """
+    horizon, outcomes = int(data.steps[-1]), []
+    models: dict[int, Any] = {}
+    starts: dict[int, int] = {}
+    for round_ in rounds:
+        spans = _known_spans(data, round_)
+        new = {n: data.series[n].cut(*span) for n, span in spans.items() if n not in models}
+        starts |= {number: spans[number][0] for number in new}
+        member = next((each for each in models.values() if _is_fitted(each)), None)
+        if member is None:
+            models.update(zip(new, fit_pool(method, list(new.values())), strict=True))
+        else:
+            models |= {
+                n: method.refusal(each) or method.join(member, each) for n, each in new.items()
+            }
+        for number in new:
+            if isinstance(models[number], Exception) and not data.lenient:
+                raise data.panel.blame(number, models[number])
+        # The intervals of any series rest on refits of the whole pool.
+        wanted = spans if data.coverage else [number for number, _ in round_.members]
+        asked, paths = [n for n in wanted if not isinstance(models[n], Exception)], {}
+        if asked:
+            origins = [cut_origin(data.series[n], starts[n], spans[n][1], horizon) for n in asked]
+            pasts, futures = zip(*origins, strict=True)
+            table = method.forecast_together([models[n] for n in asked], pasts, data.steps, futures)
+            paths = dict(zip(asked, table, strict=True))
+        outcomes.append([paths.get(number, models[number]) for number, _ in round_.members])
+    return outcomes
+
+
+def _is_fitted(outcome: Model | Exception) -> bool:
+    return not (isinstance(outcome, Exception) or outcome.is_naive)
+
+
+def _known_spans(data: BacktestData, round_: CutoffRound) -> Spans:
+    """Return the start and end of what each series knew at a cutoff, also without a fold there."""
     spans = {s: (data.folds[s].starts[f], data.folds[s].ends[f]) for s, f in round_.members}
     longest = max(end - start for start, end in spans.values())
     expands = all(start == 0 for start, _ in spans.values())
@@ -72,69 +118,85 @@ def run_pooled(method: Method, data: BacktestData, round_: CutoffRound) -> Round
             has_values = end > 0 and count_observed(series.values[start:end])
             if has_values and not data.spoiled(number, start, end):
                 spans[number] = start, end
-    horizon = int(data.steps[-1])
-    origins = {n: cut_origin(data.series[n], *span, horizon) for n, span in sorted(spans.items())}
-    fitted = fit_pool(method, [origin.past for origin in origins.values()])
-    outcomes: dict[int, Any] = dict(zip(origins, fitted, strict=True))
-    for number, outcome in outcomes.items():
-        if isinstance(outcome, Exception) and not data.lenient:
-            raise data.panel.blame(number, outcome)
-    # The intervals of any series rest on refits of the whole pool.
-    wanted = outcomes if data.coverage else [number for number, _ in round_.members]
-    asked = [n for n in wanted if not isinstance(outcomes[n], Exception)]
-    if asked:
-        pasts, futures = zip(*(origins[number] for number in asked), strict=True)
-        paths = method.forecast_together([outcomes[n] for n in asked], pasts, data.steps, futures)
-        outcomes.update(zip(asked, paths, strict=True))
-    return [outcomes[number] for number, _ in round_.members]
+    return dict(sorted(spans.items()))
 
 
-def run_foreign(forecaster: Any, data: BacktestData, round_: CutoffRound) -> RoundOutcome:
-    """Fit and predict through the public API of a forecaster from another library.
+def run_foreign(
+    forecaster: Any, data: BacktestData, rounds: list[CutoffRound]
+) -> list[RoundOutcome]:
+    """Fit, update and predict through the public API of a forecaster from another library.
 
     Most need a pandas frequency, which a pattern of stamps lacks. They get its rows numbered.
     """
     try:
-        return _run_foreign(forecaster, data, round_, numbered=False)
+        return _run_foreign(forecaster, data, rounds, numbered=False)
     except (AttributeError, TypeError, ValueError):
         grids = (history.grid for history in data.panel.leaders)
         if all(type(grid) in (IntegerGrid, PeriodGrid, DateGrid) for grid in grids):
             raise
-        return _run_foreign(forecaster, data, round_, numbered=True)
+        return _run_foreign(forecaster, data, rounds, numbered=True)
 
 
 def _run_foreign(
-    forecaster: Any, data: BacktestData, round_: CutoffRound, numbered: bool
-) -> RoundOutcome:
-    panel, steps = data.panel, data.steps
-    # An instance's columns go together, from the earliest start among them.
-    spans: dict[int, tuple[int, int]] = {}
+    forecaster: Any, data: BacktestData, rounds: list[CutoffRound], numbered: bool
+) -> list[RoundOutcome]:
+    """Few forecasters can update with other series than they know, so each set gets its own fit."""
+    panel, horizon, outcomes = data.panel, int(data.steps[-1]), []
+    fh = ForecastingHorizon(pd.Index(data.steps), is_relative=True)
+    known: dict[tuple[int, ...], tuple[Any, Spans]] = {}
+    for round_ in rounds:
+        spans = _instance_spans(data, round_)
+        fitted, at_fit = known.get(tuple(spans), (None, spans))
+        y, X = _frames(panel, {n: (at_fit[n][0], end) for n, (_, end) in spans.items()}, numbered)
+        if panel.is_single:
+            y = panel.container.restore(y, keep_labels=True)
+        if fitted is None:
+            fitted = forecaster.clone().fit(y, X=X, fh=fh)
+            known[tuple(spans)] = fitted, spans
+        else:
+            fitted.update(y, X=X, update_params=False)
+        ahead = _frames(panel, {n: (end, end + horizon) for n, (_, end) in spans.items()}, numbered)
+        outcomes.append(_predicted(fitted, data, round_, list(spans), *ahead))
+    return outcomes
+
+
+def _instance_spans(data: BacktestData, round_: CutoffRound) -> Spans:
+    """Return the training positions. An instance's columns go together, from the earliest start."""
+    spans: Spans = {}
     for series, fold in round_.members:
         first, folds = data.series[series].first, data.folds[series]
         span = first + folds.starts[fold], first + folds.ends[fold]
-        instance = series // panel.n_columns
+        instance = series // data.panel.n_columns
         spans[instance] = min(span, spans.get(instance, span))
+    return spans
 
-    def frames(positions: Callable[[int, int], range]) -> tuple[pd.DataFrame, Any]:
-        histories = [
-            _stretch(panel.histories[number], positions(*span), numbered)
-            for instance, span in spans.items()
-            for number in panel.numbers([instance])
-        ]
-        y, X = panel.select(list(spans), histories).to_frames()
-        periods = {PERIOD_OF.get(history.grid.spacing.partition("-")[0]) for history in histories}
-        if len(periods) == 1 and (period := periods.pop()):
-            return _by_period(y, period), None if X is None else _by_period(X, period)
-        index = in_nanoseconds(y.index)
-        return y.set_axis(index), None if X is None else X.set_axis(index)
 
-    y, X = frames(range)
-    ahead, future = frames(lambda _, end: range(end, end + steps[-1]))
-    wanted = ahead.index[np.add.outer(np.arange(len(spans)) * steps[-1], steps - 1).ravel()]
-    fh = ForecastingHorizon(pd.Index(steps), is_relative=True)
-    if panel.is_single:
-        y = panel.container.restore(y, keep_labels=True)
-    fitted = forecaster.clone().fit(y, X=X, fh=fh)
+def _frames(panel: SeriesPanel, spans: Spans, numbered: bool) -> tuple[pd.DataFrame, Any]:
+    """Return y and X at some positions of each instance, with stamps that sktime takes."""
+    histories = [
+        _stretch(panel.histories[number], range(*span), numbered)
+        for instance, span in spans.items()
+        for number in panel.numbers([instance])
+    ]
+    y, X = panel.select(list(spans), histories).to_frames()
+    periods = {PERIOD_OF.get(history.grid.spacing.partition("-")[0]) for history in histories}
+    if len(periods) == 1 and (period := periods.pop()):
+        return _by_period(y, period), None if X is None else _by_period(X, period)
+    index = in_nanoseconds(y.index)
+    return y.set_axis(index), None if X is None else X.set_axis(index)
+
+
+def _predicted(
+    fitted: Any,
+    data: BacktestData,
+    round_: CutoffRound,
+    instances: list[int],
+    ahead: pd.DataFrame,
+    future: Any,
+) -> RoundOutcome:
+    """Forecast a round's members. ``ahead`` and ``future`` are y and X at every step after it."""
+    panel, steps, count = data.panel, data.steps, len(instances)
+    wanted = ahead.index[np.add.outer(np.arange(count) * steps[-1], steps - 1).ravel()]
     predicted = pd.DataFrame(fitted.predict(X=future))
     if data.coverage:
         quantiles = fitted.predict_quantiles(X=future, alpha=data.levels.tolist())
@@ -143,15 +205,15 @@ def _run_foreign(
         rank = predicted.groupby(level=list(range(wanted.nlevels - 1)), observed=True).cumcount()
         keys = wanted.droplevel(-1)
         predicted = predicted.droplevel(-1).set_index(rank.to_numpy(), append=True)
-        ranks = np.tile(np.arange(len(steps)), len(spans))
+        ranks = np.tile(np.arange(len(steps)), count)
         levels = map(keys.get_level_values, range(keys.nlevels))
         predicted = predicted.reindex(pd.MultiIndex.from_arrays([*levels, ranks]))
-    cells = predicted.to_numpy(float).reshape(len(spans), len(steps), -1)
+    cells = predicted.to_numpy(float).reshape(count, len(steps), -1)
     table = cells[..., : panel.n_columns]
     if data.coverage:  # the quantiles follow the points, column by column
         by_column = cells[..., panel.n_columns :].reshape(*table.shape, -1)
         table = np.concatenate([table[..., None], by_column], axis=-1)
-    rows = {instance: row for row, instance in enumerate(spans)}
+    rows = {instance: row for row, instance in enumerate(instances)}
     places = [divmod(series, panel.n_columns) for series, _ in round_.members]
     return [table[rows[instance], :, column] for instance, column in places]
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.core.origins import Folds
+from mrf_sktime.core.parallel import map_items
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.rolling import FoldOutcomes, each_series
@@ -17,7 +18,6 @@ from mrf_sktime.model_selection.splits import BacktestData
 from mrf_sktime.models.calendar.calendar_method import CalendarMethod
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import check_integer, check_n_jobs
-from mrf_sktime.utils.parallel import map_items
 
 # The choice at an origin where a series got the naive forecast.
 NO_CHOICE = {"aggregation": None, "n_coefficients": None, "inner_score": np.nan, "selected": False}
@@ -96,9 +96,8 @@ def _evaluate(
     folds: Folds,
     n_jobs: int | None,
 ) -> FoldOutcomes:
-    in_time = np.argsort(folds.ends, kind="stable")  # a choice may serve only later origins
-    size = every or len(in_time)
-    stretches = [folds.take(in_time[i : i + size]) for i in range(0, len(in_time), size)]
+    runs = folds.sharing_fits(every)
+    in_time, stretches = np.concatenate(runs), list(map(folds.take, runs))
     assert isinstance(method.plain, SelectionMethod)
     if len(stretches) == 1 and method.plain.n_jobs is None:
         method = replace(method, plain=replace(method.plain, n_jobs=n_jobs))

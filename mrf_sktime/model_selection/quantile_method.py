@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.quantile_knots import points_and_quantiles
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.interface import Method, Model, refit_in_batches
+from mrf_sktime.models.interface import Method, Model
 from mrf_sktime.models.intervals import learn_error_distributions
 from mrf_sktime.series.panel import common_clocks
 from mrf_sktime.utils.arrays import Floats, Integers
@@ -24,6 +23,10 @@ class QuantileMethod(Method):
     def __post_init__(self) -> None:
         self.is_pooled = self.plain.is_pooled
 
+    @property
+    def stacks(self) -> bool:
+        return self.plain.stacks
+
     def fit(self, series: SeriesArrays) -> Model:
         return self.plain.fit(series)
 
@@ -32,6 +35,9 @@ class QuantileMethod(Method):
 
     def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
         return self.plain.fit_together(batch)
+
+    def join(self, member: Model, series: SeriesArrays) -> Model:
+        return self.plain.join(member, series)
 
     def forecast_together(
         self,
@@ -63,9 +69,6 @@ class QuantileMethod(Method):
                     futures[number],
                 )
         return table
-
-    def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
-        return refit_in_batches(self, series, folds, n_jobs)
 
     def count_weights(self, series: SeriesArrays) -> int | None:
         return self.plain.count_weights(series)

@@ -11,6 +11,7 @@ from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.filters.haar import DYADIC
 from mrf_sktime.core.filters.layout import aligned_widths, longest_window
 from mrf_sktime.core.origins import MIN_VALUES_TO_SELECT, Folds, default_folds
+from mrf_sktime.core.parallel import attempt, map_items, progress_bar
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays, count_observed
 from mrf_sktime.model_selection.evolution import Bounds, Counts, SearchBudget, evolve
@@ -22,13 +23,13 @@ from mrf_sktime.models.calendar.view_learning import PLAIN_VIEW
 from mrf_sktime.models.components.model import HaarComponentMethod
 from mrf_sktime.models.effects.closures import Closures
 from mrf_sktime.models.effects.what_if import Response
-from mrf_sktime.models.interface import Method, Model, NaiveModel, refit_each
+from mrf_sktime.models.interface import Method, Model, NaiveModel
 from mrf_sktime.models.linear_backtest import BoundedStore, LinearBacktest, normal_equations
+from mrf_sktime.models.refits import refit_each
 from mrf_sktime.models.single_model import MultiresolutionMethod
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.limits import MAX_FEATURES, MAX_SEARCH, check_limit
-from mrf_sktime.utils.parallel import attempt, map_items, progress_bar
 from mrf_sktime.utils.threads import muted
 
 Widths = tuple[int, ...]

@@ -182,6 +182,20 @@ class BacktestData:
         first = self.series[number].first
         return self.panel.faults[number].spoils(first + starts, first + ends)
 
+    def unfilled_tables(self) -> list[Floats]:
+        """Return a table for each series' forecasts. If a fold may fail, it holds naive ones."""
+        pairs = zip(self.series, self.folds, strict=True)
+        if self.lenient:
+            return [naive_table(series, folds, self.levels) for series, folds in pairs]
+        cell = (len(self.steps), 1 + len(self.levels)) if len(self.levels) else (len(self.steps),)
+        return [np.full((len(folds.ends), *cell), np.nan) for _, folds in pairs]
+
+    def fail(self, number: int, error: Exception) -> None:
+        """Note the first error of a series or, unless lenient, raise it with the series' name."""
+        if not self.lenient:
+            raise self.panel.blame(number, error)
+        self.failures.setdefault(number, str(error))
+
     def result(self, forecasts: list[Floats], n_weights: int | None = None) -> Backtest:
         """Label one table of forecasts per series, and report the failures.
 

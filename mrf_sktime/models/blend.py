@@ -5,7 +5,7 @@ The mixer starts from the blend. A model that was saved before format 4 is the b
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,30 +13,37 @@ from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.filters.layout import SEASONAL_MARGIN, longest_window
 from mrf_sktime.core.linear.design import TrainingSeries, count_rows
 from mrf_sktime.core.linear.recursion import contain
-from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.seasons.profiles import DECAY, Seasonality, learn_seasonality
-from mrf_sktime.core.series_arrays import (
-    MIN_VALUES,
-    SeriesArrays,
-    count_observed,
-    floor_at_zero,
-)
+from mrf_sktime.core.seasons.periods import Periods, shortest_period
+from mrf_sktime.core.seasons.profiles import DECAY, Seasonality, learn_seasonalities
+from mrf_sktime.core.series_arrays import SeriesArrays, floor_at_zero
 from mrf_sktime.models.blend_members import (
     BlendMember,
     BoxCoxMember,
     DirectMember,
+    RecentValues,
     RecursiveMember,
     SeasonalChangeMember,
     SeasonallyAdjustedMember,
     TrendMember,
     box_cox,
+    extend_members,
 )
-from mrf_sktime.models.interface import Method, Model, NaiveModel
-from mrf_sktime.models.preparation import prepare_series
+from mrf_sktime.models.interface import Method, Model, NaiveModel, naive_if_too_short
+from mrf_sktime.models.preparation import prepare_together
 from mrf_sktime.models.regression import SHORT_SERIES
-from mrf_sktime.models.target_transform import TargetTransform, learn_transform
+from mrf_sktime.models.target_transform import (
+    TargetTransform,
+    TransformedSeries,
+    learn_transforms,
+    modelled_rows,
+    restore_all,
+    spans_of,
+)
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats, Integers, pad_start
+from mrf_sktime.utils.stacks import by_group
+
+Members = Sequence[BlendMember]  # one for each series of a stack
 
 # All these values were chosen across the benchmark's data sets, not for any one.
 WEIGHTS = {"anchored": 1.0, "adjusted": 2.0, "seasonal change": 0.7, "direct": 2.0}
@@ -89,36 +96,8 @@ class BlendModel(Model):
                 forecasts[rows] = self.forecast(series, ends[rows], horizon, own)
             return forecasts
         names = ["anchored"] if inside[0] else list(self.members)
-        mean = self.mean_of(self.member_forecasts(names, series, ends, horizon, future))
-        return floor_at_zero(mean, series.values, ends)
-
-    def member_forecasts(
-        self,
-        names: Sequence[str],
-        series: SeriesArrays,
-        ends: Integers,
-        horizon: int,
-        future: Floats | None = None,
-    ) -> dict[str, Floats]:
-        """Return some members' forecasts, each with shape (ends, horizon) and NaN for none."""
-        offsets = series.first + ends - self.end
-        windows = self.transform.windows(series, ends, max(self.members[n].window for n in names))
-        spans = np.maximum(self.span, np.ptp(windows, axis=1))
-        paths = np.array([self.members[name].extend(windows, offsets, horizon) for name in names])
-        held = contain(paths, windows[:, -1], spans, self.length, clip=True)
-        if "direct" in names:  # it alone ends at some step; any other NaN is an overflow
-            held[names.index("direct"), np.isnan(paths[names.index("direct")])] = np.nan
-        return dict(zip(names, self.transform.backward(held, future), strict=True))
-
-    def mean_of(self, forecasts: dict[str, Floats]) -> Floats:
-        """Return the weighted mean of some members' forecasts, the anchored one among them."""
-        # Averaging differences keeps a constant exact.
-        differences = np.array(list(forecasts.values())) - forecasts["anchored"]
-        absent = np.isnan(differences)
-        shares = np.array([self.member_weights[name] for name in forecasts])
-        weights = ~absent * shares[:, None, None]
-        differences[absent] = 0
-        return forecasts["anchored"] + (weights * differences).sum(axis=0) / weights.sum(axis=0)
+        paths = member_forecasts([self], [series], ends[None], names, horizon, [future])
+        return floor_at_zero(blend_means([self], paths)[0], series.values, ends)
 
     def report(self) -> dict[str, Any]:
         return super().report() | self.anchored.report()
@@ -131,6 +110,58 @@ class BlendModel(Model):
         return self.anchored.reliance(series, self.transform)
 
 
+def member_forecasts(
+    blends: Sequence[BlendModel],
+    batch: Sequence[SeriesArrays],
+    ends: Integers,
+    names: Sequence[str],
+    horizon: int,
+    futures: Sequence[Floats | None] | None = None,
+) -> dict[str, Floats]:
+    """Return some members' forecasts of each blend's series, from ends of shape (series, origins).
+
+    Each has shape (series, origins, horizon), with NaN where a blend lacks the member or the step.
+    """
+    members = [[blend.members.get(name) for blend in blends] for name in names]
+    windows = np.array([[each.window if each else 0 for each in row] for row in members])
+    stops, widest = ends.max(axis=1), np.maximum(windows.max(axis=0), 1)
+    transforms, back = [blend.transform for blend in blends], stops[:, None] - ends
+    values = modelled_rows(transforms, batch, stops.tolist(), (back.max(axis=1) + widest).tolist())
+    values = pad_start(values, int(back.max() + widest.max()) - values.shape[1])
+    ages = stops + [series.first - blend.end for series, blend in zip(batch, blends, strict=True)]
+    recent = RecentValues(values, back, ages)
+    paths = np.array([extend_members(row, recent, horizon) for row in members])
+    lengths = np.array([[blend.length] for blend in blends])
+    held = contain(paths, recent.windows(1)[..., 0], _spans(blends, recent, widest), lengths, True)
+    if held is not paths:
+        held[windows == 0] = np.nan
+        if "direct" in names:  # it alone ends at some step; any other NaN is an overflow
+            held[names.index("direct"), np.isnan(paths[names.index("direct")])] = np.nan
+    restored = restore_all(transforms, held.swapaxes(0, 1), futures)
+    return dict(zip(names, restored.swapaxes(0, 1), strict=True))
+
+
+def _spans(blends: Sequence[BlendModel], recent: RecentValues, windows: Integers) -> Floats:
+    """Return for each origin the range of the training series, or of its window if that is more."""
+    spans = np.array([[blend.span] for blend in blends]).repeat(recent.back.shape[1], axis=1)
+    for row in np.flatnonzero(np.ptp(recent.values, axis=1) > spans[:, 0]).tolist():
+        own = recent.take([row]).windows(int(windows[row]))[0]
+        spans[row] = np.maximum(spans[row], np.ptp(own, axis=-1))
+    return spans
+
+
+def blend_means(blends: Sequence[BlendModel], forecasts: dict[str, Floats]) -> Floats:
+    """Return each blend's weighted mean of some `member_forecasts`, the anchored one among them."""
+    # Averaging differences keeps a constant exact.
+    differences = np.array(list(forecasts.values())) - forecasts["anchored"]
+    shares = [[blend.member_weights.get(name, 0) for blend in blends] for name in forecasts]
+    weights = np.array(shares)[..., None, None]
+    if (absent := np.isnan(differences)).any():
+        weights = weights * ~absent
+        differences[absent] = 0
+    return forecasts["anchored"] + (weights * differences).sum(axis=0) / weights.sum(axis=0)
+
+
 @dataclass(frozen=True)
 class BlendMethod(Method):
     """Fits a blend. A setting of None is decided from the series."""
@@ -138,48 +169,99 @@ class BlendMethod(Method):
     sp: tuple[int, ...] | None = None
     log: bool | None = None
 
+    @property
+    def stacks(self) -> bool:
+        return True
+
     def fit(self, series: SeriesArrays) -> Model:
-        n = len(series.values)
-        if count_observed(series.values) < MIN_VALUES:
-            return NaiveModel()
-        prepared = prepare_series(series, series.own_periods(self.sp))
-        transform, training = learn_transform(prepared, self.log)
-        if count_observed(prepared.series.values[longest_window(n) :]) == 0:  # no target is left
-            return NaiveModel()
-        periods = prepared.periods
-        members = fit_members(training, periods, transform.is_log)
-        weights = weigh_members(list(members), n, seasonal=bool(periods))
-        return BlendModel(transform, members, weights, series.first + n, training.span, n, periods)
+        return self.fit_together([series])[0]
+
+    def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+        return naive_if_too_short(self._fit_each, batch)
+
+    def _fit_each(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+        prepared = prepare_together(batch, [series.own_periods(self.sp) for series in batch])
+        learned = learn_transforms(prepared, self.log)
+        plans = [
+            plan_members(own, each.periods) for own, each in zip(learned, prepared, strict=True)
+        ]
+        return by_group(plans, _fit_blends, batch, learned)
 
     def settled(self, model: Model) -> Method:
         return replace(self, sp=model.periods, log=None if model.log else False)
 
 
-def fit_members(
-    training: TrainingSeries, periods: tuple[int, ...], is_log: bool
-) -> dict[str, BlendMember]:
-    """Fit the members that suit the series' length and seasons."""
+class MemberPlan(NamedTuple):
+    """Which members a series gets. Series with the same plan are fitted together."""
+
+    periods: Periods
+    is_log: bool
+    is_short: bool
+    has_seasonal_change: bool
+    has_direct: bool
+
+
+def plan_members(learned: TransformedSeries, periods: Periods) -> MemberPlan | None:
+    """Choose the members that suit a series' length and seasons; None if it has no target."""
+    transform, training = learned
     n, period = len(training.values), shortest_period(periods)
-    short, window = n < SHORT_SERIES, longest_window(n)
-    if periods and not short:
-        seasons = SEASONS_IN_WINDOW * periods[-1] + SEASONAL_MARGIN
-        window = min(window, max(LEAST_WINDOW, seasons))
-    rest, seasonality = _without_seasons(training, periods)
-    members: dict[str, BlendMember] = {"anchored": RecursiveMember.fit(training, periods, window)}
-    if periods and short:
-        inner = RecursiveMember.fit(rest, (), window)
-        members["adjusted"] = SeasonallyAdjustedMember(inner, seasonality)
+    if not count_rows(training, longest_window(n)):
+        return None
+    is_short = n < SHORT_SERIES
+    if is_short or not periods:
+        return MemberPlan(periods, transform.is_log, is_short, False, False)
+    has_rows = count_rows(training, _window(n, periods) + period) > 0
+    has_direct = n >= period * (NESTED_DIRECT_SEASONS if len(periods) > 1 else DIRECT_SEASONS)
+    return MemberPlan(
+        periods, transform.is_log, False, has_rows and n >= CHANGE_SEASONS * period, has_direct
+    )
+
+
+def _window(length: int, periods: Periods) -> int:
+    """Return how many values the members of a series may read."""
+    if not periods or length < SHORT_SERIES:
+        return longest_window(length)
+    seasons = SEASONS_IN_WINDOW * periods[-1] + SEASONAL_MARGIN
+    return min(longest_window(length), max(LEAST_WINDOW, seasons))
+
+
+def _fit_blends(
+    plan: MemberPlan | None, batch: Sequence[SeriesArrays], learned: Sequence[TransformedSeries]
+) -> list[Model]:
+    if plan is None:
+        return [NaiveModel() for _ in batch]
+    training = [each.training for each in learned]
+    members, blends = fit_members(training, plan), list[Model]()
+    for number, (series, span) in enumerate(zip(batch, spans_of(training), strict=True)):
+        own, n = {name: row[number] for name, row in members.items()}, len(series.values)
+        weights = weigh_members(list(own), n, seasonal=bool(plan.periods))
+        transform = learned[number].transform
+        blends.append(BlendModel(transform, own, weights, series.first + n, span, n, plan.periods))
+    return blends
+
+
+def fit_members(batch: Sequence[TrainingSeries], plan: MemberPlan) -> dict[str, Members]:
+    """Fit the members of a plan, and return under each name one for every series."""
+    periods, lengths = plan.periods, [len(each.values) for each in batch]
+    windows = [_window(length, periods) for length in lengths]
+    rests, seasons = _without_seasons(batch, plan)
+    members: dict[str, Members] = {"anchored": RecursiveMember.fit(batch, periods, windows)}
+    if periods and plan.is_short:
+        members["adjusted"] = _adjusted(RecursiveMember.fit(rests, (), windows), seasons)
     elif periods:
-        inner = RecursiveMember.fit(rest, (period,), min(window, int(ADJUSTED_WINDOW_SHARE * n)))
-        members["adjusted"] = SeasonallyAdjustedMember(inner, seasonality)
-        if n >= CHANGE_SEASONS * period and count_rows(training, window + period):
-            members["seasonal change"] = SeasonalChangeMember.fit(training, periods, window)
-        if n >= period * (NESTED_DIRECT_SEASONS if len(periods) > 1 else DIRECT_SEASONS):
-            members["direct"] = _fit_direct(training, periods, window, is_log)
-    if short:  # the season multiplies, but the trend is a straight line in the original units
-        trend = TrendMember.fit(rest._replace(values=box_cox(rest.values, 1 if is_log else 0)))
-        members["trend"] = SeasonallyAdjustedMember(
-            BoxCoxMember(trend, 1) if is_log else trend, seasonality
+        shorter = _at_most(ADJUSTED_WINDOW_SHARE, lengths, windows)
+        members["adjusted"] = _adjusted(RecursiveMember.fit(rests, periods[:1], shorter), seasons)
+    if plan.has_seasonal_change:
+        members["seasonal change"] = SeasonalChangeMember.fit(batch, periods, windows)
+    if plan.has_direct:
+        shorter = _at_most(DIRECT_WINDOW_SHARE, lengths, windows)
+        members["direct"] = _fit_direct(batch, plan, shorter)
+    if (
+        plan.is_short
+    ):  # the season multiplies, but the trend is a straight line in the original units
+        power = 1 if plan.is_log else 0
+        members["trend"] = _adjusted(
+            _powered(TrendMember.fit(_box_cox(rests, power)), power), seasons
         )
     return members
 
@@ -194,20 +276,35 @@ def weigh_members(names: list[str], length: int, seasonal: bool) -> dict[str, fl
     return {name: weight / total for name, weight in weights.items()}
 
 
+def _fit_direct(batch: Sequence[TrainingSeries], plan: MemberPlan, windows: list[int]) -> Members:
+    power, period = DIRECT_POWER if plan.is_log else 0, shortest_period(plan.periods)
+    rests, seasons = _without_seasons(_box_cox(batch, power), plan)
+    direct = [
+        DirectMember.fit(rest, period, size) for rest, size in zip(rests, windows, strict=True)
+    ]
+    return _powered(_adjusted(direct, seasons), power)
+
+
+def _at_most(share: float, lengths: list[int], windows: list[int]) -> list[int]:
+    """Cut each window to a share of its series."""
+    return [min(window, int(share * n)) for n, window in zip(lengths, windows, strict=True)]
+
+
 def _without_seasons(
-    training: TrainingSeries, periods: tuple[int, ...]
-) -> tuple[TrainingSeries, Seasonality]:
-    decay = SHORT_DECAY if len(training.values) < SHORT_SERIES else DECAY
-    seasonality = learn_seasonality(training.values, training.observed, periods, decay)
-    return training._replace(values=training.values - seasonality.tail), seasonality
+    batch: Sequence[TrainingSeries], plan: MemberPlan
+) -> tuple[list[TrainingSeries], list[Seasonality]]:
+    seasons = learn_seasonalities(batch, plan.periods, SHORT_DECAY if plan.is_short else DECAY)
+    pairs = zip(batch, seasons, strict=True)
+    return [TrainingSeries(each.values - own.tail, each.observed) for each, own in pairs], seasons
 
 
-def _fit_direct(
-    training: TrainingSeries, periods: tuple[int, ...], window: int, is_log: bool
-) -> BlendMember:
-    powered = training._replace(values=box_cox(training.values, DIRECT_POWER if is_log else 0))
-    rest, seasonality = _without_seasons(powered, periods)
-    shorter = min(window, int(DIRECT_WINDOW_SHARE * len(training.values)))
-    direct = DirectMember.fit(rest, shortest_period(periods), shorter)
-    member = SeasonallyAdjustedMember(direct, seasonality)
-    return BoxCoxMember(member, DIRECT_POWER) if is_log else member
+def _box_cox(batch: Sequence[TrainingSeries], power: float) -> list[TrainingSeries]:
+    return [TrainingSeries(box_cox(each.values, power), each.observed) for each in batch]
+
+
+def _adjusted(members: Members, seasons: Sequence[Seasonality]) -> Members:
+    return list(map(SeasonallyAdjustedMember, members, seasons))
+
+
+def _powered(members: Members, power: float) -> Members:
+    return [BoxCoxMember(member, power) for member in members] if power else members

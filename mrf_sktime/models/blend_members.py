@@ -1,19 +1,48 @@
-"""The members of the automatic blend. Each continues windows of the modelled series."""
+"""The members of the automatic blend. Each kind fits and continues a stack of modelled series."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
 from mrf_sktime.core.filters.layout import Layout, bank_of, choose_layout
 from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.linear.robust import robust_ridge_per_step
-from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.seasons.profiles import Seasonality
-from mrf_sktime.models.regression import PENALTY, FittedRegression, RegressionSettings
+from mrf_sktime.core.seasons.periods import Periods, shortest_period
+from mrf_sktime.core.seasons.profiles import Seasonality, offsets_round, seasonal_parts
+from mrf_sktime.models.regression import (
+    PENALTY,
+    FittedRegression,
+    RegressionSettings,
+    extend_together,
+)
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers, Mask, median, values_after
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, median
+from mrf_sktime.utils.stacks import by_group, groups_of, picked, windows_at
+
+
+class RecentValues(NamedTuple):
+    """The last modelled values of several series, and the origins to forecast each from."""
+
+    values: Floats  # shape (series, time); enough for a window before every origin
+    back: Integers  # shape (series, origins): how many last values each origin leaves out
+    ages: Integers  # shape (series,): how many steps after its training series each row ends
+
+    def take(self, rows: list[int]) -> "RecentValues":
+        if len(rows) == len(self.ages):
+            return self
+        return RecentValues(self.values[rows], self.back[rows], self.ages[rows])
+
+    def within(self, window: int) -> "RecentValues":
+        """Leave out the values that no origin's window reaches."""
+        return self._replace(values=self.values[:, -window - int(self.back.max()) :])
+
+    def windows(self, size: int) -> Floats:
+        """Return the values before each origin, oldest first, as (series, origins, size)."""
+        return windows_at(self.values, self.values.shape[1] - size - self.back, size)
 
 
 class BlendMember(Protocol):
@@ -23,12 +52,29 @@ class BlendMember(Protocol):
     def window(self) -> int:
         """The number of past values that it reads."""
 
-    def extend(self, windows: Floats, offsets: Integers, horizon: int) -> Floats:
-        """Return the next values of each window, with shape (windows, horizon).
+    @property
+    def stack_key(self) -> Hashable:
+        """What members of one class must share to be extended together; their window follows."""
 
-        Window i ends ``offsets[i]`` steps after the end of the training series. A step that the
-        member cannot forecast is NaN.
+    @classmethod
+    def extend(cls, members: Sequence[Self], recent: RecentValues, horizon: int) -> Floats:
+        """Return each member's forecasts of its series, with shape (series, origins, horizon).
+
+        A step that a member cannot forecast is NaN.
         """
+
+
+def extend_members(
+    members: Sequence[BlendMember | None], recent: RecentValues, horizon: int
+) -> Floats:
+    """Like `BlendMember.extend`, for members of any kinds. A series without one gets NaN."""
+    paths = np.full((*recent.back.shape, horizon), np.nan)
+    keys = (None if each is None else (type(each), each.stack_key) for each in members)
+    for rows in groups_of(keys).values():
+        if (first := members[rows[0]]) is not None:
+            alike: list[Any] = picked(members, rows)
+            paths[rows] = first.extend(alike, recent.take(rows).within(first.window), horizon)
+    return paths
 
 
 @saved_as("recursive_member")
@@ -39,16 +85,24 @@ class RecursiveMember:
     regression: FittedRegression
 
     @classmethod
-    def fit(cls, training: TrainingSeries, periods: tuple[int, ...], window: int) -> Self:
-        layout = choose_layout(window, periods)
-        return cls(FittedRegression.fit(layout, RegressionSettings(), [training]))
+    def fit(
+        cls, batch: Sequence[TrainingSeries], periods: Periods, windows: Sequence[int]
+    ) -> list[Self]:
+        layouts = [choose_layout(window, periods) for window in windows]
+        return list(map(cls, FittedRegression.fit_each(layouts, RegressionSettings(), batch)))
 
     @property
     def window(self) -> int:
         return self.regression.window
 
-    def extend(self, windows: Floats, offsets: Integers, horizon: int) -> Floats:
-        return self.regression.extend(windows[:, -self.window :], horizon)
+    @property
+    def stack_key(self) -> Hashable:
+        return self.regression.stack_key
+
+    @classmethod
+    def extend(cls, members: Sequence[Self], recent: RecentValues, horizon: int) -> Floats:
+        regressions = [member.regression for member in members]
+        return extend_together(regressions, recent.windows(members[0].window), horizon)
 
 
 @saved_as("seasonal_change_member")
@@ -63,27 +117,46 @@ class SeasonalChangeMember:
     period: int
 
     @classmethod
-    def fit(cls, training: TrainingSeries, periods: tuple[int, ...], window: int) -> Self:
+    def fit(
+        cls, batch: Sequence[TrainingSeries], periods: Periods, windows: Sequence[int]
+    ) -> list[Self]:
         period = shortest_period(periods)
-        observed = None if training.observed is None else training.observed[period - 1 :]
-        summed = TrainingSeries(_sum_seasonal_changes(training.values, period), observed)
-        return cls(RecursiveMember.fit(summed, periods, window), period)
+        summed = [
+            TrainingSeries(
+                _sum_seasonal_changes(values, period),
+                None if observed is None else observed[period - 1 :],
+            )
+            for values, observed, _ in batch
+        ]
+        return [cls(inner, period) for inner in RecursiveMember.fit(summed, periods, windows)]
 
     @property
     def window(self) -> int:
         return self.inner.window + self.period - 1
 
-    def extend(self, windows: Floats, offsets: Integers, horizon: int) -> Floats:
-        summed = _sum_seasonal_changes(windows[:, -self.window :], self.period)
-        changes = np.diff(self.inner.extend(summed, offsets, horizon), prepend=summed[:, -1:])
-        changes = np.pad(changes, ((0, 0), (0, -horizon % self.period)))
-        seasons = changes.reshape(len(windows), -1, self.period).cumsum(axis=1)
-        return (seasons + windows[:, None, -self.period :]).reshape(len(windows), -1)[:, :horizon]
+    @property
+    def stack_key(self) -> Hashable:
+        return self.period, self.inner.stack_key
+
+    @classmethod
+    def extend(cls, members: Sequence[Self], recent: RecentValues, horizon: int) -> Floats:
+        period, origins = members[0].period, recent.back.shape
+        summed = recent._replace(values=_sum_seasonal_changes(recent.values, period))
+        sums = RecursiveMember.extend([member.inner for member in members], summed, horizon)
+        # The last season, and then each step's change from the season before it.
+        paths = np.zeros((*origins, 2 * period + horizon - 1 - (horizon - 1) % period))
+        paths[..., :period] = recent.windows(period)
+        paths[..., period : period + horizon] = np.diff(sums, prepend=summed.windows(1))
+        seasons = paths.reshape(*origins, -1, period)
+        for season in range(1, seasons.shape[2]):
+            seasons[:, :, season] += seasons[:, :, season - 1]
+        return paths[..., period : period + horizon]
 
 
 def _sum_seasonal_changes(values: Floats, period: int) -> Floats:
-    changes = values[..., period:] - values[..., :-period]
-    return np.concatenate([np.zeros_like(values[..., :1]), changes.cumsum(axis=-1)], axis=-1)
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] - period + 1))
+    (values[..., period:] - values[..., :-period]).cumsum(axis=-1, out=sums[..., 1:])
+    return sums
 
 
 @saved_as("direct_member")
@@ -127,32 +200,51 @@ class DirectMember:
     def window(self) -> int:
         return self.bank.window
 
-    def extend(self, windows: Floats, offsets: Integers, horizon: int) -> Floats:
+    @property
+    def stack_key(self) -> Hashable:
+        return self  # it fits steps as they are asked for, so it goes alone
+
+    @classmethod
+    def extend(cls, members: Sequence[Self], recent: RecentValues, horizon: int) -> Floats:
+        windows = recent.windows(members[0].window).reshape(recent.back.size, -1)
+        offsets = (recent.ages[:, None] - recent.back).ravel()
+        return members[0]._paths(windows, offsets, horizon).reshape(*recent.back.shape, horizon)
+
+    def _paths(self, windows: Floats, offsets: Integers, horizon: int) -> Floats:
+        """Continue windows that end so many steps after the training series."""
         paths = np.full((len(windows), horizon), np.nan)
         steps, last = min(horizon, self.last_step), windows[:, -1:]
         features = np.hstack([self.bank.apply_windows(windows), last - self.level])
         spacing = self.period / min(self.period, self.PHASE_BINS)
         phases = np.rint(np.rint(offsets / spacing) * spacing).astype(int) % self.period
-        for phase in np.unique(phases).tolist():
-            weights = self.weights.get(phase)  # read once: another thread may replace them
-            if weights is None or weights.shape[1] < steps:
-                weights = self.weights[phase] = self._fit_steps(phase, steps)
+        # Each is read once: another thread may replace it.
+        known = {phase: self.weights.get(phase) for phase in np.unique(phases).tolist()}
+        weights = {k: own for k, own in known.items() if own is not None and own.shape[1] >= steps}
+        if lacking := [phase for phase in known if phase not in weights]:
+            fitted = self._fit_steps(lacking, steps)
+            weights |= fitted
+            self.weights.update(fitted)
+        for phase, own in weights.items():
             rows = phases == phase
-            paths[rows, :steps] = last[rows] + features[rows] @ weights[:, :steps]
+            paths[rows, :steps] = last[rows] + features[rows] @ own[:, :steps]
         return paths
 
-    def _fit_steps(self, phase: int, steps: int) -> Floats:
-        """Regress the change to each of the first steps, for origins at one phase."""
-        ends = np.arange(self.window, len(self.values))
-        last = self.values[ends - 1, None]
-        x = np.hstack([self.bank.apply(self.values[:-1]), last - self.level])
-        known = (
-            self.values if self.observed is None else np.where(self.observed, self.values, np.nan)
-        )
-        targets = values_after(known, ends, steps).T - last.T
-        angles = (ends - len(self.values) - phase) * (2 * np.pi / self.period)
+    def _fit_steps(self, phases: list[int], steps: int) -> dict[int, Floats]:
+        """Regress the change to each of the first steps, for origins at each of some phases."""
+        ends, last = np.arange(self.window, len(self.values)), self.values[self.window - 1 : -1]
+        x = np.vstack([self.bank.apply(self.values[:-1]).T, last - self.level]).T
+        known = np.concatenate([self.values, np.full(steps, np.nan)])
+        if self.observed is not None:
+            known[: len(self.values)][~self.observed] = np.nan
+        targets = sliding_window_view(known[self.window :], len(ends))[:steps] - last
+        angles = np.arange(self.period) * (2 * np.pi / self.period)
         closeness = self.LEAST_WEIGHT + np.exp(self.CONCENTRATION * (np.cos(angles) - 1))
-        return robust_ridge_per_step(x, targets, closeness, PENALTY)
+        return {
+            phase: robust_ridge_per_step(
+                x, targets, closeness[(ends - len(self.values) - phase) % self.period], PENALTY
+            )
+            for phase in phases
+        }
 
 
 @saved_as("trend_member")
@@ -167,26 +259,38 @@ class TrendMember:
     SMOOTHINGS = (1.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.05)  # a grid is cheaper than an optimiser
 
     @classmethod
-    def fit(cls, training: TrainingSeries) -> Self:
-        values = training.values
-        slope = float(values[-1] - values[0]) / (len(values) - 1)
-        targets = slice(None) if training.observed is None else training.observed[1:]
+    def fit(cls, batch: Sequence[TrainingSeries]) -> list[Self]:
+        return by_group((len(each.values) for each in batch), cls._fit_alike, batch)
 
-        def squared_error(member: Self) -> float:
-            errors = (values[1:] - slope - member._levels(values)[:-1])[targets]
-            return float(errors @ errors)
+    @classmethod
+    def _fit_alike(cls, length: int, batch: Sequence[TrainingSeries]) -> list[Self]:
+        """Give each series of one length the smoothing with the least squared error."""
+        values = np.array([each.values for each in batch])
+        every = np.ones(length, dtype=bool)
+        observed = np.array([every if each.observed is None else each.observed for each in batch])
+        slopes = (values[:, -1:] - values[:, :1]) / (length - 1)
+        levels = np.array([_levels(values, slopes, each) for each in cls.SMOOTHINGS])
+        errors = (values[:, 1:] - slopes - levels[..., :-1]) * observed[:, 1:]
+        best = (errors * errors).sum(axis=-1).argmin(axis=0)
+        pairs = zip(slopes.ravel().tolist(), best.tolist(), strict=True)
+        return [cls(length, slope, cls.SMOOTHINGS[choice]) for slope, choice in pairs]
 
-        return min((cls(len(values), slope, each) for each in cls.SMOOTHINGS), key=squared_error)
+    @property
+    def stack_key(self) -> Hashable:
+        return self.window, self.smoothing
 
-    def _levels(self, values: Floats) -> Floats:
-        """Smooth the distance from a line with the slope, laid through the first values."""
-        line = self.slope * np.arange(values.shape[-1])
-        line = line + (values - line)[..., : int(1 / self.smoothing)].mean(axis=-1, keepdims=True)
-        return line + lfilter([self.smoothing], [1, self.smoothing - 1], values - line)
+    @classmethod
+    def extend(cls, members: Sequence[Self], recent: RecentValues, horizon: int) -> Floats:
+        slopes = np.array([member.slope for member in members])[:, None, None]
+        levels = _levels(recent.windows(members[0].window), slopes, members[0].smoothing)
+        return levels[..., -1:] + slopes * np.arange(1, horizon + 1)
 
-    def extend(self, windows: Floats, offsets: Integers, horizon: int) -> Floats:
-        level = self._levels(windows[:, -self.window :])[:, -1:]
-        return level + self.slope * np.arange(1, horizon + 1)
+
+def _levels(values: Floats, slopes: Floats, smoothing: float) -> Floats:
+    """Smooth the distance from a line with the slope, laid through the first values."""
+    line, first = slopes * np.arange(values.shape[-1]), slice(int(1 / smoothing))
+    line = line + (values[..., first] - line[..., first]).mean(axis=-1, keepdims=True)
+    return line + lfilter([smoothing], [1, smoothing - 1], values - line)
 
 
 @saved_as("seasonally_adjusted_member")
@@ -201,10 +305,17 @@ class SeasonallyAdjustedMember:
         self.window = self.inner.window
         self.seasonality = self.seasonality.last(self.window)
 
-    def extend(self, windows: Floats, offsets: Integers, horizon: int) -> Floats:
-        seasonal = self.seasonality.at(offsets[:, None] + np.arange(-self.window, horizon))
-        rest = windows[:, -self.window :] - seasonal[:, : self.window]
-        return self.inner.extend(rest, offsets, horizon) + seasonal[:, self.window :]
+    @property
+    def stack_key(self) -> Hashable:
+        return self.window
+
+    @classmethod
+    def extend(cls, members: Sequence[Self], recent: RecentValues, horizon: int) -> Floats:
+        offsets = offsets_round(recent.ages, recent.values.shape[1], horizon)
+        seasonal = seasonal_parts([member.seasonality for member in members], offsets)
+        rest = recent._replace(values=recent.values - seasonal[:, :-horizon])
+        paths = extend_members([member.inner for member in members], rest, horizon)
+        return paths + windows_at(seasonal, recent.values.shape[1] - recent.back, horizon)
 
 
 @saved_as("box_cox_member")
@@ -219,10 +330,17 @@ class BoxCoxMember:
     def window(self) -> int:
         return self.inner.window
 
-    def extend(self, windows: Floats, offsets: Integers, horizon: int) -> Floats:
-        paths = self.inner.extend(box_cox(windows, self.power), offsets, horizon)
+    @property
+    def stack_key(self) -> Hashable:
+        return self.window, self.power
+
+    @classmethod
+    def extend(cls, members: Sequence[Self], recent: RecentValues, horizon: int) -> Floats:
+        power = members[0].power
+        powered = recent._replace(values=box_cox(recent.values, power))
+        paths = extend_members([member.inner for member in members], powered, horizon)
         # A forecast of zero or less has no logarithm, and is held just above zero.
-        return np.log1p(np.maximum(self.power * paths, -1 + 1e-12)) / self.power
+        return np.log1p(np.maximum(power * paths, -1 + 1e-12)) / power
 
 
 def box_cox(logarithms: Floats, power: float) -> Floats:

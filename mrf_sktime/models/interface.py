@@ -14,14 +14,14 @@ import numpy as np
 
 from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.origins import Folds
-from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes, carry_forward
+from mrf_sktime.core.series_arrays import MIN_VALUES, NO_SPIKES, SeriesArrays, Spikes, carry_forward
 from mrf_sktime.models.effects.closures import Closures
 from mrf_sktime.models.effects.what_if import Response, column_amounts, reference_row
+from mrf_sktime.models.refits import refit_each
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
-from mrf_sktime.utils.parallel import map_batches, map_items
+from mrf_sktime.utils.stacks import gathered, observed_counts, picked, stacks_of
 
-FOLDS_AT_ONCE = 64
 QuantilesRound = Callable[[Floats], Floats]  # from the points of some steps to their quantiles
 
 
@@ -143,6 +143,16 @@ class Method(ABC):
         return False
 
     @property
+    def stacks(self) -> bool:
+        """Whether series that each get a model of their own are fitted faster together."""
+        return False
+
+    @property
+    def has_shortcut(self) -> bool:
+        """Whether `backtest` may be far faster than a refit on each fold."""
+        return False
+
+    @property
     def fits_each_step(self) -> bool:
         """Whether every further step costs a fit."""
         return False
@@ -151,12 +161,16 @@ class Method(ABC):
     def fit(self, series: SeriesArrays) -> Model:
         """Fit one series."""
 
+    def stacks_for(self, lengths: Sequence[int]) -> list[list[int]] | None:
+        """Return which series of these lengths to fit together; None if they go one by one."""
+        return stacks_of(lengths) if self.stacks else None
+
     def refusal(self, series: SeriesArrays) -> Exception | None:
         """Return the error that would keep a series out of a pool, if there is one."""
         return None
 
     def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
-        """Fit several series, and return a model for each."""
+        """Fit a pool or a stack of series, and return a model for each."""
         return [self.fit(series) for series in batch]
 
     def join(self, member: Model, series: SeriesArrays) -> Model:
@@ -204,46 +218,26 @@ class Method(ABC):
         return self
 
 
-def refit_each(
-    method: Method, series: SeriesArrays, folds: Folds, n_jobs: int | None = None
-) -> Floats:
-    """Backtest the obvious way, with a fit on each fold. The shape is (folds, steps)."""
-    return np.array(
-        map_items(partial(_refit, method, series, folds), range(len(folds.ends)), n_jobs)
-    )
-
-
-def _refit(method: Method, series: SeriesArrays, folds: Folds, fold: int) -> Floats:
-    past, future = folds.origin(series, fold)
-    return method.fit(past).forecast_after(past, folds.steps, future)
-
-
-def refit_in_batches(
-    method: Method, series: SeriesArrays, folds: Folds, n_jobs: int | None = None
-) -> Floats:
-    """Like `refit_each`, but the folds are forecast in batches, which suits the mixer."""
-    run = partial(_refit_together, method, series, folds)
-    return np.array(map_batches(run, range(len(folds.ends)), n_jobs))
-
-
-def _refit_together(
-    method: Method, series: SeriesArrays, folds: Folds, numbers: Sequence[int]
-) -> Floats:
-    parts = []
-    for start in range(0, len(numbers), FOLDS_AT_ONCE):  # so that few models are held
-        origins = [folds.origin(series, fold) for fold in numbers[start : start + FOLDS_AT_ONCE]]
-        batch, futures = zip(*origins, strict=True)
-        models = method.fit_together(batch)
-        parts.append(method.forecast_together(models, batch, folds.steps, futures))
-    return np.concatenate(parts)
-
-
 def fit_pool(method: Method, batch: Sequence[SeriesArrays]) -> list[Model | Exception]:
     """Fit one model on the series that it accepts; each of the others gets its error."""
     refusals = [method.refusal(series) for series in batch]
     accepted = [series for series, error in zip(batch, refusals, strict=True) if error is None]
     models = iter(method.fit_together(accepted) if accepted else ())
     return [error or next(models) for error in refusals]
+
+
+def naive_if_too_short(
+    fit: Callable[[Sequence[SeriesArrays]], list[Model]], batch: Sequence[SeriesArrays]
+) -> list[Model]:
+    """Fit the series that have values enough. The others get the naive forecast."""
+    counts = observed_counts([series.values for series in batch])
+    usable = [number for number, count in enumerate(counts) if count >= MIN_VALUES]
+    return naive_elsewhere(usable, fit(picked(batch, usable)) if usable else [], len(batch))
+
+
+def naive_elsewhere(numbers: Sequence[int], models: Sequence[Model], count: int) -> list[Model]:
+    """Return so many models: the given ones at their numbers, and naive ones between them."""
+    return [model or NaiveModel() for model in gathered([(numbers, models)], count)]
 
 
 @saved_as("naive_model")

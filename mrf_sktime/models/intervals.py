@@ -14,7 +14,7 @@ from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.effects.closures import closed_rows, without_closed
 from mrf_sktime.models.interface import Method, Model
 from mrf_sktime.models.past_forecasts import LARGEST_ERROR, PastForecasts, past_forecasts
-from mrf_sktime.models.preparation import prepare_series
+from mrf_sktime.models.preparation import without_spikes
 from mrf_sktime.utils.arrays import TINY, Floats, Integers
 
 SHAPE_STEPS = 12  # the errors of this many first steps give the distribution its shape
@@ -42,12 +42,9 @@ def learn_error_distributions(
 
     A pool needs ``clocks``: for each series, numbers that order its stamps among all the others.
     """
-    if clocks is None and len(items) > 1:
-        return [learn_error_distributions(method, horizon, [item])[0] for item in items]
     models, batch, gaps = [model for model, _ in items], [], []
-    for model, series in items:
-        # A spike says nothing of the next error, and would swamp the ones that do.
-        series = prepare_series(series, model.periods).series
+    for _, series in items:
+        series = without_spikes(series)  # one says nothing of the next error, and swamps the others
         gaps.append(int(np.isnan(series.values[::-1]).argmin()))
         batch.append(series.cut(0, len(series.values) - gaps[-1]))
     # After a gap at the end, step 1 lies that much further from the last value.

@@ -4,10 +4,9 @@ Folds that would choose the same features form a group, whose weights come from 
 matrices (`core/linear/all_origins.py`). A fold where that would be inexact is refitted.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -26,10 +25,12 @@ from mrf_sktime.core.linear.least_squares import growing_least_squares
 from mrf_sktime.core.linear.recursion import contain
 from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, floor_at_zero
-from mrf_sktime.models.interface import refit_each
+from mrf_sktime.models.preparation import periods_of_folds
+from mrf_sktime.models.refits import refit_each
 from mrf_sktime.models.regression import last_direct_step
-from mrf_sktime.models.target_transform import TargetTransform, stays_above_zero
+from mrf_sktime.models.target_transform import WELL_ABOVE_ZERO, TargetTransform, stays_above_zero
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.utils.stacks import groups_of
 
 if TYPE_CHECKING:  # that module imports this one
     from mrf_sktime.models.single_model import MultiresolutionMethod
@@ -139,27 +140,23 @@ def _plan_groups(
     has_gaps = count_observed(series.values) < len(series.values)
     # The exogenous effect, and the filling of a sliding window, differ from fold to fold.
     alone = series.exogenous is not None or not in_order or (has_gaps and starts[0] != starts[-1])
-    lengths = ends - starts
+    lengths = counts = (ends - starts).tolist()
+    if has_gaps or alone:  # such a fold may begin later than it was asked to
+        pasts = [series.cut(*span).values for span in zip(starts, ends, strict=True)]
+        lengths, counts = list(map(len, pasts)), list(map(count_observed, pasts))
+    logs = [method.log] * len(ends)
+    if method.log is None and not alone:
+        logs = list(_stay_above_zero(series.values, folds))
+    seasons = periods_of_folds(series, folds, series.own_periods(method.sp))
+    layout_of = cache(method.layout)
     # The key ends in the fold's own number if it must be alone, and else in -1.
-    groups: dict[tuple[Layout, tuple[int, ...], bool | None, int], list[int]] = defaultdict(list)
-    extremes = int(lengths.min()), int(lengths.max())
-    sp = series.own_periods(method.sp)
-    if (
-        not (alone or has_gaps or sp is None or method.log is None)
-        and extremes[0] >= MIN_VALUES
-        and len(layouts := {method.layout(length, sp) for length in extremes}) == 1
-    ):  # nothing depends on the values, so no fold needs a look
-        groups[layouts.pop(), sp, method.log, -1] = list(range(len(ends)))
-    else:
-        for number, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-            past = series.cut(start, end)
-            values = past.values
-            if count_observed(values) >= MIN_VALUES:
-                periods, log = method.prepare(past).periods, method.log
-                if log is None and not alone:
-                    log = stays_above_zero(values[~np.isnan(values)] if has_gaps else values)
-                key = method.layout(len(values), periods), periods, log, number if alone else -1
-                groups[key].append(number)
+    groups: dict[Any, list[int]] = groups_of(
+        (layout_of(length, own), own, log, number if alone else -1) if count >= MIN_VALUES else None
+        for number, (length, count, own, log) in enumerate(
+            zip(lengths, counts, seasons, logs, strict=True)
+        )
+    )
+    groups.pop(None, None)
     plans = []
     for (layout, periods, log, _), numbers in groups.items():
         n_steps = 1 if method.settings.direct else folds.horizon  # direct steps come one by one
@@ -169,6 +166,14 @@ def _plan_groups(
             cuts.update((np.flatnonzero(starts[chosen[1:]] > ends[chosen[:-1]]) + 1).tolist())
         plans += [_GroupPlan(chosen[a:b], layout, periods, log) for a, b in pairwise(sorted(cuts))]
     return plans
+
+
+def _stay_above_zero(values: Floats, folds: Folds) -> list[bool]:
+    """Tell for each fold whether ``log="auto"`` takes the logarithm."""
+    if np.nanmin(values) > WELL_ABOVE_ZERO * np.nanmax(values) > 0:  # so it does for any stretch
+        return [True] * len(folds.ends)
+    pasts = (values[start:end] for start, end in zip(folds.starts, folds.ends, strict=True))
+    return [stays_above_zero(past[~np.isnan(past)]) for past in pasts]
 
 
 @lru_cache(maxsize=256)  # every group of a backtest asks again
@@ -207,7 +212,7 @@ class _FoldGroup:
 
         def model_it() -> _ModelledSeries:
             prepared = method.prepare(past, plan.periods)
-            return _ModelledSeries(*replace(method, log=plan.log).transformed(prepared))
+            return _ModelledSeries(*replace(method, log=plan.log).transformed([prepared])[0])
 
         self.transform, self.training = backtest.modelled.get(
             (span, plan.periods, plan.log), model_it

@@ -3,16 +3,17 @@
 Their errors give the intervals their size, and the sample paths their dependence.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
-from mrf_sktime.models.interface import Method, Model, NaiveModel
-from mrf_sktime.utils.arrays import Floats, Integers, values_after
+from mrf_sktime.models.interface import Method, Model, NaiveModel, naive_elsewhere
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, values_after
 from mrf_sktime.utils.checks import TooShortError
+from mrf_sktime.utils.stacks import STACK_VALUES, picked, runs_by_length
 
 # No step beyond this one is tested. Where each step costs a fit, only the first ones all are, and
 # later ones lie this many times further each.
@@ -42,36 +43,77 @@ def past_forecasts(
     origins: Sequence[Integers],
     clocks: Sequence[Integers] | None = None,
 ) -> list[PastForecasts]:
-    """Forecast one series, or all of a pool, from its increasing ends in ``origins``.
+    """Forecast a stack or a pool of series, each from its increasing ends in ``origins``.
 
-    The ends are split by time into `REFITS` blocks. Every series is cut at the first time of a
-    block and refitted, and those models forecast from each end in the block. A pool needs
-    ``clocks``: for each series, numbers that order its stamps among all the others.
+    The ends are split by time into `REFITS` blocks. A series is cut at the first time of a block
+    and refitted, and that model forecasts from each end in the block. A pool is cut at one time,
+    and so needs ``clocks``: for each series, numbers that order its stamps among all the others.
     """
-    clocks = clocks or [np.arange(len(batch[0].values))]
-    times = [clock[ends - 1] for clock, ends in zip(clocks, origins, strict=True)]
     testable = [
         min(LONGEST_TESTED, len(series.values) - int(ends[0])) if len(ends) else 1
         for series, ends in zip(batch, origins, strict=True)
     ]
     steps = [_tested_steps(method, min(pair)) for pair in zip(horizons, testable, strict=True)]
     forecasts = [np.empty((len(a), len(b))) for a, b in zip(origins, steps, strict=True)]
-    blocks = np.array_split(np.sort(np.concatenate(times)), REFITS)
-    cuts = sorted({int(block[0]) for block in blocks if len(block)})
-    settled = method.settled(models[0])
-    for cut, next_cut in pairwise([*cuts, np.inf]):
-        lengths = [int(np.searchsorted(clock, cut, side="right")) for clock in clocks]
-        refits = _refit(settled, models, batch, lengths)
+    for settled, blocks in _fitted_together(method, models, batch, origins, clocks):
+        refits = _refit(settled, blocks, models, batch)
         member = next((model for model in refits if not model.is_naive), None)
-        for number, (model, series) in enumerate(zip(refits, batch, strict=True)):
-            rows = (times[number] >= cut) & (times[number] < next_cut)
+        for model, (number, length, rows) in zip(refits, blocks, strict=True):
             if rows.any():
-                ends = origins[number][rows]
-                began_late = lengths[number] < MIN_VALUES <= ends[0]
+                series, ends = batch[number], origins[number][rows]
+                began_late = length < MIN_VALUES <= ends[0]
                 if member and began_late and not models[number].is_naive:
                     model = settled.join(member, series.cut(0, int(ends[0])))
                 forecasts[number][rows] = model.forecast_within(series, ends, steps[number])
     return list(map(PastForecasts, origins, steps, forecasts, testable))
+
+
+class _Block(NamedTuple):
+    """One refit of a series, and the origins that it serves."""
+
+    number: int  # of the series
+    length: int  # its values that the refit sees
+    rows: Mask  # among its origins
+
+
+def _fitted_together(
+    method: Method,
+    models: Sequence[Model],
+    batch: Sequence[SeriesArrays],
+    origins: Sequence[Integers],
+    clocks: Sequence[Integers] | None,
+) -> Iterator[tuple[Method, list[_Block]]]:
+    """Yield the blocks that are fitted in one call, with the method that fits them."""
+    if clocks is not None:
+        for blocks in _blocks_by_time(dict(enumerate(clocks)), origins):
+            yield method.settled(models[0]), blocks
+        return
+    alike: dict[Any, tuple[Method, list[_Block]]] = {}
+    for number, (model, series) in enumerate(zip(models, batch, strict=True)):
+        settled = method.settled(model)
+        for [block] in _blocks_by_time({number: np.arange(len(series.values))}, origins):
+            key = settled if settled.stacks else (number, block.length)
+            alike.setdefault(key, (settled, []))[1].append(block)
+    for settled, blocks in alike.values():
+        for run in runs_by_length([block.length for block in blocks], STACK_VALUES):
+            yield settled, picked(blocks, run)
+
+
+def _blocks_by_time(
+    clocks: dict[int, Integers], origins: Sequence[Integers]
+) -> Iterator[list[_Block]]:
+    """Yield for each of `REFITS` stretches of time a block of each numbered series."""
+    times = {number: clock[origins[number] - 1] for number, clock in clocks.items()}
+    parts = np.array_split(np.sort(np.concatenate(list(times.values()))), REFITS)
+    for cut, next_cut in pairwise([*sorted({int(each[0]) for each in parts if len(each)}), np.inf]):
+        yield [
+            _Block(
+                number,
+                int(clocks[number].searchsorted(cut, "right")),
+                (own >= cut) & (own < next_cut),
+            )
+            for number, own in times.items()
+        ]
 
 
 def _tested_steps(method: Method, horizon: int) -> Integers:
@@ -86,15 +128,14 @@ def _tested_steps(method: Method, horizon: int) -> Integers:
 
 
 def _refit(
-    method: Method, models: Sequence[Model], batch: Sequence[SeriesArrays], lengths: Sequence[int]
+    method: Method, blocks: list[_Block], models: Sequence[Model], batch: Sequence[SeriesArrays]
 ) -> list[Model]:
     """Fit on the first values. Where they are too few, the naive forecast's errors stand in."""
-    refits: list[Model] = [NaiveModel() for _ in models]
-    real = [n for n, model in enumerate(models) if not model.is_naive and lengths[n]]
+    real = [n for n, each in enumerate(blocks) if each.length and not models[each.number].is_naive]
+    pasts = [batch[number].cut(0, length) for number, length, _ in picked(blocks, real)]
     try:
-        fitted = method.fit_together([batch[n].cut(0, lengths[n]) for n in real]) if real else []
+        return naive_elsewhere(real, method.fit_together(pasts) if real else [], len(blocks))
     except TooShortError:
-        return refits
-    for number, model in zip(real, fitted, strict=True):
-        refits[number] = model
-    return refits
+        if method.is_pooled or len(blocks) == 1:
+            return [NaiveModel() for _ in blocks]
+        return [_refit(method, [block], models, batch)[0] for block in blocks]

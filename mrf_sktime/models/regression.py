@@ -1,7 +1,8 @@
 """A regression on multiresolution features: its fit, its forecasts, and what it relies on."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from mrf_sktime.core.filters.bank import Filter, FilterBank
 from mrf_sktime.core.filters.layout import Layout, bank_of
 from mrf_sktime.core.filters.thresholds import Threshold, ThresholdRule
 from mrf_sktime.core.linear.damping import find_damping
-from mrf_sktime.core.linear.design import Design, TrainingSeries, count_rows
+from mrf_sktime.core.linear.design import Design, TrainingSeries, count_rows, sharing_blocks
 from mrf_sktime.core.linear.least_squares import least_squares
 from mrf_sktime.core.linear.recursion import run_autoregression, run_stabilised
 from mrf_sktime.core.linear.robust import robust_ridge
@@ -26,6 +27,7 @@ from mrf_sktime.regressors.presets import (
 from mrf_sktime.regressors.users import fit_clone, with_names
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.utils.stacks import by_group, by_runs
 
 # Below this many values, the features cannot show a trend and are easily overfitted. The default
 # ridge then gets a drift and a stronger penalty, and the blend gets other members.
@@ -56,6 +58,14 @@ class RegressionSettings(NamedTuple):
     def is_robust(self) -> bool:
         """Whether the robust ridge is fitted. It ignores spikes, and cannot run away."""
         return self.regressor is None or self.on_remainder
+
+    @property
+    def stacks(self) -> bool:
+        """Whether the regressions of many series are solved at once."""
+        is_own = self.regressor is None or (
+            isinstance(self.regressor, str) and is_linear(self.regressor)
+        )
+        return is_own and self.threshold is None
 
 
 def is_network(regressor: Any) -> bool:
@@ -88,22 +98,29 @@ class StepRegression:
         self.bank = bank_of(self.layout, self.step)
 
     @classmethod
-    def fit(cls, layout: Layout, design: Design, settings: RegressionSettings) -> Self:
-        """Fit the regressor to the rows of one step."""
+    def fit(cls, layout: Layout, design: Design, settings: RegressionSettings) -> list[Self]:
+        """Fit each regression of one step's design. It has several only if the settings stack."""
+        if settings.regressor is None:
+            weights, intercepts = _fit_ridge(design)
+        elif isinstance(settings.regressor, str) and is_linear(settings.regressor):
+            weights, intercepts = least_squares(design), np.zeros(len(design.n_rows))
+        else:
+            return [cls._fit_estimator(layout, design, settings)]
+        pairs = zip(weights, intercepts.tolist(), strict=True)
+        return [cls(layout, design.step, own, intercept) for own, intercept in pairs]
+
+    @classmethod
+    def _fit_estimator(cls, layout: Layout, design: Design, settings: RegressionSettings) -> Self:
         regressor, step, seed = settings.regressor, design.step, settings.seed
-        if regressor is None:
-            return cls(layout, step, *_fit_ridge(design))
         if settings.on_remainder:
-            weights, intercept = _fit_ridge(design.without_inputs())
+            [weights], [intercept] = _fit_ridge(design.without_inputs())
             x, target = design.table()
             remainders = target - x[:, : len(weights)] @ weights - intercept
             network = RemainderNetwork.fit(regressor, seed, x, remainders, weights)
-            return cls(layout, step, weights, intercept, network.network, network)
+            return cls(layout, step, weights, float(intercept), network.network, network)
         if is_network(regressor):
             network = fit_plain_network(regressor, seed, *design.table())
             return cls(layout, step, None, estimator=network)
-        if isinstance(regressor, str):
-            return cls(layout, step, least_squares(design))
         inputs = settings.input_names
         names = None if inputs is None else feature_names(design.bank, inputs)
         estimator, columns = fit_clone(regressor, *design.table(), names)
@@ -127,8 +144,10 @@ class StepRegression:
         return self.remainder.predict(features) if self.remainder and self.remainder.share else 0.0
 
 
-def _fit_ridge(design: Design) -> tuple[Floats, float]:
-    short = sum(len(each.values) for each in design.series) < SHORT_SERIES
+def _fit_ridge(design: Design) -> tuple[Floats, Floats]:
+    """Fit the default regression. The series of a stack must be all short, or all long."""
+    lengths = [len(each.values) for each in design.series]
+    short = (sum(lengths) if design.pooled else lengths[0]) < SHORT_SERIES
     return robust_ridge(design, SHORT_PENALTY if short else PENALTY, drift=short and design.anchor)
 
 
@@ -168,17 +187,49 @@ class FittedRegression:
     def fit(
         cls, layout: Layout, settings: RegressionSettings, training: Sequence[TrainingSeries]
     ) -> Self:
-        """Fit the first step on the rows of all the series."""
+        """Fit the first step of one regression, on the rows of all the series."""
         threshold = settings.threshold and settings.threshold.learn(
             [each.values for each in training], layout.aggregation
         )
         design = Design(bank_of(layout, 1), training, layout.anchor, threshold=threshold)
-        fitted = cls(layout, settings, threshold, StepRegression.fit(layout, design, settings), {})
-        if settings.direct:
-            fitted.training = [each._replace(values=each.values.copy()) for each in training]
-            longest = max(count_rows(each, fitted.window) for each in training)
-            fitted.last_step = min(last_direct_step(design.n_rows, len(design.bank)), longest)
-        return fitted
+        [first] = StepRegression.fit(layout, design, settings)
+        return cls(layout, settings, threshold, first, {})._ready_for_steps(training)
+
+    @classmethod
+    def fit_each(
+        cls,
+        layouts: Sequence[Layout],
+        settings: RegressionSettings,
+        training: Sequence[TrainingSeries],
+    ) -> list[Self]:
+        """Fit the first step of a regression for each series, together where the layouts agree."""
+        if not settings.stacks:
+            pairs = zip(layouts, training, strict=True)
+            return [cls.fit(layout, settings, [each]) for layout, each in pairs]
+
+        def fit_stack(layout: Layout, stack: list[TrainingSeries]) -> list[Self]:
+            design = Design(bank_of(layout, 1), stack, layout.anchor, pooled=False)
+            return [
+                cls(layout, settings, None, first, {})._ready_for_steps([each])
+                for first, each in zip(
+                    StepRegression.fit(layout, design, settings), stack, strict=True
+                )
+            ]
+
+        def fit_alike(key: tuple[Layout, bool], alike: list[TrainingSeries]) -> list[Self]:
+            stacks = sharing_blocks(bank_of(key[0], 1), alike)
+            return by_runs(stacks, partial(fit_stack, key[0]), alike)
+
+        is_short = (len(each.values) < SHORT_SERIES for each in training)
+        return by_group(zip(layouts, is_short, strict=True), fit_alike, training)
+
+    def _ready_for_steps(self, training: Sequence[TrainingSeries]) -> Self:
+        """Keep what the direct strategy needs to fit its later steps."""
+        if self.settings.direct:
+            self.training = [each._replace(values=each.values.copy()) for each in training]
+            counts = [count_rows(each, self.window) for each in training]
+            self.last_step = min(last_direct_step(sum(counts), len(self.first.bank)), max(counts))
+        return self
 
     @property
     def window(self) -> int:
@@ -196,23 +247,13 @@ class FittedRegression:
         if step not in self.later:
             bank = bank_of(self.layout, step)
             design = Design(bank, self.training, self.layout.anchor, step, self.threshold)
-            self.later[step] = StepRegression.fit(self.layout, design, self.settings)
+            [self.later[step]] = StepRegression.fit(self.layout, design, self.settings)
         return self.later[step]
 
-    def run_linear(
-        self, weights: Floats, intercepts: Floats | float, windows: Floats, horizon: int
-    ) -> Floats:
-        """Continue windows by weights on this regression's features, as an autoregression.
-
-        ``weights`` has shape (features,), or (windows, features) for a set per window. The
-        robust ridge's recursion is stabilised; any other runs exactly as it was fitted.
-        """
-        anchor, coefficients = self.layout.anchor, self._coefficients(weights)
-        if self.settings.is_robust:
-            return run_stabilised(
-                coefficients, intercepts, windows, horizon, anchor, self.keeps_cycles
-            )
-        return run_autoregression(coefficients, intercepts, windows, horizon)
+    @property
+    def stack_key(self) -> Hashable:
+        """What regressions with the same settings must share, to go through `extend_together`."""
+        return (self.first.bank, self.keeps_cycles) if self.is_autoregression else self
 
     def _coefficients(self, weights: Floats) -> Floats:
         coefficients = self.first.bank.combine(weights)
@@ -232,8 +273,7 @@ class FittedRegression:
         If only some steps are ``wanted``, others may just repeat the last value.
         """
         if self.is_autoregression:
-            assert self.first.weights is not None
-            return self.run_linear(self.first.weights, self.first.intercept, windows, horizon)
+            return extend_together([self], windows[None], horizon)[0]
         size = windows.shape[1]
         paths = np.concatenate([windows, windows[:, -1:].repeat(horizon, axis=1)], axis=1)
         bound = np.maximum(LARGEST_INPUT, LARGEST_GROWTH * np.abs(windows).max(axis=1))
@@ -318,3 +358,19 @@ class FittedRegression:
             held[:, column] = held[:, column].mean()
             moves[column] = np.sqrt(np.mean((predict(held) - predictions) ** 2))
         return dict(zip(bank.filters, moves / (moves.sum() or 1), strict=True))
+
+
+def extend_together(
+    regressions: Sequence[FittedRegression], windows: Floats, horizon: int
+) -> Floats:
+    """Continue windows of shape (regressions, origins, lags), by autoregressions of one layout.
+
+    The robust ridge's recursion is stabilised; any other runs exactly as it was fitted.
+    """
+    alike = regressions[0]
+    coefficients = alike._coefficients(np.array([each.first.weights for each in regressions]))
+    intercepts = np.array([each.first.intercept for each in regressions])
+    if alike.settings.is_robust:
+        anchor, keeps_cycles = alike.layout.anchor, alike.keeps_cycles
+        return run_stabilised(coefficients, intercepts, windows, horizon, anchor, keeps_cycles)
+    return run_autoregression(coefficients, intercepts, windows, horizon)

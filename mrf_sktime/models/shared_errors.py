@@ -12,7 +12,7 @@ from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.effects.closures import without_closed
 from mrf_sktime.models.interface import Method, Model
 from mrf_sktime.models.past_forecasts import LARGEST_ERROR, PastForecasts, past_forecasts
-from mrf_sktime.models.preparation import prepare_series
+from mrf_sktime.models.preparation import without_spikes
 from mrf_sktime.utils.arrays import Integers, median
 
 # The errors of all series are held at once, so a huge panel gets fewer origins.
@@ -47,10 +47,8 @@ def errors_at_origins(
     clocks: Sequence[Integers] | None = None,
 ) -> list[OriginErrors]:
     """Return the errors of each model from its series' `shared_ends`. A pool needs ``clocks``."""
-    if clocks is None and len(items) > 1:
-        return [errors_at_origins(method, horizon, [item])[0] for item in items]
     models = [model for model, _, _ in items]
-    batch = [prepare_series(series, model.periods).series for model, series, _ in items]
+    batch = [without_spikes(series) for _, series, _ in items]
     # Setting a spike aside may have cut off the first value.
     ends = [
         own - len(old.values) + len(new.values)

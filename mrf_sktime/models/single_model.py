@@ -1,8 +1,8 @@
 """The single multiresolution model, for one series or pooled over many."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,37 +10,49 @@ import numpy as np
 from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.filters.haar import window_of
 from mrf_sktime.core.filters.layout import Layout, bank_of, choose_layout, longest_window
-from mrf_sktime.core.linear.design import TrainingSeries, count_rows
+from mrf_sktime.core.linear.design import count_rows
 from mrf_sktime.core.linear.recursion import contain
 from mrf_sktime.core.origins import Folds
+from mrf_sktime.core.seasons.periods import Periods
 from mrf_sktime.core.series_arrays import (
     MIN_VALUES,
     SeriesArrays,
     carry_forward,
     count_observed,
     floor_at_zero,
+    lengths_of,
 )
 from mrf_sktime.models.effects.driver_columns import DriverColumns
-from mrf_sktime.models.interface import Method, Model, NaiveModel
+from mrf_sktime.models.interface import (
+    Method,
+    Model,
+    NaiveModel,
+    naive_elsewhere,
+    naive_if_too_short,
+)
 from mrf_sktime.models.linear_backtest import LinearBacktest, normal_equations
 from mrf_sktime.models.pooling import commonest_periods, pool_order, typical_length
-from mrf_sktime.models.preparation import PreparedSeries, prepare_series
+from mrf_sktime.models.preparation import PreparedSeries, prepare_together
 from mrf_sktime.models.regression import (
     FittedRegression,
     RegressionSettings,
+    extend_together,
     feature_names,
     is_linear,
 )
 from mrf_sktime.models.target_transform import (
     TargetTransform,
-    last_windows,
-    learn_transform,
+    TransformedSeries,
+    learn_transforms,
     log_refusal,
+    modelled_rows,
     restore_all,
+    spans_of,
 )
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import TooShortError
+from mrf_sktime.utils.stacks import groups_of, in_stacks, picked
 
 
 @saved_as("multiresolution_model")
@@ -153,13 +165,24 @@ class MultiresolutionMethod(Method):
         is_explicit = self.aggregation is not None and self.n_coefficients is not None
         return not (is_explicit and not self.anchor and self.sp == () and self.log is False)
 
-    def prepare(
-        self, series: SeriesArrays, periods: tuple[int, ...] | None = None
-    ) -> PreparedSeries:
+    @property
+    def stacks(self) -> bool:
+        return self.settings.stacks and not self.is_pooled
+
+    @property
+    def has_shortcut(self) -> bool:
+        return normal_equations(self) is not None
+
+    def prepare(self, series: SeriesArrays, periods: Periods | None = None) -> PreparedSeries:
         """Prepare a series, with ``periods`` if a pool or a backtest has settled them already."""
-        return prepare_series(
-            series,
-            series.own_periods(self.sp) if periods is None else periods,
+        return self._prepare_together([series], periods)[0]
+
+    def _prepare_together(
+        self, batch: Sequence[SeriesArrays], periods: Periods | None = None
+    ) -> list[PreparedSeries]:
+        return prepare_together(
+            batch,
+            [series.own_periods(self.sp) if periods is None else periods for series in batch],
             hide_spikes=self.settings.is_robust,  # any other regressor sees the data as it is
             min_seasons=0,  # the layout drops the periods that do not fit its window
         )
@@ -171,78 +194,120 @@ class MultiresolutionMethod(Method):
         )
 
     def fit(self, series: SeriesArrays) -> Model:
-        if self.is_pooled:
-            return self.fit_together([series])[0]
-        if self.is_automatic and count_observed(series.values) < MIN_VALUES:
-            return NaiveModel()
-        prepared = self.prepare(series)
-        layout = self.layout(len(series.values), prepared.periods)
-        self.check_length(layout, [series.values])
-        return self._fit([prepared], layout)[0]
+        return self.fit_together([series])[0]
 
     def refusal(self, series: SeriesArrays) -> Exception | None:
         return log_refusal(series.values) if self.log else None
 
     def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
-        if not self.is_pooled:
-            return super().fit_together(batch)
+        if self.is_pooled:
+            return self._fit_pool(batch)
+        if not self.is_automatic:
+            return self._fit_each(batch)
+        return naive_if_too_short(self._fit_each, batch)
+
+    def _fit_each(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+        """Fit a regression to each series."""
+        if len(batch) > 1 and not self.stacks:
+            return [self._fit_each([series])[0] for series in batch]
+        prepared = self._prepare_together(batch)
+        layouts = [self.layout(len(series.values), periods) for series, _, periods in prepared]
+        for layout, series in zip(layouts, batch, strict=True):
+            self.check_length(layout, [series.values])
+        settings, inputs = self._with_inputs(prepared)
+        learned = self.transformed(prepared, inputs)
+        usable = [  # some value must follow a window
+            number
+            for number, (layout, each) in enumerate(zip(layouts, learned, strict=True))
+            if count_rows(each.training, bank_of(layout, 1).window)
+        ]
+        learned = picked(learned, usable)
+        training = [each.training for each in learned]
+        regressions = FittedRegression.fit_each(picked(layouts, usable), settings, training)
+        return naive_elsewhere(usable, self._models(learned, regressions, inputs), len(batch))
+
+    def _fit_pool(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+        """Fit one regression on the rows of all the series, and return a model for each."""
         if self.is_automatic and max(count_observed(each.values) for each in batch) < MIN_VALUES:
             return [NaiveModel() for _ in batch]
         order = pool_order(batch)
-        batch = [batch[number] for number in order]
+        batch = picked(batch, order)
         periods = commonest_periods(batch, lambda series: self.prepare(series).periods)
-        layout = self.layout(typical_length(batch), periods)
+        layout, lengths = self.layout(typical_length(batch), periods), lengths_of(batch)
         self.check_length(layout, [series.values for series in batch])
-        models = self._fit([self.prepare(series, periods) for series in batch], layout)
-        return [models[place] for place in np.argsort(order)]
+        prepared = in_stacks(partial(self._prepare_together, periods=periods), lengths, batch)
+        settings, inputs = self._with_inputs(prepared)
+        learned = in_stacks(partial(self.transformed, inputs=inputs), lengths, prepared)
+        training, window = [each.training for each in learned], bank_of(layout, 1).window
+        if not any(count_rows(each, window) for each in training):  # no value follows a window
+            return [NaiveModel() for _ in batch]
+        shared = [FittedRegression.fit(layout, settings, training)] * len(batch)
+        models = in_stacks(partial(self._models, inputs=inputs), lengths, learned, shared)
+        return picked(models, np.argsort(order))
 
     def join(self, member: Model, series: SeriesArrays) -> Model:
         if not isinstance(member, MultiresolutionModel):
             return NaiveModel()
-        transform, training = self.transformed(self.prepare(series, member.periods))
-        return replace(member, transform=transform, span=training.span, length=len(series.values))
+        [(transform, training)] = self.transformed([self.prepare(series, member.periods)])
+        [span] = spans_of([training])
+        return replace(member, transform=transform, span=span, length=len(series.values))
 
-    def _fit(self, batch: Sequence[PreparedSeries], layout: Layout) -> list[Model]:
-        """Fit one regression on the rows of all the series, and return a model for each."""
-        settings, inputs = self.settings, None
-        if batch[0].series.exogenous is not None and not is_linear(settings.regressor):
-            inputs = DriverColumns.learn([each.series for each in batch])
-            settings = settings._replace(input_names=inputs.names(batch[0].series.encoding))
-        transforms, training = zip(*(self.transformed(each, inputs) for each in batch), strict=True)
-        window = bank_of(layout, 1).window
-        if not any(count_rows(each, window) for each in training):  # no value follows a window
-            return [NaiveModel() for _ in batch]
-        regression = FittedRegression.fit(layout, settings, training)
-        names = settings.input_names or ()
+    def _with_inputs(
+        self, batch: Sequence[PreparedSeries]
+    ) -> tuple[RegressionSettings, DriverColumns | None]:
+        """Return one regression's settings, and the columns of X if its regressor sees them."""
+        if batch[0].series.exogenous is None or is_linear(self.settings.regressor):
+            return self.settings, None
+        inputs = DriverColumns.learn([each.series for each in batch])
+        return self.settings._replace(input_names=inputs.names(batch[0].series.encoding)), inputs
+
+    def _models(
+        self,
+        learned: Sequence[TransformedSeries],
+        regressions: Sequence[FittedRegression],
+        inputs: DriverColumns | None,
+    ) -> list[Model]:
+        if not learned:
+            return []
+        spans, is_floored = spans_of([each.training for each in learned]), self.is_floored
+        names = regressions[0].settings.input_names or ()
         return [
-            MultiresolutionModel(
-                transform, regression, inputs, each.span, len(each.values), names, self.is_floored
-            )
-            for transform, each in zip(transforms, training, strict=True)
+            MultiresolutionModel(transform, own, inputs, span, len(each.values), names, is_floored)
+            for (transform, each), own, span in zip(learned, regressions, spans, strict=True)
         ]
 
     def transformed(
-        self, prepared: PreparedSeries, inputs: DriverColumns | None = None
-    ) -> tuple[TargetTransform, TrainingSeries]:
-        """Return the series' transform, and the modelled series that the regression learns from.
+        self, batch: Sequence[PreparedSeries], inputs: DriverColumns | None = None
+    ) -> list[TransformedSeries]:
+        """Return each series' transform, and the modelled series that a regression learns from."""
+        learned = learn_transforms(batch, self.log, self.anchor)
+        if self.is_pooled or not self.anchor:
+            learned = list(map(self._rescaled, learned))
+        if inputs is None:
+            return learned
+        rows: list[Any] = [each.series.exogenous for each in batch]
+        return [
+            TransformedSeries(transform, training._replace(inputs=inputs.filled(own)))
+            for (transform, training), own in zip(learned, rows, strict=True)
+        ]
+
+    def _rescaled(self, learned: TransformedSeries) -> TransformedSeries:
+        """Set a transform's offset and unit.
 
         In a pool, each series is divided by its typical target, so that all count alike.
         """
-        transform, training = learn_transform(prepared, self.log, self.anchor)
-        values, exogenous = training.values, prepared.series.exogenous
-        if self.anchor and self.is_pooled:
+        transform, training = learned
+        values = training.values
+        if self.anchor:
             transform.offset = float(values[0])
             transform.unit = float(np.abs(np.diff(values)).sum()) / len(values) or 1.0
-        elif not self.anchor:
+        else:
             if self.settings.regressor is None:  # the penalty must not pull the level to zero
                 transform.offset = float(values.mean())
             if self.is_pooled:
                 transform.unit = float(np.abs(values - transform.offset).mean()) or 1.0
-        if transform.offset != 0 or transform.unit != 1:
-            training = training._replace(values=(values - transform.offset) / transform.unit)
-        if inputs is not None and exogenous is not None:
-            training = training._replace(inputs=inputs.filled(exogenous))
-        return transform, training
+        rescaled = (values - transform.offset) / transform.unit
+        return TransformedSeries(transform, training._replace(values=rescaled))
 
     def check_length(self, layout: Layout, series: Sequence[Floats]) -> None:
         """Refuse series that give fewer equations than the user has asked for Haar weights."""
@@ -271,26 +336,24 @@ class MultiresolutionMethod(Method):
     ) -> Floats:
         """Run one recursion for all series that share a regression or its features."""
         forecasts = np.empty((len(models), len(steps)))
-        groups: dict[Any, list[int]] = defaultdict(list)
-        # Slow models go to workers in batches, and stacking would round by the batch.
-        may_stack = not (self.is_pooled or self.is_slow)
-        for number, model in enumerate(models):
-            if isinstance(model, MultiresolutionModel):
-                regression = model.regression
-                stacks = regression.is_autoregression and may_stack
-                key = (regression.layout, regression.keeps_cycles) if stacks else regression
-                groups[key].append(number)
-            else:
-                forecasts[number] = model.forecast_after(batch[number], steps, futures[number])
+        keys = (
+            (model.regression if self.is_pooled else model.regression.stack_key)
+            if isinstance(model, MultiresolutionModel)
+            else None
+            for model in models
+        )
+        groups = groups_of(keys)
+        for number in groups.pop(None, []):
+            forecasts[number] = models[number].forecast_after(batch[number], steps, futures[number])
         for numbers in groups.values():
-            group: list[Any] = [models[number] for number in numbers]
+            group: list[Any] = picked(models, numbers)
             forecasts[numbers] = _forecast_group(
-                group, [batch[n] for n in numbers], steps, [futures[n] for n in numbers]
+                group, picked(batch, numbers), steps, picked(futures, numbers)
             )
         return forecasts
 
     def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
-        if normal_equations(self) is None:
+        if not self.has_shortcut:
             return super().backtest(series, folds, n_jobs)
         return LinearBacktest(self, series, folds).forecasts(self, n_jobs)
 
@@ -315,16 +378,15 @@ def _forecast_group(
 ) -> Floats:
     """Forecast series that share one regression, or have autoregressions of one layout."""
     transforms = [model.transform for model in models]
-    windows = last_windows(transforms, batch, models[0].warm_up)
+    windows = modelled_rows(transforms, batch, lengths_of(batch), [models[0].warm_up] * len(batch))
     shared, horizon = models[0].regression, int(steps[-1])
     if all(model.regression is shared for model in models):
         rows: list[Any] = [model.expand(f) for model, f in zip(models, futures, strict=True)]
         inputs = None if rows[0] is None else np.concatenate(rows)
         paths = shared.extend(windows, horizon, inputs, steps)
     else:
-        weights = np.array([model.regression.first.weights for model in models])
-        intercepts = np.array([model.regression.first.intercept for model in models])
-        paths = shared.run_linear(weights, intercepts, windows, horizon)
+        regressions = [model.regression for model in models]
+        paths = extend_together(regressions, windows[:, None], horizon)[:, 0]
     forecasts = restore_all(transforms, _contain(models, paths, windows), futures)[:, steps - 1]
     for row in np.flatnonzero((forecasts < 0).any(axis=1)).tolist():
         if models[row].is_floored and np.fmin.reduce(batch[row].values) >= 0:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isnan
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes, carry
 from mrf_sktime.models.effects.straight_line import StraightLine, learn_line
 from mrf_sktime.models.preparation import PreparedSeries
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers, Mask, median, windows_before
+from mrf_sktime.utils.arrays import Floats, Integers, median, pad_start, windows_before
+from mrf_sktime.utils.stacks import extremes, right_aligned
 
 # log="auto" needs the least value above this share of the median: the logarithm would turn a value
 # near zero into an outlier.
@@ -102,49 +104,69 @@ class TargetTransform:
         return values + effects if self.reference is None else values * _exponential(effects, 1.0)
 
 
-def _stacked(transforms: Sequence[TargetTransform]) -> tuple[Mask, Floats, Floats, Floats]:
-    """Return which take logarithms, and the references, offsets and units as columns."""
-    table = np.array([(each.reference or np.nan, each.offset, each.unit) for each in transforms])
-    return ~np.isnan(table[:, 0]), table[:, :1], table[:, 1:2], table[:, 2:]
+class TransformedSeries(NamedTuple):
+    """A series' transform, and what it makes of the training values."""
+
+    transform: TargetTransform
+    training: TrainingSeries
 
 
-def last_windows(
-    transforms: Sequence[TargetTransform], batch: Sequence[SeriesArrays], window: int
-) -> Floats:
-    """Return the last modelled window of each series, with shape (series, window).
+def _stacked(
+    transforms: Sequence[TargetTransform], ndim: int
+) -> tuple[Any, Floats, Floats, Floats]:
+    """Return an index of those that take logarithms, and all references, offsets and units.
 
-    It equals `TargetTransform.windows` series by series, but converts ordinary windows at once.
-    Without it, ``predict`` on 10,000 series takes about 50% longer.
+    The figures broadcast against an array of ``ndim`` axes, whose first is the transforms.
     """
-    windows = np.full((len(transforms), window), np.nan)
-    for row, (transform, series) in enumerate(zip(transforms, batch, strict=True)):
-        if transform.effect is None and not transform.spikes.found and len(series.values) >= window:
-            windows[row] = series.values[-window:]
-    is_log, references, offsets, units = _stacked(transforms)
+    table = np.array([(each.reference or np.nan, each.offset, each.unit) for each in transforms])
+    is_log = ~np.isnan(table[:, 0])
+    references, offsets, units = table.T.reshape(3, -1, *[1] * (ndim - 1))
+    return slice(None) if is_log.all() else is_log, references, offsets, units
+
+
+def modelled_rows(
+    transforms: Sequence[TargetTransform],
+    batch: Sequence[SeriesArrays],
+    ends: Sequence[int],
+    counts: Sequence[int],
+) -> Floats:
+    """Return so many modelled values before each series' end, as rows that end together.
+
+    A row with fewer repeats its first one. It equals `TargetTransform.forward` series by series,
+    which is left only the rows with a gap, an effect, or a value that has no logarithm.
+    """
+    spans = [slice(max(0, end - count), end) for end, count in zip(ends, counts, strict=True)]
+    triples = zip(transforms, batch, spans, strict=True)
+    table = right_aligned(
+        [transform.spikes.hide(series).values[span] for transform, series, span in triples],
+        max(counts),
+    )
+    is_log, references, offsets, units = _stacked(transforms, 2)
     with np.errstate(invalid="ignore", divide="ignore"):
-        windows[is_log] = np.log(windows[is_log] / references[is_log])
-    windows = (windows - offsets) / units
-    for row in np.flatnonzero(~np.isfinite(windows).all(axis=1)).tolist():
-        end = np.array([len(batch[row].values)])
-        windows[row] = transforms[row].windows(batch[row], end, window)[0]
-    return windows
+        table[is_log] = np.log(table[is_log] / references[is_log])
+        if offsets.any() or (units != 1).any():
+            table = (table - offsets) / units
+        is_ordinary = np.isfinite(table.sum(axis=1)) & [each.effect is None for each in transforms]
+    for row in np.flatnonzero(~is_ordinary).tolist():
+        values = transforms[row].forward(batch[row], spans[row].start, spans[row].stop)
+        table[row] = pad_start(values, table.shape[1] - len(values))
+    return table
 
 
 def restore_all(
-    transforms: Sequence[TargetTransform], paths: Floats, futures: Sequence[Floats | None]
+    transforms: Sequence[TargetTransform],
+    paths: Floats,
+    futures: Sequence[Floats | None] | None = None,
 ) -> Floats:
-    """Return paths of shape (series, horizon) as observations, each by its own transform.
+    """Return modelled values as observations, with a transform for each entry of the first axis.
 
-    It equals `TargetTransform.backward` path by path, with which ``predict`` on 10,000 series
-    takes about 20% longer.
+    It equals `TargetTransform.backward`. Without ``futures``, the inputs are average ones.
     """
-    if any(transform.effect is not None for transform in transforms):
-        triples = zip(transforms, paths, futures, strict=True)
-        return np.concatenate(
-            [transform.backward(path[None], rows) for transform, path, rows in triples]
-        )
-    is_log, references, offsets, units = _stacked(transforms)
+    is_log, references, offsets, units = _stacked(transforms, paths.ndim)
     paths = paths * units + offsets
+    for row, (transform, rows) in enumerate(zip(transforms, futures or (), strict=False)):
+        if transform.effect is not None and rows is not None:
+            paths[row : row + 1] += transform.effect.of(rows)
     paths[is_log] = _exponential(paths[is_log], references[is_log])
     return paths
 
@@ -153,12 +175,15 @@ def _exponential(paths: Floats, reference: Floats | float) -> Floats:
     return reference * np.exp(np.minimum(paths, LARGEST_LOGARITHM - np.log(reference)))
 
 
-def stays_above_zero(values: Floats) -> bool:
-    """Tell whether values without gaps keep far enough from zero for ``log="auto"``."""
-    lowest = float(values.min())
+def stays_above_zero(values: Floats, ends: tuple[float, float] | None = None) -> bool:
+    """Tell whether values without gaps keep far enough from zero for ``log="auto"``.
+
+    ``ends`` is their least and their greatest, if those are known.
+    """
+    lowest, highest = ends or (float(values.min()), float(values.max()))
     # The maximum often settles it, and costs far less than the median.
     return lowest > 0 and (
-        lowest > WELL_ABOVE_ZERO * values.max() or lowest > WELL_ABOVE_ZERO * median(values)
+        lowest > WELL_ABOVE_ZERO * highest or lowest > WELL_ABOVE_ZERO * median(values)
     )
 
 
@@ -172,31 +197,57 @@ def log_refusal(values: Floats) -> ValueError | None:
     )
 
 
-def learn_transform(
-    prepared: PreparedSeries, log: bool | None, anchor: bool = True
-) -> tuple[TargetTransform, TrainingSeries]:
-    """Return a series' transform and its modelled values. ``log=None`` decides from the data."""
-    series, spikes, periods = prepared
-    values, observed = series.values, None
-    lowest = float(values.min())
-    if isnan(lowest):
-        observed = ~np.isnan(values)
-        values = values[observed]
-        lowest = float(values.min())
-    if log and (refusal := log_refusal(values)):
-        raise refusal
-    use_log = stays_above_zero(values) if log is None else log
-    # An anchored model ignores the reference, and one near the level keeps small changes exact.
-    reference = (float(values[0]) if anchor else 1.0) if use_log else None
-    transform = TargetTransform(shortest_period(periods), reference, lowest / 2, spikes=spikes)
+def learn_transforms(
+    batch: Sequence[PreparedSeries], log: bool | None, anchor: bool = True
+) -> list[TransformedSeries]:
+    """Return the transforms of a stack, with the modelled values. ``log=None`` lets each decide."""
+    series = [each.series for each in batch]
+    lowest, highest = (each.tolist() for each in extremes([each.values for each in series]))
+    transforms, masks = [], []
+    for (own, spikes, periods), low, high in zip(batch, lowest, highest, strict=True):
+        values, observed = own.values, None
+        if isnan(low):
+            observed = ~np.isnan(values)
+            values = values[observed]
+            low, high = float(values.min()), float(values.max())
+        if log and (refusal := log_refusal(values)):
+            raise refusal
+        use_log = stays_above_zero(values, (low, high)) if log is None else log
+        # An anchored model ignores the reference, and one near the level keeps small changes exact.
+        reference = (values.item(0) if anchor else 1.0) if use_log else None
+        transforms.append(
+            TargetTransform(shortest_period(periods), reference, low / 2, spikes=spikes)
+        )
+        masks.append(observed)
+    lengths = [len(each.values) for each in series]
+    table = modelled_rows(transforms, series, lengths, lengths)
+    learned = [
+        TransformedSeries(transform, TrainingSeries(row[-length:], observed))
+        for transform, row, length, observed in zip(transforms, table, lengths, masks, strict=True)
+    ]
+    return [
+        own if prepared.series.exogenous is None else _with_line(prepared, own, log, anchor)
+        for prepared, own in zip(batch, learned, strict=True)
+    ]
+
+
+def _with_line(
+    prepared: PreparedSeries, learned: TransformedSeries, log: bool | None, anchor: bool
+) -> TransformedSeries:
+    """Add the straight-line effect of the exogenous columns to a transform that has none yet."""
+    (series, _, periods), (transform, training) = prepared, learned
+    transform.effect = learn_line(training.values, training.observed, series, periods)
+    if transform.is_log and log is None:  # the inputs may add to the series rather than multiply it
+        [plain] = learn_transforms([prepared], False, anchor)
+        typical = float(np.exp(np.nanmean(np.log(series.values))))  # from relative errors to units
+        assert plain.transform.effect is not None
+        if plain.transform.effect.error < CLEARLY_ADDITIVE * transform.effect.error * typical:
+            return plain
     modelled = transform.forward(series, 0, len(series.values))
-    if series.exogenous is None:
-        return transform, TrainingSeries(modelled, observed)
-    transform.effect = learn_line(modelled, observed, series, periods)
-    if use_log and log is None:  # the inputs may add to the series rather than multiply it
-        plain, training = learn_transform(prepared, False, anchor)
-        typical = float(np.exp(np.log(values).mean()))  # turns a relative error into the units
-        assert plain.effect is not None
-        if plain.effect.error < CLEARLY_ADDITIVE * transform.effect.error * typical:
-            return plain, training
-    return transform, TrainingSeries(transform.forward(series, 0, len(series.values)), observed)
+    return TransformedSeries(transform, training._replace(values=modelled))
+
+
+def spans_of(batch: Sequence[TrainingSeries]) -> list[float]:
+    """Return the range of each modelled series."""
+    lowest, highest = extremes([each.values for each in batch])
+    return (highest - lowest).tolist()

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from mrf_sktime.core.parallel import attempt
 from mrf_sktime.regressors.presets import NETWORKS
 from mrf_sktime.utils.arrays import Floats
-from mrf_sktime.utils.parallel import attempt
 
 PRESETS = (None, "linear", *NETWORKS)
 

@@ -1,6 +1,6 @@
 """Putting a table on grids: a new panel, or more data for an existing one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.core.parallel import attempt
 from mrf_sktime.series.containers import has_no_columns
 from mrf_sktime.series.exogenous import ExogenousTable, read_exogenous, require_rows
 from mrf_sktime.series.false_stamps import refuse_misplaced_time
@@ -23,7 +24,6 @@ from mrf_sktime.series.time_grids import Grid
 from mrf_sktime.series.values import check_magnitude
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.limits import MAX_MAGNITUDE, MAX_WINDOW, check_limit
-from mrf_sktime.utils.parallel import attempt
 
 
 def build_panel(
@@ -38,8 +38,8 @@ def build_panel(
     )
     builder = PanelBuilder(table, exogenous, missing, lenient)
     histories: list[SeriesHistory] = []
-    for instance in range(len(table.rows)):
-        histories += builder.histories(instance, None, len(histories))
+    for instance, tidy in enumerate(builder.tidy_histories()):
+        histories += tidy or builder.histories(instance, None, len(histories))
     builder.notes.warn()
     return replace(empty, histories=histories, faults=builder.faults)
 
@@ -115,6 +115,31 @@ class PanelBuilder:
             self.partners = self.exogenous.match(rows.instances, len(rows))
         elif self.exogenous is not None:
             self.unstamped_rows = self.exogenous.beside(self.table)
+
+    def tidy_histories(self) -> Iterator[list[SeriesHistory]]:
+        """Yield each new instance's histories if they need no checks, and else an empty list.
+
+        Those are the instances with every stamp of the table's grid from their first to their last.
+        """
+        rows, values = self.table.rows, self.table.values
+        is_tidy = self.is_clean and not (self.adds_zeros or rows.has_repeats)
+        shared = rows.shared_grid(absent_is_zero=False) if is_tidy else None
+        if shared is None or shared.grid.opening is not None:
+            yield from [[]] * len(rows)
+            return
+        bounds = np.array(rows.bounds)
+        firsts, lasts = (
+            shared.positions[rows.codes[ends]] for ends in (bounds[:-1], bounds[1:] - 1)
+        )
+        columns = [values[:, column, None] for column in range(self.width)]
+        is_complete = (lasts - firsts == np.diff(bounds) - 1).tolist()
+        for instance, first in enumerate(firsts.tolist()):
+            source = rows.source(instance)
+            yield [
+                SeriesHistory(shared.grid, first, own[source])
+                for own in columns
+                if is_complete[instance]
+            ]
 
     def histories(
         self, instance: int, known: list[SeriesHistory] | None, first_series: int

@@ -25,12 +25,10 @@ class _Buffer:
 
     __slots__ = ("rows", "used")
 
-    def __init__(self, *parts: Floats) -> None:
-        self.used = sum(map(len, parts))
-        self.rows = np.empty(
-            (self.used + self.used // SPARE_DIVISOR + SPARE_ROWS, parts[0].shape[1])
-        )
-        np.concatenate(parts, out=self.rows[: self.used])
+    def __init__(self, rows: Floats) -> None:
+        self.used = used = len(rows)
+        self.rows = np.empty((used + used // SPARE_DIVISOR + SPARE_ROWS, rows.shape[1]))
+        self.rows[:used] = rows
 
     def append(self, after: int, rows: Floats) -> bool:
         """Append in place if ``after`` is the end and there is room; tell whether it was done."""
@@ -169,7 +167,7 @@ class SeriesHistory:
             return self
         tail, buffer = _with_gaps(rows, positions, self.last + 1), self._buffer
         if not buffer.append(len(self.rows), tail):
-            buffer = _Buffer(self.rows, tail)
+            buffer = _Buffer(np.concatenate([self.rows, tail]))
         return self._on(buffer, self.last + len(tail))
 
     def _on(self, buffer: _Buffer, last: int) -> "SeriesHistory":

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.saving.columns import StackedList
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.series.containers import InputContainer
 from mrf_sktime.series.exogenous import ExogenousEncoding
@@ -45,6 +46,9 @@ class SeriesPanel:
     histories: list[SeriesHistory]
     encoding: ExogenousEncoding | None = None
     faults: dict[int, SeriesFault] = field(default_factory=dict)  # by series
+
+    def __post_init__(self) -> None:
+        vars(self)["histories"] = StackedList.of(self.histories)
 
     @property
     def n_columns(self) -> int:

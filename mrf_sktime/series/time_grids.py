@@ -72,7 +72,7 @@ class Grid(ABC):
 
     def local_times(self, first: int, count: int) -> Integers:
         """Return the wall clock at consecutive positions, in seconds since 1970."""
-        start, times = vars(self).get("_known_times", (first, np.empty(0, dtype=int)))
+        start, times = vars(self).get("_known_times") or (first, np.empty(0, dtype=int))
         if first < start or first + count > start + len(times):
             low, high = min(first, start), max(first + count, start + len(times))
             try:
@@ -80,7 +80,7 @@ class Grid(ABC):
             except ValueError:  # the spare ones are later than pandas can store
                 start, times = low, self._local_times(np.arange(low, high))
             vars(self)["_known_times"] = start, times  # replaced whole, for other threads
-        return times[first - start :][:count]
+        return times[first - start : first - start + count]
 
     def _local_times(self, positions: Integers) -> Integers:
         return wall_seconds(self.labels(positions))

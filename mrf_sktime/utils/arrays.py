@@ -21,6 +21,12 @@ def median(values: Floats) -> float:
     return float(parted[middle] + parted[:middle].max()) / 2
 
 
+def sorted_median(ordered: Floats, starts: Integers | int, counts: Integers) -> Floats:
+    """Return the median of each sorted row's ``counts`` values, which begin at its start."""
+    rows = np.arange(len(ordered))
+    return (ordered[rows, starts + (counts - 1) // 2] + ordered[rows, starts + counts // 2]) / 2
+
+
 def ratio(above: Floats | Integers, below: Floats | Integers, otherwise: float = np.nan) -> Floats:
     """Divide where the denominator is positive."""
     result = np.full(np.broadcast(above, below).shape, otherwise, dtype=float)
@@ -28,8 +34,8 @@ def ratio(above: Floats | Integers, below: Floats | Integers, otherwise: float =
 
 
 def pad_start(values: Floats, count: int) -> Floats:
-    """Repeat the first value ``count`` times in front."""
-    return np.concatenate([np.full(count, values[0]), values]) if count > 0 else values
+    """Repeat the first value ``count`` times in front, along the last axis."""
+    return np.concatenate([values[..., :1].repeat(count, -1), values], -1) if count > 0 else values
 
 
 def windows_before(values: Floats, ends: Integers, window: int) -> Floats:

@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 from mrf_sktime import MultiresolutionForecaster
+from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.seasons.detection import detect_periods
-from mrf_sktime.core.seasons.profiles import Profile, Seasonality, learn_seasonality
+from mrf_sktime.core.seasons.profiles import Profile, Seasonality, learn_seasonalities
 from tests.helpers import seasonal, shared, walk
 
 
@@ -42,7 +43,7 @@ def test_a_profile_continues_a_pattern_and_ignores_an_outlier():
     pattern = np.array([3.0, -1, -4, 2])
     values = 20 + np.tile(pattern, 30) + 0.05 * np.random.default_rng(0).normal(size=120)
     values[-6] += 10
-    ahead = learn_seasonality(values, None, (4,)).at(np.arange(8))
+    ahead = learn_seasonalities([TrainingSeries(values)], (4,))[0].at(np.arange(8))
     np.testing.assert_allclose(ahead, np.tile(pattern, 2), atol=0.15)
 
 
@@ -50,7 +51,7 @@ def test_a_yearly_profile_follows_the_date():
     dates = pd.date_range("2010", "2017-12-10")
     values = np.where((dates.month == 12) & (dates.day == 25), -30.0, 0)
     values += np.random.default_rng(0).normal(size=len(dates)) * 0.3
-    assert learn_seasonality(values, None, (364,)).at(np.arange(30)).argmin() == 14
+    assert learn_seasonalities([TrainingSeries(values)], (364,))[0].at(np.arange(30)).argmin() == 14
 
 
 @pytest.mark.parametrize("period", [7, 24, 365.25 / 7, 365.25])

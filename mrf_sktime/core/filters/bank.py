@@ -1,7 +1,8 @@
 """The filter bank: every feature as a fixed linear filter of the recent past, made of boxes."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ class Filter(NamedTuple):
     lag: int
     boxes: tuple[Box, ...]
     window: int
+    # The first boxes recur this many times, ``scale`` steps apart. It is a power of two.
+    repeats: int = 1
 
     @classmethod
     def of(cls, name: str, kind: str, scale: int, lag: int, *boxes: Box) -> "Filter":
@@ -70,11 +73,29 @@ class FilterBank:
     @cached_property
     def _edges(self) -> tuple[Integers, csr_array]:
         """The increasing lags of the edges, and a sparse table (filters, edges) of weights."""
-        rows = np.repeat(np.arange(len(self)), [len(each.boxes) for each in self.filters])
-        weight, width, lag = np.array([box for each in self.filters for box in each.boxes]).T
-        lags, columns = np.unique(np.r_[lag, lag + width].astype(int), return_inverse=True)
-        heights = np.r_[weight / width, -weight / width]
-        return lags, csr_array((heights, (np.r_[rows, rows], columns)), (len(self), len(lags)))
+        return _edge_table([each.boxes for each in self.filters], np.zeros(len(self), dtype=int))
+
+    @cached_property
+    def _lanes(self) -> dict[tuple[int, int], int]:
+        """The number of each lane, by its (spacing, repeats).
+
+        A lane adds up the cumulative sum at so many lags, so far apart. A filter that recurs over
+        past seasons then needs only the edges of its newest one. Lane 0 is the sum itself.
+        """
+        needed = {
+            (each.scale, 2**doublings)
+            for each in self.filters
+            for doublings in range(1, each.repeats.bit_length())
+        }
+        return {lane: number for number, lane in enumerate(sorted(needed), start=1)}
+
+    @cached_property
+    def _lane_edges(self) -> tuple[Integers, Integers, csr_array]:
+        """Like `_edges`, on lanes: each edge's lane, its lag, and the table of weights."""
+        lanes = np.array([self._lanes.get((each.scale, each.repeats), 0) for each in self.filters])
+        newest = [each.boxes[: len(each.boxes) // each.repeats] for each in self.filters]
+        places, jumps = _edge_table(newest, lanes * (self.window + 1))
+        return *np.divmod(places, self.window + 1), jumps
 
     @cached_property
     def _levels(self) -> Floats:
@@ -96,23 +117,40 @@ class FilterBank:
         """Whether adding a constant to the series changes any feature."""
         return bool(self.gains.any())
 
-    def blocks(self, values: Floats) -> Iterator[Floats]:
-        """Yield the features of every complete window, in blocks of shape (filters, windows)."""
-        lags, jumps = self._edges
+    def blocks(self, values: Floats, spare: int = 0) -> Iterator[Floats]:
+        """Yield the features of every complete window in values of shape (series, time).
+
+        A block has shape (filters + spare, series, windows); the caller may fill the spare ones.
+        """
+        lanes, lags, jumps = self._lane_edges
+        if spare:
+            jumps = _with_empty_rows(self, spare)
         size = max(BLOCK_ROWS, min(self.window, LONG_BLOCK_ROWS))
-        for start in range(0, len(values) - self.window + 1, size):
-            part = values[start : start + size + self.window - 1]
+        for start in range(0, values.shape[1] - self.window + 1, size):
+            part = values[:, start : start + size + self.window - 1]
             # Centring on a value of the first window keeps precision without looking ahead.
-            centre = part[self.window - 1]
-            sums = np.zeros(len(part) + 1)
-            np.cumsum(part - centre, out=sums[1:])
-            # A view whose row k is the sums from k on: all windows' sums at one lag.
-            shape = (self.window + 1, len(part) - self.window + 1)
-            shifted = np.ndarray(shape, float, sums, strides=2 * sums.strides)
-            features = jumps @ shifted[self.window - lags]
+            centre = part[:, self.window - 1, None]
+            sums = self._lane_sums(part - centre)
+            # A view whose entry [lane, k] is the sums from k on: all windows' sums at one lag.
+            shape = (len(sums), self.window + 1, len(part), part.shape[1] - self.window + 1)
+            strides = (sums.strides[0], sums.itemsize, *sums.strides[1:])
+            edges = np.ndarray(shape, float, sums, strides=strides)[lanes, self.window - lags]
+            features = (jumps @ edges.reshape(len(lags), -1)).reshape(-1, *shape[2:])
             if self._passes_level:
-                features += self.gains[:, None] * centre
+                features[: len(self)] += self.gains[:, None, None] * centre
             yield features
+
+    def _lane_sums(self, values: Floats) -> Floats:
+        """Return the lanes, with shape (lanes, series, time + 1). Each doubles the one before."""
+        sums = np.empty((1 + len(self._lanes), len(values), values.shape[1] + 1))
+        sums[0, :, 0] = 0
+        np.cumsum(values, axis=1, out=sums[0, :, 1:])
+        flat = sums.reshape(len(sums), -1)  # what crosses into the next series is never read
+        for (spacing, repeats), lane in self._lanes.items():
+            half, shift = flat[lane - 1 if repeats > 2 else 0], spacing * repeats // 2
+            flat[lane, :shift] = 0
+            np.add(half[shift:], half[:-shift], out=flat[lane, shift:])
+        return sums
 
     def apply(self, values: Floats, out: Floats | None = None) -> Floats:
         """Return the features of every complete window, with shape (windows, filters).
@@ -121,9 +159,9 @@ class FilterBank:
         """
         count = max(0, len(values) - self.window + 1)
         table, start = np.empty((len(self), count)) if out is None else out, 0
-        for block in self.blocks(values):
-            table[:, start : start + block.shape[1]] = block
-            start += block.shape[1]
+        for block in self.blocks(values[None]):
+            table[:, start : start + block.shape[-1]] = block[:, 0]
+            start += block.shape[-1]
         return table.T
 
     def apply_windows(self, windows: Floats) -> Floats:
@@ -176,6 +214,31 @@ class FilterBank:
     @cached_property
     def basis(self) -> Basis:
         return find_basis(self.overlaps)
+
+
+def _edge_table(boxes: Sequence[Sequence[Box]], shifts: Integers) -> tuple[Integers, csr_array]:
+    """Return the distinct edges of each filter's boxes, and their weights as (filters, edges).
+
+    An edge is its lag plus its filter's shift.
+    """
+    rows = np.repeat(np.arange(len(boxes)), list(map(len, boxes)))
+    weight, width, lag = (
+        np.array(list(chain.from_iterable(chain.from_iterable(boxes)))).reshape(-1, 3).T
+    )
+    near = lag.astype(int) + shifts[rows]
+    edges, columns = np.unique(
+        np.concatenate([near, near + width.astype(int)]), return_inverse=True
+    )
+    heights = np.concatenate([weight / width, -weight / width])
+    return edges, csr_array((heights, (np.tile(rows, 2), columns)), (len(boxes), len(edges)))
+
+
+@lru_cache(maxsize=512)
+def _with_empty_rows(bank: FilterBank, count: int) -> csr_array:
+    """Return a bank's table on lanes with more rows, which spares a copy of its product."""
+    jumps = bank._lane_edges[-1]
+    starts = np.append(jumps.indptr, jumps.indptr[[-1] * count])
+    return csr_array((jumps.data, jumps.indices, starts), (len(bank) + count, jumps.shape[1]))
 
 
 def find_basis(overlaps: Floats) -> Basis:

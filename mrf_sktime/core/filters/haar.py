@@ -115,9 +115,10 @@ def _mean_bank(width: int) -> FilterBank:
     return FilterBank(_smooths(width, 1, anchor=False))
 
 
-def moving_mean(values: Floats, width: int) -> Floats:
-    """Return the mean of each ``width`` consecutive values."""
-    return _mean_bank(width).apply(values)[:, 0]
+def moving_means(table: Floats, width: int) -> Floats:
+    """Return the mean of each ``width`` consecutive values, along each row."""
+    blocks = [block[0] for block in _mean_bank(width).blocks(table)]
+    return np.concatenate([table[:, :0], *blocks], axis=1)
 
 
 def decompose(values: Floats, widths: tuple[int, ...]) -> tuple[Floats, Floats]:
@@ -127,7 +128,7 @@ def decompose(values: Floats, widths: tuple[int, ...]) -> tuple[Floats, Floats]:
     smooths = np.full((len(values), len(widths) + 1), np.nan)
     smooths[:, 0] = values
     for level, width in enumerate(widths, start=1):
-        smooths[width - 1 :, level] = moving_mean(values, width)
+        smooths[width - 1 :, level] = moving_means(values[None], width)[0]
     return smooths[:, :-1] - smooths[:, 1:], smooths[:, 1:]
 
 

@@ -106,7 +106,8 @@ def _averaged(name: str, contrast: Contrast, period: int, seasons: range) -> Fil
         for sign, (width, lag) in zip((1, -1), contrast, strict=True)
     ]
     full_name = f"season{period}_{name}_mean{len(seasons)}"
-    return Filter.of(full_name, "season", period, seasons[-1] * period, *boxes)
+    averaged = Filter.of(full_name, "season", period, seasons[-1] * period, *boxes)
+    return averaged._replace(repeats=len(seasons))
 
 
 @lru_cache(maxsize=256)

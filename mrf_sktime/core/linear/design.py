@@ -1,5 +1,6 @@
-"""The regression's training rows, produced in blocks so that long series fit in memory."""
+"""The regressions' training rows, produced in blocks so that long series fit in memory."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,8 +11,10 @@ from mrf_sktime.core.filters.thresholds import Threshold
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Mask
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
+from mrf_sktime.utils.stacks import picked, runs_by_length
 
 CACHED_CELLS = 60_000_000  # 480 MB; blocks past these are computed again in each pass
+BLOCK_CELLS = 250_000  # features x values of the series that share a block, which is 2 MB
 
 
 @saved_as("training_series")
@@ -22,18 +25,27 @@ class TrainingSeries(NamedTuple):
     observed: Mask | None = None  # False for a filled value, which is never a target
     inputs: Floats | None = None  # further features, with shape (values, columns)
 
-    @property
-    def span(self) -> float:
-        """The range of the values."""
-        return float(self.values.max() - self.values.min())
+
+class Block(NamedTuple):
+    """Some rows of several series."""
+
+    table: Floats  # shape (features + 1, series, rows); ``table[-1]`` is the targets
+    used: Mask  # shape (series, rows); False for padding and gaps, where the table is zero
+    numbers: Sequence[int]  # of the series
+
+
+def sharing_blocks(bank: FilterBank, series: Sequence[TrainingSeries]) -> list[list[int]]:
+    """Return the numbers of series that are alike in length, and few enough to share blocks."""
+    return list(runs_by_length([len(each.values) for each in series], BLOCK_CELLS // len(bank)))
 
 
 class Design:
-    """Rows of features with their targets, from one series or many.
+    """Rows of features with their targets: for a regression on each series, or for one on all.
 
     A row holds the features at an origin. Its target is the value ``step`` later or, with
-    ``anchor``, the change until then. Iterating yields blocks of shape (features + 1, rows), in
-    which ``block[-1]`` is the targets.
+    ``anchor``, the change until then. Iterating yields tables of shape (regressions, features + 1,
+    rows), each with a mask (regressions, rows) of the rows in use. The last feature is the target,
+    and an unused row is zero, so it adds nothing to any sum.
     """
 
     def __init__(
@@ -43,43 +55,68 @@ class Design:
         anchor: bool,
         step: int = 1,
         threshold: Threshold | None = None,
+        pooled: bool = True,
     ) -> None:
-        self.bank = bank
-        self.series = series
-        self.anchor = anchor
-        self.step = step
-        self.threshold = threshold
-        self.n_rows = sum(count_rows(each, bank.window, step) for each in series)
-        self._cached: list[Floats] = []
+        self.bank, self.series, self.anchor = bank, series, anchor
+        self.step, self.threshold, self.pooled = step, threshold, pooled
+        counts = [count_rows(each, bank.window, step) for each in series]
+        self.n_rows = np.array([sum(counts)] if pooled else counts)  # by regression
+        self._stacks = sharing_blocks(bank, series) if pooled else [list(range(len(series)))]
+        self._cached: list[Block] = []
         self._uncached_from: tuple[int, int] | None = None
         cells = 0
-        for place, block in self._blocks(0, 0):
-            cells += block.size
+        for place, block in self._compute(0, 0):
+            cells += block.table.size
             if cells > CACHED_CELLS:
                 self._uncached_from = place
                 break
             self._cached.append(block)
 
-    def __iter__(self) -> Iterator[Floats]:
+    def _blocks(self) -> Iterator[Block]:
         yield from self._cached
         if self._uncached_from is not None:
-            yield from (block for _, block in self._blocks(*self._uncached_from))
+            yield from (block for _, block in self._compute(*self._uncached_from))
 
-    def _blocks(self, first_series: int, skipped: int) -> Iterator[tuple[tuple[int, int], Floats]]:
-        """Yield ((series number, rows skipped), block), beginning at the given series and row."""
-        for number in range(first_series, len(self.series)):
-            values, observed, inputs = self.series[number]
-            for features in self.bank.blocks(values[skipped : -self.step]):
-                origin = skipped + self.bank.window - 1
-                origins = slice(origin, origin + features.shape[1])
-                targets = slice(origins.start + self.step, origins.stop + self.step)
+    def __iter__(self) -> Iterator[tuple[Floats, Mask]]:
+        for table, used, _ in self._blocks():
+            if self.pooled:
+                yield table.reshape(1, len(table), -1), used.reshape(1, -1)
+            else:
+                yield table.swapaxes(0, 1), used
+
+    def rows(self, regression: int = 0) -> Iterator[Floats]:
+        """Yield the used rows of one regression, in blocks of shape (features + 1, rows)."""
+        for table, used in self:
+            own = used[regression]
+            yield table[regression] if own.all() else table[regression][:, own]
+
+    def grams(self) -> Floats:
+        """Return ``[X y]'[X y]`` for each regression."""
+        return np.asarray(sum(table @ table.swapaxes(1, 2) for table, _ in self))
+
+    def _compute(self, first_stack: int, skipped: int) -> Iterator[tuple[tuple[int, int], Block]]:
+        """Yield ((stack number, rows skipped), block), beginning at the given stack and row."""
+        bank, step = self.bank, self.step
+        for stack, numbers in enumerate(self._stacks[first_stack:], first_stack):
+            values, is_target, inputs = _left_aligned(picked(self.series, numbers))
+            n_inputs = 0 if inputs is None else len(inputs)
+            for table in bank.blocks(values[:, skipped:-step], spare=n_inputs + 1):
+                origin = skipped + bank.window - 1
+                origins = slice(origin, origin + table.shape[-1])
+                targets = slice(origins.start + step, origins.stop + step)
                 if self.threshold is not None:
-                    features = self.threshold.shrink_features(features.T, self.bank).T
-                target = values[targets] - values[origins] if self.anchor else values[targets]
-                extra = [] if inputs is None else [inputs[targets].T]
-                block = np.concatenate([features, *extra, target[None]])
-                yield (number, skipped), block if observed is None else block[:, observed[targets]]
-                skipped += len(target)
+                    features = table[: len(bank)].T
+                    features[:] = self.threshold.shrink_features(features, bank)
+                if inputs is not None:
+                    table[len(bank) : -1] = inputs[..., targets]
+                table[-1] = values[:, targets]
+                if self.anchor:
+                    table[-1] -= values[:, origins]
+                used = is_target[:, targets]
+                if not used.all():
+                    table.reshape(len(table), -1)[:, np.flatnonzero(~used)] = 0
+                yield (stack, skipped), Block(table, used, numbers)
+                skipped += table.shape[-1]
             skipped = 0
 
     def without_inputs(self) -> "Design":
@@ -87,19 +124,41 @@ class Design:
         if self.series[0].inputs is None:
             return self
         series = [each._replace(inputs=None) for each in self.series]
-        return Design(self.bank, series, self.anchor, self.step, self.threshold)
+        return Design(self.bank, series, self.anchor, self.step, self.threshold, self.pooled)
 
     def table(self) -> tuple[Floats, Floats]:
-        """Return all features, with shape (rows, columns), and all targets."""
+        """Return all features, with shape (rows, columns), and all targets, series by series."""
         inputs = self.series[0].inputs
         check_limit(
             "the number of cells in the feature table",
-            self.n_rows * (len(self.bank) + (0 if inputs is None else inputs.shape[1])),
+            int(self.n_rows.sum()) * (len(self.bank) + (0 if inputs is None else inputs.shape[1])),
             MAX_CELLS,
             'use less data, or regressor=None or "linear", which need no table',
         )
-        table = np.concatenate(list(self), axis=1)
+        parts = defaultdict(list)
+        for table, used, numbers in self._blocks():
+            for rows, own, number in zip(table.swapaxes(0, 1), used, numbers, strict=True):
+                count = np.count_nonzero(own)
+                parts[number].append(rows[:, :count] if own[:count].all() else rows[:, own])
+        table = np.concatenate([rows for number in sorted(parts) for rows in parts[number]], axis=1)
         return np.ascontiguousarray(table[:-1].T), table[-1].copy()
+
+
+def _left_aligned(series: Sequence[TrainingSeries]) -> tuple[Floats, Mask, Floats | None]:
+    """Return values and possible targets as (series, time), and inputs as (columns, series, time).
+
+    A shorter series is padded at its end, where no feature of a used row can see it.
+    """
+    shape = len(series), max(len(each.values) for each in series)
+    values, is_target = np.zeros(shape), np.zeros(shape, dtype=bool)
+    first = series[0].inputs
+    inputs = None if first is None else np.zeros((first.shape[1], *shape))
+    for row, (own, observed, own_inputs) in enumerate(series):
+        values[row, : len(own)] = own
+        is_target[row, : len(own)] = True if observed is None else observed
+        if inputs is not None and own_inputs is not None:
+            inputs[:, row, : len(own)] = own_inputs.T
+    return values, is_target, inputs
 
 
 def count_rows(series: TrainingSeries, window: int, step: int = 1) -> int:

@@ -23,6 +23,18 @@ def solve_gram(system: Floats, products: Floats, cutoff: float | None = None) ->
     return np.linalg.lstsq(system, products, rcond=cutoff)[0] if failed else solution
 
 
+def solve_grams(grams: Floats, penalties: Floats) -> Floats:
+    """Solve ``(X'X + diag(penalties)) w = X'y`` for a stack of ``[X y]'[X y]``, by Cholesky."""
+    systems, weights = grams[:, :-1, :-1].copy(), grams[:, -1, :-1].copy()
+    systems.reshape(len(grams), -1)[:, :: grams.shape[1]] += penalties
+    # NumPy's stacked solver takes half as long again. Transposed, LAPACK can work in place.
+    for number, (system, own) in enumerate(zip(systems.swapaxes(1, 2), weights, strict=True)):
+        if lapack.dposv(system, own, True, True, True)[-1]:
+            whole = grams[number, :-1, :-1] + np.diag(penalties[number])
+            own[:] = solve_gram(whole, grams[number, -1, :-1], RANK_CUTOFF)
+    return weights
+
+
 def inverse_factor(gram: Floats, max_spread: float = MAX_SPREAD) -> Floats | None:
     """Return the triangular R with ``inv(gram) = R.T @ R``, or None if it would be inexact."""
     factor, failed = lapack.dpotrf(gram.T, lower=True)
@@ -43,29 +55,33 @@ def is_well_conditioned(squares: Floats, variances: Floats, max_spread: float) -
 
 
 def least_squares(design: Design) -> Floats:
-    """Return the shortest weights w among those that minimise ``|Xw - y|``; no intercept.
+    """Return each regression's shortest weights w that minimise ``|Xw - y|``; no intercept.
 
     The normal equations ``K'K v = K'y`` are solved on independent features K. If ``X = KM`` has
     more, the shortest w with ``Mw = v`` is ``M' inv(MM') v``.
     """
     kept, mixing = design.bank.basis
-    gram = np.zeros((len(design.bank) + 1,) * 2)
-    for block in design:
-        gram += block @ block.T
-    inverse = inverse_factor(gram[kept][:, kept])
-    if inverse is None:
-        return _through_qr(design)
-    weights = inverse.T @ (inverse @ gram[kept, -1])
-    return weights if mixing is None else mixing.T @ np.linalg.solve(mixing @ mixing.T, weights)
+    grams = design.grams()[:, kept]
+    inverses = [inverse_factor(gram) for gram in grams[:, :, kept]]
+    weights = np.zeros(grams.shape[:2])
+    for own, inverse, products in zip(weights, inverses, grams[:, :, -1], strict=True):
+        if inverse is not None:
+            own[:] = inverse @ products @ inverse
+    if mixing is not None:
+        weights = np.linalg.solve(mixing @ mixing.T, weights.T).T @ mixing
+    for regression, inverse in enumerate(inverses):
+        if inverse is None:
+            weights[regression] = _through_qr(design, regression)
+    return weights
 
 
-def _through_qr(design: Design) -> Floats:
+def _through_qr(design: Design, regression: int) -> Floats:
     """Solve by singular values on the R of ``[X y] = QR``, which is accumulated block by block.
 
     This does not square the condition number, as normal equations do.
     """
     triangle = np.empty((0, len(design.bank) + 1))
-    for block in design:
+    for block in design.rows(regression):
         triangle = np.asarray(np.linalg.qr(np.concatenate([triangle, block.T]), mode="r"))
     mixing = design.bank.basis.mixing
     span = np.eye(len(design.bank)) if mixing is None else np.linalg.qr(mixing.T)[0]
@@ -80,7 +96,7 @@ def growing_least_squares(design: Design, counts: Integers) -> Iterator[Floats |
     """
     columns = np.append(design.bank.basis.kept, -1)
     triangle, taken = np.zeros((len(columns),) * 2, order="F"), 0
-    blocks, rows = iter(design), np.empty((0, len(columns)))
+    blocks, rows = design.rows(), np.empty((0, len(columns)))
     for count in counts.tolist():
         while taken < count:
             rows = rows if len(rows) else next(blocks)[columns].T

@@ -3,16 +3,21 @@
 All use Huber's loss, which is squared up to a cutoff and linear beyond it. The cutoff is a
 multiple of the median absolute error. Each starts from a plain ridge, and refines it twice.
 
-- `robust_ridge` is the default regression. It reads a design in blocks, so any length fits.
+- `robust_ridge` is the default regression. It fits a stack of series at once, and reads their
+  rows in blocks, so any length fits.
 - `robust_slopes` learns its penalty from the errors, for the effect of exogenous inputs.
 - `robust_ridge_per_step` fits many targets with one matrix inverse, for the blend's direct member.
 """
 
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from operator import iadd
+
 import numpy as np
 
 from mrf_sktime.core.linear.design import Design
-from mrf_sktime.core.linear.least_squares import RANK_CUTOFF, solve_gram
-from mrf_sktime.utils.arrays import TINY, Floats, median
+from mrf_sktime.core.linear.least_squares import solve_grams
+from mrf_sktime.utils.arrays import TINY, Floats, median, sorted_median
 
 REFINEMENTS = 2  # a fixed number keeps the cost at three solves
 # The cutoffs, in median absolute errors. For normal errors, 2.2 is 1.5 standard deviations, near
@@ -21,64 +26,94 @@ RIDGE_CUTOFF = 2.2
 SLOPES_CUTOFF = 2 * RIDGE_CUTOFF  # a rare input, such as a holiday, must not pass for an outlier
 PER_STEP_CUTOFF = 1.5  # clipping moves the fit less per pass than reweighting, so it cuts earlier
 
+LEAST_SUBTRACTED_WEIGHT = 1e-4  # reaching a weight by subtraction then costs at most four digits
 LEAST_SLOPES_WEIGHT = 1e-3  # a row that a first pass misses by far can still be fitted by the next
 SLOPES_PRIOR = 10  # a priori, a standardised input explains a tenth of the series' variance
 LEAST_PENALTY = 1e-9  # keeps inputs that repeat each other solvable when the fit is exact
 
 
-def huber_weights(errors: Floats, cutoff: float) -> Floats:
+def huber_weights(errors: Floats, cutoff: Floats | float) -> Floats:
     """Return ``min(1, cutoff / error)`` for absolute errors."""
     return cutoff / np.maximum(errors, cutoff)
 
 
-def _penalties(squares: Floats, share: float) -> Floats:
+def _penalties(squares: Floats, share: Floats | float) -> Floats:
     """Return a ridge's diagonal: a share of each feature's sum of squares, so units do not matter.
 
     The floor keeps features that hold only rounding noise from getting weight.
     """
-    return share * squares + 1e-12 * squares.max() + TINY
+    return share * squares + 1e-12 * squares.max(axis=-1, keepdims=True) + TINY
 
 
-def robust_ridge(design: Design, penalty: float, drift: bool) -> tuple[Floats, float]:
-    """Return the weights w, one per feature, and the intercept, which is zero without ``drift``.
+def robust_ridge(design: Design, penalty: float, drift: bool) -> tuple[Floats, Floats]:
+    """Return each regression's weights w, and its intercept, which is zero without ``drift``.
 
     With the Huber weights of the previous pass on the diagonal of H, each pass solves
     ``(X'HX + penalty / rows * diag(X'HX)) w = X'Hy``. The intercept is a column of ones in X.
     """
-    share = penalty / design.n_rows
-    weights, intercept = _weighted_ridge(design, None, share, drift)
+    size, counts = len(design.bank), design.n_rows
+    shares = penalty / counts[:, None]
+
+    def tables() -> Iterator[Floats]:
+        for table, used in design:
+            yield np.hstack([table[:, :-1], used[:, None], table[:, -1:]]) if drift else table
+
+    def solved(grams: Floats) -> Floats:
+        squares = grams.diagonal(axis1=1, axis2=2)
+        penalties = shares * squares[:, :-1]
+        penalties[:, :size] = _penalties(squares[:, :size], shares)
+        return solve_grams(grams, penalties)
+
+    plain = reduce(iadd, (table @ table.swapaxes(1, 2) for table in tables()))
+    weights, misfit = solved(plain), np.full((len(plain), 1, plain.shape[1]), -1.0)
     for _ in range(REFINEMENTS):
-        errors = [np.abs(block[-1] - weights @ block[:-1] - intercept) for block in design]
-        cutoff = RIDGE_CUTOFF * median(errors[0] if len(errors) == 1 else np.concatenate(errors))
-        if cutoff == 0:  # most rows are fitted exactly
-            break
-        roots = [np.sqrt(huber_weights(part, cutoff)) for part in errors]
-        weights, intercept = _weighted_ridge(design, roots, share, drift)
-    return weights, intercept
+        misfit[:, 0, :-1] = weights
+        errors = [np.abs(misfit @ table)[:, 0] for table in tables()]
+        ordered = np.concatenate(errors, axis=1)
+        ordered.sort()  # the zeros of unused rows come first
+        cutoffs = RIDGE_CUTOFF * sorted_median(ordered, ordered.shape[1] - counts, counts)
+        is_exact = cutoffs == 0  # on most of its rows, so it is left as it is
+        cutoffs[is_exact] = np.inf
+        refined = solved(_reweighted(plain, tables(), errors, cutoffs, ordered[:, -1]))
+        weights = np.where(is_exact[:, None], weights, refined)
+    return weights[:, :size], weights[:, -1] if drift else np.zeros(len(weights))
 
 
-def _weighted_ridge(
-    design: Design, roots: list[Floats] | None, share: float, drift: bool
-) -> tuple[Floats, float]:
-    """Solve one pass. ``roots`` holds, block by block, the square root of each row's weight."""
-    size = len(design.bank) + 1
-    gram, sums, count = np.zeros((size, size)), np.zeros(size), 0.0
-    for number, block in enumerate(design):
-        if roots is not None:
-            block = block * roots[number]
-        gram += block @ block.T
-        if drift:
-            root = np.ones(block.shape[1]) if roots is None else roots[number]
-            sums += block @ root
-            count += float(root @ root)
-    penalties = _penalties(gram.diagonal()[:-1], share)
-    if drift:  # solve the intercept's own equation, and substitute it into the others
-        means = sums / (count * (1 + share))
-        gram -= sums[:, None] * means
-    system = gram[:-1, :-1]
-    system.flat[::size] += penalties
-    weights = solve_gram(system, gram[:-1, -1], RANK_CUTOFF)
-    return weights, float(means[-1] - means[:-1] @ weights) if drift else 0.0
+def _reweighted(
+    plain: Floats, tables: Iterable[Floats], errors: list[Floats], cutoffs: Floats, largest: Floats
+) -> Floats:
+    """Return the Gram matrices with Huber's weights, from the ``plain`` ones.
+
+    Most rows keep their whole weight, so it is cheaper to subtract what the others lose. That
+    cancels digits where a weight is tiny, and such a regression adds up all its rows again.
+    """
+    anew = np.flatnonzero(cutoffs < LEAST_SUBTRACTED_WEIGHT * largest)
+    grams, limits = plain.copy(), cutoffs.copy()
+    grams[anew], limits[anew] = 0, np.inf
+    for table, own_errors in zip(tables, errors, strict=True):
+        lost = _lost_rows(table, own_errors, limits)
+        grams -= lost @ lost.swapaxes(1, 2)
+        if len(anew):
+            roots = np.sqrt(huber_weights(own_errors[anew], cutoffs[anew, None]))
+            kept = table[anew] * roots[:, None]
+            grams[anew] += kept @ kept.swapaxes(1, 2)
+    return grams
+
+
+def _lost_rows(table: Floats, errors: Floats, cutoffs: Floats) -> Floats:
+    """Return each regression's rows beyond its cutoff, times the root of the weight they lose.
+
+    A regression with fewer such rows than another is padded with zeros.
+    """
+    is_far = errors > cutoffs[:, None]
+    counts, places = is_far.sum(axis=1), np.flatnonzero(is_far)
+    is_filled = np.arange(counts.max()) < counts[:, None]
+    sources, roots = np.zeros(is_filled.shape, dtype=int), np.zeros(is_filled.shape)
+    sources[is_filled] = places
+    roots[is_filled] = np.sqrt(1 - cutoffs.repeat(counts) / errors.ravel()[places])
+    lost = table.swapaxes(0, 1).reshape(table.shape[1], -1).take(sources, axis=1)
+    lost *= roots
+    return lost.swapaxes(0, 1)
 
 
 def robust_slopes(table: Floats, variance: float) -> tuple[Floats, float]:
@@ -114,16 +149,22 @@ def robust_ridge_per_step(
     ``(X'HX + penalty / sum(H) * diag(X'HX)) w = X'Hy``. Outliers cannot lower H, which all steps
     share. Instead y becomes the previous pass's fit, plus its error clipped at the cutoff.
     """
-    absent = np.isnan(targets)
-    targets = np.where(absent, 0, targets)
-    weighted = x * row_weights[:, None]
-    gram = weighted.T @ x
-    penalties = _penalties(gram.diagonal(), penalty / row_weights.sum())
-    solver = weighted @ np.linalg.inv(gram + np.diag(penalties))
-    weights, middle = targets @ solver, len(x) // 2
+    absent = np.flatnonzero(np.isnan(targets))
+    targets = targets.copy()
+    targets.put(absent, 0)
+    weighted = x.T * row_weights
+    gram = weighted @ x
+    inverse = np.linalg.inv(
+        gram + np.diag(_penalties(gram.diagonal(), penalty / row_weights.sum()))
+    )
+    weights, middle = targets @ weighted.T @ inverse, len(x) // 2
     for _ in range(REFINEMENTS):
-        fitted = weights @ x.T
-        errors = np.where(absent, 0, targets - fitted)
-        cutoffs = PER_STEP_CUTOFF * np.partition(np.abs(errors), middle)[:, [middle]]
-        weights = (fitted + np.clip(errors, -cutoffs, cutoffs)) @ solver
+        errors = weights @ x.T
+        np.subtract(targets, errors, out=errors)
+        errors.put(absent, 0)
+        sizes = np.abs(errors)
+        sizes.partition(middle)
+        cutoffs = PER_STEP_CUTOFF * sizes[:, middle, None]
+        np.maximum(np.minimum(errors, cutoffs, out=errors), -cutoffs, out=errors)
+        weights = (weights @ gram + errors @ weighted.T) @ inverse
     return weights.T

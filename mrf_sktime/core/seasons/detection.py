@@ -5,6 +5,7 @@ evidence is then the analysis of variance of the whitened values by phase.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -23,7 +24,10 @@ STEPS_PER_DAY = (24, 48, 96, 144, 288)  # at 60, 30, 15, 10 and 5 minutes
 SHORTLIST = 8  # periods that are tested in full, since each test is a pass over the series
 COST_PER_PHASE = 2.5  # a little above AIC's 2, so that a multiple does not beat the period itself
 
+SOUND_SHARE = 1e-6  # a variance below this share of a running sum of squares has too few digits
+
 # Shares of the variance that a period explains.
+LARGEST_SHARE = 1 - 1e-9  # keeps the evidence finite
 OBVIOUS_SHARE = 0.7  # so much cannot come from autocorrelation, and needs no whitening
 SECOND_SHARE = 0.03  # a second period that explains less is not worth its features
 # A divisor replaces a period if it explains this share of what the period does. A day is likely
@@ -83,7 +87,39 @@ def evidence(values: Floats, period: int, known: int = 1) -> float:
     if cycles < 2:
         return 0.0
     share = _explained_share(values[len(values) - cycles * period :], period)
-    used, left = period - known, period * (cycles - 1)
+    return _normal_score(share, period - known, period * (cycles - 1))
+
+
+def evidence_in_stretches(
+    table: Floats, rows: Integers, starts: Integers, stops: Integers, period: int
+) -> Floats:
+    """Return the `evidence` of each ``table[row, start:stop]``, from running sums.
+
+    It is zero where those sums would lose too many digits.
+    """
+    cycles = (stops - starts) // period
+    starts, counts = stops - cycles * period, np.maximum(cycles, 1) * period
+    # Column t of each running sum holds what came before t: at its phase, and of all squares.
+    by_phase = np.zeros((len(table), -(-table.shape[1] // period) + 1, period))
+    by_phase.reshape(len(table), -1)[:, period : period + table.shape[1]] = table
+    by_phase = by_phase.cumsum(axis=1).reshape(len(table), -1)
+    squares = np.zeros((len(table), table.shape[1] + 1))
+    np.cumsum(table * table, axis=1, out=squares[:, 1:])
+    phases, so_far = np.arange(period), squares[rows, stops]
+    sums = (
+        by_phase[rows[:, None], stops[:, None] + phases]
+        - by_phase[rows[:, None], starts[:, None] + phases]
+    )
+    of_mean = sums.sum(axis=1) ** 2 / counts
+    total = so_far - squares[rows, starts] - of_mean
+    is_sound = (cycles >= 2) & (total > SOUND_SHARE * so_far)
+    between = (sums * sums).sum(axis=1) * period / counts - of_mean
+    shares = np.clip(between / np.where(is_sound, total, np.inf), 0, LARGEST_SHARE)
+    return is_sound * _normal_score(shares, period - 1, np.maximum(counts - period, 1))
+
+
+def _normal_score(share: Any, used: int, left: Any) -> Any:
+    """Turn explained shares into scores, given the degrees of freedom that are used and left."""
     root = (share / used / ((1 - share) / left)) ** (1 / 3)
     a, b = 2 / (9 * used), 2 / (9 * left)
     return ((1 - b) * root - (1 - a)) / (a + b * root**2) ** 0.5
@@ -99,7 +135,7 @@ def _explained_share(values: Floats, period: int) -> float:
     sums = centred[: cycles * period].reshape(cycles, period).sum(axis=0)
     sums[:extra] += centred[cycles * period :]
     between = sums[:extra] @ sums[:extra] / (cycles + 1) + sums[extra:] @ sums[extra:] / cycles
-    return min(float(between) / total, 1 - 1e-9)
+    return min(float(between) / total, LARGEST_SHARE)
 
 
 def _adjusted_share(values: Floats, period: int) -> float:

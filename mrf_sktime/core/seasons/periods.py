@@ -1,15 +1,24 @@
 """Seasonal periods: checking the ones given, and resolving "auto"."""
 
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from mrf_sktime.core.seasons.detection import SEARCHED, detect_periods, evidence
+from mrf_sktime.core.seasons.detection import (
+    SEARCHED,
+    detect_periods,
+    evidence,
+    evidence_in_stretches,
+)
 from mrf_sktime.core.series_arrays import fill_gaps
-from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.checks import is_auto, is_sequence
 from mrf_sktime.utils.limits import MAX_PERIOD, check_limit
+from mrf_sktime.utils.stacks import by_group, right_aligned
+
+Periods = tuple[int, ...]
 
 LONGEST_STRETCH = 50_000  # only this much of the end is examined, which bounds the time
 SHORTEST_STRETCH = 12  # three cycles of four; in fewer values the data cannot overrule the calendar
@@ -41,15 +50,56 @@ def resolve_periods(
     sp: tuple[int, ...] | None, values: Floats, calendar: tuple[int, ...]
 ) -> tuple[int, ...]:
     """Return ``sp``, or for None the calendar's periods unless the data shows other ones."""
-    periods = _choose(fill_gaps(values[_recent_start(values) :]), calendar) if sp is None else sp
+    return resolve_together([sp], [values], [calendar])[0]
+
+
+def resolve_together(
+    given: Sequence[Periods | None], batch: Sequence[Floats], calendars: Sequence[Periods]
+) -> list[Periods]:
+    """Like `resolve_periods`, for a stack of series."""
+
+    def resolve(key: tuple[Periods | None, Periods], alike: list[Floats]) -> list[Periods]:
+        sp, calendar = key
+        if sp is not None:
+            return [by_weekday(sp)] * len(alike)
+        recent = [values[-LONGEST_STRETCH:] for values in alike]
+        table = right_aligned(recent)
+        for row in np.flatnonzero(np.isnan(table).any(axis=1)).tolist():
+            recent[row] = fill_gaps(recent[row][np.isnan(recent[row]).argmin() :])
+            table[row] = right_aligned([recent[row]], table.shape[1])
+        stops = np.full(len(table), table.shape[1])
+        starts = stops - list(map(len, recent))
+        is_shown = shows_calendar(table, np.arange(len(table)), starts, stops, calendar)
+        usual = by_weekday(calendar)
+        return [
+            usual if shown else by_weekday(_choose(values, calendar))
+            for values, shown in zip(recent, is_shown.tolist(), strict=True)
+        ]
+
+    return by_group(zip(given, calendars, strict=True), resolve, batch)
+
+
+def shows_calendar(
+    table: Floats, rows: Integers, starts: Integers, stops: Integers, calendar: Periods
+) -> Mask:
+    """Mark each ``table[row, start:stop]`` that clearly shows one of the calendar's periods.
+
+    That settles "auto" for most series, and for all of them at once. There must be no gaps.
+    """
+    is_shown = np.zeros(len(rows), dtype=bool)
+    starts, changes = np.maximum(starts, stops - LONGEST_STRETCH), np.diff(table)
+    for period in calendar:
+        if len(open_ := np.flatnonzero(~is_shown & (stops - starts > 2 * period))):
+            spans = rows[open_], starts[open_], stops[open_] - 1
+            is_shown[open_] = evidence_in_stretches(changes, *spans, period) > SEARCHED
+    return is_shown
+
+
+def by_weekday(periods: Periods) -> Periods:
+    """Return the periods with a year of 364 days, if they hold a week and a year."""
     if 7 in periods and 365 in periods:  # the same weekday a year ago
         return tuple(sorted({364 if period == 365 else period for period in periods}))
     return periods
-
-
-def _recent_start(values: Floats) -> int:
-    start = max(0, len(values) - LONGEST_STRETCH)
-    return start + int(np.isnan(values[start:]).argmin())
 
 
 def _choose(values: Floats, calendar: tuple[int, ...]) -> tuple[int, ...]:

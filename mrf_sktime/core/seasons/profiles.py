@@ -1,16 +1,22 @@
 """Slowly changing seasonal profiles, and their continuation past the end of the series."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cache
+from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, rfft
+from scipy.linalg import toeplitz
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
-from mrf_sktime.core.filters.haar import moving_mean
+from mrf_sktime.core.filters.haar import moving_means
+from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.linear.robust import REFINEMENTS, huber_weights
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, median
+from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, sorted_median
+from mrf_sktime.utils.stacks import groups_of, picked
 
 MIN_SEASONS = 2  # in fewer, a pattern cannot be told from what happened once
 DECAY = 0.93  # a season's weight halves every ten seasons, so a profile can change slowly
@@ -20,6 +26,7 @@ NOISE_SHRINKAGE = 1.25  # above 1, so a harmonic that barely exceeds the noise i
 FITTED_SEASONS = 1.5
 # In a season longer than this, neighbouring harmonics steady each other's noise and power.
 SHORT_SEASON, NOISE_NEIGHBOURS, POWER_NEIGHBOURS = 24, 7, 3
+DENSE_SEASONS = 256  # up to so many, one product of matrices smooths faster than a recursion
 COMPARED_YEARS = 12  # by then 52 weeks and the true year are two weeks apart, which shows clearly
 # A year in weeks or days is no whole number. Holidays follow the date, and trade the weekday.
 TRUE_YEAR = {52: 365.25 / 7, 364: 365.25, 365: 365.25}
@@ -42,31 +49,69 @@ class Seasonality(NamedTuple):
 
     def at(self, offsets: Integers) -> Floats:
         """Return the seasonal part at offsets from the end of the series; 0 is the first ahead."""
-        ahead = np.zeros(offsets.shape)
-        for period, values in self.profiles:
-            phases = offsets if period == len(values) else ((offsets + 0.5) % period).astype(int)
-            ahead += values[phases % len(values)]
-        inside = (offsets < 0) & (offsets >= -len(self.tail))
-        return np.where(inside, self.tail.take(offsets + len(self.tail), mode="clip"), ahead)
+        return seasonal_parts([self], offsets.reshape(1, -1)).reshape(offsets.shape)
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return tuple(profile.period for profile in self.profiles)
 
     def last(self, count: int) -> "Seasonality":
         """Return a copy that keeps only the last ``count`` values of the tail."""
         return self._replace(tail=self.tail[-count:].copy())
 
 
-def learn_seasonality(
-    values: Floats, observed: Mask | None, periods: tuple[int, ...], decay: float = DECAY
-) -> Seasonality:
-    """Estimate one profile per period, shortest first. A season's weight falls by ``decay``."""
-    seasonal, profiles = np.zeros(len(values)), []
+NO_SEASONS = Seasonality(np.zeros(1), ())
+
+
+def offsets_round(ages: Integers, before: int, after: int) -> Integers:
+    """Return the offsets of so many steps round each age; one row, if the ages all agree."""
+    return (ages if np.ptp(ages) else ages[:1])[:, None] + np.arange(-before, after)
+
+
+def seasonal_parts(seasonalities: Sequence[Seasonality], offsets: Integers) -> Floats:
+    """Like `Seasonality.at` for many. ``offsets`` has a row for each, or one row for all."""
+    parts = np.zeros((len(seasonalities), offsets.shape[1]))
+    keys = ((each.periods, len(each.tail)) for each in seasonalities)
+    for (periods, n_tail), rows in groups_of(keys).items():
+        alike, own = picked(seasonalities, rows), offsets if len(offsets) == 1 else offsets[rows]
+        part, places = 0.0, np.arange(len(rows))[:, None]
+        for number, period in enumerate(periods):
+            table = np.array([each.profiles[number].values for each in alike])
+            size = table.shape[1]
+            phases = own % size if period == size else ((own + 0.5) % period).astype(int) % size
+            part = part + table.take(size * places + phases)
+        tails = np.array([each.tail for each in alike]).take(
+            n_tail * (places + 1) + own, mode="clip"
+        )
+        parts[rows] = np.where((own < 0) & (own >= -n_tail), tails, part)
+    return parts
+
+
+def learn_seasonalities(
+    batch: Sequence[TrainingSeries], periods: tuple[int, ...], decay: float = DECAY
+) -> list[Seasonality]:
+    """Estimate each series' profiles, shortest first. A season's weight falls by ``decay``."""
+    seasonal = [np.zeros(len(each.values)) for each in batch]
+    profiles: list[tuple[Profile, ...]] = [()] * len(batch)
     for whole in periods:
-        if len(values) >= MIN_SEASONS * whole:
-            rest = values - seasonal
-            period = _best_length(rest, whole)
-            part, last = _learn_profile(rest, observed, period, decay)
-            seasonal += part
-            profiles.append(Profile(period, last))
-    return Seasonality(seasonal, tuple(profiles))
+        rests = [each.values - part for each, part in zip(batch, seasonal, strict=True)]
+        shapes = (_table_shape(rest, whole) for rest in rests)
+        for shape, numbers in groups_of(shapes).items():
+            if shape is not None:
+                masks = [batch[number].observed for number in numbers]
+                parts, lasts = _learn_profiles(picked(rests, numbers), masks, *shape, decay)
+                for number, part, last in zip(numbers, parts, lasts, strict=True):
+                    seasonal[number] += part[-len(rests[number]) :]
+                    profiles[number] += (Profile(shape[0], last),)
+    return list(map(Seasonality, seasonal, profiles))
+
+
+def _table_shape(values: Floats, whole: int) -> tuple[float, int] | None:
+    """Return the length and the number of a series' seasons; None if they are too few."""
+    if len(values) < MIN_SEASONS * whole:
+        return None
+    period = _best_length(values, whole)
+    return period, ceil(len(values) / period)
 
 
 def _best_length(values: Floats, whole: int) -> float:
@@ -89,60 +134,92 @@ def _best_length(values: Floats, whole: int) -> float:
     return max(whole, TRUE_YEAR[whole], key=agreement)
 
 
-def _learn_profile(
-    values: Floats, observed: Mask | None, period: float, decay: float
+def _learn_profiles(
+    batch: list[Floats], masks: list[Mask | None], period: float, n_seasons: int, decay: float
 ) -> tuple[Floats, Floats]:
-    """Return the seasonal part at every step, and the last season's profile.
+    """Return each series' seasonal part as rows that end together, and its last season's profile.
 
-    The series, less its moving level, is laid out as a table of shape (seasons, phases) whose last
+    A series, less its moving level, is laid out as a table of shape (seasons, phases) whose last
     row ends with the series. Each column is then smoothed over the seasons.
     """
-    n, size = len(values), int(period)
-    before, after = values[:size].mean(), values[-size:].mean()
-    padded = np.concatenate([[before] * (size // 2), values, [after] * ((size - 1) // 2)])
-    level_free = values - moving_mean(padded, size)
-    starts = n - np.rint(period * np.arange(np.ceil(n / period), 0, -1)).astype(int)
-    cells = starts[:, None] + np.arange(size)
-    table = level_free.take(cells, mode="clip")
-    present = (cells >= 0) * (1.0 if observed is None else observed.take(cells, mode="clip"))
-    weights = present
+    size, lengths = int(period), np.array(list(map(len, batch)))
+    back = np.rint(period * np.arange(n_seasons, 0, -1)).astype(int)  # where the seasons start
+    width = int(back[0])
+    cells = (width - back)[:, None] + np.arange(size)
+    present = np.arange(width, 0, -1) <= lengths[:, None]
+    for row, mask in zip(present, masks, strict=True):
+        if mask is not None:
+            row[-len(mask) :] = mask
+    table, present = _level_free(batch, size, width).take(cells, 1), present.take(cells, 1)
+    weights, counts = present * 1.0, np.maximum(present.sum(axis=(1, 2)), 1)
     profile = _smooth(table, weights, decay)
     for _ in range(REFINEMENTS):  # holidays and outliers must not return every season
-        distances = np.abs(table - profile)
-        cutoff = OUTLIER_CUTOFF * median(distances[present > 0])
-        if cutoff > 0:
-            weights = present * huber_weights(distances, cutoff)
-            profile = _smooth(table, weights, decay)
-    profile -= profile.mean(axis=1, keepdims=True)
-    profile = _denoise(profile, (table - profile) * weights, n / period, decay)
+        distances = np.abs(table - profile) * present
+        ordered = np.sort(distances.reshape(len(batch), -1))  # the zeros of absent cells come first
+        cutoffs = OUTLIER_CUTOFF * sorted_median(ordered, cells.size - counts, counts)
+        rows: Any = slice(None) if cutoffs.all() else cutoffs > 0
+        weights[rows] = present[rows] * huber_weights(distances[rows], cutoffs[rows, None, None])
+        profile = _smooth(table, weights, decay)
+    profile -= profile @ np.full((size, 1), 1 / size)
+    profile = _denoise(profile, (table - profile) * weights, lengths[:, None] / period, decay)
     # A fractional period makes some seasons a step longer, and that step repeats the first phase.
-    in_season = np.arange(size + 1) < np.diff(starts, append=n)[:, None]
-    return np.hstack([profile, profile[:, :1]])[in_season][-n:], profile[-1].copy()
+    in_season = np.arange(size + 1) < -np.diff(back, append=0)[:, None]
+    places = (size * np.arange(n_seasons)[:, None] + np.arange(size + 1) % size)[in_season]
+    return profile.reshape(len(batch), -1).take(places, 1), profile[:, -1].copy()
+
+
+def _level_free(batch: list[Floats], size: int, width: int) -> Floats:
+    """Return series less their centred moving mean of ``size`` values, as rows that end together.
+
+    Beyond each end, a series goes on at the mean of its nearest ``size`` values.
+    """
+    padded, stop = np.empty((len(batch), width + size - 1)), size // 2 + width
+    padded[:, :stop] = np.mean([values[:size] for values in batch], axis=1, keepdims=True)
+    padded[:, stop:] = np.mean([values[-size:] for values in batch], axis=1, keepdims=True)
+    for row, values in zip(padded, batch, strict=True):
+        row[stop - len(values) : stop] = values
+    return padded[:, stop - width : stop] - moving_means(padded, size)
 
 
 def _smooth(table: Floats, weights: Floats, decay: float) -> Floats:
     """Average each phase over the seasons, with weights that decay in both directions."""
-    both = np.stack([table * weights, weights])
-    forward = lfilter([1.0], [1.0, -decay], both, axis=1)
-    backward = lfilter([1.0], [1.0, -decay], both[:, ::-1], axis=1)[:, ::-1]
-    sums, totals = forward + backward - both
+    sums, totals = (_decayed_sums(each, decay) for each in (table * weights, weights))
     return sums / np.maximum(totals, TINY)
 
 
-def _denoise(profile: Floats, residuals: Floats, seasons: float, decay: float) -> Floats:
+def _decayed_sums(table: Floats, decay: float) -> Floats:
+    """Add to each season the one k seasons away, times ``decay**k``."""
+    if (n_seasons := table.shape[1]) <= DENSE_SEASONS:
+        return _decay_matrix(decay)[:n_seasons, :n_seasons] @ table
+    forward = lfilter([1.0], [1.0, -decay], table, axis=1)
+    return forward + lfilter([1.0], [1.0, -decay], table[:, ::-1], axis=1)[:, ::-1] - table
+
+
+@cache
+def _decay_matrix(decay: float) -> Floats:
+    return toeplitz(decay ** np.arange(DENSE_SEASONS))
+
+
+def _denoise(profile: Floats, residuals: Floats, seasons: Floats, decay: float) -> Floats:
     """Multiply each harmonic of a profile by ``max(0, 1 - NOISE_SHRINKAGE * noise / power)``.
 
-    Profile and residuals have shape (seasons, phases). The noise is the residuals' power, divided
-    by the effective number of seasons that the decaying weights average.
+    Profile and residuals have shape (series, seasons, phases), and ``seasons`` (series, 1). The
+    noise is the residuals' power, divided by the effective number of seasons that the decaying
+    weights average.
     """
     averaged = (1 + decay) / (1 - decay) * (1 - decay**seasons) / (1 + decay**seasons)
-    spectrum = rfft(profile, axis=1)
-    power = (np.abs(spectrum) ** 2).mean(axis=0)
-    noise = (
-        (np.abs(rfft(residuals, axis=1)) ** 2).sum(axis=0) / (seasons - FITTED_SEASONS) / averaged
-    )
-    if profile.shape[1] > SHORT_SEASON:
+    spectrum, size = rfft(profile), profile.shape[-1]
+    power = _summed_power(spectrum) / profile.shape[1]
+    noise = _summed_power(rfft(residuals)) / (seasons - FITTED_SEASONS) / averaged
+    if size > SHORT_SEASON:
         noise = uniform_filter1d(noise, NOISE_NEIGHBOURS)
         power = np.maximum(uniform_filter1d(power, POWER_NEIGHBOURS), power)
     gain = np.clip(power - NOISE_SHRINKAGE * noise, 0, power) / np.maximum(power, TINY)
-    return irfft(spectrum * gain, profile.shape[1], axis=1)
+    return irfft(spectrum * gain[:, None], size)
+
+
+def _summed_power(spectrum: Any) -> Floats:
+    """Return each harmonic's squared size, summed over the seasons."""
+    parts = np.ascontiguousarray(spectrum).view(float)
+    squares = np.einsum("rsh,rsh->rh", parts, parts)
+    return squares[:, ::2] + squares[:, 1::2]

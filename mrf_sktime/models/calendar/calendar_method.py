@@ -14,10 +14,12 @@ from mrf_sktime.models.calendar.calendar_model import CalendarModel, CalendarVie
 from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar
 from mrf_sktime.models.calendar.local_clock import is_second_pass
 from mrf_sktime.models.calendar.view_learning import PLAIN_VIEW, ViewLearner
-from mrf_sktime.models.interface import Method, Model, refit_each, refit_in_batches
+from mrf_sktime.models.interface import Method, Model
+from mrf_sktime.models.refits import refit_each
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.seconds import WEEK
+from mrf_sktime.utils.stacks import by_group
 
 LONGEST_HOLIDAY_STEP = 2 * WEEK
 
@@ -55,6 +57,14 @@ class CalendarMethod(Method):
         return self.plain.is_slow
 
     @property
+    def stacks(self) -> bool:
+        return self.plain.stacks
+
+    @property
+    def has_shortcut(self) -> bool:
+        return self.plain.has_shortcut and not self.holidays
+
+    @property
     def fits_each_step(self) -> bool:
         return self.plain.fits_each_step
 
@@ -65,11 +75,14 @@ class CalendarMethod(Method):
         )
 
     def learn_view(self, series: SeriesArrays) -> CalendarView:
-        if self.holidays and (refusal := holiday_refusal(series.axis)):
-            raise refusal
-        if self.plain.must_multiply and (error := self.plain.refusal(series)):
-            raise error  # it names a value of y, and not one that has been adjusted
-        return self._learner.view(series)
+        return self._learn_views([series])[0]
+
+    def _learn_views(self, batch: Sequence[SeriesArrays]) -> list[CalendarView]:
+        # The logarithm's refusal names a value of y, and not one that has been adjusted.
+        for series in batch if self.holidays or self.plain.must_multiply else ():
+            if refusal := self.refusal(series):
+                raise refusal
+        return self._learner.views(batch)
 
     def fit(self, series: SeriesArrays) -> Model:
         return fit_in_view(self.plain.fit, self.learn_view(series), series)
@@ -78,19 +91,21 @@ class CalendarMethod(Method):
         return (self.holidays and holiday_refusal(series.axis)) or self.plain.refusal(series)
 
     def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
-        """Pool only the series with equally many open steps, since a lag must mean the same."""
+        """Series are pooled only with those of as many open steps, so that a lag means the same."""
         if not self.is_pooled:
-            return super().fit_together(batch)
-        pools: dict[Any, list[int]] = defaultdict(list)
-        for number, series in enumerate(batch):
-            pools[series.calendar if series.axis.opening else None].append(number)
-        models: dict[int, Model] = {}
-        for numbers in pools.values():
-            pool = [batch[number] for number in numbers]
-            views = self._learner.pooled_views(pool)
-            fitted = self.plain.fit_together(list(map(CalendarView.of, views, pool)))
-            models.update(zip(numbers, map(_wrapped, fitted, views, pool), strict=True))
-        return [models[number] for number in range(len(batch))]
+            return self._fit_in_views(self._learn_views(batch), batch)
+        return by_group(
+            (series.calendar if series.axis.opening else None for series in batch),
+            lambda _, pool: self._fit_in_views(self._learner.pooled_views(pool), pool),
+            batch,
+        )
+
+    def _fit_in_views(
+        self, views: Sequence[CalendarView], batch: Sequence[SeriesArrays]
+    ) -> list[Model]:
+        pairs = zip(views, batch, strict=True)
+        viewed = [series if view is PLAIN_VIEW else view.of(series) for view, series in pairs]
+        return list(map(_wrapped, self.plain.fit_together(viewed), views, batch))
 
     def join(self, member: Model, series: SeriesArrays) -> Model:
         join = partial(self.plain.join, plain_model(member))
@@ -124,16 +139,12 @@ class CalendarMethod(Method):
 
     def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
         learner = self._learner
-        may_have_effects = (
-            self.holidays or learner.seeks_month_days(series) or learner.takes_drivers(series)
-        )
-        if not (may_have_effects or learner.may_move_clock(series)):
-            return self.plain.backtest(series, folds, n_jobs)
-        if self.has_knots:
-            return refit_in_batches(self, series, folds, n_jobs)
-        if may_have_effects:
+        may_have_effects = learner.seeks_month_days(series) or learner.takes_drivers(series)
+        if may_have_effects or not self.has_shortcut:
             return refit_each(self, series, folds, n_jobs)
-        return self._backtest_by_clock(series, folds, n_jobs)
+        if learner.may_move_clock(series):
+            return self._backtest_by_clock(series, folds, n_jobs)
+        return self.plain.backtest(series, folds, n_jobs)
 
     def _backtest_by_clock(self, series: SeriesArrays, folds: Folds, n_jobs: int | None) -> Floats:
         """Keep the plain method's shortcut, for the folds on each clock together."""

@@ -13,7 +13,7 @@ from mrf_sktime.models.calendar.day_table import (
     usual_with_drivers,
 )
 from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar
-from mrf_sktime.models.calendar.month_days import MonthDay
+from mrf_sktime.models.calendar.month_days import MonthDays
 from mrf_sktime.models.calendar.special_days import SpecialDays
 from mrf_sktime.models.effects.driver_columns import DriverColumns
 from mrf_sktime.models.effects.step_effects import StepEffects
@@ -30,7 +30,7 @@ LARGEST_SQUARE = 20  # in medians; an ordinary day that strays further counts as
 def learn_day_effect(
     series: SeriesArrays,
     holidays: HolidayCalendar | None,
-    month_days: tuple[MonthDay, ...],
+    month_days: MonthDays,
     drivers: StepEffects | None = None,
 ) -> DayEffect | None:
     """Return the effect of the holidays and some days of the month; None if it cannot have any.
@@ -53,7 +53,7 @@ def _fit(
     series: SeriesArrays,
     layout: DayLayout,
     holidays: HolidayCalendar | None,
-    month_days: tuple[MonthDay, ...],
+    month_days: MonthDays,
     spikes: Spikes,
     drivers: StepEffects | None,
 ) -> tuple[float, DayEffect] | None:

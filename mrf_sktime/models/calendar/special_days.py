@@ -10,7 +10,7 @@ from dateutil.easter import EASTER_ORTHODOX, EASTER_WESTERN, easter
 
 from mrf_sktime.models.calendar.day_table import DayLayout
 from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar, day_number, year_of
-from mrf_sktime.models.calendar.month_days import MonthDay, dates_of, name_of
+from mrf_sktime.models.calendar.month_days import MonthDays, dates_of, name_of
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.seconds import weekday_of
@@ -42,7 +42,7 @@ class SpecialDays:
     layout: DayLayout
     holidays: HolidayCalendar | None
     names: tuple[str, ...]  # the holidays with an effect of their own
-    month_days: tuple[MonthDay, ...]
+    month_days: MonthDays
 
     @classmethod
     def within(
@@ -50,7 +50,7 @@ class SpecialDays:
         rows: range,
         layout: DayLayout,
         holidays: HolidayCalendar | None,
-        month_days: tuple[MonthDay, ...],
+        month_days: MonthDays,
     ) -> "SpecialDays":
         """Return the kinds with a name for each holiday in some rows, the commonest first."""
         if holidays is None:

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, lengths_of
 from mrf_sktime.models.calendar.calendar_model import CalendarView
 from mrf_sktime.models.calendar.day_departures import learn_day_effect
 from mrf_sktime.models.calendar.day_table import DayLayout, DayTable
 from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar
 from mrf_sktime.models.calendar.local_clock import follows_the_sun
-from mrf_sktime.models.calendar.month_days import SEARCHED_DAYS, MonthDay, find_month_days
+from mrf_sktime.models.calendar.month_days import SEARCHED_DAYS, MonthDays, find_month_days
 from mrf_sktime.models.effects.closures import Closures, find_closures, without_closed
 from mrf_sktime.models.effects.driver_curves import DriverCurves
 from mrf_sktime.models.effects.driver_learning import learn_curves, learn_pooled_curves
@@ -24,7 +24,9 @@ from mrf_sktime.models.effects.step_effects import LEAST_DIVISOR
 from mrf_sktime.models.interface import Method
 from mrf_sktime.models.pooling import commonest_periods, pool_order
 from mrf_sktime.models.preparation import PreparedSeries, prepare_series
+from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.seconds import DAY
+from mrf_sktime.utils.stacks import gathered, in_stacks
 
 PLAIN_VIEW = CalendarView()
 
@@ -49,19 +51,22 @@ class ViewLearner:
     def takes_drivers(self, series: SeriesArrays) -> bool:
         return self.with_drivers and series.exogenous is not None
 
-    def view(self, series: SeriesArrays) -> CalendarView:
-        """Return the view of a series that is fitted alone."""
+    def views(self, batch: Sequence[SeriesArrays]) -> list[CalendarView]:
+        """Return the views of a stack of series, each of which is fitted alone."""
+        return list(map(self._view, batch, self._month_days(batch)))
+
+    def _view(self, series: SeriesArrays, month_days: MonthDays) -> CalendarView:
         if not self.takes_drivers(series):
-            return self._with_days(series, self._moves_clock(series), None)
+            return self._with_days(series, month_days, self._moves_clock(series), None)
         closures = find_closures([series])
         moves_clock, prepared = self._for_drivers(series, closures)
         curves = learn_curves(prepared.series, prepared.periods, self._multiplies, closures)
-        return self._with_days(series, moves_clock, curves)
+        return self._with_days(series, month_days, moves_clock, curves)
 
     def pooled_views(self, batch: Sequence[SeriesArrays]) -> list[CalendarView]:
         """Return the views of a pool, whose series share what X does."""
         if not self.takes_drivers(batch[0]):
-            return list(map(self.view, batch))
+            return in_stacks(self.views, lengths_of(batch), batch)
         shared = find_closures(batch)
         closures = [find_closures([series], expected=shared) for series in batch]
         moves, prepared = zip(*map(self._for_drivers, batch, closures), strict=True)
@@ -70,7 +75,8 @@ class ViewLearner:
         ordered = [hidden[number] for number in pool_order(hidden)]
         periods = commonest_periods(ordered, lambda series: periods_of[id(series)])
         curves = learn_pooled_curves(hidden, periods, self._multiplies, closures)
-        return list(map(self._with_days, batch, moves, curves))
+        month_days = in_stacks(self._month_days, lengths_of(batch), batch)
+        return list(map(self._with_days, batch, month_days, moves, curves))
 
     @property
     def _multiplies(self) -> bool | None:
@@ -107,28 +113,41 @@ class ViewLearner:
             prepared = prepared._replace(periods=series.calendar)
         return moves_clock, prepared
 
+    def _month_days(self, batch: Sequence[SeriesArrays]) -> list[MonthDays]:
+        """Return the days of the month on which each series peaks, where they are sought."""
+        sought = [number for number, series in enumerate(batch) if self.seeks_month_days(series)]
+        daily = [_daily_means(batch[number]) for number in sought]
+        found = find_month_days(*zip(*daily, strict=True)) if daily else []
+        return [days or () for days in gathered([(sought, found)], len(batch))]
+
     def _with_days(
-        self, series: SeriesArrays, moves_clock: bool, curves: DriverCurves | None
+        self,
+        series: SeriesArrays,
+        month_days: MonthDays,
+        moves_clock: bool,
+        curves: DriverCurves | None,
     ) -> CalendarView:
         """Complete a view with the effect of any special days."""
-        view, effect = CalendarView(None, moves_clock, curves), None
-        is_long = len(series.values) >= MIN_VALUES
-        month_days = _month_days(series) if is_long and self.seeks_month_days(series) else ()
-        if is_long and (self.holidays or month_days):
-            series, drivers = view.with_drivers(series)
+        effect = None
+        if (self.holidays or month_days) and len(series.values) >= MIN_VALUES:
+            series, drivers = CalendarView(None, moves_clock, curves).with_drivers(series)
             if drivers and month_days:  # a monthly promotion is no peak of its day
-                month_days = _month_days(series._replace(values=drivers.removed(series.values)))
+                without = series._replace(values=drivers.removed(series.values))
+                [month_days] = self._month_days([without])
             if self.holidays or month_days:
                 total = drivers.total if drivers else None
                 effect = learn_day_effect(series, self.holidays, month_days, total)
-        return view._replace(effect=effect) if effect or moves_clock or curves else PLAIN_VIEW
+        if effect or moves_clock or curves:
+            return CalendarView(effect, moves_clock, curves)
+        return PLAIN_VIEW
 
 
-def _month_days(series: SeriesArrays) -> tuple[MonthDay, ...]:
+def _daily_means(series: SeriesArrays) -> tuple[Floats, int]:
+    """Return the means of a series' last days, and the first of those days."""
     values = series.values[-int(SEARCHED_DAYS * DAY / series.axis.step_seconds) :]
     first = series.first + len(series.values) - len(values)
     times = series.axis.local_times(first, len(values))
-    if times[-1] - times[0] == (len(values) - 1) * DAY:
-        return find_month_days(values, int(times[0]) // DAY)
+    if times.item(-1) - times.item(0) == (len(values) - 1) * DAY:
+        return values, times.item(0) // int(DAY)
     means, first_day, _, _ = DayTable.of(values, times, DayLayout(DAY))
-    return find_month_days(means[:, 0], first_day)
+    return means[:, 0], first_day

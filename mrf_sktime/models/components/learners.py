@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mrf_sktime.core.seasons.profiles import MIN_SEASONS, Seasonality, learn_seasonality
+from mrf_sktime.core.linear.design import TrainingSeries
+from mrf_sktime.core.seasons.profiles import MIN_SEASONS, Seasonality, learn_seasonalities
 from mrf_sktime.models.components.decomposers import Component
 from mrf_sktime.regressors.elm import ELMRegressor
 from mrf_sktime.regressors.presets import fit_network, predict_network
@@ -138,7 +139,8 @@ class StatsforecastModel(ComponentModel):
         values = units.forward(component.values)
         has_season = len(values) >= MIN_SEASONS * period + SPARE_VALUES
         by_profile = has_season and period > LONGEST_SEASON
-        seasonality = learn_seasonality(values, None, (period,) if by_profile else ())
+        periods = (period,) if by_profile else ()
+        [seasonality] = learn_seasonalities([TrainingSeries(values)], periods)
         model = statistical_class(kind)(
             season_length=period if has_season and not by_profile else 1
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from mrf_sktime.core.filters.layout import aligned_widths
 from mrf_sktime.core.filters.thresholds import ThresholdRule
+from mrf_sktime.core.parallel import map_items
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import (
     MIN_VALUES,
@@ -24,7 +25,6 @@ from mrf_sktime.models.preparation import PreparedSeries, prepare_series
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import TooShortError
-from mrf_sktime.utils.parallel import map_items
 
 RankingRow = dict[str, Any]
 

@@ -13,6 +13,7 @@ from mrf_sktime.core import metrics
 from mrf_sktime.core.filters.emd import SiftingRule, count_components
 from mrf_sktime.core.filters.modwt import max_level, scaling_filter
 from mrf_sktime.core.origins import MIN_VALUES_TO_SELECT, Folds, default_folds
+from mrf_sktime.core.parallel import attempt, map_items
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed
 from mrf_sktime.models.components.decomposers import (
@@ -33,7 +34,6 @@ from mrf_sktime.models.interface import Method, Model
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
-from mrf_sktime.utils.parallel import attempt, map_items
 
 ERROR_CRITERIA = ("mse", "nmse", "mape", "smape", "max_error")
 RANK_SUMS = {"errors": ERROR_CRITERIA, "fitness": LIKELIHOOD_CRITERIA}

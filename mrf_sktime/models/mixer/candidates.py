@@ -5,6 +5,7 @@ name must always mean the same forecast; a different one needs a new name.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -100,14 +101,16 @@ def _adjusted_levels(histories: Histories, back: Integers, steps: Integers) -> N
     yield "typical change", last + _median(changes)[..., None] * steps
 
 
-def same_phase(histories: Histories, back: Integers, steps: Integers, number: int) -> Floats:
-    """Return the values at each step's phase in past seasons, as (rows, places, steps, seasons).
+def same_phase(histories: Histories, back: Integers, phases: Integers, number: int) -> Floats:
+    """Return the values at some phases in past seasons, as (rows, places, phases, seasons).
 
-    The newest season comes first. Where there are too few, they repeat.
+    Phase 0 is that of the first step. The newest season comes first. Where there are too few, they
+    repeat.
     """
-    period = histories.periods[number]
-    newest = back[..., None] + period - (steps - 1) % period
-    return histories.raw.before(newest[..., None] + _lags(histories, back, number)[:, :, None])
+    values = histories.raw.values
+    newest = np.minimum(back[..., None] + histories.periods[number] - phases, values.shape[1])
+    places = per_row(np.arange(1, len(values) + 1) * values.shape[1], newest) - newest
+    return values.take(places[..., None] - _lags(histories, back, number)[:, :, None])
 
 
 def _lags(histories: Histories, back: Integers, number: int) -> Integers:
@@ -122,29 +125,32 @@ def _past_seasons(histories: Histories, back: Integers, steps: Integers, number:
     if number >= len(histories.periods):
         return
     raw, period, season = histories.raw, histories.periods[number], SEASON_NAMES[number]
-    same, count = same_phase(histories, back, steps, number), SEASONS_KEPT[number]
+    phases, of_step = np.unique((steps - 1) % period, return_inverse=True)
+    same, count = same_phase(histories, back, phases, number), SEASONS_KEPT[number]
     few = count // 2
-    profile = same[..., :few].mean(axis=-1)
-    yield f"last {season}", same[..., 0]
-    yield f"mean of 2 {season}s", (same[..., 0] + same[..., 1]) / 2
+    widths = np.array([1, 2, few, count])
+    means = same.reshape(-1, count) @ ((np.arange(count)[:, None] < widths) / widths)
+    newest, of_two, profile, of_all = means.T.reshape(-1, *same.shape[:-1]).take(of_step, axis=-1)
+    yield f"last {season}", newest
+    yield f"mean of 2 {season}s", of_two
     yield f"mean of {few} {season}s", profile
-    yield f"mean of {count} {season}s", same.mean(axis=-1)
-    yield f"median of {few - 1} {season}s", _median(same[..., : few - 1])
-    yield f"median of {count} {season}s", _median(same)
+    yield f"mean of {count} {season}s", of_all
+    yield f"median of {few - 1} {season}s", _median(same[..., : few - 1])[..., of_step]
+    yield f"median of {count} {season}s", _median(same)[..., of_step]
 
     # A profile is moved by how the newest values differ from their own past seasons.
     earlier = back[..., None] + period + _lags(histories, back, number)[..., :few]
     shortest = histories.periods[0]
     last, level = raw.before(back + 1)[..., None], raw.mean(back, shortest)[..., None]
     lasts, levels = raw.before(earlier + 1), raw.mean(earlier, shortest)
-    yield f"last {season} from the last value", same[..., 0] + last - lasts[..., :1]
-    yield f"{season} profile from the last value", profile + last - lasts.mean(-1, keepdims=True)
+    yield f"last {season} from the last value", newest + (last - lasts[..., :1])
+    yield f"{season} profile from the last value", profile + (last - lasts.mean(-1, keepdims=True))
     seasons_on = (steps - 1) // period + 1
-    yield f"last {season} with its growth", same[..., 0] + (level - levels[..., :1]) * seasons_on
+    yield f"last {season} with its growth", newest + (level - levels[..., :1]) * seasons_on
     # A profile of the shortest season is made of whole seasons, and so has their level.
     own = raw.mean(earlier - period, shortest) if number == 0 else levels
     usual = own.mean(axis=-1, keepdims=True)
-    yield f"{season} profile at the latest level", profile + level - usual
+    yield f"{season} profile at the latest level", profile + (level - usual)
     zero = per_row(histories.zero, profile)
     is_scalable = np.isfinite(per_row(histories.floor, profile)) & (usual - zero > 1e-6)
     ratio = (level - usual) / np.where(is_scalable, usual - zero, np.nan)
@@ -160,27 +166,31 @@ def similar_stretches(histories: Histories, steps: Integers) -> dict[str, Floats
     """
     raw = histories.raw
     period = histories.periods[0] if histories.periods else 1
-    lags = np.broadcast_to(
-        period * np.arange(1, SEARCHED_SEASONS + 1), (len(histories), SEARCHED_SEASONS)
-    )
-    followed = raw.before(lags[..., None] - steps + 1)
-    has_happened = lags[0, :, None] >= steps
+    lags = period * np.arange(1, np.clip(raw.values.shape[1] // period, 1, SEARCHED_SEASONS) + 1)
+    has_happened = 1.0 * (lags[:, None] >= steps)
+    followed = raw.at(lags[:, None] - steps + 1) * has_happened
     forecasts = {}
     for name, span, is_moved in (
         ("similar values", max(period, 3), False),
         ("similar shapes", max(3 * period, 12), True),
     ):
-        spaced = (np.linspace if is_moved else np.geomspace)(1, span, COMPARED_VALUES)
-        compared = np.unique(np.rint(spaced).astype(int))
-        newest = raw.before(np.zeros_like(lags[:, :1, None]) + compared)
-        gaps = newest - raw.before(lags[..., None] + compared)
-        move = gaps[..., : len(compared) // 3].mean(axis=-1, keepdims=True) * is_moved
-        distances = np.abs(gaps - move).mean(axis=-1) + 1e-6
+        compared = _compared_places(span, is_moved)[:, None]
+        gaps = raw.at(compared) - raw.at(compared + lags)  # as (rows, values, stretches)
+        move = gaps[:, : len(compared) // 3].mean(axis=1) * is_moved
+        gaps -= move[:, None]
+        distances = np.abs(gaps, out=gaps).mean(axis=1) + 1e-6
         is_whole = lags + span <= histories.lengths[:, None]
         best = np.where(is_whole, distances, distances.max(axis=1, keepdims=True)).min(axis=1)
         beyond = np.clip((distances / best[:, None] - 1) / SIMILARITY, 0, 50)
-        weights = (np.exp(-beyond) * is_whole)[..., None] * has_happened
-        totals = weights.sum(axis=1)
-        sums = (weights * (followed + move)).sum(axis=1)
+        weights = np.exp(-beyond) * is_whole
+        totals = weights @ has_happened
+        sums = (weights[:, None] @ followed)[:, 0] + (weights * move) @ has_happened
         forecasts[name] = sums / np.where(totals > 0, totals, np.nan)
     return forecasts
+
+
+@lru_cache(maxsize=256)
+def _compared_places(span: int, is_even: bool) -> Integers:
+    """Return where a stretch is compared: at even distances, or mostly near its end."""
+    spaced = (np.linspace if is_even else np.geomspace)(1, span, COMPARED_VALUES)
+    return np.unique(np.rint(spaced).astype(int))

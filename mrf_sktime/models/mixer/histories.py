@@ -11,10 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrf_sktime.core.seasons.profiles import NO_SEASONS, offsets_round, seasonal_parts
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.blend import BlendModel
+from mrf_sktime.models.blend import BlendModel, blend_means, member_forecasts
 from mrf_sktime.models.blend_members import SeasonallyAdjustedMember
+from mrf_sktime.models.target_transform import modelled_rows, restore_all
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.utils.stacks import extremes, windows_at
 
 # The mixer reads this many last values, or as many of its longer seasons if that is more.
 LONGEST_HISTORY, SEASONS_IN_HISTORY = 4096, 12
@@ -41,6 +44,11 @@ class MixerOrigin(NamedTuple):
         return self.blend.periods[:2]
 
     @property
+    def given(self) -> Floats:
+        """The values before the origin, with NaN for gaps and spikes."""
+        return self.blend.spikes.hide(self.series).values[: self.end]
+
+    @property
     def length(self) -> int:
         """The number of values that the mixer reads."""
         longer = max(self.periods, default=1)
@@ -65,11 +73,19 @@ class Track:
         """Count the values before each place; at least one is assumed."""
         return np.maximum(per_row(self.lengths, back) - back, 1)
 
+    def at(self, distance: Integers) -> Floats:
+        """Like `before`, and far faster, for distances that are the same in all rows."""
+        return self._newest_first.take(distance - 1, axis=1, mode="clip")
+
     @cached_property
-    def _tail_sums(self) -> Floats:
+    def _newest_first(self) -> Floats:
+        return self.values[:, ::-1].copy()
+
+    @cached_property
+    def tail_sums(self) -> Floats:
         """Column k is the sum of a row's last k values, and so ignores any padding."""
         sums = np.zeros((len(self.values), self.values.shape[1] + 1))
-        np.cumsum(self.values[:, ::-1], axis=1, out=sums[:, 1:])
+        np.cumsum(self._newest_first, axis=1, out=sums[:, 1:])
         return sums
 
     def mean(self, back: Integers, width: Integers | int) -> Floats:
@@ -77,8 +93,8 @@ class Track:
         lengths = per_row(self.lengths, back)
         near = np.minimum(back, lengths - 1)
         far = np.minimum(near + width, lengths)
-        starts = per_row(np.arange(len(self.values)) * self._tail_sums.shape[1], back)
-        sums = self._tail_sums.ravel()
+        starts = per_row(np.arange(len(self.values)) * self.tail_sums.shape[1], back)
+        sums = self.tail_sums.ravel()
         return (sums[starts + far] - sums[starts + near]) / (far - near)
 
     def latest(self, back: Integers, count: int) -> Floats:
@@ -86,7 +102,10 @@ class Track:
 
         Where there are fewer than ``count``, they repeat.
         """
-        return self.before(back[..., None] + 1 + np.arange(count) % self.available(back)[..., None])
+        available = self.available(back)
+        if count > 1 and available.min() >= count:
+            return windows_at(self._newest_first, back, count)
+        return self.before(back[..., None] + 1 + np.arange(count) % available[..., None])
 
 
 def per_row(figures: Floats | Integers, like: Floats | Integers) -> Integers:
@@ -98,7 +117,7 @@ def take_before(table: Floats | Mask, distance: Integers) -> Floats:
     """Return each row's entries at distances from its end, held within the row."""
     width = table.shape[1]
     ends = per_row(np.arange(1, len(table) + 1) * width, distance)
-    return table.ravel()[ends - np.minimum(np.maximum(distance, 1), width)]  # type: ignore
+    return table.take(ends - np.minimum(np.maximum(distance, 1), width))  # type: ignore
 
 
 class Histories:
@@ -137,20 +156,25 @@ class Histories:
         return len(self.lengths)
 
     def _read_values(self, origins: Sequence[MixerOrigin]) -> None:
-        shape = len(origins), int(self.lengths.max())
-        values, self.observed = np.empty(shape), np.zeros(shape, dtype=bool)
-        self.last, self.size = np.empty(len(origins)), np.empty(len(origins))
-        never_negative = np.empty(len(origins), dtype=bool)
-        for row, (blend, series, end) in enumerate(origins):
-            transform, length = blend.transform, int(self.lengths[row])
-            own = transform.backward(transform.forward(series, end - length, end), None)
-            given = transform.spikes.hide(series).values[:end]
-            self.observed[row, -length:] = ~np.isnan(given[-length:])
-            never_negative[row] = np.fmin.reduce(given) >= 0 and own.min() >= 0
-            self.last[row] = own[-1]
-            own = own - own[-1]
-            self.size[row] = np.abs(own - own.mean()).mean()
-            values[row, :-length], values[row, -length:] = own[0], own
+        transforms = [origin.blend.transform for origin in origins]
+        _, batch, ends = zip(*origins, strict=True)
+        values = restore_all(
+            transforms, modelled_rows(transforms, batch, ends, self.lengths.tolist())
+        )
+        given = [origin.given for origin in origins]
+        lowest, exists = (
+            extremes(given)[0],
+            np.arange(values.shape[1], 0, -1) <= self.lengths[:, None],
+        )
+        self.observed = exists.copy()
+        for row in np.flatnonzero(np.isnan(lowest)).tolist():
+            length, lowest[row] = self.lengths[row], np.fmin.reduce(given[row])
+            self.observed[row, -length:] = ~np.isnan(given[row][-length:])
+        never_negative = (lowest >= 0) & (values.min(axis=1) >= 0)
+        self.last = values[:, -1].copy()
+        values -= self.last[:, None]
+        means = (values * exists).sum(axis=1) / self.lengths
+        self.size = (np.abs(values - means[:, None]) * exists).sum(axis=1) / self.lengths
         self.divisor = np.where(self.size > 0, self.size, 1)
         self.raw = Track(values / self.divisor[:, None], self.lengths)
         self.zero = -self.last / self.divisor
@@ -167,14 +191,15 @@ class Histories:
     def _read_seasons(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
         """Store the seasonal part as ``value = shift + factor * adjusted``, past and future."""
         width = self.raw.values.shape[1]
-        seasonal = np.zeros((len(origins), width + horizon))
-        for row, origin in enumerate(origins):
-            member = origin.blend.members.get("adjusted")
-            if isinstance(member, SeasonallyAdjustedMember):
-                seasonal[row] = member.seasonality.at(self.ages[row] + np.arange(-width, horizon))
+        members = [origin.blend.members.get("adjusted") for origin in origins]
+        seasons = [
+            each.seasonality if isinstance(each, SeasonallyAdjustedMember) else NO_SEASONS
+            for each in members
+        ]
+        seasonal = seasonal_parts(seasons, offsets_round(self.ages, width, horizon))
         is_log = self.is_log[:, None]
-        growth = np.expm1(seasonal * is_log)
-        self._factor = 1 + growth
+        self._factor = np.exp(seasonal * is_log)
+        growth = self._factor - 1
         self._shift = np.where(
             is_log, -growth * self.zero[:, None], seasonal / self.divisor[:, None]
         )
@@ -187,19 +212,39 @@ class Histories:
         return take_before(self._shift, distance), take_before(self._factor, distance)
 
     def _run_members(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
-        found = [
-            _member_paths(origin, back, horizon)
-            for origin, back in zip(origins, self.back, strict=True)
-        ]
-        self.members = self._stack([now for now, _ in found], MEMBER_NAMES)
-        self.past_members = self._stack([past for _, past in found], ("blend", *TRIED_MEMBERS))
+        blends, batch, stops = zip(*origins, strict=True)
+        ends, ignored = np.array(stops)[:, None], max(IGNORED_VALUES)
+        held = {name for blend in blends for name in blend.members}
+        tried = [name for name in TRIED_MEMBERS if name in held]
 
-    def _stack(self, rows: list[dict[str, Floats]], names: Sequence[str]) -> dict[str, Floats]:
-        absent = np.full(rows[0]["blend"].shape, np.nan)
-        table = np.array([[row.get(name, absent) for name in names] for row in rows])
-        table = (table - per_row(self.last, table)) / per_row(self.divisor, table)
-        table = np.clip(table, -LARGEST_VALUE, LARGEST_VALUE)
-        return dict(zip(names, table.swapaxes(0, 1), strict=True))
+        def paths_from(distances: Integers, steps: int) -> dict[str, Floats]:
+            paths = member_forecasts(blends, batch, np.maximum(ends - distances, 1), tried, steps)
+            return paths | {"blend": blend_means(blends, paths)}
+
+        # The first places are the origin itself and the ones just before it; one run serves all.
+        leads, nearest = max(min(horizon, LONGEST_LEAD), ignored), np.arange(ignored + 1)
+        distances = np.hstack([np.tile(nearest, (len(ends), 1)), self.back[:, ignored:]])
+        near = far = paths_from(distances, leads + ignored)
+        if horizon > leads:
+            far = paths_from(nearest, horizon + ignored)
+        now = {name: far[name][:, :1, :horizon] for name in tried}
+        if "direct" in held:
+            now |= member_forecasts(blends, batch, ends, ["direct"], horizon)
+        now["blend"] = blend_means(blends, now)
+        for count in IGNORED_VALUES:
+            without = far["blend"][:, count, None, count : count + horizon]
+            now[f"blend without the last {count}"] = without
+        self.members = self._in_sizes({name: now[name][:, 0] for name in now}, MEMBER_NAMES)
+        past = {name: paths[:, 1:, :leads] for name, paths in near.items()}
+        self.past_members = self._in_sizes(past, ("blend", *TRIED_MEMBERS))
+
+    def _in_sizes(self, forecasts: dict[str, Floats], names: Sequence[str]) -> dict[str, Floats]:
+        """Measure forecasts as the values are. A name that has none gets NaN."""
+        absent = np.full(forecasts["blend"].shape, np.nan)
+        last, divisor = per_row(self.last, absent), per_row(self.divisor, absent)
+        table = (np.array(list(forecasts.values())) - last) / divisor
+        np.clip(table, -LARGEST_VALUE, LARGEST_VALUE, out=table)
+        return dict.fromkeys(names, absent) | dict(zip(forecasts, table, strict=True))
 
 
 MEMBER_NAMES = (
@@ -225,33 +270,3 @@ def past_origins(lengths: Integers, periods: tuple[int, ...]) -> tuple[Integers,
     back = np.where((back >= period) & (farthest >= 4 * period) & (back > 3), whole, back)
     back = np.minimum(back, np.maximum(farthest, 1)).astype(int)
     return back, np.diff(back, prepend=0) > 0
-
-
-def _member_paths(
-    origin: MixerOrigin, back: Integers, horizon: int
-) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """Return the members' forecasts from one origin, and those from its past origins."""
-    blend, series, end = origin
-    tried = [name for name in TRIED_MEMBERS if name in blend.members]
-    ignored = max(IGNORED_VALUES)
-
-    def paths_from(distances: Integers, steps: int) -> dict[str, Floats]:
-        paths = blend.member_forecasts(tried, series, np.maximum(end - distances, 1), steps)
-        return paths | {"blend": blend.mean_of(paths)}
-
-    # The first rows are the origin itself and the ones just before it; one run serves all.
-    leads = max(min(horizon, LONGEST_LEAD), ignored)
-    distances = np.r_[np.arange(ignored + 1), back[ignored:]]
-    near = far = paths_from(distances, leads + ignored)
-    if horizon > leads:
-        far = paths_from(distances[: ignored + 1], horizon + ignored)
-    now = {name: far[name][:1, :horizon] for name in tried}
-    if "direct" in blend.members:
-        now |= blend.member_forecasts(["direct"], series, np.array([end]), horizon)
-    now["blend"] = blend.mean_of(now)
-    for count in IGNORED_VALUES:
-        now[f"blend without the last {count}"] = far["blend"][count, None, count : count + horizon]
-    return (
-        {name: path[0] for name, path in now.items()},
-        {name: paths[1:, :leads] for name, paths in near.items()},
-    )

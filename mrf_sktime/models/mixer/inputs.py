@@ -52,37 +52,68 @@ class StepTable(NamedTuple):
 
     def select(self, candidates: Sequence[str], inputs: Sequence[str]) -> "StepTable":
         """Return the named columns, in that order. One that the batch lacks is absent, or zero."""
-        offsets = _columns(self.offsets, self.candidate_names, candidates, np.nan)
-        records = _columns(self.records, self.candidate_names, candidates, 0.0)
-        chosen = _columns(self.inputs, self.input_names, inputs, 0.0)
-        return StepTable(self.centre, self.unit, offsets, records, chosen, candidates, inputs)
+        if (list(candidates), list(inputs)) == (list(self.candidate_names), list(self.input_names)):
+            return self
+        offsets, records = (np.moveaxis(each, -1, 0) for each in (self.offsets, self.records))
+        return _step_table(
+            self.centre,
+            self.unit,
+            _named(offsets, self.candidate_names, candidates, np.nan),
+            np.moveaxis(_named(records, self.candidate_names, candidates, 0.0), -1, 0),
+            _named(np.moveaxis(self.inputs, -1, 0), self.input_names, inputs, 0.0),
+            candidates,
+            inputs,
+        )
 
 
-def _columns(table: Floats, names: Sequence[str], wanted: Sequence[str], absent: float) -> Floats:
+def _step_table(
+    centre: Floats,
+    unit: Floats,
+    offsets: Floats,
+    records: Floats,
+    inputs: Floats,
+    candidate_names: Sequence[str],
+    input_names: Sequence[str],
+) -> StepTable:
+    """Make a table from arrays that end with (rows, steps).
+
+    They are worked on in that order, which gives NumPy long runs of adjacent values.
+    """
+    moved = offsets.transpose(1, 2, 0), records.transpose(2, 3, 0, 1), inputs.transpose(1, 2, 0)
+    return StepTable(centre, unit, *moved, candidate_names, input_names)
+
+
+def _named(table: Floats, names: Sequence[str], wanted: Sequence[str], absent: float) -> Floats:
+    """Return the entries of the first axis that have some names."""
     places = {name: place for place, name in enumerate(names)}
-    columns = np.array([places.get(name, -1) for name in wanted])
-    chosen = table.take(columns, axis=-1)
-    chosen[..., columns < 0] = absent
+    rows = np.array([places.get(name, -1) for name in wanted])
+    chosen = table[rows]
+    chosen[rows < 0] = absent
     return chosen
 
 
-def _side_by_side(figures: dict[str, Floats], shape: tuple[int, ...]) -> Floats:
-    """Broadcast each figure to a shape, and stack them along a new last axis."""
+def _stacked(figures: Sequence[Floats], shape: tuple[int, ...]) -> Floats:
+    """Broadcast each figure to a shape, and stack them along a new first axis."""
     table = np.empty((len(figures), *shape))
-    for row, figure in zip(table, figures.values(), strict=True):
+    for row, figure in zip(table, figures, strict=True):
         row[...] = figure
-    return np.moveaxis(table, 0, -1)
+    return table
 
 
 def _bounded(inputs: Floats) -> Floats:
-    """Hold inputs within their limits, and let an absent one be zero."""
-    inputs = np.clip(inputs, -LARGEST_INPUT, LARGEST_INPUT)
+    """Hold inputs within their limits, and let an absent one be zero; in place."""
+    np.clip(inputs, -LARGEST_INPUT, LARGEST_INPUT, out=inputs)
     inputs[np.isnan(inputs)] = 0
     return inputs
 
 
 def _log_size(sizes: Floats) -> Floats:
     return np.log(sizes + SMALLEST_SIZE)
+
+
+def _arcsinh(values: Floats) -> Floats:
+    """Return ``np.arcsinh`` within 1e-15, in half the time."""
+    return np.copysign(np.log(np.abs(values) + np.sqrt(values * values + 1)), values)
 
 
 def tabulate_steps(histories: Histories, steps: Integers) -> StepTable:
@@ -92,49 +123,37 @@ def tabulate_steps(histories: Histories, steps: Integers) -> StepTable:
     forecasts |= {name: f[:, 0] for name, f in simple_forecasts(histories, now, steps).items()}
     forecasts |= similar_stretches(histories, steps)
     names = list(forecasts)
-    values = np.maximum(_side_by_side(forecasts, shape), histories.floor[:, None, None])
-    centre = values[..., names.index("blend")]
+    values = np.maximum(_stacked(list(forecasts.values()), shape), histories.floor[:, None])
+    centre = values[names.index("blend")]
     errors, traits = try_candidates(histories, steps), describe_series(histories)
-    yardsticks = _columns(values, names, YARDSTICKS, np.nan)
-    unit = _unit(errors, traits, np.abs(yardsticks - centre[..., None]).mean(axis=-1), steps)
+    disagreement = np.abs(_named(values, names, YARDSTICKS, np.nan) - centre).mean(axis=0)
+    unit = _unit(errors, traits, disagreement, steps)
 
-    offsets = (values - centre[..., None]) / unit[..., None]
-    past = np.stack([errors.overall, errors.recent, errors.bias], axis=2) / unit[..., None, None]
-    past = _columns(past, errors.names, names, np.nan)
-    records = np.stack(
-        [
-            np.arcsinh(offsets),
-            _log_size(past[:, :, 0]),
-            _log_size(past[:, :, 1]),
-            np.arcsinh(past[:, :, 2]),
-        ],
-        axis=2,
-    )
-    plain, sizes, marks, signed = _step_figures(histories, steps, errors)
-    for own, shared in zip((plain, sizes, marks), traits, strict=True):
+    offsets, tried = (values - centre) / unit, [names.index(name) for name in errors.names]
+    records = np.zeros((len(RECORD), *offsets.shape))
+    records[0] = _arcsinh(offsets)
+    records[1, tried] = _log_size(errors.overall / unit)
+    records[2, tried] = _log_size(errors.recent / unit)
+    records[3, tried] = _arcsinh(errors.bias / unit)
+    kinds = _step_figures(histories, steps, errors)
+    for own, shared in zip(kinds, traits, strict=False):
         own |= {name: figure[:, None] for name, figure in shared.items()}
-    inputs = [
-        _side_by_side(plain, shape),
-        _log_size(_side_by_side(sizes, shape) / unit[..., None]),
-        np.arcsinh((_side_by_side(marks, shape) - centre[..., None]) / unit[..., None]),
-        np.arcsinh(_side_by_side(signed, shape) / unit[..., None]),
-    ]
-    return StepTable(
-        centre,
-        unit,
-        offsets,
-        _bounded(records),
-        _bounded(np.concatenate(inputs, axis=-1)),
-        names,
-        [*plain, *sizes, *marks, *signed],
+    inputs = _stacked([figure for kind in kinds for figure in kind.values()], shape)
+    _, sizes, marks, signed = np.split(inputs, np.cumsum(list(map(len, kinds[:-1]))))
+    sizes[:] = _log_size(sizes / unit)
+    marks[:] = _arcsinh((marks - centre) / unit)
+    signed[:] = _arcsinh(signed / unit)
+    input_names = [name for kind in kinds for name in kind]
+    return _step_table(
+        centre, unit, offsets, _bounded(records), _bounded(inputs), names, input_names
     )
 
 
 def _unit(errors: PastErrors, traits: Traits, disagreement: Floats, steps: Integers) -> Floats:
     """Return the mean of the blend's and the best yardstick's past error, with its floors."""
-    past = _columns(errors.overall, errors.names, YARDSTICKS, np.nan)
+    past = _named(errors.overall, errors.names, YARDSTICKS, np.nan)
     # Between the errors of a stable series, which do not grow, and those of a random walk.
-    typical = (past[..., 0] + past.min(axis=-1)) / 2 * (steps / errors.lead) ** 0.25
+    typical = (past[0] + past.min(axis=0)) / 2 * (steps / errors.lead) ** 0.25
     change = np.nan_to_num(traits.sizes["change"])[:, None]
     typical = np.where(np.isnan(typical), 1.0, typical)  # gaps have left no error to measure
     return typical + DISAGREEMENT_SHARE * disagreement + CHANGE_SHARE * change + SPREAD_SHARE
@@ -164,7 +183,7 @@ def _step_figures(
     marks: dict[str, Floats] = {}
     now = np.zeros((len(histories), 1), dtype=int)
     for number, season in enumerate(SEASON_NAMES[: len(histories.periods)]):
-        same = same_phase(histories, now, steps, number)[:, 0]
+        same = same_phase(histories, now, (steps - 1) % histories.periods[number], number)[:, 0]
         ordered, count = np.sort(same, axis=-1), same.shape[-1]
         places = {"lowest": 0, "low": count // 4, "high": -1 - count // 4, "highest": -1}
         marks |= {f"{name} at the {season}'s phase": ordered[..., n] for name, n in places.items()}

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.blend import BlendMethod, BlendModel
-from mrf_sktime.models.interface import Method, Model, refit_in_batches
+from mrf_sktime.models.interface import Method, Model
 from mrf_sktime.models.mixer.histories import MixerOrigin
 from mrf_sktime.models.mixer.mixing import Request, mix_knots, mix_weights
 from mrf_sktime.models.mixer.network import MixerNetwork, shipped_network
@@ -39,9 +38,6 @@ class MixerModel(Model):
     def request(self, series: SeriesArrays, end: int, future: Floats | None = None) -> Request:
         return Request(self.network, MixerOrigin(self.blend, series, end), future)
 
-    def point_of(self, knots: Floats) -> Floats:
-        return mean_of(knots) if self.is_mean else knots[..., MEDIAN]
-
     def forecast(
         self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
     ) -> Floats:
@@ -61,7 +57,7 @@ class MixerModel(Model):
             self.request(series, ends.item(row), None if future is None else future[row])
             for row in np.flatnonzero(~inside)
         ]
-        forecasts[~inside] = self.point_of(mix_knots(requests, steps))
+        forecasts[~inside] = points_of(mix_knots(requests, steps), [self.is_mean] * len(requests))
         return forecasts
 
     def step_weights(self, series: SeriesArrays, steps: Integers) -> dict[str, Floats]:
@@ -78,6 +74,13 @@ class MixerModel(Model):
     def report(self) -> dict[str, Any]:
         point = {"point_": "mean" if self.is_mean else "median"}
         return super().report() | self.blend.anchored.report() | point
+
+
+def points_of(knots: Floats, is_mean: list[bool]) -> Floats:
+    """Return each row's mean or median, from knots of shape (rows, steps, knots)."""
+    points, rows = knots[..., MEDIAN].copy(), np.flatnonzero(is_mean)
+    points[rows] = mean_of(knots[rows])
+    return points
 
 
 @saved_as("mixer_method")
@@ -102,8 +105,17 @@ class MixerMethod(Method):
     def leaves_drivers(self) -> bool:
         return True
 
+    @property
+    def stacks(self) -> bool:
+        return True
+
     def fit(self, series: SeriesArrays) -> Model:
-        blend = BlendMethod(self.sp).fit(series)
+        return self.fit_together([series])[0]
+
+    def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+        return list(map(self._with_network, BlendMethod(self.sp).fit_together(batch), batch))
+
+    def _with_network(self, blend: Model, series: SeriesArrays) -> Model:
         if not isinstance(blend, BlendModel):
             return blend
         is_mean = self.point == "mean"
@@ -127,8 +139,9 @@ class MixerMethod(Method):
                 requests.append(model.request(series, len(series.values), future))
             else:
                 table[number, :, 0] = model.forecast_after(series, steps, rows)
-        for (number, mixer), knots in zip(mixers.items(), mix_knots(requests, steps), strict=True):
-            table[number, :, 0], table[number, :, 1:] = mixer.point_of(knots), knots
+        knots = mix_knots(requests, steps)
+        table[list(mixers), :, 0] = points_of(knots, [each.is_mean for each in mixers.values()])
+        table[list(mixers), :, 1:] = knots
         return table
 
     def forecast_together(
@@ -139,9 +152,6 @@ class MixerMethod(Method):
         futures: Sequence[Floats | None],
     ) -> Floats:
         return self.knots_together(models, batch, steps, futures)[..., 0].copy()
-
-    def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
-        return refit_in_batches(self, series, folds, n_jobs)
 
     def settled(self, model: Model) -> Method:
         """Only a model without knots needs past errors, and that is a blend from an older file."""

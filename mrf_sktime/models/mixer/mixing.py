@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from math import isnan
+from operator import gt
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,7 @@ from mrf_sktime.models.mixer.inputs import StepTable, tabulate_steps
 from mrf_sktime.models.mixer.network import MixerNetwork, Mixture
 from mrf_sktime.utils.arrays import Floats, Integers
 
-# What is handled at once; it bounds memory. Rounding depends on the first alone, so a row's result
-# is the same in any batch.
+# What is handled at once; it bounds memory. A cell is a step of a row.
 STEPS_AT_ONCE, ROWS_AT_ONCE, CELLS_AT_ONCE = 256, 64, 2048
 # A counter has this many changes, none of them a fall, and enough rises to be no single jump.
 COUNTER_CHANGES, COUNTER_RISES = 50, 10
@@ -43,11 +44,13 @@ def mix_knots(requests: Sequence[Request], steps: Integers) -> Floats:
             part = numbers[start : start + size]
             histories = Histories([origins[number] for number in part], int(steps[-1]) + gap)
             knots[part] = run(network, histories, steps + gap)
-    for row, (_, (blend, series, end), future) in zip(knots, requests, strict=True):
+    for row, (_, origin, future) in zip(knots, requests, strict=True):
         if future is not None:
-            row[:] = blend.transform.with_effect(row.T, future[steps - 1]).T
-        if row.min() < 0 <= np.fmin.reduce(series.values[:end]):
-            np.maximum(row, 0, out=row)
+            row[:] = origin.blend.transform.with_effect(row.T, future[steps - 1]).T
+    for number in np.flatnonzero(knots.min(axis=(1, 2)) < 0).tolist():
+        _, series, end = requests[number].origin
+        if np.fmin.reduce(series.values[:end]) >= 0:
+            knots[number] = np.maximum(knots[number], 0)
     return knots
 
 
@@ -60,11 +63,11 @@ def mix_weights(request: Request, steps: Integers, is_mean: bool) -> dict[str, F
     steps = steps + request.origin.end - origin.end
     histories = Histories([origin], int(steps[-1]))
     in_mean = is_mean and histories.has_many_zeros[0]
-    mixtures = (mixture for _, mixture in _mixtures(network, histories, steps))
-    table = np.concatenate(
+    tables, mixtures = zip(*_mixtures(network, histories, steps), strict=True)
+    found = np.concatenate(
         [(each.mean_weights if in_mean else each.weights)[0] for each in mixtures]
     )
-    weights = dict(zip(network.candidates, table.T, strict=True))
+    weights = dict(zip(tables[0].candidate_names, found.T, strict=True))
     shares = {
         name: share * ~np.isnan(histories.members[name][0, steps - 1])
         for name, share in origin.blend.member_weights.items()
@@ -76,18 +79,20 @@ def mix_weights(request: Request, steps: Integers, is_mean: bool) -> dict[str, F
 
 def _at_last_value(origin: MixerOrigin) -> MixerOrigin:
     """Move an origin back over a gap, so that its forecasts know how old the last value is."""
-    values = origin.blend.transform.spikes.hide(origin.series).values[: origin.end]
-    if not np.isnan(values[-1]):
+    values = origin.given
+    if not isnan(values.item(-1)):
         return origin
     return origin._replace(end=int(np.flatnonzero(~np.isnan(values))[-1]) + 1)
 
 
 def _is_counter(origin: MixerOrigin) -> bool:
     """Tell whether the series is a running total, or anything else that only ever rises."""
-    blend, series, end = origin
-    if end <= COUNTER_CHANGES or blend.transform.effect is not None:
+    if origin.end <= COUNTER_CHANGES or origin.blend.transform.effect is not None:
         return False
-    values = blend.transform.spikes.hide(series).values[:end]
+    values = origin.given
+    latest = values[-COUNTER_RISES:].tolist()
+    if any(map(gt, latest, latest[1:])):  # most series end here, at a tenth of the cost
+        return False
     changes = np.diff(values[~np.isnan(values)])
     is_rising = changes.min(initial=0) >= 0 and np.count_nonzero(changes) >= COUNTER_RISES
     return bool(is_rising and len(changes) >= COUNTER_CHANGES)
@@ -98,8 +103,12 @@ def _mixtures(
 ) -> Iterator[tuple[StepTable, Mixture]]:
     for start in range(0, len(steps), STEPS_AT_ONCE):
         table = tabulate_steps(histories, steps[start : start + STEPS_AT_ONCE])
-        table = table.select(network.candidates, network.inputs)
-        yield table, network.mix(table.inputs, table.records, table.offsets)
+        reader = network.reading(table.candidate_names, table.input_names)
+        table, with_mean = (
+            table.select(reader.candidates, reader.inputs),
+            histories.has_many_zeros.any(),
+        )
+        yield table, reader.mix(table.inputs, table.records, table.offsets, bool(with_mean))
 
 
 def _knots(network: MixerNetwork, histories: Histories, steps: Integers) -> Floats:

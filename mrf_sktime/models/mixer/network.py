@@ -3,14 +3,15 @@
 A saved model carries its network, so this arithmetic is part of the saved format.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
+from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES
 from mrf_sktime.saving.tree import saved_as
@@ -67,54 +68,114 @@ class MixerNetwork:
             list(other.layers),
         ) and all(np.array_equal(layer, other.layers[name]) for name, layer in self.layers.items())
 
+    def reading(self, candidates: Sequence[str], inputs: Sequence[str]) -> "MixerNetwork":
+        """Return the same network on those of some columns that it knows, in their order.
+
+        The candidates that are left out have no forecast, and the inputs are zero.
+        """
+        return _reading(self, tuple(candidates), tuple(inputs))
+
     @cached_property
-    def _exact_layers(self) -> dict[str, Floats]:
-        # Single precision would let a series' unit show in the sixth digit of its forecast.
-        return {name: layer.astype(float) for name, layer in self.layers.items()}
+    def _exact_layers(self) -> dict[str, tuple[Floats, Floats]]:
+        """Each layer as a matrix (outputs, inputs) and a column of biases.
+
+        Every reader of the state subtracts its mean, so the layers that add to it do so instead.
+        """
+        layers = {}
+        for name, given in self.layers.items():
+            # Single precision would let a series' unit show in the sixth digit of its forecast.
+            layer = given.astype(float).T
+            if name.startswith(("entry", "narrow")):
+                layer = layer - layer.mean(axis=0)
+            layers[name] = layer[:, :-1].copy(), layer[:, -1:].copy()
+        return layers
 
     def _apply(self, name: str, values: Floats) -> Floats:
-        layer = self._exact_layers[name]
-        return values @ layer[:-1] + layer[-1]
+        matrix, biases = self._exact_layers[name]
+        result = matrix @ values
+        result += biases
+        return result
 
-    def mix(self, inputs: Floats, records: Floats, offsets: Floats) -> Mixture:
+    def mix(
+        self, inputs: Floats, records: Floats, offsets: Floats, with_mean: bool = True
+    ) -> Mixture:
         """Weigh the candidates, and place the quantiles round their weighted mean.
 
-        The arguments are those of a `StepTable` with this network's columns.
+        The arguments are those of a `StepTable` with this network's columns. Without
+        ``with_mean``, the second set of weights is not computed, and repeats the first.
         """
-        flat = np.concatenate([inputs, records.reshape(*inputs.shape[:-1], -1)], axis=-1)
-        state = self._apply("entry", flat)
+        # From here on the last axis holds all steps of all rows, so a layer is one product.
+        shape, cells = inputs.shape[:-1], prod(inputs.shape[:-1])
+        inputs, records, offsets = (
+            each.reshape(cells, -1).T for each in (inputs, records, offsets)
+        )
+        state = self._apply("entry", np.concatenate([inputs, records]))
         for block in range(sum(name.startswith("widen") for name in self.layers)):
             hidden = self._apply(f"widen {block}", _normalised(state))
-            state += self._apply(f"narrow {block}", hidden * expit(hidden))
+            state += self._apply(f"narrow {block}", _silu(hidden))
         state = _normalised(state)
 
-        marks = np.concatenate([records, np.abs(records[..., [0, -1], :])], axis=-2)
-        is_absent = np.isnan(offsets)
-        weights, mean_weights = (self._weigh(head, state, marks, is_absent) for head in HEADS)
+        records = records.reshape(-1, *offsets.shape)
+        marks, is_absent = np.concatenate([records, np.abs(records[[0, -1]])]), np.isnan(offsets)
+        weights = self._weigh("median", state, marks, is_absent)
+        mean_weights = self._weigh("mean", state, marks, is_absent) if with_mean else weights
         offsets = np.where(is_absent, 0, offsets)
-        median = (weights * offsets).sum(axis=-1, keepdims=True)
-        disagreement = (weights * np.abs(offsets - median)).sum(axis=-1, keepdims=True)
+        median, mean = (_weighted_sums(each, offsets) for each in (weights, mean_weights))
+        disagreement = _weighted_sums(weights, np.abs(offsets - median))
         spread = self._apply("spread", state)
-        own, shared, shape = spread[..., :1], spread[..., 1:2], spread[..., 2:]
-        scale = np.exp(np.minimum(own, LARGEST_LOG_SCALE)) + _softplus(shared) * disagreement
-        heights = np.cumsum(scale * _softplus(shape) * SCORE_GAPS, axis=-1)
-        heights = np.concatenate([np.zeros_like(median), heights], axis=-1)
-        quantiles = median + (heights - heights[..., LOWER_GAPS, None])
-        return Mixture(weights, quantiles, mean_weights, (mean_weights * offsets).sum(axis=-1))
+        own, softened = spread[0], _softplus(spread[1:])
+        scale = np.exp(np.minimum(own, LARGEST_LOG_SCALE)) + softened[0] * disagreement
+        heights = np.zeros((len(SCORE_GAPS) + 1, cells))
+        np.cumsum(scale * softened[1:] * SCORE_GAPS[:, None], axis=0, out=heights[1:])
+        quantiles = median + (heights - heights[LOWER_GAPS])
+        weights, quantiles, mean_weights = (
+            each.T.reshape(*shape, -1) for each in (weights, quantiles, mean_weights)
+        )
+        return Mixture(weights, quantiles, mean_weights, mean.reshape(shape))
 
     def _weigh(self, head: str, state: Floats, marks: Floats, is_absent: Mask) -> Floats:
         """Score each candidate by itself, and by its marks times gates that all of them share."""
-        gates = self._apply(f"{head} gates", state)
-        scores = self._apply(f"{head} scores", state) + (gates[..., None, :] @ marks)[..., 0, :]
+        scores = self._apply(f"{head} scores", state)
+        scores += np.einsum("mn,mcn->cn", self._apply(f"{head} gates", state), marks)
         scores[is_absent] = -np.inf
-        weights = np.exp(scores - scores.max(axis=-1, keepdims=True))
-        weights = np.maximum(weights / weights.sum(axis=-1, keepdims=True) - LEAST_WEIGHT, 0)
-        return weights / weights.sum(axis=-1, keepdims=True)
+        weights = np.exp(scores - scores.max(axis=0))
+        weights = np.maximum(weights / weights.sum(axis=0) - LEAST_WEIGHT, 0)
+        return weights / weights.sum(axis=0)
+
+
+@lru_cache(maxsize=8)
+def _reading(
+    network: MixerNetwork, candidates: tuple[str, ...], inputs: tuple[str, ...]
+) -> MixerNetwork:
+    candidates = tuple(name for name in candidates if name in network.candidates)
+    inputs = tuple(name for name in inputs if name in network.inputs)
+    chosen, layers = np.array(list(map(network.candidates.index, candidates))), dict(network.layers)
+    # The entry reads the inputs, then each figure of all candidates; its last row is the biases.
+    starts = np.arange(len(network.inputs), len(layers["entry"]) - 1, len(network.candidates))
+    read = [*map(network.inputs.index, inputs), *np.add.outer(starts, chosen).ravel(), -1]
+    layers["entry"] = layers["entry"][read]
+    for head in HEADS:
+        layers[f"{head} scores"] = layers[f"{head} scores"][:, chosen]
+    return MixerNetwork(candidates, inputs, layers)
+
+
+def _weighted_sums(weights: Floats, values: Floats) -> Floats:
+    return np.einsum("cn,cn->n", weights, values)
 
 
 def _normalised(state: Floats) -> Floats:
-    centred = state - state.mean(axis=-1, keepdims=True)
-    return centred / np.sqrt((centred**2).mean(axis=-1, keepdims=True) + 1e-5)
+    """Divide a state, whose mean is zero, by its standard deviation."""
+    return state * (_weighted_sums(state, state) / len(state) + 1e-5) ** -0.5
+
+
+def _silu(values: Floats) -> Floats:
+    """Return ``x / (1 + exp(-x))``, in place."""
+    divisors = np.negative(values)
+    with np.errstate(over="ignore"):
+        np.exp(divisors, out=divisors)
+    divisors += 1
+    values /= divisors
+    return values
 
 
 def _softplus(values: Floats) -> Floats:

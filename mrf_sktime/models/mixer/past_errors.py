@@ -8,6 +8,7 @@ from mrf_sktime.models.mixer.candidates import simple_forecasts
 from mrf_sktime.models.mixer.histories import (
     IGNORED_VALUES,
     LONGEST_LEAD,
+    PAST_ORIGINS,
     Histories,
     per_row,
     take_before,
@@ -17,10 +18,11 @@ from mrf_sktime.utils.arrays import Floats, Integers
 # The steps that are tried: all of the first, then a few to each doubling.
 LEADS = np.unique(np.r_[1:9, np.rint(np.geomspace(8, LONGEST_LEAD, 36))]).astype(int)
 RECENT_DECAY = 0.55  # in the recent errors, each origin counts this share of the one after it
+FADING = RECENT_DECAY ** np.arange(-1, PAST_ORIGINS)  # by the number of origins known so far
 
 
 class PastErrors(NamedTuple):
-    """Errors by candidate, each with shape (rows, steps, candidates) and NaN for none.
+    """Errors by candidate, each with shape (candidates, rows, steps) and NaN for none.
 
     A step's figure pools all leads up to that step, each weighted by its length. So it is mostly
     about leads like its own, and no later step changes it.
@@ -46,29 +48,35 @@ def try_candidates(histories: Histories, steps: Integers) -> PastErrors:
     actuals, known = _actuals(histories, leads)
     forecasts = {name: paths[..., leads - 1] for name, paths in histories.past_members.items()}
     forecasts |= simple_forecasts(histories, histories.back, leads)
-    table = np.empty((len(forecasts), *actuals.shape))
-    for row, forecast in zip(table, forecasts.values(), strict=True):
+    fading = known * FADING[known.cumsum(axis=1).astype(int)]
+    # With the origins before the rows, each sum over them adds long runs of adjacent values.
+    errors = np.empty((len(forecasts), *actuals.swapaxes(0, 1).shape))
+    for row, forecast in zip(errors.swapaxes(1, 2), forecasts.values(), strict=True):
         row[...] = forecast
-    errors = actuals - np.maximum(table, per_row(histories.floor, actuals))
-    is_given = ~np.isnan(errors)
-    errors[~is_given] = 0
-    sizes = np.abs(errors)
-    fading = known * RECENT_DECAY ** (known.cumsum(axis=1) - 1)
-    last_lead = np.searchsorted(leads, steps, side="right") - 1
+    floors = histories.floor[:, None].repeat(len(leads), axis=1)
+    np.subtract(actuals.swapaxes(0, 1).copy(), np.maximum(errors, floors, out=errors), out=errors)
+    evenly, lately = ((each * leads).swapaxes(0, 1).copy() for each in (known, fading))
+    up_to_step = 1.0 * (leads[:, None] <= steps)
 
     def pooled(figures: Floats, weights: Floats) -> Floats:
-        by_lead = np.einsum("crol,rol->rlc", figures, weights * leads)
-        return by_lead.cumsum(axis=1)[:, last_lead]
+        by_lead = np.einsum("corl,orl->crl", figures, weights).reshape(-1, len(leads))
+        return (by_lead @ up_to_step).reshape(len(figures), len(histories), len(steps))
 
-    is_given = is_given * 1.0
-    counts, recent_counts = (_or_nan(pooled(is_given, each)) for each in (known, fading))
-    lead = pooled(np.broadcast_to(leads * 1.0, (1, *known.shape)), known)[..., 0] / counts[..., 0]
+    # Most candidates always have a forecast, and share one count.
+    patchy = np.flatnonzero(np.isnan(errors.reshape(len(errors), -1).sum(axis=1)))
+    is_given = np.ones((1 + len(patchy), *errors.shape[1:]))
+    is_given[1:] = ~np.isnan(errors[patchy])
+    errors[patchy] = np.where(is_given[1:], errors[patchy], 0)
+    own = np.zeros(len(errors), dtype=int)
+    own[patchy] = np.arange(1, len(is_given))
+    counts, recent_counts = (_or_nan(pooled(is_given, each))[own] for each in (evenly, lately))
+    bias, sizes = pooled(errors, lately) / recent_counts, np.abs(errors, out=errors)
     return PastErrors(
         list(forecasts),
-        pooled(sizes, known) / counts,
-        pooled(sizes, fading) / recent_counts,
-        pooled(errors, fading) / recent_counts,
-        lead,
+        pooled(sizes, evenly) / counts,
+        pooled(sizes, lately) / recent_counts,
+        bias,
+        pooled(is_given[:1], evenly * leads)[0] / counts[0],
     )
 
 
@@ -86,7 +94,7 @@ def errors_at_phase(histories: Histories, steps: Integers) -> tuple[Floats, Floa
     known *= (histories.back % period == 0)[..., None] * (steps <= LONGEST_LEAD)
     forecasts = histories.past_members["blend"].take(steps - 1, axis=-1, mode="clip")
     errors = actuals - np.maximum(forecasts, per_row(histories.floor, actuals))
-    weights = known * np.sqrt(RECENT_DECAY) ** known.cumsum(axis=1)
+    weights = known * np.sqrt(FADING)[known.cumsum(axis=1).astype(int)]
     weights = weights / _or_nan(weights.sum(axis=1, keepdims=True))
     return (weights * np.abs(errors)).sum(axis=1), (weights * errors).sum(axis=1)
 

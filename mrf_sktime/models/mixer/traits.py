@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.models.mixer.histories import NOTHING, Histories, take_before
-from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.models.mixer.histories import NOTHING, Histories
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
 
 HAAR_WIDTHS = 2 ** np.arange(8)
 DETAILS, RECENT_DETAILS = 96, 6  # per scale; they lie half a width apart, but at least a step
@@ -35,8 +35,8 @@ def describe_series(histories: Histories) -> Traits:
 
 def _share(happened: Floats | Mask, counted: Mask) -> Floats:
     """Return the mean along the last axis of the entries that count."""
-    counts = counted.sum(axis=-1)
-    return (happened * counted).sum(axis=-1) / np.where(counts > 0, counts, np.nan)
+    weights = counted.astype(float)
+    return ratio(np.einsum("...n,...n->...", happened, weights), np.einsum("...n->...", weights))
 
 
 def _steps_since(happened: Mask) -> Floats:
@@ -64,11 +64,11 @@ def _add_settings(traits: Traits, histories: Histories) -> None:
 def _add_values(traits: Traits, histories: Histories) -> None:
     """Add what the last values show: their range, zeros, gaps, changes and seasonal changes."""
     raw, lengths = histories.raw, histories.lengths[:, None]
-    distance = np.broadcast_to(np.arange(1, LONG + 1), (len(lengths), LONG))
-    values, exists = raw.before(distance), distance <= lengths
+    distance = np.arange(1, np.clip(raw.values.shape[1], MEDIUM + 1, LONG) + 1)
+    values, exists = raw.at(distance), distance <= lengths
     for count in (1, 2, 3, 4):
         traits.marks[f"value {count} back"] = values[:, count]
-    repeated = raw.latest(np.zeros_like(histories.lengths), LONG)
+    repeated = raw.latest(np.zeros_like(lengths), LONG)[:, 0]
     for count in (SHORT, LONG):
         ordered = np.sort(repeated[:, :count], axis=1)
         for share in MARKED_SHARES:
@@ -76,18 +76,17 @@ def _add_values(traits: Traits, histories: Histories) -> None:
     traits.marks["zero"] = histories.floor
 
     is_zero = (np.abs(values - histories.zero[:, None]) < NOTHING) & exists
-    is_missing = ~take_before(histories.observed, distance).astype(bool) & exists
-    changes, has_change = values - raw.before(distance + 1), distance < lengths
+    is_missing = ~histories.observed[:, ::-1].take(distance - 1, axis=1, mode="clip") & exists
+    changes, has_change = values - raw.at(distance + 1), distance < lengths
     moved = (np.abs(changes) > NOTHING) & has_change
-    for count in (SHORT, MEDIUM, LONG):
-        for name, happened, counted in (
-            ("zeros", is_zero, exists),
-            ("gaps", is_missing, exists),
-            ("repeats", ~moved, has_change),
-            ("falls", moved & (changes < 0), has_change),
-        ):
-            shares = _share(happened[:, :count], counted[:, :count])
-            traits.plain[f"{name} in {count}"] = 2 * np.sqrt(shares)
+    marks = [is_zero, is_missing, ~moved & has_change, moved & (changes < 0), exists, has_change]
+    counts = np.add.reduceat(
+        np.array(marks).view(np.uint8), [0, SHORT, MEDIUM], -1, np.uint16
+    ).cumsum(-1)
+    shares = 2 * np.sqrt(ratio(counts[:4], counts[[4, 4, 5, 5]]))
+    for column, count in enumerate((SHORT, MEDIUM, LONG)):
+        for name, share in zip(("zeros", "gaps", "repeats", "falls"), shares, strict=True):
+            traits.plain[f"{name} in {count}"] = share[:, column]
     switches = is_zero[:, 1:] != is_zero[:, :-1]
     traits.plain["switches to and from zero"] = 2 * np.sqrt(_share(switches, exists[:, 1:]))
     traits.plain["since a zero"] = _steps_since(is_zero)
@@ -103,7 +102,7 @@ def _add_values(traits: Traits, histories: Histories) -> None:
         sizes >= 0.9 * largest[:, None] - NOTHING
     )
     for name, period in zip(("season", "long season"), histories.periods, strict=False):
-        seasonal = np.abs(values - raw.before(distance + period))
+        seasonal = np.abs(values - raw.at(distance + period))
         traits.sizes[f"change over a {name}"] = _share(seasonal, distance + period <= lengths)
 
 
@@ -111,9 +110,11 @@ def _add_haar_details(traits: Traits, histories: Histories) -> None:
     """Add how much the adjusted series moves at each scale, and whether its moves go on."""
     widths = HAAR_WIDTHS[:, None]
     spacing = np.maximum(widths // 2, 1)
-    back = np.broadcast_to(spacing * np.arange(DETAILS), (len(histories), len(widths), DETAILS))
-    newer, middle, older = (histories.adjusted.mean(back + k * widths, widths) for k in range(3))
-    details, earlier = newer - middle, middle - older
+    back = spacing * np.arange(DETAILS)
+    edges = back + np.arange(4)[:, None, None] * widths
+    # A mean that reaches beyond a row is wrong here, and is never counted.
+    means = np.diff(histories.adjusted.tail_sums.take(edges, axis=1, mode="clip"), axis=1) / widths
+    details, earlier = means[:, 0] - means[:, 1], means[:, 1] - means[:, 2]
     room = histories.lengths[:, None, None] - back
     whole, paired = room >= 2 * widths, room >= 3 * widths
     energy = _share(np.abs(details), whole)

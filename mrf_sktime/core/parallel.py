@@ -8,11 +8,14 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain
 from typing import Any, TypeVar
 
 import joblib
 from tqdm import tqdm
 
+from mrf_sktime.saving.columns import StackedList
+from mrf_sktime.utils.stacks import gathered, picked
 from mrf_sktime.utils.threads import SharedContext, recorded_warnings, single_threaded
 
 Item = TypeVar("Item")
@@ -36,12 +39,25 @@ def attempt(function: Callable[..., Result], *arguments: Any) -> Result | Except
         return error
 
 
+def isolating_errors(
+    function: Callable[[Sequence[Item]], Iterable[Result]], items: Sequence[Item]
+) -> list[Result | Exception]:
+    """Run a stack at once or, if that fails, in halves, down to an error for each bad item."""
+    outcome = attempt(function, items)
+    if not isinstance(outcome, Exception):
+        return list(outcome)
+    if len(items) == 1:
+        return [outcome]
+    half = len(items) // 2
+    return isolating_errors(function, items[:half]) + isolating_errors(function, items[half:])
+
+
 def _process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
 class _Parcel(list[Any]):
-    """A worker's results, which pickle themselves on the way back.
+    """A worker's results, which pickle themselves as columns on the way back.
 
     joblib and Dask would use cloudpickle, which is slower. It is left to them only where plain
     pickle fails.
@@ -49,7 +65,7 @@ class _Parcel(list[Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         try:
-            return _unwrap, (_without_collection(pickle.dumps, self[:]),)
+            return _unwrap, (_without_collection(pickle.dumps, StackedList.of(self[:])),)
         except (pickle.PicklingError, AttributeError, TypeError):  # such as a notebook's classes
             return list, (self[:],)
 
@@ -88,7 +104,7 @@ class _Batch:
 
     def __init__(self, function: Callable[[Any], Any], items: Sequence[Any], remote: bool) -> None:
         self.function = function
-        self.items = items
+        self.items = StackedList.of(list(items)) if remote else items
         self.caller = _process() if remote else None
 
     def __call__(self) -> tuple[list[Any], list[tuple[str, type[Warning]]]]:
@@ -111,19 +127,49 @@ def map_batches(
     workers = 1 if len(items) < 2 else joblib.effective_n_jobs(n_jobs)
     wanted = workers * batches_per_worker if workers > 1 else PROGRESS_STEPS if progress else 1
     size = max(1, min(LARGEST_BATCH, -(-len(items) // wanted)))
-    batches = [
-        _Batch(function, items[start : start + size], remote=workers > 1)
-        for start in range(0, len(items), size)
-    ]
+    parts = [items[start : start + size] for start in range(0, len(items), size)]
+    return _run_batches(function, parts, n_jobs, progress)
+
+
+def map_stacks(
+    function: Callable[[Sequence[Item]], Iterable[Result]],
+    items: Sequence[Item],
+    stacks: list[list[int]] | None,
+    n_jobs: int | None = None,
+    progress: str | None = None,
+) -> list[Result]:
+    """Apply a function to the items of each stack, and return all results in the items' order.
+
+    A stack is a list of the items' numbers. Without any, each item is a stack of its own.
+    """
+    if stacks is None:
+        return map_items(partial(_alone, function), items, n_jobs, progress)
+    results = _run_batches(function, [picked(items, each) for each in stacks], n_jobs, progress)
+    return gathered([(list(chain.from_iterable(stacks)), results)], len(items))
+
+
+def _alone(function: Callable[[Sequence[Item]], Iterable[Result]], item: Item) -> Result:
+    [result] = function([item])
+    return result
+
+
+def _run_batches(
+    function: Callable[[Sequence[Item]], Iterable[Result]],
+    parts: Sequence[Sequence[Item]],
+    n_jobs: int | None,
+    progress: str | None,
+) -> list[Result]:
+    workers, total = 1 if len(parts) < 2 else joblib.effective_n_jobs(n_jobs), sum(map(len, parts))
+    batches = (_Batch(function, part, remote=workers > 1) for part in parts)
     if workers == 1:
-        return _collect((batch() for batch in batches), len(items), progress)
+        return _collect((batch() for batch in batches), total, progress)
     backend, _ = joblib.parallel.get_active_backend()
     streams = progress and getattr(backend, "supports_return_generator", False)
     parallel = joblib.Parallel(
         n_jobs, batch_size=1, max_nbytes=None, return_as="generator" if streams else "list"
     )
     with single_threaded():
-        return _collect(parallel(joblib.delayed(b)() for b in batches), len(items), progress)
+        return _collect(parallel(joblib.delayed(b)() for b in batches), total, progress)
 
 
 @contextmanager
