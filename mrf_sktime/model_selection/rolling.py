@@ -152,7 +152,7 @@ def _by_refits(
     forecast: Any = partial(forecast_fits, method, data.steps)
     if not data.panel.is_single:
         forecast = partial(isolating_errors, forecast)
-    label = "origins" if verbose else None
+    label = ("origins" if every == 1 else "fits") if verbose else None
     outcomes = map_stacks(forecast, fits, stacks_of_fits(method, fits), n_jobs, label)
     tables = data.unfilled_tables()
     for (number, sound), outcome in zip(places, outcomes, strict=True):

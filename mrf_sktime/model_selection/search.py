@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
@@ -11,7 +12,7 @@ from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.filters.haar import DYADIC
 from mrf_sktime.core.filters.layout import aligned_widths, longest_window
 from mrf_sktime.core.origins import MIN_VALUES_TO_SELECT, Folds, default_folds
-from mrf_sktime.core.parallel import attempt, map_items, progress_bar
+from mrf_sktime.core.parallel import attempt, isolating_errors, map_items, progress_bar
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays, count_observed
 from mrf_sktime.model_selection.evolution import Bounds, Counts, SearchBudget, evolve
@@ -24,12 +25,18 @@ from mrf_sktime.models.components.model import HaarComponentMethod
 from mrf_sktime.models.effects.closures import Closures
 from mrf_sktime.models.effects.what_if import Response
 from mrf_sktime.models.interface import Method, Model, NaiveModel
-from mrf_sktime.models.linear_backtest import BoundedStore, LinearBacktest, normal_equations
+from mrf_sktime.models.linear_backtest import (
+    KEPT_CELLS,
+    LinearBacktest,
+    SharedBySearch,
+    normal_equations,
+)
 from mrf_sktime.models.refits import refit_each
 from mrf_sktime.models.single_model import MultiresolutionMethod
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.limits import MAX_FEATURES, MAX_SEARCH, check_limit
+from mrf_sktime.utils.stacks import in_runs
 from mrf_sktime.utils.threads import muted
 
 Widths = tuple[int, ...]
@@ -37,6 +44,8 @@ Searchable = MultiresolutionMethod | HaarComponentMethod  # the second has no co
 PUBLISHED_AGGREGATIONS = tuple(DYADIC[:levels] for levels in range(2, 6))
 # The default number of origins: a year of days if all come at once, and few if each is a refit.
 FAST_ORIGINS, SLOW_ORIGINS = 365, 24
+# Linear candidates run their recursions together: so many, or fewer if they have more forecasts.
+STACKED_CANDIDATES, STACKED_FORECASTS = 32, 600_000
 REFIT_BATCHES_PER_WORKER = 16  # refits differ widely in time, so small batches balance the workers
 
 
@@ -181,7 +190,10 @@ class SelectionMethod(Method):
         size = sum(self.budget.candidates(len(bounds)) for bounds in spaces.values())
         check_limit("the size of the search", size, MAX_SEARCH, "lower popsize or max_iter")
         views = self._driver_views(series, folds)
-        scorer_of = partial(CandidateScorer, self, series, tested, views, BoundedStore())
+        shared = None
+        if _is_linear(self.base) and not self.in_sample:
+            shared = SharedBySearch.of(self.base, series, folds, KEPT_CELLS)
+        scorer_of = partial(CandidateScorer, self, series, tested, views, shared)
         trials, failures, convergence = self._search(scorer_of, spaces)
         sign = loss_sign(self.scoring)
         ranked = [trial for trial in trials if trial.error is None]
@@ -190,7 +202,7 @@ class SelectionMethod(Method):
         winner = min(ranked, key=lambda trial: (sign * trial.score, sum(trial.n_coefficients)))
         scorer = scorer_of(winner.aggregation, spaces[winner.aggregation])
         best = scorer.fit(winner.n_coefficients)
-        forecasts = scorer.forecasts(winner.n_coefficients)
+        forecasts = scorer.forecasts([winner.n_coefficients])[0]
         return SelectedModel(best, winner, trials, convergence, tested, forecasts, series.first)
 
     def _driver_views(self, series: SeriesArrays, folds: Folds) -> list[CalendarView]:
@@ -218,7 +230,9 @@ class SelectionMethod(Method):
 
         def losses_of(scorer: CandidateScorer, candidates: Sequence[Counts]) -> list[float]:
             widths, n_jobs = scorer.widths, self.n_jobs if scorer.suits_workers else 1
-            outcomes = map_items(scorer, candidates, n_jobs, batches_per_worker=scorer.batches)
+            stacks = in_runs(list(candidates), scorer.at_once)
+            scored = map_items(scorer, stacks, n_jobs, batches_per_worker=scorer.batches)
+            outcomes = list(chain.from_iterable(scored))
             for counts, outcome in zip(candidates, outcomes, strict=True):
                 if isinstance(outcome, Exception):
                     trials.append(CandidateResult(widths, counts, np.nan, str(outcome)))
@@ -288,17 +302,19 @@ class CandidateScorer:
         series: SeriesArrays,
         tested: SeriesFolds,
         views: list[CalendarView],
-        modelled: BoundedStore,
+        shared: SharedBySearch | None,
         widths: Widths,
         bounds: Bounds,
     ) -> None:
         self.series, self.folds, self.in_sample = series, tested.folds, search.in_sample
         self.base, self.widths, self.views = search.base, widths, views
         self.score = FoldScorer(search.scoring, [tested])
-        self.shared = None
-        largest = self.candidate(tuple(high for _, high in bounds))
-        if _is_linear(largest) and not self.in_sample:
-            self.shared = LinearBacktest(largest, series, self.folds, modelled)
+        self.shared, self.at_once = None, 1
+        if shared is not None:
+            largest = self.candidate(tuple(high for _, high in bounds))
+            self.shared = LinearBacktest(largest, series, self.folds, shared)
+            cells = len(self.folds.ends) * self.folds.horizon
+            self.at_once = int(np.clip(STACKED_FORECASTS // cells, 1, STACKED_CANDIDATES))
         # A worker builds the shared features anew for each batch, so it gets only one. With X they
         # are built for each fold, which costs more than all the candidates.
         self.batches = 1 if self.shared else REFIT_BATCHES_PER_WORKER
@@ -314,26 +330,33 @@ class CandidateScorer:
         view = self.views[-1] if self.views else PLAIN_VIEW
         return fit_in_view(self.candidate(counts).fit, view, self.series)
 
-    def forecasts(self, counts: Counts) -> Floats:
-        """Return a candidate's forecasts, with shape (folds, steps)."""
-        method, series, folds = self.candidate(counts), self.series, self.folds
+    def forecasts(self, candidates: Sequence[Counts]) -> Floats:
+        """Return some candidates' forecasts, with shape (candidates, folds, steps)."""
         with muted("the forecast diverges"):  # such a candidate simply loses
             if self.shared:
-                return self.shared.forecasts(method, n_jobs=1)
-            if self.in_sample:
-                return self.fit(counts).forecast_within(series, folds.ends, folds.steps)
-            if self.views:
-                return np.array([self._in_view(method, fold) for fold in range(len(folds.ends))])
-            return refit_each(method, series, folds, self.fold_jobs)
+                return self.shared.forecasts(list(map(self.candidate, candidates)), n_jobs=1)
+            return np.array(list(map(self._by_fits, candidates)))
+
+    def _by_fits(self, counts: Counts) -> Floats:
+        method, series, folds = self.candidate(counts), self.series, self.folds
+        if self.in_sample:
+            return self.fit(counts).forecast_within(series, folds.ends, folds.steps)
+        if self.views:
+            return np.array([self._in_view(method, fold) for fold in range(len(folds.ends))])
+        return refit_each(method, series, folds, self.fold_jobs)
 
     def _in_view(self, method: Method, fold: int) -> Floats:
         past, future = self.folds.origin(self.series, fold)
         model = fit_in_view(method.fit, self.views[fold], past)
         return model.forecast_after(past, self.folds.steps, future)
 
-    def __call__(self, counts: Counts) -> float | Exception:
-        """Return a candidate's score, or the error that puts it out."""
-        score = attempt(lambda: self.score(self.forecasts(counts), sum(counts)))
+    def __call__(self, candidates: Sequence[Counts]) -> list[float | Exception]:
+        """Return each candidate's score, or the error that puts it out."""
+        return list(map(self._judged, isolating_errors(self.forecasts, candidates), candidates))
+
+    def _judged(self, forecasts: Floats | Exception, counts: Counts) -> float | Exception:
+        is_lost = isinstance(forecasts, Exception)
+        score: Any = forecasts if is_lost else attempt(self.score, forecasts, sum(counts))
         if isinstance(score, Exception):
             return score.with_traceback(None)
         if np.isnan(score) or score == np.inf:

@@ -242,9 +242,14 @@ def _fit_blends(
 
 def fit_members(batch: Sequence[TrainingSeries], plan: MemberPlan) -> dict[str, Members]:
     """Fit the members of a plan, and return under each name one for every series."""
-    periods, lengths = plan.periods, [len(each.values) for each in batch]
+    periods, lengths, count = plan.periods, [len(each.values) for each in batch], len(batch)
     windows = [_window(length, periods) for length in lengths]
-    rests, seasons = _without_seasons(batch, plan)
+    # The direct member may see another power of the series, whose seasons join the same stack.
+    direct_power = DIRECT_POWER if plan.has_direct and plan.is_log else 0
+    powered = _box_cox(batch, direct_power) if direct_power else []
+    rests, seasons = _without_seasons([*batch, *powered], plan)
+    rests, direct_rests = rests[:count], rests[-count:]
+    seasons, direct_seasons = seasons[:count], seasons[-count:]
     members: dict[str, Members] = {"anchored": RecursiveMember.fit(batch, periods, windows)}
     if periods and plan.is_short:
         members["adjusted"] = _adjusted(RecursiveMember.fit(rests, (), windows), seasons)
@@ -255,7 +260,8 @@ def fit_members(batch: Sequence[TrainingSeries], plan: MemberPlan) -> dict[str, 
         members["seasonal change"] = SeasonalChangeMember.fit(batch, periods, windows)
     if plan.has_direct:
         shorter = _at_most(DIRECT_WINDOW_SHARE, lengths, windows)
-        members["direct"] = _fit_direct(batch, plan, shorter)
+        direct = list(map(DirectMember.fit, direct_rests, [periods[0]] * count, shorter))
+        members["direct"] = _powered(_adjusted(direct, direct_seasons), direct_power)
     if (
         plan.is_short
     ):  # the season multiplies, but the trend is a straight line in the original units
@@ -274,15 +280,6 @@ def weigh_members(names: list[str], length: int, seasonal: bool) -> dict[str, fl
         weights["trend"] = sum(weights.values()) * share / (1 - share)
     total = sum(weights.values())
     return {name: weight / total for name, weight in weights.items()}
-
-
-def _fit_direct(batch: Sequence[TrainingSeries], plan: MemberPlan, windows: list[int]) -> Members:
-    power, period = DIRECT_POWER if plan.is_log else 0, shortest_period(plan.periods)
-    rests, seasons = _without_seasons(_box_cox(batch, power), plan)
-    direct = [
-        DirectMember.fit(rest, period, size) for rest, size in zip(rests, windows, strict=True)
-    ]
-    return _powered(_adjusted(direct, seasons), power)
 
 
 def _at_most(share: float, lengths: list[int], windows: list[int]) -> list[int]:

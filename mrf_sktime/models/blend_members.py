@@ -12,7 +12,7 @@ from mrf_sktime.core.filters.layout import Layout, bank_of, choose_layout
 from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.linear.robust import robust_ridge_per_step
 from mrf_sktime.core.seasons.periods import Periods, shortest_period
-from mrf_sktime.core.seasons.profiles import Seasonality, offsets_round, seasonal_parts
+from mrf_sktime.core.seasons.profiles import Seasonality, seasonal_parts
 from mrf_sktime.models.regression import (
     PENALTY,
     FittedRegression,
@@ -311,8 +311,8 @@ class SeasonallyAdjustedMember:
 
     @classmethod
     def extend(cls, members: Sequence[Self], recent: RecentValues, horizon: int) -> Floats:
-        offsets = offsets_round(recent.ages, recent.values.shape[1], horizon)
-        seasonal = seasonal_parts([member.seasonality for member in members], offsets)
+        seasons = [member.seasonality for member in members]
+        seasonal = seasonal_parts(seasons, recent.ages, recent.values.shape[1], horizon)
         rest = recent._replace(values=recent.values - seasonal[:, :-horizon])
         paths = extend_members([member.inner for member in members], rest, horizon)
         return paths + windows_at(seasonal, recent.values.shape[1] - recent.back, horizon)

@@ -4,10 +4,10 @@ Folds that would choose the same features form a group, whose weights come from 
 matrices (`core/linear/all_origins.py`). A fold where that would be inexact is refitted.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache, partial
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -22,15 +22,16 @@ from mrf_sktime.core.linear.all_origins import (
 )
 from mrf_sktime.core.linear.design import Design, TrainingSeries
 from mrf_sktime.core.linear.least_squares import growing_least_squares
-from mrf_sktime.core.linear.recursion import contain
+from mrf_sktime.core.linear.recursion import contain, run_autoregression
 from mrf_sktime.core.origins import Folds
+from mrf_sktime.core.seasons.periods import Periods
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, floor_at_zero
 from mrf_sktime.models.preparation import periods_of_folds
 from mrf_sktime.models.refits import refit_each
 from mrf_sktime.models.regression import last_direct_step
 from mrf_sktime.models.target_transform import WELL_ABOVE_ZERO, TargetTransform, stays_above_zero
-from mrf_sktime.utils.arrays import Floats, Integers, Mask
-from mrf_sktime.utils.stacks import groups_of
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, pad_start
+from mrf_sktime.utils.stacks import groups_of, windows_at
 
 if TYPE_CHECKING:  # that module imports this one
     from mrf_sktime.models.single_model import MultiresolutionMethod
@@ -38,7 +39,8 @@ if TYPE_CHECKING:  # that module imports this one
 # A sliding window is refitted if its range is this many times smaller than the series' range:
 # rounding from the far larger values outside it lingers in the shared sums.
 MAX_RANGE_RATIO = 1e4
-GROUP_CELLS = 4_000_000  # folds x steps x features handled at once, which is 32 MB
+GROUP_CELLS = 4_000_000  # 32 MB; it bounds folds x steps x features, and folds x window
+FEW_GROUPS = 16
 KEPT_CELLS = 100_000_000  # 800 MB; what a search cannot keep, it builds again for each candidate
 
 
@@ -64,7 +66,7 @@ def normal_equations(method: "MultiresolutionMethod") -> NormalEquations | None:
 class BoundedStore:
     """Keeps what has been built, until it holds so many cells. Each thing tells its ``cells``."""
 
-    def __init__(self, room: int = KEPT_CELLS) -> None:
+    def __init__(self, room: int) -> None:
         self.size, self.room = room, room
         self._kept: dict[Hashable, Any] = {}
 
@@ -81,12 +83,26 @@ class BoundedStore:
         return built
 
 
+class SharedBySearch(NamedTuple):
+    """What the backtests of all aggregations have in common."""
+
+    periods: list[Periods]  # of each fold; finding them can cost as much as the rest of a backtest
+    modelled: BoundedStore  # each fold's modelled series
+
+    @classmethod
+    def of(
+        cls, method: "MultiresolutionMethod", series: SeriesArrays, folds: Folds, room: int
+    ) -> "SharedBySearch":
+        periods = periods_of_folds(series, folds, series.own_periods(method.sp))
+        return cls(periods, BoundedStore(room))
+
+
 class LinearBacktest:
     """Backtests a linear method, and any method that differs from it only by lower counts.
 
-    A search passes ``modelled``, where its aggregations share each fold's modelled series. The
-    groups are then kept for the next candidate, and a forecast that diverges gives no warning.
-    Otherwise only one table of features is in memory at a time.
+    A search passes what its aggregations share. The groups are then kept for the next candidates,
+    and a forecast that diverges gives no warning. Otherwise only one table of features is in memory
+    at a time.
     """
 
     def __init__(
@@ -94,28 +110,30 @@ class LinearBacktest:
         method: "MultiresolutionMethod",
         series: SeriesArrays,
         folds: Folds,
-        modelled: BoundedStore | None = None,
+        search: SharedBySearch | None = None,
     ) -> None:
         self.method, self.series, self.folds = method, series, folds
-        self.is_search = modelled is not None
-        self.modelled = modelled or BoundedStore(0)
+        self.is_search = search is not None
+        periods, self.modelled = search or SharedBySearch.of(method, series, folds, room=0)
         self.store = BoundedStore(KEPT_CELLS if self.is_search else 0)
-        self.plans = _plan_groups(method, series, folds)
+        self.plans = _plan_groups(method, series, folds, periods)
 
-    def forecasts(self, method: "MultiresolutionMethod", n_jobs: int | None = None) -> Floats:
-        """Return the forecasts, with shape (folds, steps)."""
-        forecasts: Floats = np.zeros((len(self.folds.ends), len(self.folds.steps)))
-        pending = np.ones(len(forecasts), dtype=bool)
+    def forecasts(
+        self, methods: Sequence["MultiresolutionMethod"], n_jobs: int | None = None
+    ) -> Floats:
+        """Return the forecasts of some candidates, with shape (candidates, folds, steps)."""
+        series, folds = self.series, self.folds
+        forecasts: Floats = np.zeros((len(methods), len(folds.ends), len(folds.steps)))
+        pending = np.ones(forecasts.shape[:2], dtype=bool)
         for number, plan in enumerate(self.plans):
             group = self.store.get(number, partial(_FoldGroup, self, number))
-            forecasts[plan.folds], exact = group.forecasts(method, self.store, not self.is_search)
-            pending[plan.folds] = ~exact
-        if method.is_floored:
-            forecasts = floor_at_zero(
-                forecasts, self.series.values, self.folds.ends, self.folds.starts
-            )
-        if pending.any():
-            forecasts[pending] = refit_each(method, self.series, self.folds.take(pending), n_jobs)
+            forecasts[:, plan.folds], exact = group.forecasts(methods, self.store)
+            pending[:, plan.folds] = ~exact
+        for method, own, inexact in zip(methods, forecasts, pending, strict=True):
+            if method.is_floored:
+                own[:] = floor_at_zero(own, series.values, folds.ends, folds.starts)
+            if inexact.any():
+                own[inexact] = refit_each(method, series, folds.take(inexact), n_jobs)
         return forecasts
 
 
@@ -129,7 +147,7 @@ class _GroupPlan(NamedTuple):
 
 
 def _plan_groups(
-    method: "MultiresolutionMethod", series: SeriesArrays, folds: Folds
+    method: "MultiresolutionMethod", series: SeriesArrays, folds: Folds, seasons: list[Periods]
 ) -> list[_GroupPlan]:
     """Resolve the "auto" settings on each fold, and group the folds that agree on them.
 
@@ -147,7 +165,6 @@ def _plan_groups(
     logs = [method.log] * len(ends)
     if method.log is None and not alone:
         logs = list(_stay_above_zero(series.values, folds))
-    seasons = periods_of_folds(series, folds, series.own_periods(method.sp))
     layout_of = cache(method.layout)
     # The key ends in the fold's own number if it must be alone, and else in -1.
     groups: dict[Any, list[int]] = groups_of(
@@ -160,7 +177,7 @@ def _plan_groups(
     plans = []
     for (layout, periods, log, _), numbers in groups.items():
         n_steps = 1 if method.settings.direct else folds.horizon  # direct steps come one by one
-        size = max(1, GROUP_CELLS // (n_steps * len(bank_of(layout, 1))))
+        size = max(1, GROUP_CELLS // max(n_steps * len(bank_of(layout, 1)), layout.window))
         chosen, cuts = np.array(numbers), {*range(0, len(numbers), size), len(numbers)}
         if log:  # between two windows there may be a value that has no logarithm
             cuts.update((np.flatnonzero(starts[chosen[1:]] > ends[chosen[:-1]]) + 1).tolist())
@@ -177,11 +194,20 @@ def _stay_above_zero(values: Floats, folds: Folds) -> list[bool]:
 
 
 @lru_cache(maxsize=256)  # every group of a backtest asks again
-def _features_of(layout: Layout, largest: Layout, step: int) -> tuple[Integers, int]:
-    """Return where a candidate's filters stand among the largest one's, and their window."""
-    places = {name: place for place, name in enumerate(bank_of(largest, step).names)}
-    filters = layout.filters(step)
-    return np.array([places[each.name] for each in filters]), max(each.window for each in filters)
+def _haar_columns(counts: tuple[int, ...], largest: tuple[int, ...], anchor: bool) -> Integers:
+    """Return where a candidate's Haar filters stand among those of the largest one."""
+    starts = list(accumulate(largest, initial=0))
+    columns = np.concatenate(
+        [start + np.arange(n) for start, n in zip(starts, counts, strict=False)]
+    )
+    return columns[:-1] if anchor else columns  # the smooths' differences are one fewer
+
+
+def _features_of(layout: Layout, largest: Layout, step: int) -> Integers:
+    """Return where a candidate's filters stand among the largest one's."""
+    haar = _haar_columns(layout.n_coefficients, largest.n_coefficients, layout.anchor)
+    others = np.arange(sum(largest.n_coefficients) - layout.anchor, len(bank_of(largest, step)))
+    return np.concatenate([haar, others])
 
 
 class _ModelledSeries(NamedTuple):
@@ -200,7 +226,8 @@ class _FoldGroup:
         method, series, plan = backtest.method, backtest.series, backtest.plans[number]
         folds, equations = backtest.folds.take(plan.folds), normal_equations(method)
         assert equations is not None
-        self.number, self.equations = number, equations
+        self.number, self.equations, self.is_search = number, equations, backtest.is_search
+        self.is_direct = method.settings.direct
         span = int(folds.starts[0]), int(folds.ends[-1])
         past = series.cut(*span)
         skipped = past.first - series.first
@@ -223,8 +250,13 @@ class _FoldGroup:
             spans = [np.ptp(self.values[a:b]) for a, b in zip(self.starts, self.ends, strict=True)]
             self.precise = np.array(spans) * MAX_RANGE_RATIO >= np.ptp(self.values)
         self.future = series.exogenous_after(folds.ends, folds.horizon)
+        # With a regression for each step or each fold, sharing them would take too much memory.
+        is_few = len(backtest.plans) <= FEW_GROUPS and not self.is_direct
+        self.has_common = (
+            self.is_search and is_few
+        )  # whether candidates share the seasonal features
         self.recursion, self.cells = None, len(self.values)
-        if not method.settings.direct:
+        if self.is_search and not self.is_direct:
             bank, anchor = bank_of(plan.layout, 1), plan.layout.anchor
             self.recursion = SharedRecursion(bank, self.values, self.ends, anchor, self.horizon)
             self.cells += self.recursion.known.size
@@ -232,55 +264,84 @@ class _FoldGroup:
     def _regression(self, step: int) -> SharedRegression:
         layout, spans = self.layout, (self.starts, self.ends)
         least_window = max(1, layout.seasonal_window)  # every candidate has the seasonal filters
+        bank = bank_of(layout, step)
+        common = [
+            n for n, each in enumerate(bank.filters) if self.has_common and each.kind == "season"
+        ]
         return SharedRegression(
-            bank_of(layout, step),
+            bank,
             self.training,
             *spans,
             layout.anchor,
             step,
             self.equations,
             least_window,
+            common,
         )
 
     def forecasts(
-        self, method: "MultiresolutionMethod", store: BoundedStore, warn: bool
+        self, methods: Sequence["MultiresolutionMethod"], store: BoundedStore
     ) -> tuple[Floats, Mask]:
-        """Return the forecasts, with shape (folds, steps), and which folds are exact."""
+        """Return the forecasts as (candidates, folds, steps), and which folds are exact."""
+        layouts = list(map(self._layout_of, methods))
+        usable = [number for number, layout in enumerate(layouts) if layout is not None]
+        paths: Floats = np.zeros((len(methods), len(self.ends), self.horizon))
+        exact = np.zeros(paths.shape[:2], dtype=bool)
+        if usable:
+            run = self._direct if self.is_direct else self._recursive
+            paths[usable], exact[usable] = run(list(filter(None, layouts)), store)
+        if not self.is_search and exact.any():
+            seen, last = np.ptp(self.values), self.values[self.ends[exact[0]] - 1]
+            asked = paths[exact][:, self.steps - 1] if self.is_direct else paths[exact]
+            contain(asked, last, seen, len(self.shortest), clip=False)
+        return self.transform.backward(paths, self.future)[
+            ..., self.steps - 1
+        ], exact & self.precise
+
+    def _layout_of(self, method: "MultiresolutionMethod") -> Layout | None:
+        """Return a candidate's layout; None if the folds are so short that they need refits."""
         layout = self.layout
         if isinstance(method.n_coefficients, tuple):
             layout = layout._replace(n_coefficients=method.n_coefficients)
-        columns, window = _features_of(layout, self.layout, 1)
-        n_rows = self.n_observed - count_observed(self.shortest[:window])
+        n_rows = self.n_observed - count_observed(self.shortest[: layout.window])
         if n_rows < sum(layout.n_coefficients):
             method.check_length(layout, [self.shortest])
-        paths: Floats = np.zeros((len(self.ends), self.horizon))
-        exact = np.ones(len(self.ends), dtype=bool)
-        if not n_rows or (
-            not self.recursion and self.horizon > last_direct_step(n_rows, len(columns))
-        ):
-            exact[:] = False
-        elif self.recursion:
-            regression, solution = self._solve(layout, 1, window, store)
-            paths, exact = self.recursion.run(solution, regression.centre), solution.exact
-        else:
-            for step in self.steps.tolist():
-                regression, (weights, intercepts, solved) = self._solve(layout, step, window, store)
-                base = self.values[self.ends - 1] if layout.anchor else regression.centre
-                features = regression.at_origins
-                paths[:, step - 1] = base + intercepts + (features * weights).sum(axis=0)
-                exact &= solved
-        if warn and exact.any():
-            seen, last = np.array([np.ptp(self.values)]), self.values[self.ends[exact] - 1]
-            asked = paths[exact] if self.recursion else paths[exact][:, self.steps - 1]
-            contain(asked, last, seen, len(self.shortest), clip=False)
-        return self.transform.backward(paths, self.future)[:, self.steps - 1], exact & self.precise
+        if self.is_direct:
+            n_features = len(_features_of(layout, self.layout, 1))
+            return (
+                layout if n_rows and self.horizon <= last_direct_step(n_rows, n_features) else None
+            )
+        return layout if n_rows else None
 
-    def _solve(
-        self, layout: Layout, step: int, window: int, store: BoundedStore
-    ) -> tuple[SharedRegression, FoldWeights]:
+    def _recursive(self, layouts: list[Layout], store: BoundedStore) -> tuple[Floats, Mask]:
+        regression = store.get((self.number, 1), partial(self._regression, 1))
+        solutions = [self._solve(regression, layout, 1) for layout in layouts]
+        exact = np.array([each.exact for each in solutions])
+        if self.recursion is not None:
+            return self.recursion.run(solutions, regression.centre), exact
+        [(weights, intercepts, _)], bank = solutions, regression.bank
+        coefficients = bank.combine(weights.T)
+        coefficients[:, 0] += self.layout.anchor  # such a model predicts the change
+        padded = pad_start(self.values - regression.centre, bank.window)
+        windows = windows_at(padded[None], self.ends[None], bank.window).swapaxes(0, 1)
+        paths = run_autoregression(coefficients, intercepts, windows, self.horizon)
+        return paths.swapaxes(0, 1) + regression.centre, exact
+
+    def _direct(self, layouts: list[Layout], store: BoundedStore) -> tuple[Floats, Mask]:
+        paths = np.zeros((len(layouts), len(self.ends), self.horizon))
+        exact = np.ones(paths.shape[:2], dtype=bool)
+        for step in self.steps.tolist():
+            regression = store.get((self.number, step), partial(self._regression, step))
+            base = self.values[self.ends - 1] if self.layout.anchor else regression.centre
+            for own, own_exact, layout in zip(paths, exact, layouts, strict=True):
+                weights, intercepts, solved = self._solve(regression, layout, step)
+                own[:, step - 1] = base + intercepts + (regression.at_origins * weights).sum(axis=0)
+                own_exact &= solved
+        return paths, exact
+
+    def _solve(self, regression: SharedRegression, layout: Layout, step: int) -> FoldWeights:
         """Fit one step on every fold: by normal equations or, for "linear", else by one QR."""
-        regression = store.get((self.number, step), partial(self._regression, step))
-        columns = _features_of(layout, self.layout, step)[0]
+        columns, window = _features_of(layout, self.layout, step), layout.window
         solution = regression.solve(columns, window)
         pending = np.flatnonzero(~solution.exact)
         if len(pending) > 1 and regression.expands and self.equations == NormalEquations():
@@ -293,4 +354,4 @@ class _FoldGroup:
                 if weights is not None:
                     solution.weights[columns[bank.basis.kept], fold] = weights
                     solution.exact[fold] = True
-        return regression, solution
+        return solution

@@ -355,7 +355,7 @@ class MultiresolutionMethod(Method):
     def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
         if not self.has_shortcut:
             return super().backtest(series, folds, n_jobs)
-        return LinearBacktest(self, series, folds).forecasts(self, n_jobs)
+        return LinearBacktest(self, series, folds).forecasts([self], n_jobs)[0]
 
     def count_weights(self, series: SeriesArrays) -> int:
         return sum(self.layout(len(series.values), self.prepare(series).periods).n_coefficients)

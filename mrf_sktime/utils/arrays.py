@@ -23,8 +23,8 @@ def median(values: Floats) -> float:
 
 def sorted_median(ordered: Floats, starts: Integers | int, counts: Integers) -> Floats:
     """Return the median of each sorted row's ``counts`` values, which begin at its start."""
-    rows = np.arange(len(ordered))
-    return (ordered[rows, starts + (counts - 1) // 2] + ordered[rows, starts + counts // 2]) / 2
+    firsts = np.arange(0, ordered.size, ordered.shape[1]) + starts
+    return (ordered.take(firsts + (counts - 1) // 2) + ordered.take(firsts + counts // 2)) / 2
 
 
 def ratio(above: Floats | Integers, below: Floats | Integers, otherwise: float = np.nan) -> Floats:

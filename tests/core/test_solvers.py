@@ -30,7 +30,7 @@ def test_robust_ridge_equals_three_weighted_solves(drift, cached_cells, monkeypa
         )
         errors = np.abs(target - x @ expected)
         weights = np.minimum(1, 2.2 * np.median(errors) / errors)
-    found, intercept = robust_ridge(design, 10, drift)
+    [found], intercept = robust_ridge(design, 10, drift)
     assert_allclose(np.r_[found, intercept][: len(expected)], expected, rtol=1e-5, atol=1e-8)
 
 
@@ -57,7 +57,7 @@ def test_the_ridge_per_step_equals_each_step_solved_alone():
 def test_least_squares_has_the_minimum_norm(noise):
     design = Design(BANK, [TrainingSeries(seasonal(1500, noise=noise).to_numpy())], anchor=True)
     assert_allclose(
-        least_squares(design), np.linalg.lstsq(*design.table(), rcond=1e-9)[0], atol=1e-7
+        least_squares(design)[0], np.linalg.lstsq(*design.table(), rcond=1e-9)[0], atol=1e-7
     )
 
 
@@ -69,7 +69,7 @@ def test_filled_values_are_never_targets():
 
 def test_recursion_equals_a_loop():
     coefficients, path = np.array([0.5, -0.2, 0.3]), list(walk(5))
-    found = run_autoregression(coefficients, 2.0, np.array([path]), 6)[0]
+    found = run_autoregression(coefficients[None], np.array([2.0]), np.array([[path]]), 6)[0, 0]
     for _ in range(6):
         path.append(2 + coefficients @ path[:-4:-1])
     assert_allclose(found, path[5:])
@@ -95,13 +95,12 @@ def test_damping_moves_only_the_explosive_roots(explosive):
 
 @pytest.mark.parametrize("anchor", [False, True])
 def test_stabilising_bounds_growth_and_keeps_the_first_steps(anchor):
-    coefficients = np.array([-0.1, 1.1]) if anchor else np.array([-1.1, 0.0])
-    window = np.array([[1.0, 2.0]])
-    free = run_autoregression(coefficients, 0.0, window, 300)
-    held = run_stabilised(coefficients, 0.0, window, 300, anchor)
+    coefficients = np.array([[-0.1, 1.1] if anchor else [-1.1, 0.0]])
+    model = coefficients, np.zeros(1), np.array([[[1.0, 2.0]]])
+    free, held = run_autoregression(*model, 300), run_stabilised(*model, 300, anchor)
     assert np.abs(free).max() > 1e9 and np.abs(held).max() < 20
-    assert_allclose(held[:, :8], free[:, :8])
-    assert_allclose(held[:, :40], run_stabilised(coefficients, 0.0, window, 40, anchor))
+    assert_allclose(held[..., :8], free[..., :8])
+    assert_allclose(held[..., :40], run_stabilised(*model, 40, anchor))
 
 
 def test_a_gap_repeats_the_last_season_at_the_latest_level():

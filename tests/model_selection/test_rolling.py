@@ -17,7 +17,7 @@ from sktime.split import (
 
 from mrf_sktime import MultiresolutionForecaster as Forecaster
 from mrf_sktime import rolling_origin
-from mrf_sktime.models import interface
+from mrf_sktime.models import refits
 from tests.helpers import each_forecaster, panel, random_settings, seasonal, walk
 
 Y = seasonal(260)
@@ -66,7 +66,7 @@ def test_the_fast_path_equals_evaluate_without_a_refit(seed, monkeypatch):
     cv = SPLITTERS[seed % 8]
     expected, folds = evaluated(forecaster, cv, Y)
     if not isinstance(forecaster.regressor, LinearRegression):  # its tol may call for refits
-        monkeypatch.delattr(interface, "_refit")
+        monkeypatch.delattr(refits, "forecast_fits")
     result = rolling_origin(forecaster, cv, Y)
     assert_allclose(result.forecasts, expected, rtol=1e-8)
     assert_allclose(result.actuals, [np.ravel(each) for each in folds["y_test"]])

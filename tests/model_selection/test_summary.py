@@ -176,11 +176,11 @@ def test_what_is_missing_for_a_probabilistic_metric_is_named():
 
 
 @pytest.mark.parametrize(
-    ("forecaster", "y", "label"),
-    [(SINGLE, Y, "origins"), (SINGLE, PAIR, "series"), (NaiveForecaster(), Y, "origins")],
+    ("forecaster", "y", "count"),
+    [(SINGLE, Y, 2), (SINGLE, PAIR, 4), (NaiveForecaster(), Y, 2)],
 )
-def test_progress_is_shown_only_if_asked_for(forecaster, y, label, capsys):
+def test_progress_is_shown_only_if_asked_for(forecaster, y, count, capsys):
     quiet = rolling_origin(forecaster, CV, y)
     assert capsys.readouterr() == ("", "")
     assert_frame_equal(rolling_origin(forecaster, CV, y, verbose=1).forecasts, quiet.forecasts)
-    assert re.search(rf"{label}: 100%.* 2/2", capsys.readouterr().err)
+    assert re.search(rf"origins: 100%.* {count}/{count}", capsys.readouterr().err)

@@ -11,9 +11,8 @@ from scipy.sparse import csr_array
 
 from mrf_sktime.utils.arrays import Floats, Integers
 
-# Cumulative sums restart after this many rows, so rounding does not grow with the length and a
-# block stays in the cache. Each block sums a whole window again, so a long window gets more rows.
-BLOCK_ROWS, LONG_BLOCK_ROWS = 1024, 4096
+# Cumulative sums restart after this many rows, so rounding does not grow with the length.
+BLOCK_ROWS = 4096
 RANK_TOLERANCE = 1e-11  # a filter is dependent if no more of its square lies outside the others
 
 
@@ -125,9 +124,8 @@ class FilterBank:
         lanes, lags, jumps = self._lane_edges
         if spare:
             jumps = _with_empty_rows(self, spare)
-        size = max(BLOCK_ROWS, min(self.window, LONG_BLOCK_ROWS))
-        for start in range(0, values.shape[1] - self.window + 1, size):
-            part = values[:, start : start + size + self.window - 1]
+        for start in range(0, values.shape[1] - self.window + 1, BLOCK_ROWS):
+            part = values[:, start : start + BLOCK_ROWS + self.window - 1]
             # Centring on a value of the first window keeps precision without looking ahead.
             centre = part[:, self.window - 1, None]
             sums = self._lane_sums(part - centre)
@@ -241,11 +239,23 @@ def _with_empty_rows(bank: FilterBank, count: int) -> csr_array:
     return csr_array((jumps.data, jumps.indices, starts), (len(bank) + count, jumps.shape[1]))
 
 
-def find_basis(overlaps: Floats) -> Basis:
-    """Find, by a pivoted Cholesky factorisation, filters that are no combination of others."""
+def cosines(overlaps: Floats) -> Floats:
+    """Return the overlaps of the same filters, each scaled to a length of one."""
     norms = np.sqrt(overlaps.diagonal())
-    _, pivots, rank, _ = lapack.dpstrf(overlaps / norms / norms[:, None], tol=RANK_TOLERANCE)
-    if rank == len(overlaps):
-        return Basis(np.arange(rank), None)
-    kept = np.sort(pivots[:rank] - 1)
+    return overlaps / norms / norms[:, None]
+
+
+def independent_among(cosines: Floats) -> Integers:
+    """Find, by a pivoted Cholesky factorisation, filters that are no combination of others."""
+    if not cosines.diagonal().max(initial=0) > RANK_TOLERANCE:  # LAPACK always takes a first one
+        return np.empty(0, dtype=int)
+    _, pivots, rank, _ = lapack.dpstrf(cosines, tol=RANK_TOLERANCE)
+    return np.sort(pivots[:rank] - 1)
+
+
+def find_basis(overlaps: Floats) -> Basis:
+    """Return independent filters, and how all are mixed from them."""
+    kept = independent_among(cosines(overlaps))
+    if len(kept) == len(overlaps):
+        return Basis(kept, None)
     return Basis(kept, np.linalg.solve(overlaps[kept][:, kept], overlaps[kept]))

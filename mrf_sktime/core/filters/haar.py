@@ -115,12 +115,6 @@ def _mean_bank(width: int) -> FilterBank:
     return FilterBank(_smooths(width, 1, anchor=False))
 
 
-def moving_means(table: Floats, width: int) -> Floats:
-    """Return the mean of each ``width`` consecutive values, along each row."""
-    blocks = [block[0] for block in _mean_bank(width).blocks(table)]
-    return np.concatenate([table[:, :0], *blocks], axis=1)
-
-
 def decompose(values: Floats, widths: tuple[int, ...]) -> tuple[Floats, Floats]:
     """Return the details and the smooths, each (time, levels), with NaN during warm-up."""
     cells = len(values) * len(widths)
@@ -128,7 +122,7 @@ def decompose(values: Floats, widths: tuple[int, ...]) -> tuple[Floats, Floats]:
     smooths = np.full((len(values), len(widths) + 1), np.nan)
     smooths[:, 0] = values
     for level, width in enumerate(widths, start=1):
-        smooths[width - 1 :, level] = moving_means(values[None], width)[0]
+        smooths[width - 1 :, level] = _mean_bank(width).apply(values)[:, 0]
     return smooths[:, :-1] - smooths[:, 1:], smooths[:, 1:]
 
 

@@ -8,7 +8,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from mrf_sktime.core.filters.bank import Box, Filter, FilterBank
-from mrf_sktime.core.filters.haar import DYADIC, check_counts, counts_within, haar_filters
+from mrf_sktime.core.filters.haar import (
+    DYADIC,
+    check_counts,
+    counts_within,
+    haar_filters,
+    window_of,
+)
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.limits import MAX_FEATURES, check_limit
 
@@ -37,6 +43,12 @@ class Layout(NamedTuple):
     periods: tuple[int, ...]
     seasonal_window: int  # seasonal filters that need more values are left out
     previous_change: bool  # whether PREVIOUS_CHANGE is a feature
+
+    @property
+    def window(self) -> int:
+        """The number of values that the filters of the first step need."""
+        haar = window_of(self.aggregation, self.n_coefficients)
+        return max(haar, self.seasonal_window, self.previous_change * PREVIOUS_CHANGE.window)
 
     def filters(self, step: int = 1) -> tuple[Filter, ...]:
         """Return the filters of the regression for ``step`` steps ahead."""

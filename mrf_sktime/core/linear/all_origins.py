@@ -1,23 +1,24 @@
 """The least-squares weights of every origin at once, for any subset of a bank's features."""
 
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
-from scipy.signal import lfilter
 
-from mrf_sktime.core.filters.bank import Basis, FilterBank, find_basis
+from mrf_sktime.core.filters.bank import FilterBank, cosines, find_basis, independent_among
 from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.linear.least_squares import MAX_SPREAD, inverse_factor
+from mrf_sktime.core.linear.row_updates import FoldBlocks, solve_blocks, submatrices
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, pad_start
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
+from mrf_sktime.utils.stacks import in_runs
 
 BLOCK_ROWS = 64  # new rows per update; its cost is cubic in them, and each block pays for a solve
 KEPT_GRAM_CELLS = 8_000_000  # 64 MB; beyond it, each solve adds up its own Gram matrices
-MAX_LEVERAGE = 1e4  # a row this unlike the earlier ones would cost the update its precision
+STACKED_CELLS = 1_000_000  # of the blocks that are solved together
+KEPT_REDUCED_CELLS = 16_000_000  # 128 MB, for the blocks without their common features
 
 
 class NormalEquations(NamedTuple):
@@ -32,7 +33,7 @@ class FoldWeights(NamedTuple):
     """The fitted weights of each fold."""
 
     weights: Floats  # shape (features of the whole bank, folds); zero for a feature left out
-    intercepts: Floats | float
+    intercepts: Floats
     exact: Mask  # False for a fold that is too badly conditioned, and must be refitted
 
 
@@ -45,7 +46,8 @@ class SharedRegression:
     of the series minus ``centre``, which keeps that matrix well conditioned.
 
     Expanding folds keep only the table's ends: the rows after the first fold, and the early ones
-    that serve a candidate with a shorter window, which is at least ``least_window``.
+    that serve a candidate with a shorter window, which is at least ``least_window``. If every
+    candidate has the features at ``common``, their part of the work is done once.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class SharedRegression:
         step: int,
         equations: NormalEquations,
         least_window: int = 1,
+        common: Sequence[int] = (),
     ) -> None:
         cells = len(bank) * len(series.values)
         check_limit("the number of cells in the backtest", cells, MAX_CELLS, "use less history")
@@ -74,21 +77,26 @@ class SharedRegression:
             table *= series.observed[step:]
         self.stops = ends - step  # a fold uses the rows before its stop
         self.expands = starts[0] == starts[-1]
-        self.blocks = self._split()
+        self.blocks, self._common = self._split(), None
         if not self.expands:
             self.table, self.cells = table, table.size
             return
         base = int(min(starts[0] + bank.window - 1, self.stops[0]))
         self._early_start = int(min(starts[0] + least_window - 1, base))
         self._early_rows = table[:, self._early_start : base].copy()
-        self._new_rows = table[:, self.stops[0] : self.stops[-1]].copy()
-        self._early_grams: dict[int, Floats] = {}  # by window
+        # One row more than the folds need, so that there is one even for a single fold.
+        self._new_rows = table[
+            :, min(self.stops[0], table.shape[1] - 1) : self.stops[-1] + 1
+        ].copy()
         edges = [base, *(self.stops[block.start] for block in self.blocks)]
         if len(self.blocks) * len(table) ** 2 > KEPT_GRAM_CELLS:
             edges = edges[:2]
         self._grams = np.cumsum([_gram(table[:, a:b]) for a, b in pairwise(edges)], axis=0)
         kept = self._early_rows, self._new_rows, self._grams, self.at_origins
         self.cells = sum(each.size for each in kept)
+        if len(common) and len(self._grams) == len(self.blocks) and not equations.penalty:
+            self._common = _CommonFeatures.of(bank, np.array(common))
+            self._reduced: dict[int, FoldBlocks] = {}  # by window
 
     def _split(self) -> list[slice]:
         """Return the folds of each block."""
@@ -101,90 +109,104 @@ class SharedRegression:
 
     def solve(self, columns: Integers, window: int) -> FoldWeights:
         """Fit the features at ``columns``, which need ``window`` values, on every fold."""
-        mixing = None
-        if self.bank.basis.mixing is not None:
-            kept, mixing = _basis_of(self.bank, tuple(columns.tolist()))
-            columns = columns[kept]
         size = len(self.bank)
-        rows = np.concatenate(
-            [columns, [size, size + 1] if self.equations.intercept else [size + 1]]
-        )
-        penalty = np.zeros((len(rows),) * 2)
-        if self.equations.penalty:
-            # Dependent features share a weight, which lowers its penalty.
-            shared = np.eye(len(columns)) if mixing is None else np.linalg.inv(mixing @ mixing.T)
-            penalty[: len(columns), : len(columns)] = self.equations.penalty * shared
-        found = np.zeros((len(self.stops), len(rows) - 1))
-        exact = np.zeros(len(self.stops), dtype=bool)
-        solver = self._expanding if self.expands else self._sliding
+        last = [size, size + 1] if self.equations.intercept else [size + 1]
         with np.errstate(all="ignore"):
-            solver(rows, window, penalty, found, exact)
-        weights = np.zeros((size, len(found)))
-        weights[columns] = found.T[: len(columns)]
-        return FoldWeights(weights, found[:, -1] if self.equations.intercept else 0.0, exact)
+            if self._common is not None:
+                rows, found, exact = self._beside_common(self._common, columns, window, last)
+            else:
+                rows, penalty = self._independent(columns, last)
+                solver = self._expanding if self.expands else self._sliding
+                found, exact = solver(rows, window, penalty)
+        weights = np.zeros((size + 2, len(found)))
+        weights[rows] = found.T
+        if not exact.all():
+            weights[:, ~exact] = 0
+        return FoldWeights(weights[:size], weights[size], exact)
 
-    def _block_grams(self, rows: Integers, window: int, penalty: Floats) -> Iterator[Floats]:
-        """Yield the penalised Gram matrix of each block's first fold, on some rows of the table."""
-        early = self._early_rows[:, self.starts[0] + window - 1 - self._early_start :]
-        grams = self._grams.take(rows, axis=1).take(rows, axis=2)
-        if len(grams) > 1:
-            if window not in self._early_grams:
-                self._early_grams[window] = _gram(early)
-            grams += self._early_grams[window][rows][:, rows]
-        elif early.size:  # a search may have such a regression for every fold, so keep nothing
-            grams += _gram(early[rows])
-        grams += penalty
-        yield from grams
-        gram = grams[-1]
-        edges = [self.stops[block.start] - self.stops[0] for block in self.blocks[len(grams) - 1 :]]
-        for start, stop in pairwise(edges):
-            gram = gram + _gram(self._new_rows[rows, start:stop])
-            yield gram
+    def _independent(self, columns: Integers, last: list[int]) -> tuple[Integers, Floats | float]:
+        """Return rows of the table that span some features and the ``last``, and their penalty."""
+        kept: Integers = np.arange(len(columns))
+        mixing, penalty = None, self.equations.penalty
+        if self.bank.basis.mixing is not None:
+            overlaps = submatrices(self.bank.overlaps[None], columns)[0]
+            kept = independent_among(cosines(overlaps))
+            mixing = find_basis(overlaps).mixing if penalty else None
+        rows = np.concatenate([columns[kept], last])
+        if not penalty:
+            return rows, 0.0
+        # Dependent features share a weight, which lowers its penalty.
+        shared = np.eye(len(kept)) if mixing is None else np.linalg.inv(mixing @ mixing.T)
+        return rows, np.pad(penalty * shared, (0, len(last)))
 
     def _expanding(
-        self, rows: Integers, window: int, penalty: Floats, found: Floats, exact: Mask
-    ) -> None:
-        """Solve each block's first fold, and update that solution by the block's new rows.
+        self, rows: Integers, window: int, penalty: Floats | float
+    ) -> tuple[Floats, Mask]:
+        """Return each fold's weights for some rows of the table, and whether they are exact."""
+        at_once = max(1, STACKED_CELLS // (len(rows) + BLOCK_ROWS) ** 2)
+        parts = [
+            solve_blocks(blocks, self.equations.max_spread)
+            for blocks in self._fold_blocks(rows, window, penalty, at_once)
+        ]
+        return self._by_fold(*map(np.concatenate, zip(*parts, strict=True)))
 
-        Let the first fold have the Gram matrix G and the weights w. Let the new rows have the
-        features Z and the errors ``e = y - Zw``, and let ``LL' = I + Z inv(G) Z'``. With
-        ``A = inv(L) Z`` and ``b = inv(L) e``, the weights after k new rows are
-        ``w + inv(G) A[:k]' b[:k]``, so one cumulative sum gives every k. The results go into
-        ``found``, of shape (folds, weights), and ``exact``.
-        """
-        offset, new_rows = self.stops[0], self._new_rows[rows]
-        for block, gram in zip(self.blocks, self._block_grams(rows, window, penalty), strict=True):
-            inverse = inverse_factor(gram[:-1, :-1], self.equations.max_spread)
-            if inverse is None:
-                continue
-            stops = self.stops[block] - offset
-            new = new_rows[:, stops[0] : stops[-1]]
-            path = np.empty((new.shape[1] + 1, len(rows) - 1))
-            path[0] = inverse @ gram[-1, :-1]
-            if new.size:
-                whitened = np.empty(new.shape)
-                np.matmul(inverse, new[:-1], out=whitened[:-1])
-                whitened[-1] = new[-1] - path[0] @ whitened[:-1]
-                coupling = blas.dsyrk(1.0, whitened[:-1].T, lower=True)
-                diagonal = coupling.ravel("K")[:: len(coupling) + 1]
-                diagonal += 1
-                if not diagonal.max() < MAX_LEVERAGE:
-                    continue
-                factor, _ = lapack.dpotrf(coupling, lower=True, overwrite_a=True, clean=False)
-                gains = blas.dtrsm(1.0, factor, whitened.T, lower=True, overwrite_b=True)
-                np.multiply(gains[:, :-1], gains[:, -1:], out=path[1:])
-                np.cumsum(path, axis=0, out=path)
-            np.matmul(path[stops - stops[0]], inverse, out=found[block])
-            exact[block] = True
+    def _beside_common(
+        self, common: "_CommonFeatures", columns: Integers, window: int, last: list[int]
+    ) -> tuple[Integers, Floats, Mask]:
+        """Like `_expanding` for a candidate of a search; it also returns the rows that it used."""
+        if (blocks := self._reduced.get(window)) is None:
+            rows = np.concatenate([common.kept, common.others, last])
+            [whole] = self._fold_blocks(rows, window, 0.0, len(self.blocks))
+            blocks = whole.without_first(len(common.kept))
+            if len(self._reduced) * (whole.grams.size + 2 * whole.new.size) < KEPT_REDUCED_CELLS:
+                self._reduced[window] = blocks
+        own = common.independent(columns)
+        places = np.concatenate([own, np.arange(len(common.others), blocks.new.shape[1])])
+        solved = solve_blocks(blocks.take(places), self.equations.max_spread)
+        return np.concatenate([common.others[own], last, common.kept]), *self._by_fold(*solved)
 
-    def _sliding(
-        self, rows: Integers, window: int, penalty: Floats, found: Floats, exact: Mask
-    ) -> None:
+    def _by_fold(self, weights: Floats, exact: Mask) -> tuple[Floats, Mask]:
+        """Turn results by block and fold within it into results by fold."""
+        blocks, places = self._fold_places
+        return weights[blocks, places], exact[blocks]
+
+    @cached_property
+    def _fold_places(self) -> tuple[Integers, Integers]:
+        """Each fold's block, and its place in that."""
+        firsts = np.array([block.start for block in self.blocks])
+        blocks = np.arange(len(firsts)).repeat(np.diff(firsts, append=len(self.stops)))
+        return blocks, np.arange(len(blocks)) - firsts[blocks]
+
+    def _fold_blocks(
+        self, rows: Integers, window: int, penalty: Floats | float, at_once: int
+    ) -> Iterator[FoldBlocks]:
+        """Yield the blocks of expanding folds on some rows of the table, so many at a time."""
+        early = self._early_rows[rows, self.starts[0] + window - 1 - self._early_start :]
+        added, new_rows = _gram(early) + penalty, self._new_rows[rows]
+        (blocks, places), stops = self._fold_places, self.stops - self.stops[0]
+        firsts, counts = stops[places == 0], np.zeros((len(self.blocks), places.max() + 1), int)
+        counts[blocks, places] = stops - firsts[blocks]
+        within, gram = np.arange(max(counts.max(), 1)), added
+        for numbers in in_runs(list(range(len(self.blocks))), at_once):
+            grams = np.empty((len(numbers), len(rows), len(rows)))
+            for own, number in zip(grams, numbers, strict=True):
+                if number < len(self._grams):
+                    gram = submatrices(self._grams[number, None], rows)[0] + added
+                else:
+                    gram = gram + _gram(new_rows[:, firsts[number - 1] : firsts[number]])
+                own[:] = gram
+            has_row = within < counts[numbers, :, None]
+            new = new_rows.take(firsts[numbers, None] + within, axis=1, mode="clip")
+            new = np.ascontiguousarray((new * has_row.any(axis=1)).swapaxes(0, 1))
+            yield FoldBlocks(grams, new, 1.0 * has_row, grams.diagonal(axis1=1, axis2=2).copy())
+
+    def _sliding(self, rows: Integers, window: int, penalty: Floats | float) -> tuple[Floats, Mask]:
         """Solve each fold on the Gram matrix of the rows that its block shares, plus its own rows.
 
         Subtracting the rows that leave the window would be faster, but would cancel digits.
         """
         table, firsts = self.table[rows], self.starts + window - 1
+        found, exact = np.zeros((len(firsts), len(rows))), np.zeros(len(firsts), dtype=bool)
         for block in self.blocks:
             high = self.stops[block.start]
             low = min(firsts[block.stop - 1], high)
@@ -197,12 +219,33 @@ class SharedRegression:
                 gram = shared + _gram(np.concatenate(own, axis=1))
                 inverse = inverse_factor(gram[:-1, :-1], self.equations.max_spread)
                 if inverse is not None:
-                    found[fold], exact[fold] = inverse @ gram[-1, :-1] @ inverse, True
+                    found[fold, :-1], exact[fold] = inverse @ gram[-1, :-1] @ inverse, True
+        return found, exact
 
 
-@lru_cache(maxsize=8)  # the groups of a backtest ask for the same one in turn
-def _basis_of(bank: FilterBank, columns: tuple[int, ...]) -> Basis:
-    return find_basis(bank.overlaps[np.ix_(columns, columns)])
+class _CommonFeatures(NamedTuple):
+    """The features that all candidates have, and what is left of the others beside them."""
+
+    kept: Integers  # independent ones that span them
+    others: Integers
+    overlaps: Floats  # of the others' filters, scaled to one, less their part in the common ones
+    places: Integers  # of each feature among the others, or -1
+
+    @classmethod
+    def of(cls, bank: FilterBank, common: Integers) -> "_CommonFeatures":
+        overlaps, others = cosines(bank.overlaps), np.setdiff1d(np.arange(len(bank)), common)
+        kept = common[independent_among(overlaps[np.ix_(common, common)])]
+        across = overlaps[np.ix_(kept, others)]
+        shared = across.T @ np.linalg.solve(overlaps[np.ix_(kept, kept)], across)
+        places = np.full(len(bank), -1)
+        places[others] = np.arange(len(others))
+        return cls(kept, others, overlaps[np.ix_(others, others)] - shared, places)
+
+    def independent(self, columns: Integers) -> Integers:
+        """Return the places among the others of features that span a candidate with the common."""
+        own = self.places[columns]
+        own = own[own >= 0]
+        return own[independent_among(submatrices(self.overlaps[None], own)[0])]
 
 
 def _gram(rows: Floats) -> Floats:
@@ -210,7 +253,7 @@ def _gram(rows: Floats) -> Floats:
 
 
 class SharedRecursion:
-    """Runs the recursions of all origins together.
+    """Runs the recursions of all origins together, for many candidates of a search.
 
     Each feature is the sum of a part from observed values, which all candidates share, and a part
     from earlier forecasts. So the forecast of step s is
@@ -222,25 +265,27 @@ class SharedRecursion:
         self, bank: FilterBank, values: Floats, ends: Integers, anchor: bool, horizon: int
     ) -> None:
         self.centre = float(values[ends[0] - 1])
-        self.known = bank.known_parts(values - self.centre, ends, horizon)
+        known = bank.known_parts(values - self.centre, ends, horizon)
+        self.known = np.ascontiguousarray(known.T)  # (origins, features, steps)
         self.head = bank.head(horizon).T.copy()
         self.gains = bank.gains
         self.last = values[ends - 1] - self.centre
         self.anchor = anchor
 
-    def run(self, solution: FoldWeights, regression_centre: float) -> Floats:
-        """Return the forecasts, with shape (origins, horizon)."""
-        weights = solution.weights
-        paths = np.einsum("spo,po->so", self.known, weights) + solution.intercepts
-        coefficients = self.head @ weights
+    def run(self, solutions: Sequence[FoldWeights], regression_centre: float) -> Floats:
+        """Return each candidate's forecasts, with shape (candidates, origins, horizon)."""
+        weights = np.array([each.weights for each in solutions])
+        by_origin = weights.transpose(2, 0, 1).copy() @ self.known
+        # From here on, the last axis holds every origin of every candidate.
+        paths = by_origin.T.reshape(len(self.head), -1)
+        paths += np.concatenate([each.intercepts for each in solutions])
+        coefficients = (self.head @ weights).swapaxes(0, 1).reshape(paths.shape)
         if self.anchor:
             coefficients[0] += 1
-            paths[0] += self.last
+            paths[0] += np.tile(self.last, len(solutions))
         else:
-            paths += (self.gains @ weights - 1) * (self.centre - regression_centre)
+            paths += (self.gains @ weights - 1).ravel() * (self.centre - regression_centre)
         with np.errstate(over="ignore", invalid="ignore"):
-            if len(self.last) == 1:  # as with X, where each fold has a recursion of its own
-                return lfilter([1.0], np.append(1.0, -coefficients), paths.T) + self.centre
             for step in range(1, len(paths)):
                 paths[step] += np.einsum("so,so->o", coefficients[:step], paths[step - 1 :: -1])
-            return paths.T + self.centre
+            return paths.T.reshape(len(solutions), -1, len(paths)) + self.centre

@@ -1,6 +1,7 @@
 """Minimum-norm least squares: normal equations where they are safe, QR elsewhere."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -45,13 +46,13 @@ def inverse_factor(gram: Floats, max_spread: float = MAX_SPREAD) -> Floats | Non
     return inverse if is_well_conditioned(gram.diagonal(), variances, max_spread) else None
 
 
-def is_well_conditioned(squares: Floats, variances: Floats, max_spread: float) -> bool:
+def is_well_conditioned(squares: Floats, variances: Floats, max_spread: float) -> Any:
     """Tell whether normal equations are safe, from the diagonals of a Gram matrix and its inverse.
 
-    Their products are the variance inflation factors.
+    Their products are the variance inflation factors. Either may hold several, as rows.
     """
-    spread = float(squares.max()) * float(variances.max())
-    return spread < max_spread**2 and float(squares @ variances) < MAX_INFLATION
+    is_even = squares.max(axis=-1) / max_spread**2 < 1 / variances.max(axis=-1)
+    return is_even & (np.einsum("...f,...f->...", squares, variances) < MAX_INFLATION)
 
 
 def least_squares(design: Design) -> Floats:

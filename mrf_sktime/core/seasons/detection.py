@@ -132,9 +132,11 @@ def _explained_share(values: Floats, period: int) -> float:
     if total <= 1e-20 * float(values @ values):
         return 0.0
     cycles, extra = divmod(len(values), period)
-    sums = centred[: cycles * period].reshape(cycles, period).sum(axis=0)
-    sums[:extra] += centred[cycles * period :]
-    between = sums[:extra] @ sums[:extra] / (cycles + 1) + sums[extra:] @ sums[extra:] / cycles
+    sums = np.ones(cycles) @ centred[: cycles * period].reshape(cycles, period)
+    between = sums[extra:] @ sums[extra:] / cycles
+    if extra:
+        longer = sums[:extra] + centred[cycles * period :]
+        between += longer @ longer / (cycles + 1)
     return min(float(between) / total, LARGEST_SHARE)
 
 

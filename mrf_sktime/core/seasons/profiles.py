@@ -1,7 +1,7 @@
 """Slowly changing seasonal profiles, and their continuation past the end of the series."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from math import ceil
 from typing import Any, NamedTuple
 
@@ -11,12 +11,11 @@ from scipy.linalg import toeplitz
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
-from mrf_sktime.core.filters.haar import moving_means
 from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.linear.robust import REFINEMENTS, huber_weights
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, sorted_median
-from mrf_sktime.utils.stacks import groups_of, picked
+from mrf_sktime.utils.stacks import groups_of, picked, windows_at
 
 MIN_SEASONS = 2  # in fewer, a pattern cannot be told from what happened once
 DECAY = 0.93  # a season's weight halves every ten seasons, so a profile can change slowly
@@ -49,7 +48,7 @@ class Seasonality(NamedTuple):
 
     def at(self, offsets: Integers) -> Floats:
         """Return the seasonal part at offsets from the end of the series; 0 is the first ahead."""
-        return seasonal_parts([self], offsets.reshape(1, -1)).reshape(offsets.shape)
+        return _parts_at([self], offsets.ravel()).reshape(offsets.shape)
 
     @property
     def periods(self) -> tuple[float, ...]:
@@ -63,27 +62,32 @@ class Seasonality(NamedTuple):
 NO_SEASONS = Seasonality(np.zeros(1), ())
 
 
-def offsets_round(ages: Integers, before: int, after: int) -> Integers:
-    """Return the offsets of so many steps round each age; one row, if the ages all agree."""
-    return (ages if np.ptp(ages) else ages[:1])[:, None] + np.arange(-before, after)
+def seasonal_parts(
+    seasonalities: Sequence[Seasonality], ages: Integers, before: int, after: int
+) -> Floats:
+    """Return for each seasonality its part at so many offsets before and from an age."""
+    parts = np.empty((len(ages), before + after))
+    for rows in groups_of((each.periods, len(each.tail)) for each in seasonalities).values():
+        # The origins of a backtest share a seasonality, and differ in age.
+        distinct = {id(seasonalities[row]): seasonalities[row] for row in rows}
+        numbers = {key: number for number, key in enumerate(distinct)}
+        own, youngest = ages[rows], int(ages[rows].min())
+        table = _parts_at(list(distinct.values()), np.arange(youngest - before, own.max() + after))
+        which = np.array([numbers[id(seasonalities[row])] for row in rows])
+        starts = which * table.shape[1] + own - youngest
+        parts[rows] = windows_at(table.reshape(1, -1), starts[None], before + after)[0]
+    return parts
 
 
-def seasonal_parts(seasonalities: Sequence[Seasonality], offsets: Integers) -> Floats:
-    """Like `Seasonality.at` for many. ``offsets`` has a row for each, or one row for all."""
-    parts = np.zeros((len(seasonalities), offsets.shape[1]))
-    keys = ((each.periods, len(each.tail)) for each in seasonalities)
-    for (periods, n_tail), rows in groups_of(keys).items():
-        alike, own = picked(seasonalities, rows), offsets if len(offsets) == 1 else offsets[rows]
-        part, places = 0.0, np.arange(len(rows))[:, None]
-        for number, period in enumerate(periods):
-            table = np.array([each.profiles[number].values for each in alike])
-            size = table.shape[1]
-            phases = own % size if period == size else ((own + 0.5) % period).astype(int) % size
-            part = part + table.take(size * places + phases)
-        tails = np.array([each.tail for each in alike]).take(
-            n_tail * (places + 1) + own, mode="clip"
-        )
-        parts[rows] = np.where((own < 0) & (own >= -n_tail), tails, part)
+def _parts_at(alike: Sequence[Seasonality], offsets: Integers) -> Floats:
+    """Return a row for each of some seasonalities with the same periods, and tails as long."""
+    parts, n_tail = np.zeros((len(alike), len(offsets))), len(alike[0].tail)
+    for number, period in enumerate(alike[0].periods):
+        table = np.array([each.profiles[number].values for each in alike])
+        phases = offsets if period == table.shape[1] else ((offsets + 0.5) % period).astype(int)
+        parts += table.take(phases % table.shape[1], axis=1)
+    inside = np.flatnonzero((offsets < 0) & (offsets >= -n_tail))
+    parts[:, inside] = np.array([each.tail for each in alike]).take(offsets[inside], axis=1)
     return parts
 
 
@@ -143,9 +147,8 @@ def _learn_profiles(
     row ends with the series. Each column is then smoothed over the seasons.
     """
     size, lengths = int(period), np.array(list(map(len, batch)))
-    back = np.rint(period * np.arange(n_seasons, 0, -1)).astype(int)  # where the seasons start
-    width = int(back[0])
-    cells = (width - back)[:, None] + np.arange(size)
+    cells, places = _table_places(period, n_seasons)
+    width = len(places)
     present = np.arange(width, 0, -1) <= lengths[:, None]
     for row, mask in zip(present, masks, strict=True):
         if mask is not None:
@@ -162,10 +165,17 @@ def _learn_profiles(
         profile = _smooth(table, weights, decay)
     profile -= profile @ np.full((size, 1), 1 / size)
     profile = _denoise(profile, (table - profile) * weights, lengths[:, None] / period, decay)
-    # A fractional period makes some seasons a step longer, and that step repeats the first phase.
-    in_season = np.arange(size + 1) < -np.diff(back, append=0)[:, None]
-    places = (size * np.arange(n_seasons)[:, None] + np.arange(size + 1) % size)[in_season]
     return profile.reshape(len(batch), -1).take(places, 1), profile[:, -1].copy()
+
+
+@lru_cache(maxsize=8)
+def _table_places(period: float, n_seasons: int) -> tuple[Integers, Integers]:
+    """Return the step of each cell in a table of seasons, and the cell of each step."""
+    size, back = int(period), np.rint(period * np.arange(n_seasons, 0, -1)).astype(int)
+    starts, phases = (back[0] - back)[:, None], np.arange(size + 1)
+    # A fractional period makes some seasons a step longer, and that step repeats the first phase.
+    in_season = phases < -np.diff(back, append=0)[:, None]
+    return starts + phases[:-1], (size * np.arange(n_seasons)[:, None] + phases % size)[in_season]
 
 
 def _level_free(batch: list[Floats], size: int, width: int) -> Floats:
@@ -174,11 +184,16 @@ def _level_free(batch: list[Floats], size: int, width: int) -> Floats:
     Beyond each end, a series goes on at the mean of its nearest ``size`` values.
     """
     padded, stop = np.empty((len(batch), width + size - 1)), size // 2 + width
-    padded[:, :stop] = np.mean([values[:size] for values in batch], axis=1, keepdims=True)
-    padded[:, stop:] = np.mean([values[-size:] for values in batch], axis=1, keepdims=True)
+    nearest = np.array([(values[:size], values[-size:]) for values in batch]).sum(axis=2) / size
+    padded[:, :stop], padded[:, stop:] = nearest[:, :1], nearest[:, 1:]
     for row, values in zip(padded, batch, strict=True):
         row[stop - len(values) : stop] = values
-    return padded[:, stop - width : stop] - moving_means(padded, size)
+    # A mean moves by the value that enters it less the one that leaves, which keeps the sum small.
+    padded -= padded[:, :1].copy()
+    moves = (padded[:, size:] - padded[:, :-size]).cumsum(axis=1) / size
+    level_free = padded[:, stop - width : stop] - padded[:, :size].sum(axis=1, keepdims=True) / size
+    level_free[:, 1:] -= moves
+    return level_free
 
 
 def _smooth(table: Floats, weights: Floats, decay: float) -> Floats:

@@ -64,8 +64,8 @@ def learn_line(
         rest = TrainingSeries(columns[:, -1] - columns[:, :-1] @ slopes, observed)
         for each in (early, bank):
             design = Design(each, [rest], anchor=True)
-            if design.n_rows:
-                weights, _ = robust_ridge(design, WHITENING_PENALTY, drift=False)
+            if design.n_rows.any():
+                [weights], _ = robust_ridge(design, WHITENING_PENALTY, drift=False)
                 whitener = np.r_[1.0, -each.combine(weights)]
                 whitener[1] -= 1  # the weights predict the change from the last value
                 filtered[each.window - 1 :] = convolve(columns, whitener[:, None], mode="valid")

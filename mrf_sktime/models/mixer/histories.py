@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.core.seasons.profiles import NO_SEASONS, offsets_round, seasonal_parts
+from mrf_sktime.core.seasons.profiles import NO_SEASONS, seasonal_parts
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.blend import BlendModel, blend_means, member_forecasts
 from mrf_sktime.models.blend_members import SeasonallyAdjustedMember
@@ -196,7 +196,7 @@ class Histories:
             each.seasonality if isinstance(each, SeasonallyAdjustedMember) else NO_SEASONS
             for each in members
         ]
-        seasonal = seasonal_parts(seasons, offsets_round(self.ages, width, horizon))
+        seasonal = seasonal_parts(seasons, self.ages, width, horizon)
         is_log = self.is_log[:, None]
         self._factor = np.exp(seasonal * is_log)
         growth = self._factor - 1

@@ -13,12 +13,12 @@ from mrf_sktime.models.mixer.candidates import (
     SEASON_NAMES,
     same_phase,
     similar_stretches,
-    simple_forecasts,
 )
 from mrf_sktime.models.mixer.histories import NOTHING, Histories
 from mrf_sktime.models.mixer.past_errors import (
     PastErrors,
     errors_at_phase,
+    simple_now_and_before,
     surprises,
     try_candidates,
 )
@@ -118,14 +118,13 @@ def _arcsinh(values: Floats) -> Floats:
 
 def tabulate_steps(histories: Histories, steps: Integers) -> StepTable:
     """Return the table for increasing steps. No step's entries depend on the other steps."""
-    shape, now = (len(histories), len(steps)), np.zeros((len(histories), 1), dtype=int)
+    shape, (simple, earlier) = (len(histories), len(steps)), simple_now_and_before(histories, steps)
     forecasts = {name: paths[:, steps - 1] for name, paths in histories.members.items()}
-    forecasts |= {name: f[:, 0] for name, f in simple_forecasts(histories, now, steps).items()}
-    forecasts |= similar_stretches(histories, steps)
+    forecasts |= simple | similar_stretches(histories, steps)
     names = list(forecasts)
     values = np.maximum(_stacked(list(forecasts.values()), shape), histories.floor[:, None])
     centre = values[names.index("blend")]
-    errors, traits = try_candidates(histories, steps), describe_series(histories)
+    errors, traits = try_candidates(histories, steps, earlier), describe_series(histories)
     disagreement = np.abs(_named(values, names, YARDSTICKS, np.nan) - centre).mean(axis=0)
     unit = _unit(errors, traits, disagreement, steps)
 

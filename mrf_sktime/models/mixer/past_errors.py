@@ -18,7 +18,11 @@ from mrf_sktime.utils.arrays import Floats, Integers
 # The steps that are tried: all of the first, then a few to each doubling.
 LEADS = np.unique(np.r_[1:9, np.rint(np.geomspace(8, LONGEST_LEAD, 36))]).astype(int)
 RECENT_DECAY = 0.55  # in the recent errors, each origin counts this share of the one after it
+# Up to so many needless steps of rows cost less than a second run of the simple candidates.
+SPARE_STEPS = 64
 FADING = RECENT_DECAY ** np.arange(-1, PAST_ORIGINS)  # by the number of origins known so far
+
+Forecasts = dict[str, Floats]
 
 
 class PastErrors(NamedTuple):
@@ -42,12 +46,32 @@ def _actuals(histories: Histories, leads: Integers) -> tuple[Floats, Floats]:
     return histories.raw.before(distance), known * 1.0 * take_before(histories.observed, distance)
 
 
-def try_candidates(histories: Histories, steps: Integers) -> PastErrors:
-    """Forecast from the past origins with every candidate that can, and pool the errors."""
+def simple_now_and_before(histories: Histories, steps: Integers) -> tuple[Forecasts, Forecasts]:
+    """Return the simple candidates' steps from the origin, and their leads from the past ones."""
+    leads, now = LEADS[steps[-1] >= LEADS], np.zeros((len(histories), 1), dtype=int)
+    both = np.union1d(steps, leads)
+    if len(histories) * (len(both) - len(leads)) > SPARE_STEPS:
+        forecasts = simple_forecasts(histories, now, steps)
+        return {name: each[:, 0] for name, each in forecasts.items()}, simple_forecasts(
+            histories, histories.back, leads
+        )
+    forecasts = simple_forecasts(histories, np.hstack([now, histories.back]), both)
+    of_steps, of_leads = np.searchsorted(both, steps), np.searchsorted(both, leads)
+    return (
+        {name: each[:, 0].take(of_steps, axis=-1, mode="clip") for name, each in forecasts.items()},
+        {
+            name: each[:, 1:].take(of_leads, axis=-1, mode="clip")
+            for name, each in forecasts.items()
+        },
+    )
+
+
+def try_candidates(histories: Histories, steps: Integers, simple: Forecasts) -> PastErrors:
+    """Pool the errors of the members' and the ``simple`` forecasts from the past origins."""
     leads = LEADS[steps[-1] >= LEADS]
     actuals, known = _actuals(histories, leads)
     forecasts = {name: paths[..., leads - 1] for name, paths in histories.past_members.items()}
-    forecasts |= simple_forecasts(histories, histories.back, leads)
+    forecasts |= simple
     fading = known * FADING[known.cumsum(axis=1).astype(int)]
     # With the origins before the rows, each sum over them adds long runs of adjacent values.
     errors = np.empty((len(forecasts), *actuals.swapaxes(0, 1).shape))
