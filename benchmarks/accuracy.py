@@ -16,9 +16,8 @@ REGRESSORS = ["mlp", "elm", "boosted"]  # in the single model
 
 def main_tasks(report: Report) -> None:
     sets, with_intervals = main_sets(report.data), (*OURS, "MSTL")
-    figures = compete(
-        sets, [*OURS, *(f"{n}, sp auto" for n in OURS), *REGRESSORS, *PEERS], with_intervals
-    )
+    own = (*OURS, *(f"{name}, sp auto" for name in OURS))
+    figures = compete(sets, [*own, *REGRESSORS, *PEERS], with_intervals, repeated=own)
     mase = figures["mase"][OURS + REGRESSORS + PEERS].copy()
     mase["automatic / best peer"] = mase["automatic"] / mase[PEERS].min(axis=1)
     mase.loc["**geometric mean**"] = geometric_mean(mase)
@@ -34,15 +33,18 @@ def main_tasks(report: Report) -> None:
         "MASE, dated sets": geometric_mean(figures["mase"].loc[dated]),
         "ms per task": times,
         "times faster than MSTL": times["MSTL"] / times,
+        "ms, warm": geometric_mean(figures["warm ms"].loc[seasonal]),
     }
     report.table("time", pd.DataFrame(summary))
 
     together = geometric_mean((figures["ms"] + figures["quantile ms"]).loc[seasonal])
+    warm = figures["warm ms"] + figures["warm quantile ms"]
     quantiles = {
         "quantile loss": geometric_mean(figures["quantile loss"]),
         "ms with nine quantiles": together,
         "over ms without": together / times,
-        "times faster than MSTL without": times["MSTL"] / together,
+        "times faster than MSTL": together["MSTL"] / together,
+        "the same, warm": together["MSTL"] / geometric_mean(warm.loc[seasonal]),
     }
     report.table("quantiles", pd.DataFrame(quantiles).loc[list(with_intervals)])
 
@@ -72,6 +74,15 @@ def draw(times: pd.Series, errors: pd.Series) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.2)
     figure.savefig(PAGE.parent / "images" / "accuracy_time.png", dpi=110)
+
+
+def slow_peer(report: Report) -> None:
+    sample = {name: [tasks[0], tasks[-1]] for name, tasks in main_sets(report.data).items()}
+    figures = compete(sample, [*OURS, "MSTL", "AutoTBATS"])
+    table = figures["mase"].copy()
+    table.loc["**geometric mean**"] = geometric_mean(table)
+    table.loc["ms per task"] = geometric_mean(figures["ms"])
+    report.table("tbats", table)
 
 
 def m4(report: Report) -> None:
@@ -108,7 +119,7 @@ def weights_of(task: Task) -> dict[str, float]:
         return AutoMultiresolutionForecaster(task.sp).fit(task.train).member_weights_
 
 
-PARTS = (main_tasks, m4, short_series, nonlinear, members)
+PARTS = (main_tasks, slow_peer, m4, short_series, nonlinear, members)
 
 if __name__ == "__main__":
     Report(__doc__).run(*PARTS)

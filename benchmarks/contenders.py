@@ -11,7 +11,8 @@ from joblib import Parallel, delayed
 from lightgbm import LGBMRegressor
 from mlforecast import MLForecast
 from mlforecast.lag_transforms import RollingMean
-from report import timed
+from mlforecast.target_transforms import Differences
+from report import forget_layouts, timed
 from sklearn.ensemble import HistGradientBoostingRegressor
 from statsforecast import models
 from tasks import Task
@@ -59,6 +60,7 @@ def lightgbm(task: Task) -> Outcome:
         freq=1,
         lags=[lag for lag in lags if lag < len(task.train) / 2],
         lag_transforms={1: [RollingMean(max(task.sp[0], 2))]},
+        target_transforms=[Differences([1])],  # our models predict the change too
     )
     table = pd.DataFrame({"unique_id": 0, "ds": range(len(task.train)), "y": task.train.to_numpy()})
     return model.fit(table).predict(len(task.test))["mean"].to_numpy(), None
@@ -75,6 +77,7 @@ CONTENDERS: dict[str, Callable[[Task], Outcome]] = {
     "MSTL": mstl,
     "MFLES": lambda task: statistical(models.MFLES(seasons(task) or None), task),
     "LightGBM": lightgbm,
+    "AutoTBATS": lambda task: statistical(models.AutoTBATS(seasons(task) or [1]), task),
     "AutoETS": lambda task: statistical(models.AutoETS(task.sp[0]), task),
     "AutoTheta": lambda task: statistical(models.AutoTheta(task.sp[0]), task),
     "seasonal naive": lambda task: statistical(models.SeasonalNaive(task.sp[0]), task),
@@ -83,22 +86,31 @@ CONTENDERS: dict[str, Callable[[Task], Outcome]] = {
 
 @cache
 def _warm_up(name: str) -> None:
-    """Keep first-call costs, such as lazy imports, out of the timings."""
+    """Keep what a process does only once, such as lazy imports, out of the timings."""
     CONTENDERS[name](Task(pd.Series(np.arange(60.0) % 5 + np.arange(60)), np.zeros(3), [4], 4))
 
 
-def _score(names: list[str], intervals: tuple[str, ...], label: str, task: Task) -> list[dict]:
+def _score(
+    names: list[str], intervals: tuple[str, ...], repeated: tuple[str, ...], label: str, task: Task
+) -> list[dict]:
     rows = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for name in names:
             _warm_up(name)
-            seconds, (forecast, quantiles) = timed(lambda name=name: CONTENDERS[name](task))
-            row = {"set": label, "model": name, "mase": task.mase(forecast), "ms": 1000 * seconds}
-            if name in intervals:
-                row |= _score_quantiles(quantiles, task)
-            rows.append(row)
+            forget_layouts()
+            row = _run(name, name in intervals, task)
+            if name in repeated:
+                again = _run(name, name in intervals, task)
+                row |= {f"warm {key}": again[key] for key in again if key.endswith("ms")}
+            rows.append({"set": label, "model": name} | row)
     return rows
+
+
+def _run(name: str, with_intervals: bool, task: Task) -> dict[str, float]:
+    seconds, (forecast, quantiles) = timed(lambda: CONTENDERS[name](task))
+    row = {"mase": task.mase(forecast), "ms": 1000 * seconds}
+    return row | (_score_quantiles(quantiles, task) if with_intervals else {})
 
 
 def _score_quantiles(quantiles: Callable[[np.ndarray], np.ndarray], task: Task) -> dict[str, float]:
@@ -115,11 +127,19 @@ def _score_quantiles(quantiles: Callable[[np.ndarray], np.ndarray], task: Task) 
 
 
 def compete(
-    sets: dict[str, list[Task]], names: list[str], intervals: tuple[str, ...] = ()
+    sets: dict[str, list[Task]],
+    names: list[str],
+    intervals: tuple[str, ...] = (),
+    repeated: tuple[str, ...] = (),
 ) -> pd.DataFrame:
-    """Return the mean figures per set, with columns by figure and model."""
+    """Return the mean figures per set, with columns by figure and model.
+
+    Every call is a first one. The ``repeated`` models are timed once more, with warm caches.
+    """
     jobs = [
-        delayed(_score)(names, intervals, label, t) for label, tasks in sets.items() for t in tasks
+        delayed(_score)(names, intervals, repeated, label, t)
+        for label, tasks in sets.items()
+        for t in tasks
     ]
     rows = pd.DataFrame([row for part in Parallel(-1)(jobs) for row in part])
     means = rows.groupby(["set", "model"]).agg(lambda column: column.mean(skipna=False))

@@ -16,6 +16,7 @@ from typing import Any
 
 import pandas as pd
 import psutil
+from threadpoolctl import threadpool_limits
 
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 PACKAGES = "numpy scipy pandas scikit-learn sktime statsforecast mlforecast lightgbm EMD-signal"
@@ -39,7 +40,8 @@ class Report:
     def run(self, *parts: Callable[["Report"], None]) -> None:
         for part in parts:
             if not self.only or part.__name__ in self.only:
-                part(self)
+                with threadpool_limits(1):
+                    part(self)
         self.text("machine", machine())
 
     def table(self, name: str, table: pd.DataFrame, public: bool = False) -> None:
@@ -86,6 +88,28 @@ def timed(job: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         result = job()
         seconds.append(time.perf_counter() - start)
     return statistics.median(seconds), result
+
+
+def forget_layouts() -> None:
+    """Empty the package's caches, as if it had never met a series like the next one.
+
+    Only the mixer's weights stay, since they are read once in a process for any series.
+    """
+    for name, module in list(sys.modules.items()):
+        if name.startswith("mrf_sktime.") and not name.endswith((".network", ".threads")):
+            for each in vars(module).values():
+                if hasattr(each, "cache_clear") and each.__module__ == name:
+                    each.cache_clear()
+
+
+def first_and_warm(job: Callable[[], Any], repeats: int = 1) -> tuple[float, float]:
+    """Return the median seconds of a job with empty caches, and of the same job right after."""
+    rounds = []
+    for _ in range(repeats):
+        forget_layouts()
+        rounds.append((timed(job)[0], timed(job)[0]))
+    first, warm = map(statistics.median, zip(*rounds, strict=True))
+    return first, warm
 
 
 def interleaved(jobs: list[Callable[[], Any]], repeats: int) -> list[float]:

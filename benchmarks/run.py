@@ -6,6 +6,7 @@ import components
 import drivers
 import mixer
 import paper
+import parquet
 import reading
 import scale
 import speed
@@ -26,5 +27,6 @@ if __name__ == "__main__":
         paper,
         components,
         scale,
+        parquet,
     )
     report.run(*(part for script in scripts for part in script.PARTS))

@@ -1,18 +1,24 @@
 """Many daily series of 400 points, forecast 14 steps ahead."""
 
+import pickle
+from functools import partial
+
 import numpy as np
 import pandas as pd
-from report import Report, in_fresh_process, interleaved, measured, timed
+from report import Report, forget_layouts, in_fresh_process, interleaved, measured, timed
 from sklearn.linear_model import LinearRegression
+from sktime.split import ExpandingGreedySplitter
 
-from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
+from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster, rolling_origin
 
 LENGTH, HORIZON, ETS_SAMPLE = 400, 14, 30
+N_LOCAL, REDUCTION = 3000, "sktime's reduction"
+KINDS = {"single": MultiresolutionForecaster, "automatic": AutoMultiresolutionForecaster}
 
 
-def make_panel(n_series: int) -> pd.DataFrame:
+def make_panel(n_series: int, seed: int = 0) -> pd.DataFrame:
     """Return random walks with a weekly season and noise."""
-    rng, values = np.random.default_rng(0), np.empty((n_series, LENGTH))
+    rng, values = np.random.default_rng(seed), np.empty((n_series, LENGTH))
     for block in np.array_split(values, -(-n_series // 1000)):
         size, phase = rng.uniform([2, 0], [10, 7], (len(block), 2)).T[..., None]
         block[:] = 100 + size * np.sin(2 * np.pi * (np.arange(LENGTH) + phase) / 7)
@@ -22,29 +28,57 @@ def make_panel(n_series: int) -> pd.DataFrame:
     return pd.DataFrame(values.reshape(-1, 1), index, ["y"], copy=False)
 
 
+def ragged_panel(n_series: int) -> pd.DataFrame:
+    """Return such series with 340 to 400 points, which end on the same day."""
+    late = np.random.default_rng(1).integers(0, 61, n_series)
+    return make_panel(n_series)[(np.arange(LENGTH) >= late[:, None]).ravel()]
+
+
 def local(report: Report) -> None:
     # Imported here, so that they do not count towards the memory measured below.
     from sktime.forecasting.compose import make_reduction
     from statsforecast import StatsForecast
     from statsforecast.models import AutoETS
 
-    y, steps = make_panel(1000), list(range(1, HORIZON + 1))
+    y, steps = ragged_panel(N_LOCAL), list(range(1, HORIZON + 1))
     some = y.loc[: ETS_SAMPLE - 1].reset_index()
     ets = StatsForecast([AutoETS(7)], freq="D", n_jobs=1)
-    seconds = pd.Series(
-        {
-            "single": timed(lambda: MultiresolutionForecaster().fit(y).predict(steps), 5)[0],
-            "automatic": timed(lambda: AutoMultiresolutionForecaster().fit(y).predict(steps))[0],
-            "sktime's reduction": timed(
-                lambda: make_reduction(LinearRegression()).fit(y).predict(steps)
-            )[0],
-            "AutoETS": timed(lambda: ets.forecast(h=HORIZON, df=some))[0] * 1000 / ETS_SAMPLE,
-        }
-    )
-    table = pd.DataFrame(
-        {"seconds": seconds, "times the single model's": seconds / seconds["single"]}
-    )
+    single, automatic = MultiresolutionForecaster, AutoMultiresolutionForecaster
+    last_windows = ExpandingGreedySplitter(HORIZON, folds=4)
+
+    def with_intervals(kind: type) -> None:
+        forecaster = kind().fit(y, fh=steps)
+        forecaster.predict()
+        forecaster.predict_interval()
+
+    jobs = {
+        "single": lambda: single().fit(y).predict(steps),
+        "single, with intervals": lambda: with_intervals(single),
+        "automatic, with intervals": lambda: with_intervals(automatic),
+        "single, backtest of four origins": lambda: rolling_origin(single(), last_windows, y),
+        REDUCTION: lambda: make_reduction(LinearRegression()).fit(y).predict(steps),
+    }
+    first_calls = [lambda job=job: (forget_layouts(), job()) for job in jobs.values()]
+    seconds = pd.Series(interleaved(first_calls, repeats=3), list(jobs))
+    seconds["AutoETS"] = timed(lambda: ets.forecast(h=HORIZON, df=some))[0] * N_LOCAL / ETS_SAMPLE
+    faster = seconds[REDUCTION] / seconds
+    table = pd.DataFrame({"seconds": seconds, "times faster than the reduction": faster})
     report.table("local", table, public=True)
+
+
+def saving(report: Report) -> None:
+    y, rows = make_panel(10_000), {}
+    for name, kind in KINDS.items():
+        fit, forecaster = timed(lambda kind=kind: kind().fit(y))
+        dump, saved = timed(partial(pickle.dumps, forecaster), 3)
+        rows[name] = {
+            "fit, s": fit,
+            "save, s": dump,
+            "open, s": timed(partial(pickle.loads, saved), 3)[0],
+            "MB": len(saved) / 1e6,
+            "MB of that, the series": y.to_numpy().nbytes / 1e6,
+        }
+    report.table("saving", pd.DataFrame(rows).T, public=True)
 
 
 def pooled(report: Report) -> None:
@@ -92,18 +126,17 @@ def sizes(report: Report) -> None:
     report.table("sizes", pd.DataFrame(rows).T, public=True)
 
 
-def race_workers(automatic: bool) -> tuple[float, ...]:
-    y = make_panel(10_000)
-    kind = AutoMultiresolutionForecaster if automatic else MultiresolutionForecaster
+def race_workers(name: str) -> tuple[float, ...]:
+    y, kind = make_panel(10_000), KINDS[name]
     jobs = [lambda n=n: kind(n_jobs=n).fit(y).predict(HORIZON) for n in (1, 2)]
     cold, _ = timed(jobs[1])
-    return (*interleaved(jobs, repeats=1 if automatic else 7), cold)
+    return (*interleaved(jobs, repeats=7 if name == "single" else 3), cold)
 
 
 def workers(report: Report) -> None:
     rows = {}
-    for name in ("single", "automatic"):
-        one, two, cold = in_fresh_process("scale", f"race_workers({name == 'automatic'})")
+    for name in KINDS:
+        one, two, cold = in_fresh_process("scale", f"race_workers({name!r})")
         rows[name] = {
             "one worker, s": one,
             "two workers, s": two,
@@ -113,7 +146,7 @@ def workers(report: Report) -> None:
     report.table("workers", pd.DataFrame(rows).T, public=True)
 
 
-PARTS = (local, pooled, sizes, workers)
+PARTS = (local, saving, pooled, sizes, workers)
 
 if __name__ == "__main__":
     Report(__doc__).run(*PARTS)

@@ -1,16 +1,24 @@
 """Speed and memory of backtests, searches and long series."""
 
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from report import Report, in_fresh_process, interleaved, measured, timed
+from report import (
+    Report,
+    first_and_warm,
+    forget_layouts,
+    in_fresh_process,
+    interleaved,
+    measured,
+    timed,
+)
 from sklearn.linear_model import LinearRegression
 from sktime.forecasting.compose import make_reduction
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.split import ExpandingWindowSplitter
-from tasks import long_series
+from tasks import long_series, main_sets
 
 from mrf_sktime import (
     AutoMultiresolutionForecaster,
@@ -33,32 +41,70 @@ def large_search(y: pd.Series) -> DEModelSelector:
     return DEModelSelector(CLASSIC, cv=last_origins(y), **settings).fit(y)
 
 
-def search_memory(folder: str) -> tuple[float, ...]:
-    y = long_series(Path(folder) if folder else None)
-    return measured(lambda: large_search(y))
+def baseline_seconds(y: pd.Series) -> float:
+    reduction = make_reduction(LinearRegression(), window_length=64)
+    return timed(lambda: evaluate(reduction, last_origins(y), y, error_score="raise"))[0]
 
 
 def backtests(report: Report) -> None:
-    y = long_series(report.data)
-    cv, reduction = last_origins(y), make_reduction(LinearRegression(), window_length=64)
-    baseline, _ = timed(lambda: evaluate(reduction, cv, y, error_score="raise"))
-    fast, _ = timed(lambda: rolling_origin(CLASSIC, cv, y), repeats=51)
-    default, _ = timed(lambda: rolling_origin(MultiresolutionForecaster(), cv, y))
-    search, selector = timed(lambda: large_search(y))
-    seconds = {
-        "baseline: sktime's `evaluate`": baseline,
-        "`rolling_origin`, classic linear model": fast,
-        "`rolling_origin`, default model (refits)": default,
-        f"search of {len(selector.cv_results_):,} distinct candidates": search,
-    }
-    table = pd.DataFrame(
-        {"ms": pd.Series(seconds) * 1000, "times faster": baseline / pd.Series(seconds)}
-    )
-    _, before, peak = in_fresh_process(
-        "speed", f"search_memory({str(report.data.resolve()) if report.data else ''!r})"
-    )
-    table["MB above the imports"] = [np.nan] * 3 + [peak - before]
+    y, automatic = long_series(report.data), AutoMultiresolutionForecaster()
+    cv, baselines, rows = last_origins(y), [], {}
+    for name, forecaster, every, repeats in (
+        ("classic", CLASSIC, 1, 25),
+        ('"linear"', MultiresolutionForecaster("linear"), 1, 25),
+        ("single", MultiresolutionForecaster(), 1, 3),
+        ("automatic", automatic, 1, 1),
+        ("automatic, `refit_every=28`", automatic, 28, 3),
+    ):
+        baselines.append(baseline_seconds(y))
+        run = partial(rolling_origin, forecaster, cv, y, refit_every=every)
+        first, warm = first_and_warm(run, repeats)
+        same = partial(evaluate, forecaster, cv, y, error_score="raise")
+        rows[name] = {
+            "MAE": run().score("mae"),
+            "ms": 1000 * first,
+            "ms, warm": 1000 * warm,
+            "times faster than its own `evaluate`": timed(same)[0] / first if every == 1 else None,
+        }
+    table, baseline = pd.DataFrame(rows).T, 1000 * np.median(baselines)
+    table.insert(3, "times faster than the baseline", baseline / table["ms"])
+    table.insert(4, "the same, warm", baseline / table["ms, warm"])
+    table.loc["baseline", "ms"] = baseline
     report.table("backtests", table)
+
+
+def searches(report: Report) -> None:
+    y, baselines, rows = long_series(report.data), [], {}
+    for number, (name, (task, *_)) in enumerate(main_sets(report.data).items()):
+        if number % 2 == 0:
+            baselines.append(baseline_seconds(y))
+        forget_layouts()
+        selector = DEModelSelector(random_state=0)
+        seconds, _ = timed(partial(selector.fit, task.train, fh=len(task.test)))
+        rows[name] = len(task.train), len(task.test), len(selector.cv_results_), seconds
+    seconds, selector = timed(lambda: large_search(y))
+    rows["classic, on the baseline's origins"] = len(y), HORIZON, len(selector.cv_results_), seconds
+    table = pd.DataFrame(rows, ["values", "steps", "candidates", "seconds"]).T
+    table[table.columns[:3]] = table[table.columns[:3]].map("{:,.0f}".format)
+    table["times the baseline's"] = table["seconds"] / np.median(baselines)
+    report.table("searches", table)
+
+
+def very_first_call(automatic: bool) -> tuple[float, float]:
+    y, kind = (
+        hourly(4000),
+        AutoMultiresolutionForecaster if automatic else MultiresolutionForecaster,
+    )
+    first, _ = timed(lambda: kind().fit(y).predict(48))
+    return 1000 * first, 1000 * timed(lambda: kind().fit(y).predict(48), 9)[0]
+
+
+def new_process(report: Report) -> None:
+    rows = {
+        name: in_fresh_process("speed", f"very_first_call({name == 'automatic'})")
+        for name in ("single", "automatic")
+    }
+    report.table("new process", pd.DataFrame(rows, ["first call, ms", "later, ms"]).T, public=True)
 
 
 def parallel_search(report: Report) -> None:
@@ -93,8 +139,15 @@ def hourly(length: int) -> pd.Series:
 def long_fit(automatic: bool, length: int) -> tuple[float, float]:
     y = hourly(length)
     kind = AutoMultiresolutionForecaster if automatic else MultiresolutionForecaster
-    peak = measured(lambda: kind().fit(y).predict(48))[2]
-    return timed(lambda: kind().fit(y).predict(48), repeats=3)[0], peak
+
+    def job() -> None:
+        forecaster = kind().fit(y, fh=48)
+        forecaster.predict()
+        if automatic:
+            forecaster.predict_interval()
+
+    peak = measured(job)[2]
+    return timed(job, repeats=3)[0], peak
 
 
 def lengths(report: Report) -> None:
@@ -151,7 +204,7 @@ def large_requests(report: Report) -> None:
     report.table("large requests", table, public=True)
 
 
-PARTS = (backtests, parallel_search, lengths, large_requests)
+PARTS = (backtests, searches, new_process, parallel_search, lengths, large_requests)
 
 if __name__ == "__main__":
     Report(__doc__).run(*PARTS)

@@ -86,7 +86,8 @@ def dense(bank):
     matrix = np.zeros((len(bank), bank.window))
     for row, each in zip(matrix, bank.filters, strict=True):
         for weight, width, lag in each.boxes:
-            row[lag : lag + width] += weight / width
+            for start in lag + each.scale * np.arange(each.repeats):
+                row[start : start + width] += weight / width
     return matrix
 
 

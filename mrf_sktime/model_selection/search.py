@@ -230,7 +230,8 @@ class SelectionMethod(Method):
 
         def losses_of(scorer: CandidateScorer, candidates: Sequence[Counts]) -> list[float]:
             widths, n_jobs = scorer.widths, self.n_jobs if scorer.suits_workers else 1
-            stacks = in_runs(list(candidates), scorer.at_once)
+            # Two stacks at least, so that workers can share even a small generation.
+            stacks = in_runs(list(candidates), min(scorer.at_once, (len(candidates) + 1) // 2))
             scored = map_items(scorer, stacks, n_jobs, batches_per_worker=scorer.batches)
             outcomes = list(chain.from_iterable(scored))
             for counts, outcome in zip(candidates, outcomes, strict=True):

@@ -4,7 +4,8 @@ import pytest
 
 from mrf_sktime import MultiresolutionForecaster
 from mrf_sktime.core.linear.design import TrainingSeries
-from mrf_sktime.core.seasons.detection import detect_periods
+from mrf_sktime.core.seasons import profiles
+from mrf_sktime.core.seasons.detection import detect_periods, evidence, evidence_in_stretches
 from mrf_sktime.core.seasons.profiles import Profile, Seasonality, learn_seasonalities
 from tests.helpers import seasonal, shared, walk
 
@@ -61,3 +62,38 @@ def test_a_profile_is_read_at_the_phase_of_each_steps_middle(period):
     offsets = offsets[offsets != -1]  # that step comes from the tail
     expected = [int((offset + 0.5) % period) % size for offset in offsets.tolist()]
     assert seasonality.at(offsets).tolist() == expected
+
+
+@pytest.mark.parametrize("period", [2, 7, 30])
+def test_the_evidence_of_stretches_equals_that_of_each_alone(period):
+    rng = np.random.default_rng(period)
+    table = rng.normal(size=(3, 200)) + np.sin(np.arange(200) * 2 * np.pi / period + 1)
+    table[2] += 1e9  # running sums cannot hold its variance
+    rows, starts, stops = rng.integers(0, [3, 100, 100], (40, 3)).T + np.array([[0], [0], [101]])
+    expected = [
+        0 if row == 2 else evidence(table[row, start:stop], period)
+        for row, start, stop in zip(rows, starts, stops, strict=True)
+    ]
+    assert evidence_in_stretches(table, rows, starts, stops, period) == pytest.approx(expected)
+
+
+def test_profiles_are_the_same_by_matrix_and_by_recursion_and_in_any_stack(monkeypatch):
+    rng = np.random.default_rng(0)
+    stack = [
+        TrainingSeries(rng.normal(size=n).cumsum() + np.arange(n) % 7, rng.random(n) > 0.1)
+        for n in (801, 803, 90, 800)
+    ]
+    together = learn_seasonalities(stack, (7, 364))
+    monkeypatch.setattr(profiles, "DENSE_SEASONS", 0)
+    for series, found in zip(stack, together, strict=True):
+        [alone], offsets = learn_seasonalities([series], (7, 364)), np.arange(-900, 400)
+        assert found.at(offsets) == pytest.approx(alone.at(offsets), abs=1e-9)
+
+
+@pytest.mark.parametrize("size", [2, 7, 12])
+def test_the_level_of_a_profile_is_a_centred_moving_mean(size):
+    stack = [np.random.default_rng(n).normal(size=n).cumsum() for n in (48, 41)]
+    for values, found in zip(stack, profiles._level_free(stack, size, 48), strict=True):
+        before, after = [values[:size].mean()] * (size // 2), [values[-size:].mean()] * size
+        means = np.convolve(np.r_[before, values, after], np.ones(size) / size, "valid")
+        assert found[-len(values) :] == pytest.approx(values - means[: len(values)])

@@ -10,16 +10,12 @@ from mrf_sktime.core.linear.least_squares import least_squares
 from mrf_sktime.core.linear.recursion import run_autoregression, run_stabilised
 from mrf_sktime.core.linear.robust import robust_ridge, robust_ridge_per_step
 from mrf_sktime.core.series_arrays import fill_gaps
-from tests.helpers import seasonal, walk
+from tests.helpers import dense, seasonal, walk
 
 BANK = bank_of(choose_layout(40, (7,)), 1)
 
 
-@pytest.mark.parametrize("drift", [False, True])
-@pytest.mark.parametrize("cached_cells", [0, 50_000, 10**9])
-def test_robust_ridge_equals_three_weighted_solves(drift, cached_cells, monkeypatch):
-    monkeypatch.setattr(design_module, "CACHED_CELLS", cached_cells)
-    design = Design(BANK, [TrainingSeries(seasonal(2500).to_numpy())], anchor=True)
+def three_weighted_solves(design, drift):
     x, target = design.table()
     x = np.c_[x, np.ones(len(x))] if drift else x
     weights = np.ones(len(x))
@@ -30,8 +26,42 @@ def test_robust_ridge_equals_three_weighted_solves(drift, cached_cells, monkeypa
         )
         errors = np.abs(target - x @ expected)
         weights = np.minimum(1, 2.2 * np.median(errors) / errors)
+    return expected
+
+
+@pytest.mark.parametrize("drift", [False, True])
+@pytest.mark.parametrize("cached_cells", [0, 100_000, 10**9])
+def test_robust_ridge_equals_three_weighted_solves(drift, cached_cells, monkeypatch):
+    monkeypatch.setattr(design_module, "CACHED_CELLS", cached_cells)
+    design = Design(BANK, [TrainingSeries(seasonal(9000).to_numpy())], anchor=True)
+    expected = three_weighted_solves(design, drift)
     [found], intercept = robust_ridge(design, 10, drift)
     assert_allclose(np.r_[found, intercept][: len(expected)], expected, rtol=1e-5, atol=1e-8)
+
+
+@pytest.mark.parametrize("drift", [False, True])
+def test_each_ridge_of_a_stack_equals_its_own_weighted_solves(drift):
+    rng, stack = np.random.default_rng(0), []
+    for seed, outlier in enumerate([0, 50, 1e7, 0]):  # the third is too far for a subtraction
+        values = seasonal(150 + 37 * seed, seed=seed).to_numpy() * 10.0 ** (3 * seed)
+        values[-1] += outlier * values.std()
+        stack.append(TrainingSeries(values, rng.random(len(values)) > 0.2 if seed % 2 else None))
+    weights, intercepts = robust_ridge(Design(BANK, stack, anchor=True, pooled=False), 10, drift)
+    for series, found in zip(stack, np.c_[weights, intercepts], strict=True):
+        expected = three_weighted_solves(Design(BANK, [series], anchor=True), drift)
+        assert_allclose(found[: len(expected)], expected, rtol=1e-5, atol=1e-8)
+
+
+def test_a_pool_has_the_rows_of_its_series_in_their_order():
+    stack = [TrainingSeries(walk(n, n)) for n in (90, 5000, 60, 30, 75)]
+    x, targets = Design(BANK, stack, anchor=True).table()
+    windows = [
+        each.values[end - BANK.window : end + 1]
+        for each in stack
+        for end in range(BANK.window, len(each.values))
+    ]
+    assert_allclose(x, np.array(windows)[:, -2::-1] @ dense(BANK).T, atol=1e-9)
+    assert_allclose(targets, np.diff(windows)[:, -1])
 
 
 def test_the_ridge_per_step_equals_each_step_solved_alone():

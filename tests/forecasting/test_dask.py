@@ -1,9 +1,12 @@
-"""Panels and searches on a real cluster of two worker processes."""
+"""Panels, searches and the manual's Parquet job on a real cluster of two worker processes."""
 
 import os
+import re
 from pathlib import Path
 
 import joblib
+import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 from sklearn.linear_model import Ridge
@@ -65,6 +68,49 @@ def test_the_workers_score_a_search(client):
     assert_frame_equal(
         selector.cv_results_, selector.clone().fit(seasonal(200)).cv_results_, check_exact=True
     )
+
+
+@pytest.fixture(scope="module")
+def job():
+    """The manual's own code."""
+    page = (Path(__file__).parents[2] / "docs" / "many-series.md").read_text()
+    [code] = (each for each in re.findall(r"```python\n(.*?)```", page, re.S) if "def fore" in each)
+    names = {"__name__": "manual"}
+    exec(code, names)
+    return names
+
+
+def as_rows(y):
+    rows = y.rename_axis(["shop", "date"]).reset_index().rename(columns={"y": "sales"})
+    return rows.astype({"shop": "string", "date": "datetime64[ns]"})
+
+
+def test_the_parquet_job_runs_on_the_workers_and_reports_bad_series(client, job, tmp_path):
+    rows, source, target = as_rows(Y), tmp_path / "in", tmp_path / "out"
+    rows.loc[5, "sales"], rows.loc[2150, "date"] = np.inf, rows["date"][2149]
+    rows.loc[3000, "date"] = pd.NaT  # the job drops such a row
+    source.mkdir()
+    lone = rows[:1].assign(shop="lone").astype(rows.dtypes)
+    for number, part in enumerate([rows[:1000], rows[1000:2500], rows[2500:], rows[:0], lone]):
+        part.to_parquet(source / f"{number}.parquet", index=False, row_group_size=70)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(MultiresolutionForecaster, "_fit", None)  # nothing is fitted in this process
+        job["forecast_files"](source, target)
+
+    written = pd.read_parquet(target)
+    failures = written.dropna(subset="failure").groupby("shop")["failure"].first()
+    assert list(failures.index) == ["0", "21", "lone"]
+    assert failures.str.extract("(infinity|duplicate|frequency)")[0].tolist() == [
+        "infinity",
+        "duplicate",
+        "frequency",
+    ]
+    sound = rows.dropna()[lambda table: ~table["shop"].isin(failures.index)]
+    expected = MultiresolutionForecaster().fit(sound.set_index(["shop", "date"])).predict(14)
+    found = written.set_index(["shop", "date"])["sales"]
+    assert len(found) == 40 * 14 + 1
+    np.testing.assert_allclose(found[expected.index], expected["sales"], rtol=1e-9)
+    assert (found["0"] == rows["sales"][99]).all()
 
 
 def test_a_run_survives_the_loss_of_a_worker(client, tmp_path):

@@ -54,7 +54,7 @@ def test_a_small_space_gives_the_exhaustive_optimum(forecaster, scoring):
 def test_evolution_improves_and_scores_each_candidate_once(monkeypatch):
     scored, call = [], CandidateScorer.__call__
     monkeypatch.setattr(
-        CandidateScorer, "__call__", lambda self, c: scored.append(c) or call(self, c)
+        CandidateScorer, "__call__", lambda self, c: scored.extend(c) or call(self, c)
     )
     selector = DEModelSelector(
         Forecaster.classic((2,), 1), cv=CV, aggregations=[(2, 4, 8)], random_state=0

@@ -48,6 +48,13 @@ DRIVERS = X.assign(closed=np.arange(450) % 11 == 0)
 DRIVEN = (LONG + 30 * X["x"].abs() + 9 * X["x"].shift(fill_value=0)).mask(DRIVERS["closed"], 0)[
     :440
 ]
+# Enough alike series to be saved as columns, with a few of other kinds among them.
+MANY = panel(
+    {
+        **{f"s{seed}": seasonal(430 + seed, seed=seed) for seed in range(9)},
+        **{"bad": WITH_FAULTS["y"]["bad"], "messy": MESSY, "peaked": PEAKED, "z": SHORT},
+    }
+)
 CV = ExpandingWindowSplitter([1, 2], 50, 4)
 
 
@@ -105,6 +112,11 @@ FORECASTER_CASES = {
     "global": ForecasterCase(single(pooling="global", threshold="soft"), PAIR),
     "auto_used": ForecasterCase(FORECASTERS["auto"], LONG, used=True),
     "auto_odd": ForecasterCase(FORECASTERS["auto"], ODD),
+    "many": ForecasterCase(single(on_error="naive"), MANY),
+    "many_auto": ForecasterCase(
+        mrf.AutoMultiresolutionForecaster(on_error="naive"), MANY, used=True
+    ),
+    "many_global": ForecasterCase(single(Ridge(), pooling="global", on_error="naive"), MANY),
     "falling": ForecasterCase(single(), pd.Series(np.linspace(50, 0, 40))),
     "direct_used": ForecasterCase(single(Ridge(), strategy="direct"), MESSY[:50], used=True),
     "messy": ForecasterCase(single(anchor=False), MESSY, used=True),

@@ -55,7 +55,7 @@ def fresh_names(name):
 
 @each_forecaster()
 def test_a_fitted_model_survives_every_way_of_saving(forecaster, tmp_path):
-    y = panel({"a": seasonal(70), "b": seasonal(60, seed=1)})
+    y = panel({seed: seasonal(60 + seed, seed=seed) for seed in range(8)})  # saved as columns
     forecaster.fit(y.groupby("id").head(50))
     forecaster.save(tmp_path / "model")
     joblib.dump(forecaster, tmp_path / "dump")

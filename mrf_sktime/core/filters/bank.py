@@ -1,7 +1,7 @@
 """The filter bank: every feature as a fixed linear filter of the recent past, made of boxes."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Iterator
+from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -25,7 +25,11 @@ class Box(NamedTuple):
 
 
 class Filter(NamedTuple):
-    """One feature. ``kind``, ``scale`` and ``lag`` describe it; ``boxes`` define it."""
+    """One feature. ``kind``, ``scale`` and ``lag`` describe it; ``boxes`` define it.
+
+    The feature is the sum of its boxes. They recur ``repeats`` times, which is a power of two, each
+    time ``scale`` steps further back.
+    """
 
     name: str
     kind: str
@@ -33,12 +37,31 @@ class Filter(NamedTuple):
     lag: int
     boxes: tuple[Box, ...]
     window: int
-    # The first boxes recur this many times, ``scale`` steps apart. It is a power of two.
-    repeats: int = 1
+    repeats: int
 
     @classmethod
-    def of(cls, name: str, kind: str, scale: int, lag: int, *boxes: Box) -> "Filter":
-        return cls(name, kind, scale, lag, boxes, max(box.lag + box.width for box in boxes))
+    def of(
+        cls, name: str, kind: str, scale: int, lag: int, *boxes: Box, repeats: int = 1
+    ) -> "Filter":
+        window = max([box.lag + box.width for box in boxes]) + (repeats - 1) * scale
+        return cls(name, kind, scale, lag, boxes, window, repeats)
+
+
+class _Edges(NamedTuple):
+    """Weights on the cumulative sum, as a sparse table of shape (filters, places)."""
+
+    places: Integers  # distinct and increasing
+    rows: Integers
+    columns: Integers
+    heights: Floats
+
+    @classmethod
+    def of(cls, rows: Integers, places: Integers, heights: Floats) -> "_Edges":
+        distinct, columns = np.unique(places, return_inverse=True)
+        return cls(distinct, rows, columns, heights)
+
+    def matrix(self, n_rows: int) -> csr_array:
+        return csr_array((self.heights, (self.rows, self.columns)), (n_rows, len(self.places)))
 
 
 class Basis(NamedTuple):
@@ -58,6 +81,7 @@ class FilterBank:
     def __init__(self, filters: tuple[Filter, ...]) -> None:
         self.filters = filters
         self.window = max(each.window for each in filters)
+        self._lane_jumps: dict[int, csr_array] = {}  # by the number of spare rows
 
     def __len__(self) -> int:
         return len(self.filters)
@@ -70,9 +94,25 @@ class FilterBank:
         return [each.name for each in self.filters]
 
     @cached_property
-    def _edges(self) -> tuple[Integers, csr_array]:
-        """The increasing lags of the edges, and a sparse table (filters, edges) of weights."""
-        return _edge_table([each.boxes for each in self.filters], np.zeros(len(self), dtype=int))
+    def _newest_edges(self) -> tuple[Integers, Integers, Floats]:
+        """Each edge's filter, lag and height, without the repeats."""
+        boxes = chain.from_iterable(each.boxes for each in self.filters)
+        weight, width, lag = np.array(list(chain.from_iterable(boxes))).reshape(-1, 3).T
+        rows = np.repeat(np.arange(len(self)), [2 * len(each.boxes) for each in self.filters])
+        lags, heights = np.column_stack([lag, lag + width]), np.outer(weight / width, [1, -1])
+        return rows, lags.ravel().astype(int), heights.ravel()
+
+    @cached_property
+    def _edges(self) -> _Edges:
+        """All edges; their places are their lags."""
+        rows, lags, heights = self._newest_edges
+        scales, repeats = np.array([(each.scale, each.repeats) for each in self.filters])[rows].T
+        edge, repeat = np.nonzero(np.arange(repeats.max()) < repeats[:, None])
+        return _Edges.of(rows[edge], lags[edge] + repeat * scales[edge], heights[edge])
+
+    @cached_property
+    def _jumps(self) -> csr_array:
+        return self._edges.matrix(len(self))
 
     @cached_property
     def _lanes(self) -> dict[tuple[int, int], int]:
@@ -89,27 +129,31 @@ class FilterBank:
         return {lane: number for number, lane in enumerate(sorted(needed), start=1)}
 
     @cached_property
-    def _lane_edges(self) -> tuple[Integers, Integers, csr_array]:
-        """Like `_edges`, on lanes: each edge's lane, its lag, and the table of weights."""
+    def _lane_edges(self) -> _Edges:
+        """The newest edges; a place is its lane's number times ``window + 1``, plus its lag."""
+        rows, lags, heights = self._newest_edges
         lanes = np.array([self._lanes.get((each.scale, each.repeats), 0) for each in self.filters])
-        newest = [each.boxes[: len(each.boxes) // each.repeats] for each in self.filters]
-        places, jumps = _edge_table(newest, lanes * (self.window + 1))
-        return *np.divmod(places, self.window + 1), jumps
+        return _Edges.of(rows, lanes[rows] * (self.window + 1) + lags, heights)
 
     @cached_property
     def _levels(self) -> Floats:
         """Each filter's value on the lags up to each edge, with shape (filters, edges)."""
-        return np.pad(np.cumsum(self._edges[1].toarray(), axis=1)[:, :-1], ((0, 0), (1, 0)))
+        lags, rows, columns, heights = self._edges
+        jumps = np.bincount(
+            rows * (len(lags) + 1) + columns + 1, heights, len(self) * (len(lags) + 1)
+        )
+        return jumps.reshape(len(self), -1)[:, :-1].cumsum(axis=1)
 
     @cached_property
     def _spans(self) -> Integers:
         """The number of lags that each column of `_levels` stands for."""
-        return np.diff(self._edges[0], prepend=0)
+        return np.diff(self._edges.places, prepend=0)
 
     @cached_property
     def gains(self) -> Floats:
         """What each filter makes of a constant 1."""
-        return np.round([sum(box.weight for box in each.boxes) for each in self.filters], 9)
+        sums = [each.repeats * sum([box.weight for box in each.boxes]) for each in self.filters]
+        return np.round(sums, 9)
 
     @cached_property
     def _passes_level(self) -> bool:
@@ -121,9 +165,9 @@ class FilterBank:
 
         A block has shape (filters + spare, series, windows); the caller may fill the spare ones.
         """
-        lanes, lags, jumps = self._lane_edges
-        if spare:
-            jumps = _with_empty_rows(self, spare)
+        lanes, lags = np.divmod(self._lane_edges.places, self.window + 1)
+        if (jumps := self._lane_jumps.get(spare)) is None:
+            jumps = self._lane_jumps[spare] = self._lane_edges.matrix(len(self) + spare)
         for start in range(0, values.shape[1] - self.window + 1, BLOCK_ROWS):
             part = values[:, start : start + BLOCK_ROWS + self.window - 1]
             # Centring on a value of the first window keeps precision without looking ahead.
@@ -164,7 +208,7 @@ class FilterBank:
 
     def apply_windows(self, windows: Floats) -> Floats:
         """Turn windows of shape (rows, lags), oldest first, into features (rows, filters)."""
-        lags, jumps = self._edges
+        lags, jumps = self._edges.places, self._jumps
         centre = windows[:, -1:]
         sums = np.zeros((len(windows), self.window + 1))
         np.cumsum(windows[:, -self.window :] - centre, axis=1, out=sums[:, 1:])
@@ -176,7 +220,7 @@ class FilterBank:
         Entry [s, f, e] is filter f when step s + 1 is forecast from ``ends[e]``, with zero in place
         of the s forecasts before it, and of any values before the series.
         """
-        lags, jumps = self._edges
+        lags, jumps = self._edges.places, self._jumps
         first = max(0, int(ends.min()) - self.window)
         sums = np.r_[0.0, np.cumsum(values[first : ends.max()])]
         # At a later step, an edge reads the running sum that many values nearer to the end.
@@ -202,7 +246,7 @@ class FilterBank:
     def head(self, n_lags: int) -> Floats:
         """Return each filter's values on the first lags, with shape (filters, lags)."""
         padded = np.pad(self._levels, ((0, 0), (0, 1)))
-        return padded[:, np.searchsorted(self._edges[0], np.arange(n_lags), side="right")]
+        return padded[:, np.searchsorted(self._edges.places, np.arange(n_lags), side="right")]
 
     @cached_property
     def overlaps(self) -> Floats:
@@ -212,31 +256,6 @@ class FilterBank:
     @cached_property
     def basis(self) -> Basis:
         return find_basis(self.overlaps)
-
-
-def _edge_table(boxes: Sequence[Sequence[Box]], shifts: Integers) -> tuple[Integers, csr_array]:
-    """Return the distinct edges of each filter's boxes, and their weights as (filters, edges).
-
-    An edge is its lag plus its filter's shift.
-    """
-    rows = np.repeat(np.arange(len(boxes)), list(map(len, boxes)))
-    weight, width, lag = (
-        np.array(list(chain.from_iterable(chain.from_iterable(boxes)))).reshape(-1, 3).T
-    )
-    near = lag.astype(int) + shifts[rows]
-    edges, columns = np.unique(
-        np.concatenate([near, near + width.astype(int)]), return_inverse=True
-    )
-    heights = np.concatenate([weight / width, -weight / width])
-    return edges, csr_array((heights, (np.tile(rows, 2), columns)), (len(boxes), len(edges)))
-
-
-@lru_cache(maxsize=512)
-def _with_empty_rows(bank: FilterBank, count: int) -> csr_array:
-    """Return a bank's table on lanes with more rows, which spares a copy of its product."""
-    jumps = bank._lane_edges[-1]
-    starts = np.append(jumps.indptr, jumps.indptr[[-1] * count])
-    return csr_array((jumps.data, jumps.indices, starts), (len(bank) + count, jumps.shape[1]))
 
 
 def cosines(overlaps: Floats) -> Floats:

@@ -112,14 +112,11 @@ def choose_layout(
 
 def _averaged(name: str, contrast: Contrast, period: int, seasons: range) -> Filter:
     """Return the filter that averages a contrast over some past seasons; 1 is the latest."""
-    boxes = [
-        Box(sign / len(seasons), width, season * period + lag)
-        for season in seasons
-        for sign, (width, lag) in zip((1, -1), contrast, strict=True)
-    ]
-    full_name = f"season{period}_{name}_mean{len(seasons)}"
-    averaged = Filter.of(full_name, "season", period, seasons[-1] * period, *boxes)
-    return averaged._replace(repeats=len(seasons))
+    (width, lag), (other_width, other_lag) = contrast
+    count, newest = len(seasons), seasons[0] * period
+    boxes = Box(1 / count, width, newest + lag), Box(-1 / count, other_width, newest + other_lag)
+    full_name = f"season{period}_{name}_mean{count}"
+    return Filter.of(full_name, "season", period, seasons[-1] * period, *boxes, repeats=count)
 
 
 @lru_cache(maxsize=256)
