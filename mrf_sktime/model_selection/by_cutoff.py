@@ -12,7 +12,7 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from mrf_sktime.core.origins import cut_origin
 from mrf_sktime.core.parallel import map_items
-from mrf_sktime.core.series_arrays import count_observed, last_known
+from mrf_sktime.core.series_arrays import SeriesArrays, count_observed, last_known
 from mrf_sktime.model_selection.splits import BacktestData
 from mrf_sktime.models.interface import Method, Model, fit_pool
 from mrf_sktime.series.history import SeriesHistory
@@ -79,13 +79,7 @@ def run_pooled(method: Method, data: BacktestData, rounds: list[CutoffRound]) ->
         spans = _known_spans(data, round_)
         new = {n: data.series[n].cut(*span) for n, span in spans.items() if n not in models}
         starts |= {number: spans[number][0] for number in new}
-        member = next((each for each in models.values() if _is_fitted(each)), None)
-        if member is None:
-            models.update(zip(new, fit_pool(method, list(new.values())), strict=True))
-        else:
-            models |= {
-                n: method.refusal(each) or method.join(member, each) for n, each in new.items()
-            }
+        models |= _added_to_pool(method, data, models, new)
         for number in new:
             if isinstance(models[number], Exception) and not data.lenient:
                 raise data.panel.blame(number, models[number])
@@ -101,8 +95,21 @@ def run_pooled(method: Method, data: BacktestData, rounds: list[CutoffRound]) ->
     return outcomes
 
 
-def _is_fitted(outcome: Model | Exception) -> bool:
-    return not (isinstance(outcome, Exception) or outcome.is_naive)
+def _added_to_pool(
+    method: Method, data: BacktestData, known: dict[int, Any], new: dict[int, SeriesArrays]
+) -> dict[int, Model | Exception]:
+    """Return the models of new series. Those that no known model suits are fitted together."""
+    members = {
+        data.series[number].calendar: model
+        for number, model in known.items()
+        if not (isinstance(model, Exception) or model.is_naive)
+    }
+    alone = {number: past for number, past in new.items() if past.calendar not in members}
+    models = dict(zip(alone, fit_pool(method, list(alone.values())), strict=True))
+    for number, past in new.items():
+        if number not in models:
+            models[number] = method.refusal(past) or method.join(members[past.calendar], past)
+    return models
 
 
 def _known_spans(data: BacktestData, round_: CutoffRound) -> Spans:

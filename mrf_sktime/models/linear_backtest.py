@@ -165,10 +165,19 @@ def _plan_groups(
     logs = [method.log] * len(ends)
     if method.log is None and not alone:
         logs = list(_stay_above_zero(series.values, folds))
+    # A longer series only gains features, so the ends of a range mostly settle all within it.
     layout_of = cache(method.layout)
+    low, high = min(lengths), max(lengths)
+    settled = {
+        own: layout_of(low, own)
+        for own in set(seasons)
+        if layout_of(low, own) == layout_of(high, own)
+    }
     # The key ends in the fold's own number if it must be alone, and else in -1.
     groups: dict[Any, list[int]] = groups_of(
-        (layout_of(length, own), own, log, number if alone else -1) if count >= MIN_VALUES else None
+        (settled.get(own) or layout_of(length, own), own, log, number if alone else -1)
+        if count >= MIN_VALUES
+        else None
         for number, (length, count, own, log) in enumerate(
             zip(lengths, counts, seasons, logs, strict=True)
         )

@@ -14,6 +14,11 @@ Key = TypeVar("Key", bound=Hashable)
 
 STACK_VALUES = 100_000  # enough to hide the cost of NumPy's calls, and few enough for the cache
 
+# glibc hands a freed block back to the system unless it has seen a larger one, and fetching the
+# pages again costs as much as a stack's arithmetic. So it is shown one, which is never touched. Any
+# large array has the same effect, but a fresh worker has not met one yet.
+np.empty(30_000_000, dtype=np.uint8)
+
 
 def groups_of(keys: Iterable[Key]) -> dict[Key, list[int]]:
     """Return the places at which each key occurs."""

@@ -126,9 +126,10 @@ class SharedRegression:
 
     def _independent(self, columns: Integers, last: list[int]) -> tuple[Integers, Floats | float]:
         """Return rows of the table that span some features and the ``last``, and their penalty."""
-        kept: Integers = np.arange(len(columns))
-        mixing, penalty = None, self.equations.penalty
-        if self.bank.basis.mixing is not None:
+        (kept, mixing), penalty = self.bank.basis, self.equations.penalty
+        if mixing is None:
+            kept = np.arange(len(columns))
+        elif len(columns) < len(self.bank):
             overlaps = submatrices(self.bank.overlaps[None], columns)[0]
             kept = independent_among(cosines(overlaps))
             mixing = find_basis(overlaps).mixing if penalty else None
