@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import huber_loss
 
 from mrf_sktime.core.quantile_knots import LEARNED_LEVELS, SCORES
-from mrf_sktime.models.mixer.histories import MANY_ZEROS
+from mrf_sktime.core.series_arrays import MANY_ZEROS
 from mrf_sktime.models.mixer.traits import length_input
 from training.network import Output, TorchNetwork
 from training.rows import Rows

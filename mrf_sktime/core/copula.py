@@ -13,11 +13,11 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from mrf_sktime.core.quantile_knots import fine_quantiles_at
+from mrf_sktime.core.series_arrays import MANY_ZEROS
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
 
 CELLS_AT_ONCE = 1_000_000  # of the paths; the work on them takes about ten copies
 AT_ZERO = -np.inf  # the error of a value of zero, in a series that cannot go lower
-MANY_ZEROS = 0.12  # from this share on, the sign of an error says little but that there was a zero
 OWN_WEIGHT = 3  # in ordering zeros, a series' own horizon counts this much more than the panel
 # With this many origins, a path is half one origin and half the blur. Fewer repeat too plainly.
 ORIGINS_PER_BLUR = 10

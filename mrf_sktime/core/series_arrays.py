@@ -10,6 +10,8 @@ from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.stacks import extremes
 
 MIN_VALUES = 8  # below this, automatic settings give the naive forecast
+# Beyond this share of zeros, a series is treated as rare sales. Saved mixers rely on the figure.
+MANY_ZEROS = 0.12
 
 # A spike lies beyond the other values by this many times their range and their size. That is so
 # far that it can only be a fault, such as a marker of 999999999, and no real peak.

@@ -17,12 +17,12 @@ from mrf_sktime.core.filters.layout import Layout, bank_of
 from mrf_sktime.core.linear.all_origins import (
     FoldWeights,
     NormalEquations,
-    SharedRecursion,
     SharedRegression,
 )
 from mrf_sktime.core.linear.design import Design, TrainingSeries
 from mrf_sktime.core.linear.least_squares import growing_least_squares
 from mrf_sktime.core.linear.recursion import contain, run_autoregression
+from mrf_sktime.core.linear.shared_recursion import SharedRecursion
 from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.seasons.periods import Periods
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, floor_at_zero
@@ -40,7 +40,7 @@ if TYPE_CHECKING:  # that module imports this one
 # rounding from the far larger values outside it lingers in the shared sums.
 MAX_RANGE_RATIO = 1e4
 GROUP_CELLS = 4_000_000  # 32 MB; it bounds folds x steps x features, and folds x window
-FEW_GROUPS = 16
+FEW_GROUPS = 16  # with more groups of folds, as with X, a search keeps less for each
 KEPT_CELLS = 100_000_000  # 800 MB; what a search cannot keep, it builds again for each candidate
 
 

@@ -12,6 +12,7 @@ from mrf_sktime.series.zones import in_matching_zone
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import UnreadableError, is_integer
 
+# `fit` takes only what cannot be misread, which is less than `read_series` can work out.
 ISO_DATE = r"\d{4}-\d{2}(-\d{2}([T ]\d{2}(:\d{2}(:\d{2}(\.\d+)?)?)? ?(Z|[+-]\d{2}(:?\d{2})?)?)?)?"
 OFFSET = r"(Z|[+-]\d{2}(?::?\d{2})?)"
 UTC_OFFSET = rf"[T ][\d:.]+ ?{OFFSET}$"

@@ -85,9 +85,8 @@ class SharedRegression:
         self._early_start = int(min(starts[0] + least_window - 1, base))
         self._early_rows = table[:, self._early_start : base].copy()
         # One row more than the folds need, so that there is one even for a single fold.
-        self._new_rows = table[
-            :, min(self.stops[0], table.shape[1] - 1) : self.stops[-1] + 1
-        ].copy()
+        first_new = min(self.stops[0], table.shape[1] - 1)
+        self._new_rows = table[:, first_new : self.stops[-1] + 1].copy()
         edges = [base, *(self.stops[block.start] for block in self.blocks)]
         if len(self.blocks) * len(table) ** 2 > KEPT_GRAM_CELLS:
             edges = edges[:2]
@@ -251,42 +250,3 @@ class _CommonFeatures(NamedTuple):
 
 def _gram(rows: Floats) -> Floats:
     return rows @ rows.T
-
-
-class SharedRecursion:
-    """Runs the recursions of all origins together, for many candidates of a search.
-
-    Each feature is the sum of a part from observed values, which all candidates share, and a part
-    from earlier forecasts. So the forecast of step s is
-    ``known[s] @ weights + intercept + sum(c[g] * forecast[s - 1 - g] for g < s)``, where c is the
-    first coefficients of the autoregression.
-    """
-
-    def __init__(
-        self, bank: FilterBank, values: Floats, ends: Integers, anchor: bool, horizon: int
-    ) -> None:
-        self.centre = float(values[ends[0] - 1])
-        known = bank.known_parts(values - self.centre, ends, horizon)
-        self.known = np.ascontiguousarray(known.T)  # (origins, features, steps)
-        self.head = bank.head(horizon).T.copy()
-        self.gains = bank.gains
-        self.last = values[ends - 1] - self.centre
-        self.anchor = anchor
-
-    def run(self, solutions: Sequence[FoldWeights], regression_centre: float) -> Floats:
-        """Return each candidate's forecasts, with shape (candidates, origins, horizon)."""
-        weights = np.array([each.weights for each in solutions])
-        by_origin = weights.transpose(2, 0, 1).copy() @ self.known
-        # From here on, the last axis holds every origin of every candidate.
-        paths = by_origin.T.reshape(len(self.head), -1)
-        paths += np.concatenate([each.intercepts for each in solutions])
-        coefficients = (self.head @ weights).swapaxes(0, 1).reshape(paths.shape)
-        if self.anchor:
-            coefficients[0] += 1
-            paths[0] += np.tile(self.last, len(solutions))
-        else:
-            paths += (self.gains @ weights - 1).ravel() * (self.centre - regression_centre)
-        with np.errstate(over="ignore", invalid="ignore"):
-            for step in range(1, len(paths)):
-                paths[step] += np.einsum("so,so->o", coefficients[:step], paths[step - 1 :: -1])
-            return paths.T.reshape(len(solutions), -1, len(paths)) + self.centre

@@ -74,16 +74,17 @@ def robust_ridge(design: Design, penalty: float, drift: bool) -> tuple[Floats, F
         cutoffs = RIDGE_CUTOFF * sorted_median(ordered, ordered.shape[1] - counts, counts)
         is_exact = cutoffs == 0  # on most of its rows, so it is left as it is
         cutoffs[is_exact] = np.inf
-        refined = solved(_reweighted(plain, tables(), errors, cutoffs, ordered[:, -1]))
+        refined = solved(reweighted_grams(plain, tables(), errors, cutoffs, ordered[:, -1]))
         weights = np.where(is_exact[:, None], weights, refined)
     return weights[:, :size], weights[:, -1] if drift else np.zeros(len(weights))
 
 
-def _reweighted(
+def reweighted_grams(
     plain: Floats, tables: Iterable[Floats], errors: list[Floats], cutoffs: Floats, largest: Floats
 ) -> Floats:
     """Return the Gram matrices with Huber's weights, from the ``plain`` ones.
 
+    The ``errors`` are absolute, with an array for each table, and ``largest`` is each regression's.
     Most rows keep their whole weight, so it is cheaper to subtract what the others lose. That
     cancels digits where a weight is tiny, and such a regression adds up all its rows again.
     """

@@ -10,7 +10,7 @@ from mrf_sktime.utils.arrays import Floats, Mask
 Closures = tuple[tuple[int, float], ...]  # a column, and its value at which the series is zero
 
 MOSTLY_ZERO = 0.95  # the share of a closure's rows that are zero; a few may be mislabelled
-MANY_ZEROS = 0.8  # with a larger share on the other rows, a closure is no different from them
+SELDOM_OPEN = 0.8  # with a larger share on the other rows, a closure is no different from them
 BY_CHANCE = 0.003  # how likely so many zeros may be on other rows; one in 400 values passes
 
 
@@ -33,7 +33,7 @@ def find_closures(batch: Sequence[SeriesArrays], expected: Closures = ()) -> Clo
         marked = rows[:, column] == value
         zeros, others = np.count_nonzero(is_zero[marked]), is_zero[~marked]
         usual_share = (np.count_nonzero(others) + 0.5) / (len(others) + 1)
-        is_clear = usual_share < MANY_ZEROS and usual_share**zeros < BY_CHANCE
+        is_clear = usual_share < SELDOM_OPEN and usual_share**zeros < BY_CHANCE
         if zeros >= MOSTLY_ZERO * marked.sum() and (is_clear or (column, value) in expected):
             found.append((column, value))
             is_open &= ~marked

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
+from mrf_sktime.core.series_arrays import MANY_ZEROS, SeriesArrays, carry_forward
 from mrf_sktime.models.effects.driver_curves import InputScale
 from mrf_sktime.models.effects.driver_terms import Term, term_values
 from mrf_sktime.models.target_transform import stays_above_zero
@@ -26,7 +26,6 @@ LEAST_CYCLES = 3  # fewer leave too little once the mean of each phase is gone
 LEVEL_SHARE = 0.05
 LEVEL_UPDATES = 7  # it moves about so often in that time, which is far faster than at each row
 LOG_OFFSET = 0.1  # a series that comes near zero gets this share of its mean added before the log
-MANY_ZEROS = 0.12  # a share of the values
 
 # The patterns by which a slope may vary over the cycle. Any constant columns of a pool follow them.
 ALWAYS, DAYS_OFF, USUAL_VALUE, TO_DAY_OFF = range(4)

@@ -12,7 +12,13 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.special import chdtrc
 
-from mrf_sktime.core.linear.robust import LEAST_PENALTY, SLOPES_CUTOFF, SLOPES_PRIOR, huber_weights
+from mrf_sktime.core.linear.robust import (
+    LEAST_PENALTY,
+    REFINEMENTS,
+    SLOPES_CUTOFF,
+    SLOPES_PRIOR,
+    reweighted_grams,
+)
 from mrf_sktime.models.effects.driver_samples import DriverSample
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, median
 
@@ -123,13 +129,12 @@ def huber_cutoff(errors: Floats, medians: float) -> float:
 
 
 def _robust_gram(table: Floats, prior: float) -> Floats:
-    """Return the Gram matrix with Huber's weights. Only the rows that lose weight are revisited."""
+    """Return the Gram matrix with Huber's weights."""
     gram = plain = table @ table.T
-    for _ in range(2):
+    for _ in range(REFINEMENTS):
         errors = np.abs(_errors(table, gram, prior))
-        weights = huber_weights(errors, huber_cutoff(errors, SLOPES_CUTOFF))
-        lost = table[:, weights < 1] * np.sqrt(1 - weights[weights < 1])
-        gram = plain - lost @ lost.T
+        cutoff, largest = np.array([[huber_cutoff(errors, SLOPES_CUTOFF)], [errors.max()]])
+        [gram] = reweighted_grams(plain[None], [table[None]], [errors[None]], cutoff, largest)
     return gram
 
 

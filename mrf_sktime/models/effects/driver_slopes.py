@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrf_sktime.core.series_arrays import MANY_ZEROS
 from mrf_sktime.models.effects.count_factors import stretched_slopes
 from mrf_sktime.models.effects.driver_features import LINE_KIND, FeatureMaker
-from mrf_sktime.models.effects.driver_samples import MANY_ZEROS, DriverSample, Feature
+from mrf_sktime.models.effects.driver_samples import DriverSample, Feature
 from mrf_sktime.models.effects.driver_screening import robust_errors, screen
 from mrf_sktime.models.effects.driver_shrinkage import BlockedRows
 from mrf_sktime.utils.arrays import Floats

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrf_sktime.core.seasons.profiles import NO_SEASONS, seasonal_parts
-from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.core.series_arrays import MANY_ZEROS, SeriesArrays
 from mrf_sktime.models.blend import BlendModel, blend_means, member_forecasts
 from mrf_sktime.models.blend_members import SeasonallyAdjustedMember
 from mrf_sktime.models.target_transform import modelled_rows, restore_all
@@ -26,7 +26,7 @@ LONGEST_LEAD = 1024  # they are tried up to this step
 IGNORED_VALUES = (1, 3)  # the blend also forecasts as if these many last values were not there
 LARGEST_VALUE = 1e9  # in sizes; only a series without any spread takes a forecast further
 NOTHING = 1e-9  # in sizes of the series; less than this is rounding
-MANY_ZEROS, ZEROS_COUNTED = 0.12, 100  # a share of so many last values
+ZEROS_COUNTED = 100  # the last values that show whether a row has many zeros
 # The members that forecast from a past origin at no extra cost; "direct" would need more fits.
 TRIED_MEMBERS = ("anchored", "adjusted", "seasonal change", "trend")
 
