@@ -1,6 +1,7 @@
 """Arguments, timing and tables shared by the benchmarks."""
 
 import argparse
+import gc
 import os
 import platform
 import re
@@ -114,7 +115,12 @@ def first_and_warm(job: Callable[[], Any], repeats: int = 1) -> tuple[float, flo
 
 def interleaved(jobs: list[Callable[[], Any]], repeats: int) -> list[float]:
     """Time jobs in turn, so that a change in the machine's speed hits them all."""
-    rounds = [[timed(job)[0] for job in jobs] for _ in range(repeats)]
+
+    def alone(job: Callable[[], Any]) -> float:
+        gc.collect()  # no job pays for the garbage of the one before
+        return timed(job)[0]
+
+    rounds = [list(map(alone, jobs)) for _ in range(repeats)]
     return [statistics.median(seconds) for seconds in zip(*rounds, strict=True)]
 
 

@@ -12,7 +12,7 @@ from mrf_sktime.utils.arrays import Floats, Integers
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
-STACK_VALUES = 100_000  # enough to hide the cost of NumPy's calls, and few enough for the cache
+STACK_VALUES = 150_000  # enough to hide the cost of NumPy's calls, and few enough for the cache
 
 # glibc hands a freed block back to the system unless it has seen a larger one, and fetching the
 # pages again costs as much as a stack's arithmetic. So it is shown one, which is never touched. Any
@@ -91,7 +91,7 @@ def stacks_of(lengths: Sequence[int]) -> list[list[int]]:
     Rounding may depend on a series' stack, so the stacks depend on the lengths alone, and never on
     the number of workers. A small panel gets small stacks, so that workers can still share it.
     """
-    return list(runs_by_length(lengths, STACK_VALUES, most=isqrt(9 * len(lengths))))
+    return list(runs_by_length(lengths, STACK_VALUES, most=isqrt(25 * len(lengths))))
 
 
 def in_stacks(

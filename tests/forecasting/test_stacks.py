@@ -1,5 +1,7 @@
 """Series that are fitted together get what each would get alone."""
 
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ from mrf_sktime import AutoMultiresolutionForecaster as Auto
 from mrf_sktime import MultiresolutionForecaster as Single
 from mrf_sktime.core.linear import design
 from mrf_sktime.models.calendar.month_days import find_month_days
-from mrf_sktime.utils.stacks import STACK_VALUES, stacks_of
+from mrf_sktime.utils.stacks import STACK_VALUES, groups_of, stacks_of
 from tests.helpers import panel, seasonal
 
 pytestmark = pytest.mark.filterwarnings("ignore:(y has|y is|y holds|series|[0-9]+ series)")
@@ -57,6 +59,13 @@ def test_workers_and_progress_change_no_bit(model):
     y = panel(PARTS)
     serial, parallel = (model.clone().set_params(n_jobs=n, verbose=n - 1).fit(y) for n in (1, 2))
     assert_frame_equal(parallel.predict_interval(9), serial.predict_interval(9), check_exact=True)
+
+
+def test_a_copied_model_stacks_with_its_original():
+    one, other = (Single().fit(seasonal(n))._fitted_panel.models[0].regression for n in (400, 60))
+    regressions = [one, deepcopy(one), other]
+    assert regressions[0].first.bank is not regressions[1].first.bank
+    assert list(groups_of(each.stack_key for each in regressions).values()) == [[0, 1], [2]]
 
 
 def test_a_panel_shares_its_blocks_and_its_weights_are_rows_of_one_array(monkeypatch):

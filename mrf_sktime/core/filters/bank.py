@@ -89,6 +89,17 @@ class FilterBank:
     def __reduce__(self) -> tuple[Any, ...]:
         return FilterBank, (self.filters,)
 
+    # Series are stacked by their banks, so a copy from a worker or a file must equal the original.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, FilterBank) and self.filters == other.filters
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self.filters)
+
     @cached_property
     def names(self) -> list[str]:
         return [each.name for each in self.filters]

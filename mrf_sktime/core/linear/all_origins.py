@@ -7,7 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.core.filters.bank import FilterBank, cosines, find_basis, independent_among
+from mrf_sktime.core.filters.bank import (
+    RANK_TOLERANCE,
+    FilterBank,
+    cosines,
+    find_basis,
+    independent_among,
+)
 from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.linear.least_squares import MAX_SPREAD, inverse_factor
 from mrf_sktime.core.linear.row_updates import FoldBlocks, solve_blocks, submatrices
@@ -15,7 +21,7 @@ from mrf_sktime.utils.arrays import Floats, Integers, Mask, pad_start
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
 from mrf_sktime.utils.stacks import in_runs
 
-BLOCK_ROWS = 64  # new rows per update; its cost is cubic in them, and each block pays for a solve
+BLOCK_ROWS = 48  # new rows per update; its cost is cubic in them, and each block pays for a solve
 KEPT_GRAM_CELLS = 8_000_000  # 64 MB; beyond it, each solve adds up its own Gram matrices
 STACKED_CELLS = 1_000_000  # of the blocks that are solved together
 KEPT_REDUCED_CELLS = 16_000_000  # 128 MB, for the blocks without their common features
@@ -94,7 +100,7 @@ class SharedRegression:
         kept = self._early_rows, self._new_rows, self._grams, self.at_origins
         self.cells = sum(each.size for each in kept)
         if len(common) and len(self._grams) == len(self.blocks) and not equations.penalty:
-            self._common = _CommonFeatures.of(bank, np.array(common))
+            self._common = _CommonFeatures(bank, np.array(common))
             self._reduced: dict[int, FoldBlocks] = {}  # by window
 
     def _split(self) -> list[slice]:
@@ -223,29 +229,32 @@ class SharedRegression:
         return found, exact
 
 
-class _CommonFeatures(NamedTuple):
+class _CommonFeatures:
     """The features that all candidates have, and what is left of the others beside them."""
 
-    kept: Integers  # independent ones that span them
-    others: Integers
-    overlaps: Floats  # of the others' filters, scaled to one, less their part in the common ones
-    places: Integers  # of each feature among the others, or -1
-
-    @classmethod
-    def of(cls, bank: FilterBank, common: Integers) -> "_CommonFeatures":
-        overlaps, others = cosines(bank.overlaps), np.setdiff1d(np.arange(len(bank)), common)
-        kept = common[independent_among(overlaps[np.ix_(common, common)])]
-        across = overlaps[np.ix_(kept, others)]
-        shared = across.T @ np.linalg.solve(overlaps[np.ix_(kept, kept)], across)
-        places = np.full(len(bank), -1)
-        places[others] = np.arange(len(others))
-        return cls(kept, others, overlaps[np.ix_(others, others)] - shared, places)
+    def __init__(self, bank: FilterBank, common: Integers) -> None:
+        overlaps = cosines(bank.overlaps)
+        self.kept = common[independent_among(overlaps[np.ix_(common, common)])]  # they span them
+        self.others = np.setdiff1d(np.arange(len(bank)), common)
+        self._places = np.full(len(bank), -1)  # of each feature among the others
+        self._places[self.others] = np.arange(len(self.others))
+        across = overlaps[np.ix_(self.kept, self.others)]
+        shared = across.T @ np.linalg.solve(overlaps[np.ix_(self.kept, self.kept)], across)
+        self._left = overlaps[np.ix_(self.others, self.others)] - shared
+        # Only a feature that takes part in some dependence can be redundant in a candidate.
+        sizes, directions = np.linalg.eigh(self._left)
+        self._is_bound = (directions[:, sizes < 100 * RANK_TOLERANCE] ** 2).sum(axis=1) > 1e-14
+        self._needed: dict[bytes, Mask] = {}  # by a candidate's bound features
 
     def independent(self, columns: Integers) -> Integers:
         """Return the places among the others of features that span a candidate with the common."""
-        own = self.places[columns]
+        own = self._places[columns]
         own = own[own >= 0]
-        return own[independent_among(submatrices(self.overlaps[None], own)[0])]
+        bound = own[self._is_bound[own]]
+        if (is_needed := self._needed.get(key := bound.tobytes())) is None:
+            is_needed = self._needed[key] = ~self._is_bound
+            is_needed[bound[independent_among(submatrices(self._left[None], bound)[0])]] = True
+        return own[is_needed[own]]
 
 
 def _gram(rows: Floats) -> Floats:

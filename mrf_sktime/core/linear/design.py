@@ -14,7 +14,7 @@ from mrf_sktime.utils.limits import MAX_CELLS, check_limit
 from mrf_sktime.utils.stacks import picked, runs_by_length
 
 CACHED_CELLS = 60_000_000  # 480 MB; blocks past these are computed again in each pass
-BLOCK_CELLS = 250_000  # features x values of the series that share a block, which is 2 MB
+BLOCK_CELLS = 400_000  # features x values of the series that share a block, which is 3 MB
 
 
 @saved_as("training_series")

@@ -63,6 +63,8 @@ class FoldBlocks(NamedTuple):
 
 def submatrices(matrices: Floats, places: Integers) -> Floats:
     """Return some rows and the same columns, of each of a stack of square matrices."""
+    if len(matrices) < 3:  # then the flat places would cost more than they save
+        return matrices.take(places, axis=1).take(places, axis=2)
     flat = places[:, None] * matrices.shape[-1] + places
     return matrices.reshape(len(matrices), -1).take(flat, axis=1)
 
