@@ -9,7 +9,7 @@ from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.holiday_setting import kept
 from mrf_sktime.models.regression import RegressionSettings, is_linear, is_network
-from mrf_sktime.models.single_model import MultiresolutionMethod
+from mrf_sktime.models.single_method import MultiresolutionMethod
 from mrf_sktime.regressors.users import read_regressor
 from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers

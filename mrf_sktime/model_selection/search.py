@@ -32,7 +32,7 @@ from mrf_sktime.models.linear_backtest import (
     normal_equations,
 )
 from mrf_sktime.models.refits import refit_each
-from mrf_sktime.models.single_model import MultiresolutionMethod
+from mrf_sktime.models.single_method import MultiresolutionMethod
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.limits import MAX_FEATURES, MAX_SEARCH, check_limit

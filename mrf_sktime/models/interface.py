@@ -188,6 +188,17 @@ class Method(ABC):
         triples = zip(models, batch, futures, strict=True)
         return np.array([model.forecast_after(each, steps, rows) for model, each, rows in triples])
 
+    def forecast_within_each(
+        self,
+        models: Sequence[Model],
+        batch: Sequence[SeriesArrays],
+        origins: Sequence[Integers],
+        steps: Integers,
+    ) -> list[Floats]:
+        """Return `Model.forecast_within` of several series, each from its own ends."""
+        triples = zip(models, batch, origins, strict=True)
+        return [model.forecast_within(each, ends, steps) for model, each, ends in triples]
+
     def knots_together(
         self,
         models: Sequence[Model],

@@ -34,7 +34,7 @@ from mrf_sktime.utils.arrays import Floats, Integers, Mask, pad_start
 from mrf_sktime.utils.stacks import groups_of, windows_at
 
 if TYPE_CHECKING:  # that module imports this one
-    from mrf_sktime.models.single_model import MultiresolutionMethod
+    from mrf_sktime.models.single_method import MultiresolutionMethod
 
 # A sliding window is refitted if its range is this many times smaller than the series' range:
 # rounding from the far larger values outside it lingers in the shared sums.

@@ -3,6 +3,7 @@
 Their errors give the intervals their size, and the sample paths their dependence.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -58,13 +59,19 @@ def past_forecasts(
     for settled, blocks in _fitted_together(method, models, batch, origins, clocks):
         refits = _refit(settled, blocks, models, batch)
         member = next((model for model in refits if not model.is_naive), None)
+        by_steps = defaultdict(list)
         for model, (number, length, rows) in zip(refits, blocks, strict=True):
             if rows.any():
                 series, ends = batch[number], origins[number][rows]
                 began_late = length < MIN_VALUES <= ends[0]
                 if member and began_late and not models[number].is_naive:
                     model = settled.join(member, series.cut(0, int(ends[0])))
-                forecasts[number][rows] = model.forecast_within(series, ends, steps[number])
+                by_steps[len(steps[number])].append((number, rows, model, series, ends))
+        for alike in by_steps.values():
+            numbers, masks, own, parts, places = zip(*alike, strict=True)
+            found = settled.forecast_within_each(own, parts, places, steps[numbers[0]])
+            for number, rows, paths in zip(numbers, masks, found, strict=True):
+                forecasts[number][rows] = paths
     return list(map(PastForecasts, origins, steps, forecasts, testable))
 
 

@@ -61,6 +61,16 @@ def test_workers_and_progress_change_no_bit(model):
     assert_frame_equal(parallel.predict_interval(9), serial.predict_interval(9), check_exact=True)
 
 
+@pytest.mark.parametrize("model", [Single(), Single("linear", sp=7)], ids=["single", "linear"])
+def test_stacked_forecasts_from_past_origins_equal_each_model_s_own(model):
+    fitted = model.fit(panel(PARTS))._fitted_panel
+    models, batch, steps = fitted.models, fitted.panel.all_arrays(), np.array([1, 4, 9])
+    origins = [np.arange(len(each.values) // 2, len(each.values), 7) for each in batch]
+    together = fitted.method.plain.forecast_within_each(models, batch, origins, steps)
+    for found, own, series, ends in zip(together, models, batch, origins, strict=True):
+        assert_allclose(found, own.forecast_within(series, ends, steps), rtol=1e-9)
+
+
 def test_a_copied_model_stacks_with_its_original():
     one, other = (Single().fit(seasonal(n))._fitted_panel.models[0].regression for n in (400, 60))
     regressions = [one, deepcopy(one), other]
