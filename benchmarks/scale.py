@@ -130,7 +130,7 @@ def race_workers(name: str) -> tuple[float, ...]:
     y, kind = make_panel(10_000), KINDS[name]
     jobs = [lambda n=n: kind(n_jobs=n).fit(y).predict(HORIZON) for n in (1, 2)]
     cold, _ = timed(jobs[1])
-    return (*interleaved(jobs, repeats=7 if name == "single" else 3), cold)
+    return (*interleaved(jobs, repeats=7), cold)
 
 
 def workers(report: Report) -> None:

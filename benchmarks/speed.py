@@ -1,5 +1,6 @@
 """Speed and memory of backtests, searches and long series."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
@@ -18,7 +19,7 @@ from sklearn.linear_model import LinearRegression
 from sktime.forecasting.compose import make_reduction
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.split import ExpandingWindowSplitter
-from tasks import long_series, main_sets
+from tasks import Task, long_series, main_sets
 
 from mrf_sktime import (
     AutoMultiresolutionForecaster,
@@ -30,6 +31,7 @@ from mrf_sktime import (
 AGGREGATION, COUNTS, HORIZON = (2, 4, 8, 16, 32), (8, 6, 4, 3, 2, 2), 14
 CLASSIC = MultiresolutionForecaster.classic(AGGREGATION, COUNTS)
 FIVE_YEARS = 5 * 365 * 24  # in hours
+ROUNDS = 5  # jobs take turns with their baseline, since a machine's speed drifts within minutes
 
 
 def last_origins(y: pd.Series, span: int = 365, step: int = 1) -> ExpandingWindowSplitter:
@@ -48,20 +50,24 @@ def baseline_seconds(y: pd.Series) -> float:
 
 def backtests(report: Report) -> None:
     y, automatic = long_series(report.data), AutoMultiresolutionForecaster()
-    cv, baselines, rows = last_origins(y), [], {}
-    for name, forecaster, every, repeats in (
-        ("classic", CLASSIC, 1, 25),
-        ('"linear"', MultiresolutionForecaster("linear"), 1, 25),
-        ("single", MultiresolutionForecaster(), 1, 3),
+    cv, baselines, times, rows = last_origins(y), [], defaultdict(list), {}
+    jobs = (
+        ("classic", CLASSIC, 1, 15),
+        ('"linear"', MultiresolutionForecaster("linear"), 1, 15),
+        ("single", MultiresolutionForecaster(), 1, 1),
         ("automatic", automatic, 1, 1),
-        ("automatic, `refit_every=28`", automatic, 28, 3),
-    ):
+        ("automatic, `refit_every=28`", automatic, 28, 1),
+    )
+    for _ in range(ROUNDS):
         baselines.append(baseline_seconds(y))
-        run = partial(rolling_origin, forecaster, cv, y, refit_every=every)
-        first, warm = first_and_warm(run, repeats)
+        for name, forecaster, every, repeats in jobs:
+            run = partial(rolling_origin, forecaster, cv, y, refit_every=every)
+            times[name].append(first_and_warm(run, repeats))
+    for name, forecaster, every, _ in jobs:
+        first, warm = np.median(times[name], axis=0)
         same = partial(evaluate, forecaster, cv, y, error_score="raise")
         rows[name] = {
-            "MAE": run().score("mae"),
+            "MAE": rolling_origin(forecaster, cv, y, refit_every=every).score("mae"),
             "ms": 1000 * first,
             "ms, warm": 1000 * warm,
             "times faster than its own `evaluate`": timed(same)[0] / first if every == 1 else None,
@@ -73,17 +79,25 @@ def backtests(report: Report) -> None:
     report.table("backtests", table)
 
 
+def default_search(task: Task) -> DEModelSelector:
+    return DEModelSelector(random_state=0).fit(task.train, fh=len(task.test))
+
+
 def searches(report: Report) -> None:
-    y, baselines, rows = long_series(report.data), [], {}
-    for number, (name, (task, *_)) in enumerate(main_sets(report.data).items()):
-        if number % 2 == 0:
-            baselines.append(baseline_seconds(y))
-        forget_layouts()
-        selector = DEModelSelector(random_state=0)
-        seconds, _ = timed(partial(selector.fit, task.train, fh=len(task.test)))
-        rows[name] = len(task.train), len(task.test), len(selector.cv_results_), seconds
-    seconds, selector = timed(lambda: large_search(y))
-    rows["classic, on the baseline's origins"] = len(y), HORIZON, len(selector.cv_results_), seconds
+    y, baselines, times, rows = long_series(report.data), [], defaultdict(list), {}
+    jobs = {
+        name: (len(task.train), len(task.test), partial(default_search, task))
+        for name, (task, *_) in main_sets(report.data).items()
+    }
+    jobs["classic, on the baseline's origins"] = len(y), HORIZON, partial(large_search, y)
+    for _ in range(ROUNDS):
+        for number, (name, (n_values, n_steps, search)) in enumerate(jobs.items()):
+            if number % 6 == 0:
+                baselines.append(baseline_seconds(y))
+            forget_layouts()
+            seconds, selector = timed(search)
+            times[name].append(seconds)
+            rows[name] = n_values, n_steps, len(selector.cv_results_), np.median(times[name])
     table = pd.DataFrame(rows, ["values", "steps", "candidates", "seconds"]).T
     table[table.columns[:3]] = table[table.columns[:3]].map("{:,.0f}".format)
     table["times the baseline's"] = table["seconds"] / np.median(baselines)
