@@ -32,6 +32,7 @@ AGGREGATION, COUNTS, HORIZON = (2, 4, 8, 16, 32), (8, 6, 4, 3, 2, 2), 14
 CLASSIC = MultiresolutionForecaster.classic(AGGREGATION, COUNTS)
 FIVE_YEARS = 5 * 365 * 24  # in hours
 ROUNDS = 5  # jobs take turns with their baseline, since a machine's speed drifts within minutes
+SEARCHES_PER_BASELINE = 6  # a round of searches is long, so the baseline is also timed within it
 
 
 def last_origins(y: pd.Series, span: int = 365, step: int = 1) -> ExpandingWindowSplitter:
@@ -92,14 +93,14 @@ def searches(report: Report) -> None:
     jobs["classic, on the baseline's origins"] = len(y), HORIZON, partial(large_search, y)
     for _ in range(ROUNDS):
         for number, (name, (n_values, n_steps, search)) in enumerate(jobs.items()):
-            if number % 6 == 0:
+            if number % SEARCHES_PER_BASELINE == 0:
                 baselines.append(baseline_seconds(y))
             forget_layouts()
             seconds, selector = timed(search)
             times[name].append(seconds)
-            rows[name] = n_values, n_steps, len(selector.cv_results_), np.median(times[name])
-    table = pd.DataFrame(rows, ["values", "steps", "candidates", "seconds"]).T
-    table[table.columns[:3]] = table[table.columns[:3]].map("{:,.0f}".format)
+            rows[name] = n_values, n_steps, len(selector.cv_results_)
+    table = pd.DataFrame(rows, ["values", "steps", "candidates"]).T.map("{:,.0f}".format)
+    table["seconds"] = pd.DataFrame(times).median()
     table["times the baseline's"] = table["seconds"] / np.median(baselines)
     report.table("searches", table)
 
