@@ -6,12 +6,12 @@ import pandas as pd
 from contenders import COVERAGES, compete, geometric_mean
 from matplotlib.figure import Figure
 from report import PAGE, Report
-from tasks import Task, competitions, cut, main_sets, nonlinear_series, whole_m4
+from tasks import Task, competitions, main_sets, whole_m4
 
 from mrf_sktime import AutoMultiresolutionForecaster
 
 OURS, PEERS = ["automatic", "single"], ["MSTL", "MFLES", "LightGBM", "seasonal naive"]
-REGRESSORS = ["mlp", "elm", "boosted"]  # in the single model
+REGRESSORS = ["mlp", "elm"]  # in the single model
 
 
 def main_tasks(report: Report) -> None:
@@ -95,11 +95,6 @@ def short_series(report: Report) -> None:
     report.table("short", figures["mase"], public=True)
 
 
-def nonlinear(report: Report) -> None:
-    sets = {name: cut(y, 3, [1], 60) for name, y in nonlinear_series().items()}
-    report.table("nonlinear", compete(sets, ["single", *REGRESSORS])["mase"], public=True)
-
-
 def members(report: Report) -> None:
     """Show the forecasts that get the most weight, in percent."""
     short = {name: tasks[::5] for name, tasks in competitions().items()}
@@ -119,7 +114,7 @@ def weights_of(task: Task) -> dict[str, float]:
         return AutoMultiresolutionForecaster(task.sp).fit(task.train).member_weights_
 
 
-PARTS = (main_tasks, slow_peer, m4, short_series, nonlinear, members)
+PARTS = (main_tasks, slow_peer, m4, short_series, members)
 
 if __name__ == "__main__":
     Report(__doc__).run(*PARTS)

@@ -13,7 +13,6 @@ from mlforecast import MLForecast
 from mlforecast.lag_transforms import RollingMean
 from mlforecast.target_transforms import Differences
 from report import forget_layouts, timed
-from sklearn.ensemble import HistGradientBoostingRegressor
 from statsforecast import models
 from tasks import Task
 
@@ -73,7 +72,6 @@ CONTENDERS: dict[str, Callable[[Task], Outcome]] = {
     "single, sp auto": lambda task: ours(MultiresolutionForecaster(), task),
     "mlp": lambda task: wrapping("mlp", task),
     "elm": lambda task: wrapping("elm", task),
-    "boosted": lambda task: wrapping(HistGradientBoostingRegressor(), task),
     "MSTL": mstl,
     "MFLES": lambda task: statistical(models.MFLES(seasons(task) or None), task),
     "LightGBM": lightgbm,

@@ -58,4 +58,11 @@ def experiment(report: Report) -> None:
 PARTS = (experiment,)
 
 if __name__ == "__main__":
-    Report(__doc__).run(*PARTS)
+    report = Report(__doc__)
+    if not (report.data and (report.data / "entsoe.csv").exists()):
+        raise SystemExit(
+            "paper.py needs the ENTSO-E series: pass --data DIR, a folder with manifest.json and "
+            "entsoe.csv (columns ds,y), as in docs/benchmarks.md. "
+            "mrf_sktime.datasets.fetch_entsoe() downloads the series."
+        )
+    report.run(*PARTS)

@@ -8,7 +8,9 @@ import mixer
 import paper
 import parquet
 import reading
+import regressors
 import scale
+import selection
 import speed
 import totals
 from report import Report
@@ -18,6 +20,8 @@ if __name__ == "__main__":
     report.write = True
     scripts = (
         accuracy,
+        regressors,
+        selection,
         mixer,
         calendars,
         drivers,

@@ -45,6 +45,11 @@ def cut(y: pd.Series, horizon: int, sp: list[int], n_origins: int) -> list[Task]
     ]
 
 
+def evenly(tasks: list[Task], count: int) -> list[Task]:
+    """Return some tasks of a set, from its first to its last."""
+    return [tasks[place] for place in np.linspace(0, len(tasks) - 1, count).astype(int)]
+
+
 def main_sets(folder: Path | None) -> dict[str, list[Task]]:
     """Return the sets of a folder's manifest or, without one, sets that install from PyPI."""
     if folder is None:

@@ -11,6 +11,7 @@ from mrf_sktime.forecasting.decomposition import (
     WaveletForecaster,
 )
 from mrf_sktime.forecasting.multiresolution import MultiresolutionForecaster
+from mrf_sktime.forecasting.training_table import training_table
 from mrf_sktime.model_selection.nested import nested_evaluate
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.rolling import rolling_origin
@@ -67,6 +68,7 @@ __all__ = [
     "read_series",
     "requirements",
     "rolling_origin",
+    "training_table",
 ]
 
 # A saved file names these and nothing else, so that every internal module is free to move.

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import joblib
 from tqdm import tqdm
@@ -172,15 +172,27 @@ def _run_batches(
         return _collect(parallel(joblib.delayed(b)() for b in batches), total, progress)
 
 
+class Advance(Protocol):
+    """Moves a progress bar on, and may put a note beside it."""
+
+    def __call__(self, count: int, note: str | None = None) -> None: ...
+
+
 @contextmanager
-def progress_bar(label: str | None, total: int) -> Iterator[Callable[[int], object]]:
+def progress_bar(label: str | None, total: int) -> Iterator[Advance]:
     """Give a function that advances a bar; without a label, nothing is shown or started."""
     if label is None:
-        yield lambda count: None
-    else:
-        with tqdm(total=total, desc=label) as bar:
-            yield bar.update
-            bar.total = bar.n
+        yield lambda count, note=None: None
+        return
+    with tqdm(total=total, desc=label) as bar:
+
+        def advance(count: int, note: str | None = None) -> None:
+            if note not in (None, bar.postfix):
+                bar.set_postfix_str(note)
+            bar.update(count)
+
+        yield advance
+        bar.total = bar.n
 
 
 def _collect(outcomes: Iterable[Any], total: int, progress: str | None) -> list[Any]:

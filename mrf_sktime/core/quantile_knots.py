@@ -92,3 +92,35 @@ def moments_of(knots: Floats) -> tuple[Floats, Floats]:
     shift = moves @ shares
     moves -= shift[..., None]
     return median + shift, ((moves @ pair_shares) * moves).sum(axis=-1)
+
+
+def _mean_excess(scores: Floats) -> Floats:
+    """Return the mean of ``max(Z - score, 0)`` for a standard normal Z."""
+    return np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi) - scores * ndtr(-scores)
+
+
+def mean_distance_to(knots: Floats, values: Floats) -> Floats:
+    """Return E|X - value| exactly, for X with knots at the `FINE_SCORES`.
+
+    It is the integral of the share that lies beyond x, as x moves from the value to either side.
+    Between two knots, x is linear in the normal score, which gives a closed form.
+    """
+    values, rises, widths = values[..., None], np.diff(knots), np.diff(FINE_SCORES)
+    lower, upper = FINE_SCORES[:-1], FINE_SCORES[1:]
+    passed = np.clip(values - knots[..., :-1], 0, rises) / np.where(rises > 0, rises, 1)
+    meets = lower + passed * widths
+    below = _mean_excess(-meets) - _mean_excess(-lower)
+    above = _mean_excess(meets) - _mean_excess(upper)
+    outside = np.abs(values - np.clip(values, knots[..., :1], knots[..., -1:]))
+    return (rises / widths * (below + above)).sum(axis=-1) + outside[..., 0]
+
+
+def mean_distance_within(knots: Floats) -> Floats:
+    """Return E|X - X'| exactly, for two independent draws with knots at the `FINE_SCORES`.
+
+    It is twice the integral of F (1 - F) over x, where F is the share below x.
+    """
+    z = FINE_SCORES
+    shares, density = ndtr(z), np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    integral = z * shares * ndtr(-z) + density * (1 - 2 * shares) + ndtr(z * 2**0.5) / np.pi**0.5
+    return 2 * np.diff(knots) @ (np.diff(integral) / np.diff(z))

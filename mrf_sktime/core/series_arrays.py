@@ -29,6 +29,7 @@ class SeriesArrays(NamedTuple):
     encoding: Any = None  # the ``columns`` that those were, and each one's ``categories`` or None
     axis: Any = None  # the grid, which knows each position's stamp and local time
     dropped: int = 0  # the unusable rows that came before values[0]; a splitter counts them too
+    number: int = 0  # its place in its panel
 
     def labels(self, count: int) -> Any:
         """Return the stamps of the first values."""

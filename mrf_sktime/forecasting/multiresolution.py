@@ -8,12 +8,19 @@ from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.holiday_setting import kept
-from mrf_sktime.models.regression import RegressionSettings, is_linear, is_network
 from mrf_sktime.models.single_method import MultiresolutionMethod
-from mrf_sktime.regressors.users import read_regressor
+from mrf_sktime.models.step_regression import RegressionSettings, is_linear, is_network
+from mrf_sktime.regressors.users import PRESETS, is_preset, read_regressor
 from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers
-from mrf_sktime.utils.checks import check_choice, check_integer, draw_seed, is_auto, is_sequence
+from mrf_sktime.utils.checks import (
+    check_choice,
+    check_integer,
+    check_positive,
+    draw_seed,
+    is_auto,
+    is_sequence,
+)
 
 
 class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
@@ -33,8 +40,15 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         None is a robust ridge whose recursion is kept from exploding. "linear" is least squares
         without an intercept. "mlp" (8 hidden units) and "elm" learn what that ridge leaves, and
         count only if they help on held-out rows; with ``anchor=False`` they are the published,
-        plain networks. Any other regressor is cloned, and with ``X`` it gets a frame with the
-        columns ``feature_names_``. A regressor without the ridge warns if its forecast diverges.
+        plain networks. Any other regressor is cloned, and gets a frame with the columns
+        ``feature_names_``; `training_table` returns it.
+    adapt_regressor : bool, default=True
+        Let a regressor of your own learn what the default ridge leaves, in units of about one,
+        and keep its recursion in bounds. Held-out rows decide how much of its prediction counts,
+        or that it takes over from the ridge. Poisson, gamma and Tweedie losses get a positive
+        target, a quantile loss gives its quantile, and a pipeline gets ``X`` in its own units.
+        If False, it gets the raw features and changes, and only warns if its forecast diverges.
+        So do ``LinearRegression``, ``Ridge``, and any regressor with ``anchor=False``.
     aggregation : "auto" or sequence of int, default="auto"
         Increasing widths of the levels. "auto" takes powers of two, then whole seasons, up to
         30% of the series.
@@ -58,6 +72,9 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         The quantile of each level's absolute details that counts as small.
     strategy : {"recursive", "direct"}, default="recursive"
         Feed forecasts back, or fit one regression per step when it is first needed.
+    half_life : float, optional
+        Weigh recent rows more: a training row counts half as much for every so many steps that it
+        lies before its series' end. A regressor without ``sample_weight`` gets fewer old rows.
     pooling : {"local", "global"}, default="local"
         Fit each series alone, or one regressor on all series, each scaled. With the default
         regressor, they then also share the effects of ``X``.
@@ -76,7 +93,7 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     Attributes
     ----------
     aggregation_, n_coefficients_, sp_ : tuple of int
-        The widths, counts and periods used. For many series, this and the next six
+        The widths, counts and periods used. For many series, this and the next seven
         attributes are a Series with one entry each.
     log_ : bool
         Whether the logarithm is modelled.
@@ -88,6 +105,8 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         Its constant.
     regressor_ : estimator or None
         The fitted scikit-learn regressor, if there is one; for "mlp" and "elm", the network.
+    regressor_share_ : float
+        How much of its prediction is added to the ridge's, from 0 to 1; 1 if there is no ridge.
     calendar_effects_ : dict
         The change that each holiday, and each day of the month that peaks, makes on a working
         day: a share of the usual value, or an amount if the series has been negative.
@@ -120,11 +139,13 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     weights_ = FittedAttribute()
     intercept_ = FittedAttribute()
     regressor_ = FittedAttribute()
+    regressor_share_ = FittedAttribute(0.0)
 
     def __init__(
         self,
         regressor: Any = None,
         *,
+        adapt_regressor: bool = True,
         aggregation: Any = "auto",
         n_coefficients: Any = "auto",
         sp: Any = "auto",
@@ -134,6 +155,7 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         threshold: str | None = None,
         threshold_quantile: float = 0.05,
         strategy: str = "recursive",
+        half_life: float | None = None,
         pooling: str = "local",
         missing: str = "fill",
         on_error: str = "raise",
@@ -142,6 +164,7 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         verbose: int = 0,
     ) -> None:
         self.regressor = regressor
+        self.adapt_regressor = adapt_regressor
         self.aggregation = aggregation
         self.n_coefficients = n_coefficients
         self.sp = sp
@@ -151,6 +174,7 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         self.threshold = threshold
         self.threshold_quantile = threshold_quantile
         self.strategy = strategy
+        self.half_life = half_life
         self.pooling = pooling
         self.missing = missing
         self.on_error = on_error
@@ -162,6 +186,17 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     def __dynamic_tags__(self) -> None:
         if not is_linear(self.regressor):  # the regressor reads X at every step of its recursion
             self.set_tags(**{"capability:non_contiguous_X": False})
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, and those of a regressor of your own as ``regressor__name``."""
+        regressor = params.get("regressor", self.regressor)
+        for name in params:
+            if name.startswith("regressor__") and is_preset(regressor):
+                raise ValueError(
+                    f"regressor={regressor!r} is a preset, which has no parameters such as "
+                    f"{name!r}; pass regressor={PRESETS[regressor]} instead, and set them on that"
+                )
+        return super().set_params(**params)
 
     @classmethod
     def classic(
@@ -199,6 +234,10 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         return kept(self.holidays)
 
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> MultiresolutionMethod:
+        return self._settings()
+
+    def _settings(self) -> MultiresolutionMethod:
+        """Check the parameters, and return them as a method, which no data changes."""
         seed = draw_seed(self.random_state)
         regressor = read_regressor(self.regressor, seed)
         anchor = check_choice("anchor", self.anchor, (True, False))
@@ -211,12 +250,17 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         if aggregation is not None and counts is not None:
             check_counts(counts, aggregation)
         log = check_choice("log", self.log, ("auto", True, False))
+        adapts = check_choice("adapt_regressor", self.adapt_regressor, (True, False))
         settings = RegressionSettings(
             regressor,
             direct=check_choice("strategy", self.strategy, ("recursive", "direct")) == "direct",
             threshold=check_threshold(self.threshold, self.threshold_quantile),
             seed=seed,
-            on_remainder=anchor and is_network(regressor),
+            on_remainder=anchor
+            and (is_network(regressor) or (adapts and not is_linear(regressor))),
+            half_life=None
+            if self.half_life is None
+            else check_positive("half_life", self.half_life),
         )
         return MultiresolutionMethod(
             settings,

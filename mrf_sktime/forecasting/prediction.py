@@ -84,13 +84,20 @@ def point_forecasts(
         values = _ahead(fitted, steps, inputs, NO_LEVELS, options)[..., 0]
     if steps.min() <= 0:
         panel, models = fitted.panel, fitted.acting_models
-        with single_threaded():
-            for number in np.flatnonzero(steps[:, 0] <= 0).tolist():
-                past, stored = steps[number] <= 0, panel.histories[number].values
-                series, given = panel.arrays(number), inputs[number].past
-                values[number, past] = _in_sample(
-                    models[number], series, stored, steps[number, past], given
-                )
+        items = {
+            number: (
+                models[number],
+                panel.arrays(number),
+                panel.histories[number].values,
+                steps[number, steps[number] <= 0],
+                inputs[number].past,
+            )
+            for number in np.flatnonzero(steps[:, 0] <= 0).tolist()
+        }
+        own = options._replace(n_jobs=1)
+        found = run_on_series(_in_sample_each, items, None, panel, own, "in-sample values")
+        for number, row in zip(items, found, strict=True):
+            values[number, steps[number] <= 0] = row
     return values
 
 
@@ -132,12 +139,11 @@ def _ahead(
         batch, futures = panel.all_arrays(), (each.future for each in inputs)
         items = list(zip(fitted.acting_models, batch, futures, strict=True))
         # A pool makes one predict call per step. Shipping a linear model costs more than using it.
-        if method.is_pooled and method.is_slow:
-            with single_threaded():
-                return run(items)
         lengths = lengths_of(batch)
         own, stacks = options, method.stacks_for(lengths)
-        if not method.is_slow:
+        if method.is_pooled and method.is_slow:
+            stacks = [list(range(len(items)))]
+        elif not method.is_slow:
             own = options._replace(n_jobs=1)
             stacks = list(runs_by_length(lengths, np.inf, most=LINEAR_AT_ONCE))
         return np.array(run_on_series(run, dict(enumerate(items)), stacks, panel, own, "forecast"))
@@ -221,6 +227,10 @@ def _knots(method: Method, steps: Integers, items: Sequence[Item]) -> Floats:
 
 def _knots_at(levels: Floats, method: Method, steps: Integers, items: Sequence[Item]) -> Floats:
     return points_and_quantiles(_knots(method, steps, items), levels)
+
+
+def _in_sample_each(items: Sequence[Item]) -> list[Floats]:
+    return [_in_sample(*item) for item in items]
 
 
 def _in_sample(

@@ -6,7 +6,13 @@ import numpy as np
 from scipy.special import ndtr
 from skpro.distributions.base import BaseDistribution
 
-from mrf_sktime.core.quantile_knots import FINE_SCORES, fine_quantiles_at, moments_of
+from mrf_sktime.core.quantile_knots import (
+    FINE_SCORES,
+    fine_quantiles_at,
+    mean_distance_to,
+    mean_distance_within,
+    moments_of,
+)
 from mrf_sktime.utils.arrays import Floats, Integers
 
 
@@ -18,8 +24,8 @@ class QuantileDistribution(BaseDistribution):
     """
 
     _tags = {
-        "capabilities:approx": ["energy", "pdfnorm"],
-        "capabilities:exact": ["mean", "var", "pdf", "log_pdf", "cdf", "ppf"],
+        "capabilities:approx": ["pdfnorm"],
+        "capabilities:exact": ["mean", "var", "energy", "pdf", "log_pdf", "cdf", "ppf"],
         "distr:measuretype": "mixed",  # equal knots, such as many at zero, are a point mass
         "distr:paramtype": "nonparametric",
         "broadcast_init": "off",
@@ -41,6 +47,12 @@ class QuantileDistribution(BaseDistribution):
 
     def _var(self) -> Floats:
         return moments_of(self.knots)[1]
+
+    def _energy_x(self, x: Floats) -> Floats:
+        return _summed_over_columns(mean_distance_to(self.knots, np.asarray(x, dtype=float)))
+
+    def _energy_self(self) -> Floats:
+        return _summed_over_columns(mean_distance_within(self.knots))
 
     def _ends(self, below: Integers) -> tuple[Floats, Floats]:
         """Return each cell's knot at a place, and the next one."""
@@ -70,3 +82,7 @@ class QuantileDistribution(BaseDistribution):
     def _log_pdf(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             return np.log(self._pdf(x))
+
+
+def _summed_over_columns(cells: Floats) -> Floats:
+    return cells.sum(axis=1) if np.ndim(cells) else cells

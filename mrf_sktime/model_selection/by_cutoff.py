@@ -1,7 +1,7 @@
 """Backtests that run cutoff by cutoff: of a global model, and of any other sktime forecaster."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
 from itertools import chain
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from mrf_sktime.core.origins import cut_origin
 from mrf_sktime.core.parallel import map_items
 from mrf_sktime.core.series_arrays import SeriesArrays, count_observed, last_known
-from mrf_sktime.model_selection.splits import BacktestData
+from mrf_sktime.model_selection.splits import BacktestData, SplitSeries
 from mrf_sktime.models.interface import Method, Model, fit_pool
 from mrf_sktime.series.history import SeriesHistory
 from mrf_sktime.series.panel import SeriesPanel
@@ -37,28 +37,41 @@ class CutoffRound(NamedTuple):
 
 
 def each_cutoff(
-    data: BacktestData,
-    run: Callable[[BacktestData, list[CutoffRound]], list[RoundOutcome]],
+    data: SplitSeries,
+    run: Callable[[Any, list[CutoffRound]], list[RoundOutcome]],
     every: int | None,
     n_jobs: int | None,
     verbose: bool,
 ) -> list[Floats]:
     """Return each series' forecasts, with shape (folds, steps). A spoiled fold is naive.
 
-    ``run`` is given ``every`` rounds at a time, and fits at the first of them.
+    ``run`` is given the data and ``every`` rounds at a time, and fits at the first of them.
     """
-    by_cutoff, forecasts = defaultdict(list), data.unfilled_tables()
-    for number, (series, folds) in enumerate(zip(data.series, data.folds, strict=True)):
+    rounds, label = rounds_of(data), "origins" if verbose else None
+    outcomes = map_items(partial(run, data), in_runs(rounds, every), n_jobs, label)
+    return tables_of(data, rounds, chain.from_iterable(outcomes))
+
+
+def rounds_of(data: SplitSeries) -> list[CutoffRound]:
+    """Group the folds that are not spoiled by their last stamp, in the order of time."""
+    by_cutoff = defaultdict(list)
+    for number in data.scored:
+        series, folds = data.series[number], data.folds[number]
         spoiled = data.spoiled(number, folds.starts, folds.ends)
         occurrences: Counter[Any] = Counter()  # a splitter may use one cutoff twice
         for fold, stamp in enumerate(series.axis.labels(series.first + folds.ends - 1)):
             if not spoiled[fold]:
                 by_cutoff[stamp, occurrences[stamp]].append((number, fold))
             occurrences[stamp] += 1
-    rounds = [CutoffRound(stamp, by_cutoff[stamp, n]) for stamp, n in sorted(by_cutoff)]
-    label = "origins" if verbose else None
-    outcomes = map_items(partial(run, data), in_runs(rounds, every), n_jobs, label)
-    for round_, rows in zip(rounds, chain.from_iterable(outcomes), strict=True):
+    return [CutoffRound(stamp, by_cutoff[stamp, n]) for stamp, n in sorted(by_cutoff)]
+
+
+def tables_of(
+    data: SplitSeries, rounds: list[CutoffRound], outcomes: Iterable[RoundOutcome]
+) -> list[Floats]:
+    """Sort the outcomes of all rounds into a table for each series."""
+    forecasts = data.unfilled_tables()
+    for round_, rows in zip(rounds, outcomes, strict=True):
         for (number, fold), row in zip(round_.members, rows, strict=True):
             if isinstance(row, Exception):
                 data.fail(number, row)
@@ -67,7 +80,7 @@ def each_cutoff(
     return forecasts
 
 
-def run_pooled(method: Method, data: BacktestData, rounds: list[CutoffRound]) -> list[RoundOutcome]:
+def run_pooled(method: Method, data: SplitSeries, rounds: list[CutoffRound]) -> list[RoundOutcome]:
     """Fit a global model at the first cutoff, and forecast from all of them.
 
     A series that the pool has not seen joins it at its first cutoff, with the frozen weights.
@@ -76,13 +89,13 @@ def run_pooled(method: Method, data: BacktestData, rounds: list[CutoffRound]) ->
     models: dict[int, Any] = {}
     starts: dict[int, int] = {}
     for round_ in rounds:
-        spans = _known_spans(data, round_)
+        spans = known_spans(data, round_)
         new = {n: data.series[n].cut(*span) for n, span in spans.items() if n not in models}
         starts |= {number: spans[number][0] for number in new}
         models |= _added_to_pool(method, data, models, new)
         for number in new:
             if isinstance(models[number], Exception) and not data.lenient:
-                raise data.panel.blame(number, models[number])
+                raise data.blame(number, models[number])
         # The intervals of any series rest on refits of the whole pool.
         wanted = spans if data.coverage else [number for number, _ in round_.members]
         asked, paths = [n for n in wanted if not isinstance(models[n], Exception)], {}
@@ -96,7 +109,7 @@ def run_pooled(method: Method, data: BacktestData, rounds: list[CutoffRound]) ->
 
 
 def _added_to_pool(
-    method: Method, data: BacktestData, known: dict[int, Any], new: dict[int, SeriesArrays]
+    method: Method, data: SplitSeries, known: dict[int, Any], new: dict[int, SeriesArrays]
 ) -> dict[int, Model | Exception]:
     """Return the models of new series. Those that no known model suits are fitted together."""
     members = {
@@ -112,7 +125,7 @@ def _added_to_pool(
     return models
 
 
-def _known_spans(data: BacktestData, round_: CutoffRound) -> Spans:
+def known_spans(data: SplitSeries, round_: CutoffRound) -> Spans:
     """Return the start and end of what each series knew at a cutoff, also without a fold there."""
     spans = {s: (data.folds[s].starts[f], data.folds[s].ends[f]) for s, f in round_.members}
     longest = max(end - start for start, end in spans.values())

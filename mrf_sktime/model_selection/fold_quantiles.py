@@ -8,13 +8,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from mrf_sktime.core.quantile_knots import FINE_LEVELS, interpolate_knots, limit_levels
-from mrf_sktime.model_selection.scoring import FoldScorer, SeriesFolds, predicted_kind
+from mrf_sktime.model_selection.scoring import FoldScorer, SeriesFolds, SeriesPlaces, predicted_kind
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats
 
 MOST_QUANTILES = 25_000_000  # 200 MB; a larger backtest keeps only the limits and the median
 DIGITS = 12  # levels that agree this far are the same
-VARIABLE = "y"
 
 
 def levels_to_keep(coverage: Sequence[float], n_forecasts: int, is_own: bool) -> Floats:
@@ -56,17 +55,20 @@ class DistributionScorer(FoldScorer):
     """Gives a probabilistic metric each fold's quantiles, intervals or distribution."""
 
     def __init__(
-        self, scoring: Any, tested: Sequence[SeriesFolds], coverage: Sequence[float]
+        self,
+        scoring: Any,
+        tested: Sequence[SeriesFolds],
+        coverage: Sequence[float],
+        places: SeriesPlaces | None = None,
     ) -> None:
-        super().__init__(scoring, tested)
+        super().__init__(scoring, tested, places=places)
         self.kind = predicted_kind(scoring)
         if self.kind == "pred_quantiles":
             self.levels = np.unique(_own(scoring, "alpha", limit_levels(coverage).round(DIGITS)))
-            self.columns = pd.MultiIndex.from_product([[VARIABLE], self.levels])
+            self.labels: list[Any] = [self.levels]
         elif self.kind == "pred_interval":
             shares = _own(scoring, "coverage", coverage)
-            self.levels = limit_levels(shares)
-            self.columns = pd.MultiIndex.from_product([[VARIABLE], shares, ["lower", "upper"]])
+            self.levels, self.labels = limit_levels(shares), [shares, ["lower", "upper"]]
         else:
             self.levels = FINE_LEVELS
 
@@ -79,13 +81,20 @@ class DistributionScorer(FoldScorer):
             )
         return quantiles.at(self.levels)
 
-    def pair(self, actual: Floats, forecast: Floats, index: Any) -> tuple[Any, Any]:
-        truth = pd.DataFrame({VARIABLE: actual}, index)
+    def pair(self, actuals: Floats, forecasts: Floats, index: Any) -> tuple[Any, Any]:
+        truth = pd.DataFrame(actuals, index)
         if self.kind != "pred_proba":
-            return truth, pd.DataFrame(forecast, index, self.columns)
+            columns = pd.MultiIndex.from_product([truth.columns, *self.labels])
+            return truth, pd.DataFrame(forecasts.reshape(len(truth), -1), index, columns)
         from mrf_sktime.forecasting.skpro_distribution import QuantileDistribution
 
-        return truth, QuantileDistribution(forecast[:, None], truth.index, truth.columns)
+        return truth, QuantileDistribution(forecasts, truth.index, truth.columns)
+
+    def combined(self, result: Any, weights: list[float]) -> float:
+        # sktime's metrics of distributions take weights, but return a score for each column.
+        if self.kind == "pred_proba" and np.size(result) == len(weights):
+            return float(np.average(np.ravel(result), weights=weights))
+        return super().combined(result, weights)
 
 
 def _own(metric: Any, name: str, default: Any) -> list[float]:

@@ -1,7 +1,9 @@
 """Nested evaluation: selection before each outer origin, scoring after it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,15 +12,28 @@ import pandas as pd
 from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.parallel import map_items
 from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.model_selection.by_cutoff import (
+    CutoffRound,
+    RoundOutcome,
+    known_spans,
+    rounds_of,
+    run_pooled,
+    tables_of,
+)
+from mrf_sktime.model_selection.quantile_method import QuantileMethod
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.rolling import FoldOutcomes, each_series
-from mrf_sktime.model_selection.search import SelectionMethod, with_choice
+from mrf_sktime.model_selection.selected import SelectedModel
+from mrf_sktime.model_selection.selection_method import SelectionMethod
 from mrf_sktime.model_selection.selector import DEModelSelector
 from mrf_sktime.model_selection.splits import BacktestData
-from mrf_sktime.models.calendar.calendar_method import CalendarMethod
+from mrf_sktime.models.calendar.calendar_method import CalendarMethod, plain_model
+from mrf_sktime.models.interface import Method, fit_pool
 from mrf_sktime.utils.arrays import Floats
-from mrf_sktime.utils.checks import check_integer, check_n_jobs
+from mrf_sktime.utils.checks import check_integer, check_n_jobs, check_shares
+from mrf_sktime.utils.stacks import in_runs
 
+Choice = dict[str, Any]
 # The choice at an origin where a series got the naive forecast.
 NO_CHOICE = {"aggregation": None, "n_coefficients": None, "inner_score": np.nan, "selected": False}
 
@@ -31,6 +46,7 @@ def nested_evaluate(
     n_jobs: int | None = None,
     *,
     select_every: int | None = 1,
+    coverage: Any = None,
 ) -> Backtest:
     """Backtest a selector on origins that its selection never saw.
 
@@ -49,13 +65,16 @@ def nested_evaluate(
     select_every : int or None, default=1
         Select at the first origin and then at every k-th. None selects only once, which is the
         paper's split into training, test and evaluation data. Between selections, the last
-        choice is refitted at each origin.
+        choice is refitted at each origin. One choice for a whole panel counts its distinct cutoffs.
+    coverage : float or list of float, optional
+        Also test the intervals that should hold this share of the values, such as 0.8.
 
     Returns
     -------
     Backtest
         As from `rolling_origin`. Its ``choices`` has a row per cutoff: the ``aggregation`` and
         ``n_coefficients`` used, their ``inner_score``, and whether they were ``selected`` there.
+        Like ``cv_results_``, it has more columns if more was searched.
 
     Examples
     --------
@@ -73,9 +92,13 @@ def nested_evaluate(
             f"selector={selector!r} is not a DEModelSelector; backtest it with rolling_origin"
         )
     every = None if select_every is None else check_integer("select_every", select_every)
-    data = BacktestData(selector, cv, y, X)
-    method = selector._calendar_method(data.steps, data.panel)
-    outcomes = each_series(data, partial(_evaluate, method, every), check_n_jobs(n_jobs))
+    shares = [] if coverage is None else check_shares("coverage", coverage)
+    data = BacktestData(selector, cv, y, X, shares)
+    method, n_jobs = selector._calendar_method(data.steps, data.panel), check_n_jobs(n_jobs)
+    if method.is_pooled:
+        outcomes = _evaluate_panel(method, data, every, n_jobs)
+    else:
+        outcomes = each_series(data, partial(_evaluate, method, data.levels, every), n_jobs)
     choices = [
         each.choices.get(fold, NO_CHOICE)
         for each in outcomes
@@ -91,6 +114,7 @@ def nested_evaluate(
 
 def _evaluate(
     method: CalendarMethod,
+    levels: Floats,
     every: int | None,
     series: SeriesArrays,
     folds: Folds,
@@ -98,25 +122,63 @@ def _evaluate(
 ) -> FoldOutcomes:
     runs = folds.sharing_fits(every)
     in_time, stretches = np.concatenate(runs), list(map(folds.take, runs))
-    assert isinstance(method.plain, SelectionMethod)
-    if len(stretches) == 1 and method.plain.n_jobs is None:
-        method = replace(method, plain=replace(method.plain, n_jobs=n_jobs))
-    inner_jobs = n_jobs if len(stretches) == 1 else 1
-    outcomes = map_items(partial(_select_once, method, series, inner_jobs), stretches, n_jobs)
+    inner_jobs = n_jobs if len(runs) == 1 else 1
+    select = partial(_select_once, _with_workers(method, inner_jobs), levels, series, inner_jobs)
+    outcomes = map_items(select, stretches, n_jobs)
     choices = [choice for _, rows in outcomes for choice in rows]
     forecasts = np.concatenate([part for part, _ in outcomes])[np.argsort(in_time)]
     return FoldOutcomes(forecasts, dict(zip(in_time.tolist(), choices, strict=True)))
 
 
 def _select_once(
-    method: CalendarMethod, series: SeriesArrays, n_jobs: int | None, folds: Folds
-) -> tuple[Floats, list[dict[str, Any]]]:
+    method: CalendarMethod, levels: Floats, series: SeriesArrays, n_jobs: int | None, folds: Folds
+) -> tuple[Floats, list[Choice]]:
     """Select at the first of the folds, and backtest that choice on all of them."""
-    report = method.fit(folds.origin(series, 0).past).report()
-    # A series that is too short for a search gets the automatic settings.
-    params = report.get("best_params_", {"aggregation": None, "n_coefficients": None})
+    past = folds.origin(series, 0).past
+    chosen, choices = _choice(method, [method.fit(past)], levels, len(folds.ends))
+    return chosen.backtest(series, folds, n_jobs), choices
+
+
+def _evaluate_panel(
+    method: CalendarMethod, data: BacktestData, every: int | None, n_jobs: int | None
+) -> list[FoldOutcomes]:
+    """Evaluate one choice for all series, which are cut at the same stamps."""
+    rounds = rounds_of(data)
+    runs = in_runs(rounds, every)
+    method = _with_workers(method, n_jobs if len(runs) == 1 else 1)
+    found = map_items(partial(_select_for_panel, method, data), runs, n_jobs)
+    tables = tables_of(data, rounds, chain.from_iterable(rows for rows, _ in found))
+    outcomes = [FoldOutcomes(table, {}) for table in tables]
+    for round_, choice in zip(rounds, chain.from_iterable(own for _, own in found), strict=True):
+        for number, fold in round_.members:
+            outcomes[number].choices[fold] = choice
+    return outcomes
+
+
+def _select_for_panel(
+    method: CalendarMethod, data: BacktestData, rounds: list[CutoffRound]
+) -> tuple[list[RoundOutcome], list[Choice]]:
+    """Select at the first of the rounds, and refit that choice in each of them."""
+    pasts = [data.series[n].cut(*span) for n, span in known_spans(data, rounds[0]).items()]
+    chosen, choices = _choice(method, fit_pool(method, pasts), data.levels, len(rounds))
+    return [run_pooled(chosen, data, [each])[0] for each in rounds], choices
+
+
+def _with_workers(method: CalendarMethod, n_jobs: int | None) -> CalendarMethod:
+    """Give the search these workers, unless it has its own."""
     assert isinstance(method.plain, SelectionMethod)
-    chosen = replace(method, plain=with_choice(method.plain.base, **params))
-    forecasts = chosen.backtest(series, folds, n_jobs)
-    choice = {**NO_CHOICE, **params, "inner_score": report.get("best_score_", np.nan)}
-    return forecasts, [{**choice, "selected": row == 0} for row in range(len(forecasts))]
+    return replace(method, plain=replace(method.plain, n_jobs=method.plain.n_jobs or n_jobs))
+
+
+def _choice(
+    method: CalendarMethod, models: Sequence[Any], levels: Floats, count: int
+) -> tuple[Method, list[Choice]]:
+    """Return the method that a search chose, and its description at each of so many origins."""
+    search, choice = method.plain, dict(NO_CHOICE)
+    assert isinstance(search, SelectionMethod)
+    found = [each for each in map(plain_model, models) if isinstance(each, SelectedModel)]
+    if found:
+        choice |= search.describe(found[0].winner) | {"inner_score": found[0].winner.score}
+    chosen = replace(method, plain=search.chosen((found or models)[0]))
+    choices = [choice | {"selected": row == 0} for row in range(count)]
+    return QuantileMethod(chosen, levels) if len(levels) else chosen, choices

@@ -1,5 +1,6 @@
 """The result of a backtest."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import repeat
@@ -16,10 +17,17 @@ from mrf_sktime.model_selection.fold_quantiles import DistributionScorer, FoldQu
 from mrf_sktime.model_selection.scoring import (
     FoldScorer,
     SeriesFolds,
+    SeriesPlaces,
     predicted_kind,
     warn_of_infinite_mape,
 )
-from mrf_sktime.model_selection.summary import SeriesAxis, naive_period, summary_row, with_share
+from mrf_sktime.model_selection.summary import (
+    SeriesAxis,
+    naive_period,
+    show_lags,
+    summary_row,
+    with_share,
+)
 from mrf_sktime.saving.estimators import Saveable
 from mrf_sktime.series.panel import build_index
 from mrf_sktime.series.stamps import show
@@ -66,7 +74,9 @@ class Backtest(Saveable):
         *,
         axes: Sequence[SeriesAxis] | None = None,
         quantiles: FoldQuantiles | None = None,
+        places: SeriesPlaces | None = None,
     ) -> None:
+        self._places = places
         self._axes, self._quantiles = None if axes is None else list(axes), quantiles
         self._name, self._tested, self._n_weights = name, list(tested), n_weights
         steps = pd.Index(tested[0].folds.steps, name="step")
@@ -77,7 +87,7 @@ class Backtest(Saveable):
         self.choices: pd.DataFrame | None = None
         self.failures: dict[Any, str] = {}
 
-    def score(self, scoring: Any = "mae", by: str | None = None, sp: int = 1) -> Any:
+    def score(self, scoring: Any = "mae", by: str | None = None, sp: int | None = None) -> Any:
         """Score the forecasts. Cells whose actual value is missing are left out.
 
         Parameters
@@ -85,21 +95,25 @@ class Backtest(Saveable):
         scoring : str or sktime metric, default="mae"
             One of "mae", "mse", "rmse", "mape", "smape", "wape", "mase", "nmse", "max_error",
             "mrf_aic" and "mre", over all cells together; or a metric, averaged over the origins.
+            Its ``multioutput`` may weigh the columns of ``y``.
             A probabilistic metric, such as ``PinballLoss()``, needs a backtest with ``coverage``.
             Percentage errors are fractions. With a zero denominator, an error of zero counts as
             zero and any other as infinity. "mrf_aic" is no likelihood criterion: it is
             n log(MAE²) + 2 (k + 1), with n the series' length and k the sum of the counts.
         by : {None, "step", "cutoff", "series"}, default=None
             Return one score, or one for each of these.
-        sp : int, default=1
-            For "mase", the lag of the naive errors in each fold's training data.
+        sp : int, optional
+            For "mase", the lag of the naive errors in each fold's training data. The default is
+            1, with a warning if `summary` uses a season instead.
 
         Returns
         -------
         float or Series
         """
         check_choice("by", by, (None, "step", "cutoff", "series"))
-        sp = check_integer("sp", sp)
+        if sp is None and isinstance(scoring, str) and scoring == "mase":
+            self._warn_of_other_lags()
+        sp = 1 if sp is None else check_integer("sp", sp)
         if isinstance(scoring, str) and scoring == "mrf_aic" and self._n_weights is None:
             raise ValueError(
                 '"mrf_aic" counts the coefficients of one MultiresolutionForecaster, and this '
@@ -109,10 +123,22 @@ class Backtest(Saveable):
         warn_of_infinite_mape(scoring, scores)
         return scores
 
+    def _seasons(self) -> list[int]:
+        """Return the season of each series' naive forecast."""
+        return list(map(naive_period, self._tested, self._axes or repeat(None)))
+
+    def _warn_of_other_lags(self) -> None:
+        if (longest := max(seasons := self._seasons())) > 1:
+            warnings.warn(
+                f'score("mase") divides by the naive error at lag 1, and summary() by that at '
+                f"{show_lags(seasons)}; pass sp=1 or sp={longest} to choose",
+                stacklevel=3,
+            )
+
     def _scores(self, scoring: Any, by: str | None, sp: int) -> Any:
         forecasts, n_weights = self.forecasts.to_numpy(), self._n_weights or 0
         index, name = self.forecasts.index, scoring if isinstance(scoring, str) else None
-        scorer_of: Callable[[Any], Any] = partial(FoldScorer, scoring, sp=sp)
+        scorer_of: Callable[..., Any] = partial(FoldScorer, scoring, sp=sp)
         if predicted_kind(scoring) != "pred":
             if self._quantiles is None:
                 raise ValueError(
@@ -120,12 +146,15 @@ class Backtest(Saveable):
                     "run rolling_origin with coverage=0.8"
                 )
             scorer_of = partial(DistributionScorer, scoring, coverage=self._quantiles.coverage)
-            forecasts = scorer_of(self._tested).table(self._quantiles)
+            forecasts = scorer_of(self._tested, places=self._places).table(self._quantiles)
         if by == "series":
             parts = zip(self._tested, np.split(forecasts, self._bounds[:-1]), strict=True)
-            scores = [scorer_of([each])(part, n_weights) for each, part in parts]
+            scores = [
+                scorer_of([each], places=self._places and self._places.take([n]))(part, n_weights)
+                for n, (each, part) in enumerate(parts)
+            ]
             return pd.Series(scores, self._keys, name=name)
-        scorer = scorer_of(self._tested)
+        scorer = scorer_of(self._tested, places=self._places)
         if by is None:
             return scorer(forecasts, n_weights)
         labels = self.forecasts.columns if by == "step" else index.get_level_values(-1)
@@ -160,6 +189,7 @@ class Backtest(Saveable):
             forecasts.index,
             self._n_weights,
             quantiles=quantiles,
+            places=self._places and self._places.take(numbers),
         )
 
     def _with_limits(self) -> tuple[Floats, tuple[float, ...]]:
@@ -185,10 +215,11 @@ class Backtest(Saveable):
             A row for the forecaster, and one for "seasonal naive". "MAE" is the mean absolute
             error, and "WAPE" the sum of those errors as a share of the sum of the actual values.
             "MASE" divides each error by the mean error of the naive forecast in its training
-            data, and leaves out origins where that is zero. "bias" is the mean of forecast minus
-            actual, so it is positive if the forecasts are too high. With ``coverage``, there is
-            also the share of values inside their interval, and the "interval score": the mean
-            width, plus 2 / (1 - coverage) times the distance of any value outside.
+            data, and leaves out origins where that is zero; the name of the columns gives its
+            lag. "bias" is the mean of forecast minus actual, so it is positive if the forecasts
+            are too high. With ``coverage``, there is also the share of values inside their
+            interval, and the "interval score": the mean width, plus 2 / (1 - coverage) times the
+            distance of any value outside.
 
         Examples
         --------
@@ -200,18 +231,18 @@ class Backtest(Saveable):
         >>> result.summary().columns.tolist()
         ['MAE', 'WAPE', 'MASE', 'bias', 'coverage', 'interval score']
         """
-        given = None if sp is None else check_integer("sp", sp)
+        seasons = self._seasons() if sp is None else [check_integer("sp", sp)] * len(self._tested)
         table, coverage = self._with_limits()
         naive, scales = [], []
-        for tested, axis in zip(self._tested, self._axes or repeat(None), strict=False):
-            (values, folds), period = tested, given or naive_period(tested, axis)
+        for (values, folds), period in zip(self._tested, seasons, strict=True):
             naive.append(seasonal_naive(values, folds, period, limit_levels(coverage)))
             scales.append(naive_errors(values, folds.starts, folds.ends, period))
         rows = [
             summary_row(self.actuals.to_numpy(), each, np.concatenate(scales), coverage)
             for each in (table, np.concatenate(naive))
         ]
-        return pd.DataFrame(rows, [self._name, "seasonal naive"])
+        summary = pd.DataFrame(rows, [self._name, "seasonal naive"])
+        return summary.rename_axis(columns=f"MASE at {show_lags(seasons)}")
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each forecast, with the stamp that it is for.

@@ -16,7 +16,7 @@ from mrf_sktime.forecasting.horizon import read_horizon
 from mrf_sktime.forecasting.state import warn_of_failures
 from mrf_sktime.model_selection.fold_quantiles import FoldQuantiles, levels_to_keep
 from mrf_sktime.model_selection.result import Backtest, cutoff_index
-from mrf_sktime.model_selection.scoring import SeriesFolds
+from mrf_sktime.model_selection.scoring import SeriesFolds, SeriesPlaces
 from mrf_sktime.model_selection.summary import SeriesAxis
 from mrf_sktime.series.build_panel import build_panel
 from mrf_sktime.series.table import read_table
@@ -110,7 +110,39 @@ def naive_table(series: SeriesArrays, folds: Folds, levels: Floats) -> Floats:
     return table if len(levels) else table[..., 0]
 
 
-class BacktestData:
+class SplitSeries:
+    """Series and their folds, which all have the same steps. A series may have none."""
+
+    coverage: tuple[float, ...] = ()
+    lenient = False
+
+    def __init__(self, series: Sequence[SeriesArrays], folds: dict[int, Folds]) -> None:
+        self.series, self.scored = series, sorted(folds)
+        self.steps, none = next(iter(folds.values())).steps, np.empty(0, dtype=int)
+        self.folds = [folds.get(n) or Folds(none, none, self.steps) for n in range(len(series))]
+        for number, own in folds.items():
+            if not np.array_equal(own.steps, self.steps):
+                error = ValueError("cv gives it other steps than the first series; use a fixed fh")
+                raise self.blame(number, error)
+
+    def blame(self, number: int, error: Exception) -> Exception:
+        """Return a series' error, with its name if that is known."""
+        return error
+
+    def spoiled(self, number: int, starts: Any, ends: Any) -> Mask:
+        """Tell which stretches ``start:end`` of a series hold what could not be read."""
+        return np.zeros(np.shape(ends), dtype=bool)
+
+    def unfilled_tables(self) -> list[Floats]:
+        """Return a table for each series' forecasts."""
+        return [np.full((len(folds.ends), len(self.steps)), np.nan) for folds in self.folds]
+
+    def fail(self, number: int, error: Exception) -> None:
+        """Raise the error of a series."""
+        raise self.blame(number, error)
+
+
+class BacktestData(SplitSeries):
     """A panel, and the folds of each of its series, which is split as if it were alone.
 
     With ``on_error="naive"`` it is ``lenient``: a series that cannot be split has no folds, and
@@ -141,16 +173,7 @@ class BacktestData:
         self._may_skip = is_own and not (lenient or self.panel.is_single)
         self.series = self.panel.all_arrays()
         self.failures = {number: fault.message for number, fault in self.panel.faults.items()}
-        split = self._split(cv)
-        self.steps = next(iter(split.values())).steps
-        for number, folds in split.items():
-            if not np.array_equal(folds.steps, self.steps):
-                error = ValueError("cv gives it other steps than the first series; use a fixed fh")
-                raise self.panel.blame(number, error)
-        none = np.empty(0, dtype=int)
-        self.folds = [
-            split.get(n) or Folds(none, none, self.steps) for n in range(len(self.series))
-        ]
+        super().__init__(self.series, self._split(cv))
         n_forecasts = len(self.steps) * sum(len(folds.ends) for folds in self.folds)
         self.levels = levels_to_keep(coverage, n_forecasts, is_own)
 
@@ -175,10 +198,12 @@ class BacktestData:
             raise errors[0]
         return split
 
+    def blame(self, number: int, error: Exception) -> Exception:
+        return self.panel.blame(number, error)
+
     def spoiled(self, number: int, starts: Any, ends: Any) -> Mask:
-        """Tell which stretches ``start:end`` of a series hold what could not be read."""
         if number not in self.panel.faults:
-            return np.zeros(np.shape(ends), dtype=bool)
+            return super().spoiled(number, starts, ends)
         first = self.series[number].first
         return self.panel.faults[number].spoils(first + starts, first + ends)
 
@@ -193,7 +218,7 @@ class BacktestData:
     def fail(self, number: int, error: Exception) -> None:
         """Note the first error of a series or, unless lenient, raise it with the series' name."""
         if not self.lenient:
-            raise self.panel.blame(number, error)
+            super().fail(number, error)
         self.failures.setdefault(number, str(error))
 
     def result(self, forecasts: list[Floats], n_weights: int | None = None) -> Backtest:
@@ -201,8 +226,7 @@ class BacktestData:
 
         With ``coverage``, a table's last axis holds the point and then the quantiles.
         """
-        panel = self.panel
-        kept = [number for number, folds in enumerate(self.folds) if len(folds.ends)]
+        panel, kept = self.panel, self.scored
         tested = [SeriesFolds(self.series[number].values, self.folds[number]) for number in kept]
         keys = None if panel.is_single else panel.keys()[kept]
         index = cutoff_index(keys, [self.series[number] for number in kept], tested)
@@ -216,8 +240,16 @@ class BacktestData:
                 table[..., 0],
                 FoldQuantiles(self.coverage, self.levels, table[..., 1:]),
             )
+        places = SeriesPlaces(kept, panel.n_columns)
         result = Backtest(
-            self.name, tested, table, index, n_weights, axes=axes, quantiles=quantiles
+            self.name,
+            tested,
+            table,
+            index,
+            n_weights,
+            axes=axes,
+            quantiles=quantiles,
+            places=places,
         )
         result.failures = {panel.key(n): self.failures[n] for n in sorted(self.failures)}
         outcome = "got the naive forecast at some origins, or have none; see the result's failures"

@@ -30,6 +30,12 @@ def naive_period(tested: SeriesFolds, axis: SeriesAxis | None) -> int:
     return period if period < (folds.ends - folds.starts).max() else 1
 
 
+def show_lags(seasons: Sequence[int]) -> str:
+    """Return the lags of some series' naive errors, in words."""
+    low, high = min(seasons), max(seasons)
+    return f"lag {low}" if low == high else f"each series' own lag, {low} to {high}"
+
+
 def summary_row(
     actuals: Floats, table: Floats, scales: Floats, coverage: Sequence[float]
 ) -> dict[str, float]:

@@ -30,7 +30,7 @@ from mrf_sktime.models.blend_members import (
 )
 from mrf_sktime.models.interface import Method, Model, NaiveModel, naive_if_too_short
 from mrf_sktime.models.preparation import prepare_together
-from mrf_sktime.models.regression import SHORT_SERIES
+from mrf_sktime.models.step_regression import SHORT_SERIES
 from mrf_sktime.models.target_transform import (
     TargetTransform,
     TransformedSeries,

@@ -13,12 +13,8 @@ from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.linear.robust import robust_ridge_per_step
 from mrf_sktime.core.seasons.periods import Periods, shortest_period
 from mrf_sktime.core.seasons.profiles import Seasonality, seasonal_parts
-from mrf_sktime.models.regression import (
-    PENALTY,
-    FittedRegression,
-    RegressionSettings,
-    extend_together,
-)
+from mrf_sktime.models.regression import FittedRegression, extend_together
+from mrf_sktime.models.step_regression import PENALTY, RegressionSettings
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, median
 from mrf_sktime.utils.stacks import by_group, groups_of, picked, windows_at

@@ -47,7 +47,7 @@ KEPT_CELLS = 100_000_000  # 800 MB; what a search cannot keep, it builds again f
 def normal_equations(method: "MultiresolutionMethod") -> NormalEquations | None:
     """Describe the method's regression, if normal equations give it exactly."""
     regressor = method.settings.regressor
-    if method.settings.threshold is not None or method.is_pooled:
+    if method.settings.threshold or method.settings.half_life or method.is_pooled:
         return None
     if isinstance(regressor, str):
         return NormalEquations() if regressor == "linear" else None
@@ -100,9 +100,9 @@ class SharedBySearch(NamedTuple):
 class LinearBacktest:
     """Backtests a linear method, and any method that differs from it only by lower counts.
 
-    A search passes what its aggregations share. The groups are then kept for the next candidates,
-    and a forecast that diverges gives no warning. Otherwise only one table of features is in memory
-    at a time.
+    A search passes what its aggregations share, and ``room`` for so many cells. The groups are then
+    kept for the next candidates, and a forecast that diverges gives no warning. Otherwise only one
+    table of features is in memory at a time.
     """
 
     def __init__(
@@ -111,11 +111,12 @@ class LinearBacktest:
         series: SeriesArrays,
         folds: Folds,
         search: SharedBySearch | None = None,
+        room: int = 0,
     ) -> None:
         self.method, self.series, self.folds = method, series, folds
         self.is_search = search is not None
         periods, self.modelled = search or SharedBySearch.of(method, series, folds, room=0)
-        self.store = BoundedStore(KEPT_CELLS if self.is_search else 0)
+        self.store = BoundedStore(room)
         self.plans = _plan_groups(method, series, folds, periods)
 
     def forecasts(

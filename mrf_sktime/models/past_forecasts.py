@@ -93,7 +93,7 @@ def _fitted_together(
     """Yield the blocks that are fitted in one call, with the method that fits them."""
     if clocks is not None:
         for blocks in _blocks_by_time(dict(enumerate(clocks)), origins):
-            yield method.settled(models[0]), blocks
+            yield method.settled(min(models, key=lambda model: model.is_naive)), blocks
         return
     alike: dict[Any, tuple[Method, list[_Block]]] = {}
     for number, (model, series) in enumerate(zip(models, batch, strict=True)):

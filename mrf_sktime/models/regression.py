@@ -1,38 +1,24 @@
 """A regression on multiresolution features: its fit, its forecasts, and what it relies on."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
-from sklearn.linear_model import LinearRegression, Ridge
 
-from mrf_sktime.core.filters.bank import Filter, FilterBank
+from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.filters.layout import Layout, bank_of
-from mrf_sktime.core.filters.thresholds import Threshold, ThresholdRule
+from mrf_sktime.core.filters.thresholds import Threshold
 from mrf_sktime.core.linear.damping import find_damping
-from mrf_sktime.core.linear.design import Design, TrainingSeries, count_rows, sharing_blocks
-from mrf_sktime.core.linear.least_squares import least_squares
+from mrf_sktime.core.linear.design import TrainingSeries, count_rows, sharing_blocks
 from mrf_sktime.core.linear.recursion import run_autoregression, run_stabilised
-from mrf_sktime.core.linear.robust import robust_ridge
 from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.models.step_regression import SHORT_SERIES, RegressionSettings, StepRegression
 from mrf_sktime.models.target_transform import TargetTransform
-from mrf_sktime.regressors.presets import (
-    NETWORKS,
-    RemainderNetwork,
-    fit_plain_network,
-    predict_network,
-)
-from mrf_sktime.regressors.users import fit_clone, with_names
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.stacks import by_group, by_runs
-
-# Below this many values, the features cannot show a trend and are easily overfitted. The default
-# ridge then gets a drift and a stronger penalty, and the blend gets other members.
-SHORT_SERIES = 300
-PENALTY, SHORT_PENALTY = 10.0, 30.0  # each acts like that many rows that show no effect
 
 # A runaway recursion is held at the larger of a fixed size and a multiple of the data's size,
 # because regressors refuse what float32 cannot hold.
@@ -41,124 +27,6 @@ LARGEST_INPUT, LARGEST_GROWTH = 1e30, 1e6
 # forecast further than this share of their range beyond the last observed window.
 NETWORK_MARGIN = 0.05
 RELIANCE_ROWS = 2000  # each feature costs a prediction of them all, and a plot needs no more
-
-
-@saved_as("regression_settings")
-class RegressionSettings(NamedTuple):
-    """How to regress, once the features are known."""
-
-    regressor: Any = None  # a preset's name, or a seeded, unfitted estimator
-    direct: bool = False
-    threshold: ThresholdRule | None = None
-    seed: int = 0
-    on_remainder: bool = False  # whether "mlp" or "elm" learns only what the robust ridge leaves
-    input_names: tuple[str, ...] | None = None  # of the exogenous features, for a user's regressor
-
-    @property
-    def is_robust(self) -> bool:
-        """Whether the robust ridge is fitted. It ignores spikes, and cannot run away."""
-        return self.regressor is None or self.on_remainder
-
-    @property
-    def stacks(self) -> bool:
-        """Whether the regressions of many series are solved at once."""
-        is_own = self.regressor is None or (
-            isinstance(self.regressor, str) and is_linear(self.regressor)
-        )
-        return is_own and self.threshold is None
-
-
-def is_network(regressor: Any) -> bool:
-    """Tell whether the regressor is "mlp" or "elm"."""
-    return isinstance(regressor, str) and regressor in NETWORKS
-
-
-def is_linear(regressor: Any) -> bool:
-    """Tell whether the regressor's fit is known to be a weighted sum of the features."""
-    if isinstance(regressor, str):
-        return regressor == "linear"
-    return regressor is None or type(regressor) in (LinearRegression, Ridge)
-
-
-@saved_as("step_regression")
-@dataclass(eq=False, slots=True)
-class StepRegression:
-    """The regression for one step ahead: weights, weights and a network, or an estimator."""
-
-    layout: Layout
-    step: int
-    weights: Floats | None
-    intercept: float = 0.0
-    estimator: Any = None
-    remainder: RemainderNetwork | None = None
-    columns: Sequence[str] | None = None  # set if the estimator takes a frame with these names
-    bank: FilterBank = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.bank = bank_of(self.layout, self.step)
-
-    @classmethod
-    def fit(cls, layout: Layout, design: Design, settings: RegressionSettings) -> list[Self]:
-        """Fit each regression of one step's design. It has several only if the settings stack."""
-        if settings.regressor is None:
-            weights, intercepts = _fit_ridge(design)
-        elif isinstance(settings.regressor, str) and is_linear(settings.regressor):
-            weights, intercepts = least_squares(design), np.zeros(len(design.n_rows))
-        else:
-            return [cls._fit_estimator(layout, design, settings)]
-        pairs = zip(weights, intercepts.tolist(), strict=True)
-        return [cls(layout, design.step, own, intercept) for own, intercept in pairs]
-
-    @classmethod
-    def _fit_estimator(cls, layout: Layout, design: Design, settings: RegressionSettings) -> Self:
-        regressor, step, seed = settings.regressor, design.step, settings.seed
-        if settings.on_remainder:
-            [weights], [intercept] = _fit_ridge(design.without_inputs())
-            x, target = design.table()
-            remainders = target - x[:, : len(weights)] @ weights - intercept
-            network = RemainderNetwork.fit(regressor, seed, x, remainders, weights)
-            return cls(layout, step, weights, float(intercept), network.network, network)
-        if is_network(regressor):
-            network = fit_plain_network(regressor, seed, *design.table())
-            return cls(layout, step, None, estimator=network)
-        inputs = settings.input_names
-        names = None if inputs is None else feature_names(design.bank, inputs)
-        estimator, columns = fit_clone(regressor, *design.table(), names)
-        if is_linear(regressor):
-            return cls(layout, step, estimator.coef_, float(estimator.intercept_), estimator)
-        return cls(layout, step, None, estimator=estimator, columns=columns)
-
-    @property
-    def is_weighted_sum(self) -> bool:
-        """Whether the weights alone give the predictions."""
-        return self.weights is not None and not (self.remainder and self.remainder.share)
-
-    def predict(self, features: Floats) -> Floats:
-        """Predict each row of a table of shape (rows, features), without any remainder."""
-        if self.weights is None:
-            return np.ravel(self.estimator.predict(with_names(features, self.columns)))
-        return features[:, : len(self.weights)] @ self.weights + self.intercept
-
-    def predict_remainder(self, features: Floats) -> Floats | float:
-        """Return what a network adds to `predict`."""
-        return self.remainder.predict(features) if self.remainder and self.remainder.share else 0.0
-
-
-def _fit_ridge(design: Design) -> tuple[Floats, Floats]:
-    """Fit the default regression. The series of a stack must be all short, or all long."""
-    lengths = [len(each.values) for each in design.series]
-    short = (sum(lengths) if design.pooled else lengths[0]) < SHORT_SERIES
-    return robust_ridge(design, SHORT_PENALTY if short else PENALTY, drift=short and design.anchor)
-
-
-def feature_names(bank: FilterBank, input_names: Sequence[str]) -> list[str]:
-    """Return the filters' names, then the inputs'. A name that is taken gets underscores added."""
-    names = dict.fromkeys(bank.names)
-    for name in input_names:
-        while name in names:
-            name += "_"
-        names[name] = None
-    return list(names)
 
 
 def last_direct_step(n_rows: int, n_features: int) -> int:
@@ -191,7 +59,7 @@ class FittedRegression:
         threshold = settings.threshold and settings.threshold.learn(
             [each.values for each in training], layout.aggregation
         )
-        design = Design(bank_of(layout, 1), training, layout.anchor, threshold=threshold)
+        design = settings.design(layout, training, threshold=threshold)
         [first] = StepRegression.fit(layout, design, settings)
         return cls(layout, settings, threshold, first, {})._ready_for_steps(training)
 
@@ -208,7 +76,7 @@ class FittedRegression:
             return [cls.fit(layout, settings, [each]) for layout, each in pairs]
 
         def fit_stack(layout: Layout, stack: list[TrainingSeries]) -> list[Self]:
-            design = Design(bank_of(layout, 1), stack, layout.anchor, pooled=False)
+            design = settings.design(layout, stack, pooled=False)
             return [
                 cls(layout, settings, None, first, {})._ready_for_steps([each])
                 for first, each in zip(
@@ -245,8 +113,7 @@ class FittedRegression:
         if step == 1:
             return self.first
         if step not in self.later:
-            bank = bank_of(self.layout, step)
-            design = Design(bank, self.training, self.layout.anchor, step, self.threshold)
+            design = self.settings.design(self.layout, self.training, step, self.threshold)
             [self.later[step]] = StepRegression.fit(self.layout, design, self.settings)
         return self.later[step]
 
@@ -278,8 +145,10 @@ class FittedRegression:
         paths = np.concatenate([windows, windows[:, -1:].repeat(horizon, axis=1)], axis=1)
         bound = np.maximum(LARGEST_INPUT, LARGEST_GROWTH * np.abs(windows).max(axis=1))
         grace, damping = self._damping(horizon)
-        margin = NETWORK_MARGIN * np.ptp(windows, axis=1)
+        seen = np.ptp(windows, axis=1)
+        margin = NETWORK_MARGIN * seen
         low, high = windows.min(axis=1) - margin, windows.max(axis=1) + margin
+        offsets = np.zeros((len(windows), horizon))  # from the path to a regressor's quantile
         for ahead in np.flatnonzero(self._needed(horizon, wanted)).tolist():
             # Past its last step, the direct strategy starts again from its own forecasts.
             origin = ahead - ahead % self.last_step
@@ -290,21 +159,30 @@ class FittedRegression:
                 features = self.threshold.shrink_features(features, regression.bank)
             if inputs is not None:
                 features = np.hstack([features, inputs[:, ahead]])
-            value = self._predict(regression, features) + (
-                known[:, -1] if self.layout.anchor else 0
-            )
+            value = regression.predict(features, self.settings)
+            value = value + known[:, -1] if self.layout.anchor else value
             if ahead >= grace:
                 value += (known - known[:, -1:])[:, -len(damping) :] @ damping
             if self.settings.on_remainder:
-                full = value + regression.predict_remainder(features)
-                value = np.clip(full, np.minimum(value, low), np.maximum(value, high))
+                added, adapted = regression.predict_remainder(features), regression.adapted
+                room = adapted.room(seen, ahead + 1) if adapted else 0
+                if adapted and adapted.quantile != 0.5:  # fed back, it would be added at each step
+                    offsets[:, ahead] = added
+                else:
+                    lowest, highest = np.minimum(value, low - room), np.maximum(value, high + room)
+                    value = np.clip(value + added, lowest, highest)
             paths[:, size + ahead] = np.clip(value, -bound, bound)
-        return paths[:, size:]
+        return paths[:, size:] + (offsets * self._error_growth(horizon) if offsets.any() else 0)
 
-    def _predict(self, regression: StepRegression, features: Floats) -> Floats:
-        if is_network(self.settings.regressor) and regression.weights is None:
-            return predict_network(regression.estimator, features)
-        return regression.predict(features)
+    def _error_growth(self, horizon: int) -> Floats:
+        """Return the spread of the ridge's error at each step, over that of a fitted step."""
+        if self.last_step > 1:
+            return np.sqrt(1 + np.arange(horizon) // self.last_step)
+        assert self.first.weights is not None
+        shock = np.eye(1, self.window + 1, self.window)
+        coefficients = self._coefficients(self.first.weights[None])
+        echoes = run_stabilised(coefficients, np.zeros(1), shock[None], horizon, anchor=True)
+        return np.sqrt(np.cumsum(np.r_[1, echoes[0, 0, :-1]] ** 2))
 
     def _needed(self, horizon: int, wanted: Integers | None) -> Mask:
         """Mark the wanted steps, and those whose forecasts they start from."""
@@ -316,7 +194,7 @@ class FittedRegression:
         return needed
 
     def _damping(self, horizon: int) -> tuple[int, Floats]:
-        """Return when the ridge under a network is damped, and the change in its coefficients.
+        """Return when the ridge under a regressor is damped, and the change in its coefficients.
 
         The change is for the oldest value first, and sums to zero, as the model is anchored.
         """
@@ -350,7 +228,7 @@ class FittedRegression:
             features = np.hstack([features, inputs[-len(features) :]])
 
         def predict(rows: Floats) -> Floats:
-            return self._predict(self.first, rows) + self.first.predict_remainder(rows)
+            return self.first.predict(rows, self.settings) + self.first.predict_remainder(rows)
 
         predictions, moves = predict(features), np.zeros(len(bank))
         for column in range(len(bank)):

@@ -24,12 +24,13 @@ from mrf_sktime.models.interface import (
 from mrf_sktime.models.linear_backtest import LinearBacktest, normal_equations
 from mrf_sktime.models.pooling import commonest_periods, pool_order, typical_length
 from mrf_sktime.models.preparation import PreparedSeries, prepare_together
-from mrf_sktime.models.regression import FittedRegression, RegressionSettings, is_linear
+from mrf_sktime.models.regression import FittedRegression
 from mrf_sktime.models.single_model import (
     MultiresolutionModel,
     forecast_stack,
     forecast_stack_within,
 )
+from mrf_sktime.models.step_regression import RegressionSettings, is_linear
 from mrf_sktime.models.target_transform import (
     TransformedSeries,
     learn_transforms,
@@ -104,7 +105,7 @@ class MultiresolutionMethod(Method):
         return prepare_together(
             batch,
             [series.own_periods(self.sp) if periods is None else periods for series in batch],
-            hide_spikes=self.settings.is_robust,  # any other regressor sees the data as it is
+            hide_spikes=self.settings.is_robust,  # without the ridge, a regressor sees them
             min_seasons=0,  # the layout drops the periods that do not fit its window
         )
 
@@ -307,7 +308,7 @@ class MultiresolutionMethod(Method):
     def settled(self, model: Model) -> Method:
         if not isinstance(model, MultiresolutionModel):
             return self
-        # A network from an older file is a plain one until it is refitted.
+        # A regressor from an older file is a plain one until it is refitted.
         kept = self.settings._replace(on_remainder=model.regression.settings.on_remainder)
         if self.is_pooled:
             return replace(self, settings=kept)

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from mrf_sktime.core.filters.bank import Filter
+from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.linear.recursion import contain
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward, floor_at_zero, lengths_of
 from mrf_sktime.models.effects.driver_columns import DriverColumns
 from mrf_sktime.models.interface import Model
-from mrf_sktime.models.regression import FittedRegression, extend_together, feature_names, is_linear
+from mrf_sktime.models.regression import FittedRegression, extend_together
+from mrf_sktime.models.step_regression import feature_names, is_linear
 from mrf_sktime.models.target_transform import TargetTransform, modelled_rows, restore_all
+from mrf_sktime.regressors.users import Rows
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 
@@ -61,6 +64,18 @@ class MultiresolutionModel(Model):
             return None
         return np.nan_to_num(self.inputs.expand(rows))
 
+    def training_rows(self, series: SeriesArrays) -> tuple[Rows, Integers]:
+        """Return the rows that a series gave the first step's regressor, and their places in it."""
+        regression, settings, rows = self.regression, self.regression.settings, series.exogenous
+        training = TrainingSeries(
+            self.transform.forward(series, 0, len(series.values)),
+            ~np.isnan(self.spikes.hide(series).values),
+            None if self.inputs is None or rows is None else self.inputs.filled(rows),
+        )
+        design = settings.design(regression.layout, [training], threshold=regression.threshold)
+        table, kept = settings._replace(input_names=self.input_names).rows(design)
+        return regression.first.as_seen(table, settings), design.target_places()[0][kept]
+
     def report(self) -> dict[str, Any]:
         first = self.regression.first
         linear = is_linear(self.regression.settings.regressor)
@@ -71,6 +86,7 @@ class MultiresolutionModel(Model):
             "weights_": first.weights if linear else None,
             "intercept_": first.intercept if linear else None,
             "regressor_": first.estimator,
+            "regressor_share_": first.remainder.share if first.remainder else 1.0,
         }
 
     def reliance(self, series: SeriesArrays) -> dict[Filter, float]:

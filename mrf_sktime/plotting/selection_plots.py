@@ -22,10 +22,10 @@ from mrf_sktime.plotting.canvas import (
 from mrf_sktime.plotting.series_choice import (
     ALONE,
     choose_fitted,
-    find_series,
     named_series,
     title_of,
 )
+from mrf_sktime.series.series_names import find_series
 from mrf_sktime.utils.checks import check_choice
 
 CRITERION_NAMES = {
@@ -35,7 +35,7 @@ CRITERION_NAMES = {
     "mape": "error as a share of each value (MAPE)",
     "smape": "symmetric relative error (sMAPE)",
     "wape": "error as a share of the total (WAPE)",
-    "mase": "error relative to naive (MASE)",
+    "mase": "error relative to naive (MASE, lag {sp})",
     "nmse": "squared error relative to the mean's",
     "max_error": "largest error",
     "mrf_aic": "mrf's AIC",
@@ -111,12 +111,12 @@ def plot_errors(
     if by == "series":
         if any(each._keys is None for each in named.values()):
             raise ValueError('by="series" ranks many series, but there is one; use by="step"')
-        axes = [_draw_ranking(ax, scores[0], best, scoring, series is None)]
+        axes = [_draw_ranking(ax, scores[0], best, scoring, sp, series is None)]
     else:
         axes = small_multiples(choice, ax)
         for own, lines in zip(axes, scores, strict=True):
             _draw_lines(own, lines, best, by)
-            _label_criterion(own.yaxis, scoring, is_short=len(axes) > 1)
+            _label_criterion(own.yaxis, scoring, sp, is_short=len(axes) > 1)
     for text, place in zip(add_legend(axes).get_texts(), range(len(named)), strict=False):
         text.set_fontweight("bold" if place == best else "normal")
     return axes[0].figure
@@ -157,7 +157,7 @@ def _draw_lines(ax: Any, scores: Mapping[str, pd.Series], best: int | None, by: 
 
 
 def _draw_ranking(
-    ax: Any, scores: Mapping[str, pd.Series], best: int | None, scoring: Any, cuts: bool
+    ax: Any, scores: Mapping[str, pd.Series], best: int | None, scoring: Any, sp: int, cuts: bool
 ) -> Any:
     """Draw a row for each series, with the worst under the best model first."""
     table = pd.concat(list(scores.values()), axis=1, ignore_index=True)
@@ -187,15 +187,15 @@ def _draw_ranking(
     ax.set_ylim(max(len(shown), 1) - 0.4, -0.6)
     if (shown.fillna(0) >= 0).all(axis=None):
         ax.set_xlim(0, ax.get_xlim()[1] * 1.02)
-    _label_criterion(ax.xaxis, scoring)
+    _label_criterion(ax.xaxis, scoring, sp)
     notes = [f"the {len(shown)} worst of {len(table):,} series"] * (len(shown) < len(ranked))
     notes += [f"{(~is_finite).sum():,} without a finite score left out"] * (not is_finite.all())
     ax.set_xlabel("; ".join([ax.get_xlabel(), *notes]))
     return ax
 
 
-def _label_criterion(axis: Any, scoring: Any, is_short: bool = False) -> None:
-    name = _criterion_name(scoring)
+def _label_criterion(axis: Any, scoring: Any, sp: int = 1, is_short: bool = False) -> None:
+    name = _criterion_name(scoring).format(sp=sp)
     axis.set_label_text(name.rpartition("(")[2].removesuffix(")") if is_short else name)
     if isinstance(scoring, str) and scoring in SHARES:
         axis.set_major_formatter(_as_percent)
@@ -207,6 +207,8 @@ def _as_percent(share: float, place: Any) -> str:
 
 def plot_convergence(selector: DEModelSelector, *, series: Any = None, ax: Any = None) -> Any:
     """Draw a search's best score after each generation.
+
+    If a last round chose another candidate, a dashed line shows its score.
 
     Parameters
     ----------
@@ -233,15 +235,23 @@ def plot_convergence(selector: DEModelSelector, *, series: Any = None, ax: Any =
         raise TypeError(
             f"selector has the type {type(selector).__name__}; pass a fitted DEModelSelector"
         )
-    choice, found = choose_fitted(selector, series, SMALL_MULTIPLES), selector.convergence_
+    choice = choose_fitted(selector, series, SMALL_MULTIPLES)
+    found, chosen = selector.convergence_, selector.best_score_
+    if isinstance(found, list):  # one search, also if it served many series
+        choice, found, chosen = ALONE, pd.Series([found]), pd.Series([chosen])
     axes = small_multiples(choice, ax)
     for own, number in zip(axes, choice.numbers, strict=True):
-        scores = found if isinstance(found, list) else found.iloc[number]
-        own.plot(range(len(scores)), scores, ".-", drawstyle="steps-post", color=COLOURS[0])
+        scores, score = found.iloc[number], chosen.iloc[number]
+        style = {"drawstyle": "steps-post", "color": COLOURS[0], "label": "evolution"}
+        own.plot(range(len(scores)), scores, ".-", **style)
+        if scores and score != scores[-1]:
+            own.axhline(score, linestyle="--", color=COLOURS[1], label="chosen model")
         own.locator_params(axis="x", integer=True)
         own.set_xlabel("generation")
         _label_criterion(own.yaxis, selector.scoring, is_short=len(axes) > 1)
         own.set_ylabel(f"{own.get_ylabel()},\nbest so far")
+    if any(len(own.lines) > 1 for own in axes):
+        add_legend(axes)
     return axes[0].figure
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +11,8 @@ from mrf_sktime.core.series_arrays import count_observed
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.series.containers import as_frame
 from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.series.series_names import find_series
 from mrf_sktime.utils.arrays import Floats
-from mrf_sktime.utils.checks import is_sequence
 
 MOST_SERIES = 36  # more cannot be told apart in one figure
 RECENT_VALUES = 100  # the size of a series is that of its last values
@@ -40,26 +39,6 @@ def size_of(values: Floats) -> float:
     """Return the mean size of a series' last values."""
     recent = np.abs(values[-RECENT_VALUES:])
     return float(np.nansum(recent)) / max(count_observed(recent), 1)
-
-
-def find_series(keys: pd.Index | None, series: Any) -> list[int]:
-    """Return the numbers of the named series. A leading part of a name picks all that share it."""
-    if keys is None:
-        raise ValueError(f"series={series!r} is given, but there is only one series; leave it out")
-    is_one = not is_sequence(series) or (isinstance(series, tuple) and keys.nlevels > 1)
-    names, numbers = [series] if is_one else list(series), []
-    for name in names:
-        try:
-            numbers += np.atleast_1d(np.arange(len(keys))[keys.get_loc(name)]).tolist()
-        except (KeyError, TypeError, pd.errors.InvalidIndexError):
-            known = {str(key): key for key in keys.tolist()}
-            [close, *_] = get_close_matches(str(name), known, 1) or known
-            raise ValueError(
-                f"there is no series {name!r}; name one such as series={known[close]!r}"
-            ) from None
-    if not numbers:
-        raise ValueError("series is empty; name at least one, or leave it out")
-    return list(dict.fromkeys(numbers))
 
 
 def choose_series(

@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 
 from mrf_sktime.regressors.elm import ELMRegressor, fit_curved_elm
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, median
+from mrf_sktime.utils.arrays import Floats, median, standard_gain
 from mrf_sktime.utils.threads import muted
 
 NETWORKS = ("mlp", "elm")
@@ -106,7 +106,6 @@ class RemainderNetwork(NamedTuple):
 def _earned_share(remainders: Floats, predictions: Floats) -> float:
     """Return 0 unless half of each prediction clearly helps; then the better of 0.5 and 1."""
     half, whole = (np.abs(remainders - share * predictions) for share in (0.5, 1))
-    gains = np.abs(remainders) - half
-    if gains.mean() * np.sqrt(len(gains)) <= LEAST_EVIDENCE * gains.std():
+    if standard_gain(np.abs(remainders), half) <= LEAST_EVIDENCE:
         return 0.0
     return 1.0 if whole.mean() < half.mean() else 0.5

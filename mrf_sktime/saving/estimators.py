@@ -10,12 +10,13 @@ from mrf_sktime.saving.format4 import migrate_format4
 from mrf_sktime.saving.format5 import migrate_format5
 from mrf_sktime.saving.format6 import migrate_format6
 from mrf_sktime.saving.format7 import migrate_format7
+from mrf_sktime.saving.format8 import migrate_format8
 from mrf_sktime.saving.tree import from_tree, to_tree
 
 State = dict[str, Any]
 
 PUBLIC_MODULE = "mrf_sktime"
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 VERSION_KEY = "_format_version"
 # Entry v turns a state of format v into one of format v + 1, before any object is built from it.
 # It is also given the name of the public class that was saved.
@@ -27,6 +28,7 @@ MIGRATIONS: dict[int, Callable[[State, str], State]] = {
     5: migrate_format5,
     6: migrate_format6,
     7: migrate_format7,
+    8: migrate_format8,
 }
 
 

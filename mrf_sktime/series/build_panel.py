@@ -14,7 +14,7 @@ from mrf_sktime.series.exogenous import ExogenousTable, read_exogenous, require_
 from mrf_sktime.series.false_stamps import refuse_misplaced_time
 from mrf_sktime.series.frequency import ZEROS
 from mrf_sktime.series.history import ClosedRows, SeriesHistory
-from mrf_sktime.series.input_notes import InputNotes
+from mrf_sktime.series.input_notes import GAP_ADVICE, InputNotes
 from mrf_sktime.series.matching import match_instances, place_array, with_columns
 from mrf_sktime.series.panel import SeriesFault, SeriesPanel, name_series, series_key
 from mrf_sktime.series.position_rows import with_zeros, without_repeats
@@ -27,7 +27,11 @@ from mrf_sktime.utils.limits import MAX_MAGNITUDE, MAX_WINDOW, check_limit
 
 
 def build_panel(
-    table: InputTable, X: Any = None, missing: str = "fill", lenient: bool = False
+    table: InputTable,
+    X: Any = None,
+    missing: str = "fill",
+    lenient: bool = False,
+    gap_advice: str = GAP_ADVICE,
 ) -> SeriesPanel:
     """Return the table as a panel. With ``lenient``, unreadable series are noted, not refused."""
     refuse_misplaced_time(table.index, table.rows.name)
@@ -40,7 +44,7 @@ def build_panel(
     histories: list[SeriesHistory] = []
     for instance, tidy in enumerate(builder.tidy_histories()):
         histories += tidy or builder.histories(instance, None, len(histories))
-    builder.notes.warn()
+    builder.notes.warn(gap_advice)
     return replace(empty, histories=histories, faults=builder.faults)
 
 
@@ -50,6 +54,7 @@ def extend_panel(
     X: Any = None,
     missing: str = "fill",
     lenient: bool = False,
+    gap_advice: str = GAP_ADVICE,
 ) -> SeriesPanel:
     """Return the panel with the table merged in by stamp. New instances come last."""
     table = with_columns(table, panel.container.columns)
@@ -74,7 +79,7 @@ def extend_panel(
         for place in sorted(set(range(len(panel.instances))) - set(places)):
             series = slice(place * width, (place + 1) * width)
             histories[series] = builder.unsold(panel, place)
-    builder.notes.warn()
+    builder.notes.warn(gap_advice)
     faults.update(builder.faults)
     return SeriesPanel(
         panel.container, instances, histories, exogenous.encoding if exogenous else None, faults

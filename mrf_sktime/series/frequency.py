@@ -32,6 +32,10 @@ MAX_ABSENT_RATIO = 20
 SPARSE_SHARE = 0.25  # so many stamps off a grid are no slips that could be corrected
 
 
+class IrregularError(ValueError):
+    """The stamps lie on no grid. The first sentence says why, and any others what to do."""
+
+
 class Sparseness(NamedTuple):
     """How much of a grid may be absent."""
 
@@ -125,7 +129,7 @@ def _first_fit(
         else:
             return Placement(grid, positions)
         closest = problem if problem[0] < closest[0] else closest
-    raise closest[1]
+    raise IrregularError(*closest[1].args)
 
 
 def _uneven_candidates(stamps: pd.DatetimeIndex, absent_is_zero: bool) -> Iterator[Grid]:

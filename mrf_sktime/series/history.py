@@ -115,7 +115,7 @@ class SeriesHistory:
             return self.first
         return self.first + int(np.isnan(rows).any(axis=1).argmin())
 
-    def arrays(self, encoding: Any = None) -> SeriesArrays:
+    def arrays(self, encoding: Any = None, number: int = 0) -> SeriesArrays:
         """Return the series as the models see it. ``encoding`` describes its exogenous columns."""
         if encoding is None:
             values, first, exogenous = self.values, self.first, None
@@ -127,7 +127,7 @@ class SeriesHistory:
             )
         grid = self.grid
         return SeriesArrays(
-            values, grid.calendar, first, exogenous, encoding, grid, first - self.start
+            values, grid.calendar, first, exogenous, encoding, grid, first - self.start, number
         )
 
     def until(self, last: int) -> "SeriesHistory":

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 from mrf_sktime.series.time_grids import Grid
 
+GAP_ADVICE = 'Use missing="zero" if an absent stamp means none, or missing="raise" to refuse them.'
+
 
 @dataclass
 class Tally:
@@ -31,15 +33,14 @@ class InputNotes:
     holes: Tally = field(default_factory=Tally)  # values whose row of X is absent or incomplete
     n_unexplained: int = 0  # the values at the starts of series for which X is incomplete
 
-    def warn(self) -> None:
+    def warn(self, gap_advice: str = GAP_ADVICE) -> None:
         gaps, doubled, closed = self.gaps, self.doubled, self.closed
         if gaps.count:
             axis = f" The time axis has {gaps.opening}." if gaps.opening else ""
             warnings.warn(
                 f"y has {gaps.count:,} missing values (NaN or absent stamps), the first at "
                 f"{gaps.first}. Leading ones are dropped; the others are filled from earlier "
-                f'values and are never training targets.{axis} Use missing="zero" if an absent '
-                'stamp means none, or missing="raise" to refuse them.',
+                f"values and are never training targets.{axis} {gap_advice}",
                 stacklevel=2,
             )
         if doubled.count:

@@ -64,10 +64,10 @@ class SeriesPanel:
         return self.histories[:: self.n_columns]
 
     def arrays(self, series: int) -> SeriesArrays:
-        return self.histories[series].arrays(self.encoding)
+        return self.histories[series].arrays(self.encoding, series)
 
     def all_arrays(self) -> list[SeriesArrays]:
-        return [history.arrays(self.encoding) for history in self.histories]
+        return [each.arrays(self.encoding, n) for n, each in enumerate(self.histories)]
 
     def keys(self) -> pd.Index:
         """Return a label per series: its instance, its column, or both."""

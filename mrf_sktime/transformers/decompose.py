@@ -207,6 +207,7 @@ def imodwt(decomposition: WaveletDecomposition) -> Any:
             f"the details have shape {details.shape} and the smooths {smooths.shape}; "
             "both must be (time, levels)"
         )
+    _check_levels(decomposition.details, smooths.shape[1])
     values = inverse(details, smooths[:, -1], scaling_filter(decomposition.wavelet))
     length = len(values) // (2 if decomposition.boundary == "reflection" else 1)
     if isinstance(decomposition.details, pd.DataFrame):
@@ -215,12 +216,27 @@ def imodwt(decomposition: WaveletDecomposition) -> Any:
     return values[:length]
 
 
+def _check_levels(details: Any, n_smooths: int) -> None:
+    """Refuse details of which one was dropped or moved, since a column's place is its level."""
+    count = np.shape(details)[1]
+    names = [f"detail{level}" for level in range(1, count + 1)]
+    pairs = zip(map(str, getattr(details, "columns", names)), names, strict=True)
+    if count < n_smooths or any(own.startswith("detail") and own != name for own, name in pairs):
+        raise ValueError(
+            "the details lack a level, or are out of order; keep a column for each level from "
+            "detail1 to that of the last smooth, and remove a level by setting it to zero"
+        )
+
+
 def emd(y: Any, n_components: int | None = None, s_number: int = 4, max_siftings: int = 50) -> Any:
     """Split a series into intrinsic modes by empirical mode decomposition.
 
     Each mode is sifted by subtracting the mean of two cubic splines, through the maxima and
     through the minima, again and again. Every value depends on the whole series, so decompose
     the training part only when forecasting.
+
+    Splines overshoot where a series has no extrema for long, as on a run of zeros. Such a series
+    gets envelopes that cannot overshoot, and its modes are zero on any long flat stretch.
 
     Parameters
     ----------

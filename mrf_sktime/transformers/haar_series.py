@@ -1,8 +1,6 @@
 """Haar features of a series, for sktime and for scikit-learn pipelines on indexed data."""
 
-import warnings
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -21,13 +19,19 @@ from mrf_sktime.core.filters.haar import (
 from mrf_sktime.core.filters.thresholds import Threshold, check_threshold
 from mrf_sktime.core.series_arrays import fill_gaps
 from mrf_sktime.saving.estimators import Saveable
-from mrf_sktime.series.build_panel import PanelBuilder, build_panel, extend_panel
+from mrf_sktime.series.build_panel import build_panel, extend_panel
 from mrf_sktime.series.containers import PLAIN_ARRAYS
 from mrf_sktime.series.history import SeriesHistory
 from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.series.table import InputTable, read_table
+from mrf_sktime.transformers.continuation import (
+    ABSENT_ROWS_ADVICE,
+    SeriesInContext,
+    in_context,
+    own_advice,
+)
 from mrf_sktime.transformers.haar_windows import check_input_features
-from mrf_sktime.utils.arrays import Floats, Integers, pad_start
+from mrf_sktime.utils.arrays import Floats, pad_start
 from mrf_sktime.utils.checks import check_choice, check_integer
 from mrf_sktime.utils.limits import MAX_CELLS, MAX_WINDOW, check_limit
 
@@ -54,7 +58,9 @@ class HaarMultiresolutionTransformer(Saveable, BaseTransformer, TransformerMixin
         which leaks if the series is also the target.
     warm_up : {"edge", "nan"}, default="edge"
         For features that reach before the series: repeat the first value, or give NaN.
-        With "edge", the first ``lag`` rows, which have no past, are zeros.
+        The first ``lag`` rows have no past at all. "edge" gives them a flat one, at the first
+        value in ``fit`` that comes after them, so they neither see their own target nor mislead
+        a regressor.
     threshold : {None, "hard", "soft"}, default=None
         Rule that removes small details. Its limits are learned in ``fit``.
     threshold_quantile : float, default=0.05
@@ -160,7 +166,9 @@ class HaarMultiresolutionTransformer(Saveable, BaseTransformer, TransformerMixin
         check_limit("lag", check_integer("lag", self.lag, minimum=0), MAX_WINDOW, "lower it")
         check_choice("warm_up", self.warm_up, ("edge", "nan"))
         check_choice("missing", self.missing, ("fill", "raise"))
-        self._remember(build_panel(X, missing=self.missing), learn=True)
+        with own_advice():
+            panel = build_panel(X, missing=self.missing, gap_advice=ABSENT_ROWS_ADVICE)
+        self._remember(panel, learn=True)
         return self
 
     @property
@@ -197,7 +205,9 @@ class HaarMultiresolutionTransformer(Saveable, BaseTransformer, TransformerMixin
     def update(self, X: Any, y: Any = None, update_params: bool = True) -> Self:
         """Add ``X`` to the history and, with ``update_params``, learn the thresholds again."""
         self.check_is_fitted()
-        panel = extend_panel(self._panel, read_table(X, "X"), missing=self.missing)
+        table, advice = read_table(X, "X"), ABSENT_ROWS_ADVICE
+        with own_advice():
+            panel = extend_panel(self._panel, table, missing=self.missing, gap_advice=advice)
         self._remember(panel, learn=update_params)
         return self
 
@@ -227,7 +237,7 @@ class HaarMultiresolutionTransformer(Saveable, BaseTransformer, TransformerMixin
         frame = pd.DataFrame(features, table.index, self._names(columns))
         return frame if table.container.kind == "series" else table.container.restore(frame)
 
-    def _rows(self, placed: "SeriesInContext") -> Floats:
+    def _rows(self, placed: SeriesInContext) -> Floats:
         """Return the features of one series' rows, with shape (rows, features)."""
         bank, threshold = self._bank, self._thresholds[placed.fitted]
         values = fill_gaps(placed.history.values)
@@ -241,8 +251,13 @@ class HaarMultiresolutionTransformer(Saveable, BaseTransformer, TransformerMixin
         if self.warm_up == "nan":
             rows[origins[:, None] + 1 < [each.window for each in bank.filters]] = np.nan
         else:
-            rows[origins < 0] = 0
+            rows[origins < 0] = bank.gains * self._opening_level(placed.fitted)
         return rows
+
+    def _opening_level(self, number: int) -> float:
+        """Return the level for rows without a past: the first fitted value that is not theirs."""
+        later = self._panel.histories[number].values[self.lag :]
+        return float(next((value for value in later if not np.isnan(value)), 0))
 
     def _names(self, columns: Any) -> list[str]:
         names = [f"{each.kind}{each.scale}_lag{each.lag + self.lag}" for each in self._bank.filters]
@@ -259,95 +274,3 @@ class HaarMultiresolutionTransformer(Saveable, BaseTransformer, TransformerMixin
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return the settings that sktime's conformance suite tries."""
         return [{}, {"aggregation": (2, 3), "lag": 0, "warm_up": "nan", "threshold": "soft"}]
-
-
-class SeriesInContext(NamedTuple):
-    """One series of a table, with all that is known of its past."""
-
-    instance: int
-    column: int
-    history: SeriesHistory
-    positions: Integers  # of the table's rows
-    fitted: int  # the remembered series whose parameters apply
-
-
-def in_context(
-    panel: SeriesPanel, table: InputTable, missing: str, quiet: bool = False
-) -> Iterator[SeriesInContext]:
-    """Join each series to its remembered past, or warn that it is taken as a new one."""
-    width = table.values.shape[1]
-    builder = PanelBuilder(table, None, missing, lenient=False)
-    order = _column_order(panel, table)
-    doubts = []
-    for instance, place in enumerate(_places(panel, table)):
-        numbers = [max(place, 0) * panel.n_columns + column for column in order]
-        known: list[SeriesHistory] | None = [panel.histories[number] for number in numbers]
-        doubt = "its series or columns were not in fit"
-        if place >= 0 and len(order) == width and known:
-            doubt = _doubt(table, instance, known)
-        if doubt:
-            doubts.append(doubt)
-        if doubt or not table.container.stamped:
-            known = None
-        positions = builder.place(instance, known, table.values[table.rows.source(instance)])[1]
-        for column, history in enumerate(builder.histories(instance, known, 0)):
-            yield SeriesInContext(
-                instance, column, history, positions, numbers[column % len(numbers)]
-            )
-    if doubts:
-        warnings.warn(
-            f"X is treated as a new series with its own warm-up, because {doubts[0]}. To continue "
-            "the fitted series, pass pandas data whose index follows on; for plain arrays, use "
-            "make_lag_windows and HaarWindowTransformer",
-            stacklevel=2,
-        )
-    if not quiet:
-        builder.notes.warn()
-
-
-def _column_order(panel: SeriesPanel, table: InputTable) -> list[int]:
-    """Return the fitted column for each of the table's: by name if all match, else in order."""
-    fitted, given = panel.container.columns, table.container.columns
-    if set(fitted) == set(given):
-        return fitted.get_indexer(given).tolist()
-    return list(range(len(fitted)))
-
-
-def _places(panel: SeriesPanel, table: InputTable) -> list[int]:
-    """Return the remembered instance for each of the table's, or -1."""
-    known, given = panel.instances, table.rows.instances
-    if known is None and given is None:
-        return [0]
-    if known is None or given is None or known.nlevels != given.nlevels:
-        return [-1] * len(table.rows)
-    return known.get_indexer(given).tolist()
-
-
-def _doubt(table: InputTable, instance: int, known: list[SeriesHistory]) -> str:
-    """Return why the instance cannot be part of the known series, or nothing if it can."""
-    values = table.values[table.rows.source(instance)]
-    if not table.container.stamped:
-        starts = known[0].start + np.arange(len(values))
-        repeats = _agrees(known, starts, values)
-        return "" if repeats else "it has no index and does not begin with the fitted values"
-    table.rows.stamp_codes(instance)
-    try:
-        positions = table.rows.positions(instance, known[0].grid)
-    except ValueError:
-        return "its stamps are not on the time axis of the fitted series"
-    if positions[-1] < known[0].first - 1 or positions[0] > 2 * known[0].last - known[0].first + 1:
-        return "its stamps are far from those of the fitted series"
-    # A closed stamp and a doubled hour are not stored as they were given.
-    is_stored = table.rows.locate(instance, known[0].grid)[1]
-    is_stored &= ~table.rows.stamps(instance).duplicated(keep=False)
-    positions, values = positions[is_stored], values[is_stored]
-    return "" if _agrees(known, positions, values) else "stamps seen in fit now have other values"
-
-
-def _agrees(known: list[SeriesHistory], positions: Integers, values: Floats) -> bool:
-    for history, given in zip(known, values.T, strict=True):
-        shared = (positions >= history.first) & (positions <= history.last)
-        old, new = history.values[positions[shared] - history.first], given[shared]
-        if (np.abs(old - new) > 1e-6 * np.abs(old)).any():  # float32 copies agree too
-            return False
-    return True

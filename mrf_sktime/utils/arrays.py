@@ -27,6 +27,12 @@ def sorted_median(ordered: Floats, starts: Integers | int, counts: Integers) -> 
     return (ordered.take(firsts + (counts - 1) // 2) + ordered.take(firsts + counts // 2)) / 2
 
 
+def standard_gain(before: Floats, after: Floats) -> float:
+    """Return by how many standard errors some losses are lower than the ones paired with them."""
+    gains = before - after
+    return float(gains.mean() * np.sqrt(len(gains)) / (gains.std() + TINY))
+
+
 def ratio(above: Floats | Integers, below: Floats | Integers, otherwise: float = np.nan) -> Floats:
     """Divide where the denominator is positive."""
     result = np.full(np.broadcast(above, below).shape, otherwise, dtype=float)

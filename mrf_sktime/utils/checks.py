@@ -59,6 +59,13 @@ def check_number(name: str, value: Any, minimum: float, maximum: float = np.inf)
     return float(value)
 
 
+def check_positive(name: str, value: Any) -> float:
+    """Return the value as a ``float`` if it is a number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real | float) or not float(value) > 0:
+        raise ValueError(f"{name}={value!r} is not valid; use a number above 0, or None")
+    return float(value)
+
+
 def check_shares(name: str, shares: Any) -> list[float]:
     """Return one share, or several distinct ones, as a list; each lies between 0 and 1."""
     given = list(shares) if is_sequence(shares) else [shares]

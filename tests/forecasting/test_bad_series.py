@@ -167,7 +167,10 @@ def test_the_time_axis_lent_to_a_faulty_series_ignores_the_order():
     ("regressor", "method"), [(Picky(fit_intercept=False), "predict"), (Picky(80), "predict_var")]
 )
 def test_a_series_that_fails_in_a_forecast_is_named_or_naive(regressor, method):
-    y, model = panel({"a": A, "b": 1000 * B}), Forecaster(regressor, log=False)
+    y, model = (
+        panel({"a": A, "b": 1000 * B}),
+        Forecaster(regressor, adapt_regressor=False, log=False),
+    )
     with pytest.raises(RuntimeError, match="series 'b'"):
         getattr(model.fit(y), method)(2)
     with reported():

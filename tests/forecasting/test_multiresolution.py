@@ -81,7 +81,7 @@ def test_an_anchored_model_passes_on_an_added_constant():
 @pytest.mark.parametrize("threshold", [None, "soft"])
 def test_a_linear_recursion_equals_the_general_one(threshold):
     linear, general = (
-        Forecaster(regressor, threshold=threshold).fit(Y).predict(20)
+        Forecaster(regressor, adapt_regressor=False, threshold=threshold).fit(Y).predict(20)
         for regressor in (Ridge(0.01), make_pipeline(Ridge(0.01)))
     )
     assert_allclose(linear, general)

@@ -17,7 +17,7 @@ from mrf_sktime import (
     rolling_origin,
 )
 from mrf_sktime import MultiresolutionForecaster as Forecaster
-from mrf_sktime.model_selection.search import CandidateScorer
+from mrf_sktime.model_selection.judging import CandidateScorer
 from tests.helpers import panel, seasonal
 
 Y, CV = seasonal(200), ExpandingWindowSplitter([1, 2, 3], 160, 4)
@@ -155,7 +155,7 @@ def test_the_best_forecaster_follows_updates_and_each_series():
         ({"scoring": "r2"}, "'mae'"),
         ({"aggregations": [(4, 2)]}, "increasing"),
         ({"popsize": 10**6}, "size of the search"),
-        ({"forecaster": Forecaster(pooling="global")}, "local"),
+        ({"forecaster": Forecaster(pooling="global"), "scope": "series"}, "local"),
     ],
 )
 def test_bad_settings_are_refused(settings, message):

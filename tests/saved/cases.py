@@ -14,6 +14,7 @@ import pandas as pd
 from sklearn.ensemble import VotingRegressor
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
+from sklearn.svm import SVR
 from sklearn.tree import ExtraTreeRegressor
 from sktime.forecasting.trend import PolynomialTrendForecaster
 from sktime.split import ExpandingWindowSplitter
@@ -156,6 +157,10 @@ FORECASTER_CASES = {
     "selector_levels": ForecasterCase(
         mrf.DEModelSelector(FORECASTERS["component"], cv=CV, aggregations=[(2,), (2, 4)]), SHORT
     ),
+    "adapted": ForecasterCase(single(SVR()), SHORT, X),
+    "selector_default": ForecasterCase(
+        mrf.DEModelSelector(popsize=1, max_iter=0, random_state=0), SHORT
+    ),
     "straight": ForecasterCase(
         mrf.ComponentForecaster(aggregation=(2,), threshold="hard"), pd.Series(np.arange(30.0))
     ),
@@ -167,6 +172,21 @@ FORECASTER_CASES = {
         mrf.ComponentForecaster(PolynomialTrendForecaster(), aggregation=(2,)), SHORT
     ),
 }
+if "n_best" in mrf.DEModelSelector().get_params():  # the releases before format 9 lack these
+    FORECASTER_CASES |= {
+        "recent": ForecasterCase(single(half_life=20), SHORT),
+        "selector_panel": ForecasterCase(
+            mrf.DEModelSelector(
+                single(),
+                cv=CV,
+                aggregations="keep",
+                search_space={"log": [True, False]},
+                n_best=2,
+                scope="panel",
+            ),
+            PAIR,
+        ),
+    }
 OTHER_CASES = {
     "unfitted": OtherCase(
         lambda: mrf.DEModelSelector(single("elm"), popsize=3),

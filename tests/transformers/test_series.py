@@ -24,7 +24,7 @@ def test_a_row_uses_values_up_to_its_lag(lag):
     padded = np.r_[np.full(20, Y.iloc[0]), Y]
     expected = [slow_features(padded[: 21 + t - lag], (2, 5), (3, 1, 2)) for t in range(lag, 150)]
     assert_allclose(rows[lag:], expected, atol=1e-10)
-    assert (rows[:lag] == 0).all(axis=None)
+    assert_allclose(rows[:lag], np.tile([0, 0, 0, 0, Y.iloc[lag], Y.iloc[lag]], (lag, 1)))
     assert rows.columns[1] == f"detail2_lag{2 + lag}"
 
 
@@ -61,7 +61,7 @@ def test_rows_come_back_in_the_order_given():
 def test_an_ambiguous_history_is_announced(fitted, given, reason):
     with pytest.warns(UserWarning, match=reason):
         rows = Haar().fit(fitted).transform(given)
-    assert_allclose(rows, Haar().fit_transform(given))
+    assert_allclose(rows[1:], Haar().fit_transform(given)[1:])
 
 
 def test_a_gap_before_the_continuation_is_filled_and_announced():

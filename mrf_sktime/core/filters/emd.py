@@ -3,15 +3,18 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 from scipy.linalg.lapack import dgtsv
 
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import check_integer
 from mrf_sktime.utils.limits import check_limit
 
 MAX_PASSES = 10_000  # sifting that has not settled by then never will
 MAX_COMPONENTS = 100  # each mode is about twice as slow as the last, so no series holds more
+FLAT_SWINGS = 4  # a flat stretch is long if so many of the usual swings would fit in it
+LARGEST_MODE = 1.5  # in ranges of the series; those of ordinary series stay below one
 
 
 @saved_as("sifting_rule")
@@ -55,19 +58,49 @@ def component_names(count: int) -> list[str]:
     return [*(f"mode{number}" for number in range(1, count)), "residual"]
 
 
-def sift_modes(values: Floats, n_components: int, sifting: SiftingRule) -> Floats:
-    """Return the modes, fastest first, then the residual, with shape (time, components)."""
+def sift_modes(
+    values: Floats, n_components: int, sifting: SiftingRule, guarded: bool = True
+) -> Floats:
+    """Return the modes, fastest first, then the residual, with shape (time, components).
+
+    Splines swing far out across a stretch without extrema. So if the series has a long flat one, or
+    a mode far exceeds its range, ``guarded`` takes envelopes that cannot overshoot.
+    """
+    flats = _long_flats(values)
+    if not (guarded and len(flats)):
+        components = _components(values, n_components, sifting, None)
+        largest = np.abs(components[:, :-1]).max(initial=0)
+        if not guarded or largest <= LARGEST_MODE * np.ptp(values):
+            return components
+    return _components(values, n_components, sifting, flats)
+
+
+def _components(
+    values: Floats, n_components: int, sifting: SiftingRule, flats: Integers | None
+) -> Floats:
     components = np.zeros((n_components, len(values)))
     residual, time = values.copy(), np.arange(len(values), dtype=float)
     for mode in components[:-1] if len(values) > 2 else ():
-        mode[:] = _sift(residual, time, sifting)
+        mode[:] = _sift(residual, time, sifting, flats)
         residual -= mode
     components[-1] = residual
     return components.T
 
 
-def _sift(values: Floats, time: Floats, sifting: SiftingRule) -> Floats:
-    """Return the fastest mode: subtract the mean of both envelopes until the rule says stop."""
+def _long_flats(values: Floats) -> Integers:
+    """Return the first and the last place of each long stretch of equal values."""
+    is_still = np.r_[False, values[1:] == values[:-1], False]
+    runs = np.flatnonzero(np.diff(is_still)).reshape(-1, 2)
+    peaks = find_knots(values)[0].times[1:-1] if len(runs) else ()
+    swing = np.median(np.diff(peaks)) if len(peaks) > 1 else np.inf
+    return runs[runs[:, 1] - runs[:, 0] >= FLAT_SWINGS * swing].ravel()
+
+
+def _sift(values: Floats, time: Floats, sifting: SiftingRule, flats: Integers | None) -> Floats:
+    """Return the fastest mode: subtract the mean of both envelopes until the rule says stop.
+
+    The envelopes are splines if ``flats`` is None, and else those of `_tame_envelope`.
+    """
     mode, counts, steady = values.copy(), (-2, -2), 0
     for _ in range(sifting.max_siftings or MAX_PASSES):
         upper, lower = find_knots(mode)
@@ -76,7 +109,10 @@ def _sift(values: Floats, time: Floats, sifting: SiftingRule) -> Floats:
         steady = steady + 1 if is_steady else 0
         if 0 < sifting.s_number <= steady and _straddles_zero(upper, lower):
             return mode
-        mode -= _mean_envelope(upper, lower, time)
+        if flats is None:
+            mode -= _mean_envelope(upper, lower, time)
+        else:
+            mode -= sum(_tame_envelope(each, mode, time, flats) for each in (upper, lower)) / 2
     if not sifting.max_siftings:
         raise ValueError(
             f"sifting did not settle in {MAX_PASSES:,} passes; set max_siftings, for example to 50"
@@ -86,6 +122,13 @@ def _sift(values: Floats, time: Floats, sifting: SiftingRule) -> Floats:
 
 def _straddles_zero(upper: Knots, lower: Knots) -> bool:
     return bool((upper.values[1:-1] > 0).all() and (lower.values[1:-1] < 0).all())
+
+
+def _tame_envelope(knots: Knots, values: Floats, time: Floats, flats: Integers) -> Floats:
+    """Join the knots by cubics that stay between their ends, and lie on the flat stretches."""
+    times, places = np.unique(np.r_[flats, knots.times], return_index=True)
+    heights = np.r_[values[flats], np.clip(knots.values, values.min(), values.max())]
+    return PchipInterpolator(times, heights[places])(time)
 
 
 def find_knots(values: Floats) -> tuple[Knots, Knots]:

@@ -2,19 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrf_sktime.core.filters.bank import FilterBank
 from mrf_sktime.core.filters.thresholds import Threshold
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Mask
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
 from mrf_sktime.utils.stacks import picked, runs_by_length
 
 CACHED_CELLS = 60_000_000  # 480 MB; blocks past these are computed again in each pass
 BLOCK_CELLS = 400_000  # features x values of the series that share a block, which is 3 MB
+MOST_HALVINGS = 60  # of a row's weight, which then stays far from underflow
 
 
 @saved_as("training_series")
@@ -32,6 +33,7 @@ class Block(NamedTuple):
     table: Floats  # shape (features + 1, series, rows); ``table[-1]`` is the targets
     used: Mask  # shape (series, rows); False for padding and gaps, where the table is zero
     numbers: Sequence[int]  # of the series
+    first_target: int  # the place of the first row's target in its series
 
 
 def sharing_blocks(bank: FilterBank, series: Sequence[TrainingSeries]) -> list[list[int]]:
@@ -46,6 +48,9 @@ class Design:
     ``anchor``, the change until then. Iterating yields tables of shape (regressions, features + 1,
     rows), each with a mask (regressions, rows) of the rows in use. The last feature is the target,
     and an unused row is zero, so it adds nothing to any sum.
+
+    With a ``half_life``, a row's weight halves with every so many steps that its target lies before
+    its series' end. Each row then comes multiplied by the root of its weight, and so does the mask.
     """
 
     def __init__(
@@ -56,8 +61,9 @@ class Design:
         step: int = 1,
         threshold: Threshold | None = None,
         pooled: bool = True,
+        half_life: float | None = None,
     ) -> None:
-        self.bank, self.series, self.anchor = bank, series, anchor
+        self.bank, self.series, self.anchor, self.half_life = bank, series, anchor, half_life
         self.step, self.threshold, self.pooled = step, threshold, pooled
         counts = [count_rows(each, bank.window, step) for each in series]
         self.n_rows = np.array([sum(counts)] if pooled else counts)  # by regression
@@ -77,8 +83,13 @@ class Design:
         if self._uncached_from is not None:
             yield from (block for _, block in self._compute(*self._uncached_from))
 
-    def __iter__(self) -> Iterator[tuple[Floats, Mask]]:
-        for table, used, _ in self._blocks():
+    def __iter__(self) -> Iterator[tuple[Floats, Any]]:
+        for table, used, numbers, first_target in self._blocks():
+            if self.half_life is not None:
+                lasts = np.array([[len(self.series[number].values) - 1] for number in numbers])
+                ages = lasts - first_target - np.arange(used.shape[1])
+                used = used * np.sqrt(recency_weights(ages, self.half_life))
+                table = table * used
             if self.pooled:
                 yield table.reshape(1, len(table), -1), used.reshape(1, -1)
             else:
@@ -87,7 +98,7 @@ class Design:
     def rows(self, regression: int = 0) -> Iterator[Floats]:
         """Yield the used rows of one regression, in blocks of shape (features + 1, rows)."""
         for table, used in self:
-            own = used[regression]
+            own = used[regression].astype(bool, copy=False)
             yield table[regression] if own.all() else table[regression][:, own]
 
     def grams(self) -> Floats:
@@ -115,7 +126,7 @@ class Design:
                 used = is_target[:, targets]
                 if not used.all():
                     table.reshape(len(table), -1)[:, np.flatnonzero(~used)] = 0
-                yield (stack, skipped), Block(table, used, numbers)
+                yield (stack, skipped), Block(table, used, numbers, targets.start)
                 skipped += table.shape[-1]
             skipped = 0
 
@@ -124,24 +135,48 @@ class Design:
         if self.series[0].inputs is None:
             return self
         series = [each._replace(inputs=None) for each in self.series]
-        return Design(self.bank, series, self.anchor, self.step, self.threshold, self.pooled)
+        others = self.anchor, self.step, self.threshold, self.pooled, self.half_life
+        return Design(self.bank, series, *others)
+
+    def target_places(self) -> list[Integers]:
+        """Return for each series where the targets of its rows lie in it."""
+        first = self.bank.window - 1 + self.step
+        return [
+            first + np.flatnonzero(np.ones(len(values))[first:] if seen is None else seen[first:])
+            for values, seen, _ in self.series
+        ]
+
+    def row_weights(self) -> list[Floats]:
+        """Return for each series the weights of its rows, given a ``half_life``."""
+        assert self.half_life is not None
+        return [
+            recency_weights(len(each.values) - 1 - places, self.half_life)
+            for each, places in zip(self.series, self.target_places(), strict=True)
+        ]
 
     def table(self) -> tuple[Floats, Floats]:
         """Return all features, with shape (rows, columns), and all targets, series by series."""
         inputs = self.series[0].inputs
+        width = len(self.bank) + (0 if inputs is None else inputs.shape[1])
         check_limit(
             "the number of cells in the feature table",
-            int(self.n_rows.sum()) * (len(self.bank) + (0 if inputs is None else inputs.shape[1])),
+            int(self.n_rows.sum()) * width,
             MAX_CELLS,
             'use less data, or regressor=None or "linear", which need no table',
         )
         parts = defaultdict(list)
-        for table, used, numbers in self._blocks():
+        for table, used, numbers, _ in self._blocks():
             for rows, own, number in zip(table.swapaxes(0, 1), used, numbers, strict=True):
                 count = np.count_nonzero(own)
                 parts[number].append(rows[:, :count] if own[:count].all() else rows[:, own])
-        table = np.concatenate([rows for number in sorted(parts) for rows in parts[number]], axis=1)
+        ordered = [rows for number in sorted(parts) for rows in parts[number]]
+        table = np.concatenate(ordered or [np.empty((width + 1, 0))], axis=1)
         return np.ascontiguousarray(table[:-1].T), table[-1].copy()
+
+
+def recency_weights(ages: Integers, half_life: float) -> Floats:
+    """Return the weights of rows whose targets lie so many steps before the last value."""
+    return 0.5 ** np.clip(ages / half_life, 0, MOST_HALVINGS)
 
 
 def _left_aligned(series: Sequence[TrainingSeries]) -> tuple[Floats, Mask, Floats | None]:

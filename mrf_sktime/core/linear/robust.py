@@ -12,6 +12,7 @@ multiple of the median absolute error. Each starts from a plain ridge, and refin
 from collections.abc import Iterable, Iterator
 from functools import reduce
 from operator import iadd
+from typing import Any
 
 import numpy as np
 
@@ -50,9 +51,12 @@ def robust_ridge(design: Design, penalty: float, drift: bool) -> tuple[Floats, F
 
     With the Huber weights of the previous pass on the diagonal of H, each pass solves
     ``(X'HX + penalty / rows * diag(X'HX)) w = X'Hy``. The intercept is a column of ones in X.
+    Any weights of the rows multiply H, and their sum then counts as the number of rows.
     """
     size, counts = len(design.bank), design.n_rows
-    shares = penalty / counts[:, None]
+    roots = [] if design.half_life is None else [used for _, used in design]
+    totals: Any = sum((each**2).sum(axis=1) for each in roots) if roots else counts
+    shares = penalty / totals[:, None]
 
     def tables() -> Iterator[Floats]:
         for table, used in design:
@@ -69,6 +73,8 @@ def robust_ridge(design: Design, penalty: float, drift: bool) -> tuple[Floats, F
     for _ in range(REFINEMENTS):
         misfit[:, 0, :-1] = weights
         errors = [np.abs(misfit @ table)[:, 0] for table in tables()]
+        for own, root in zip(errors, roots, strict=False):  # an old row is no less of an outlier
+            own /= root + TINY
         ordered = np.concatenate(errors, axis=1)
         ordered.sort()  # the zeros of unused rows come first
         cutoffs = RIDGE_CUTOFF * sorted_median(ordered, ordered.shape[1] - counts, counts)

@@ -131,6 +131,7 @@ class EmpiricalModes(Decomposer):
 
     n_components: int
     sifting: SiftingRule
+    guarded: bool = False  # against overshoots; one that was saved before format 9 is not
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -139,7 +140,7 @@ class EmpiricalModes(Decomposer):
     def split(self, values: Floats) -> tuple[dict[str, Floats], dict[str, Floats]]:
         level, unit = values[0], np.ptp(values) or 1.0
         standard = np.round((values - level) / unit, MODE_DIGITS)
-        modes = sift_modes(standard, self.n_components, self.sifting)[:, :-1] * unit
+        modes = sift_modes(standard, self.n_components, self.sifting, self.guarded)[:, :-1] * unit
         *mode_names, residual_name = self.names
         residual = values - modes.sum(axis=1)
         return dict(zip(mode_names, modes.T, strict=True)), {residual_name: residual}

@@ -70,7 +70,7 @@ class DecomposedModel(Model):
     ) -> Floats:
         versions = [self.components(series, int(end)) for end in ends]
         paths = [
-            model.forecast([version[name] for version in versions], horizon)
+            finite_forecast(name, model, [version[name] for version in versions], horizon)
             for name, model in self.models.items()
         ]
         return np.sum(paths, axis=0)
@@ -157,6 +157,19 @@ class HaarComponentMethod(ComponentMethod):
 
     def settled(self, model: Model) -> Method:
         return replace(self, sp=model.periods, verbose=False)
+
+
+def finite_forecast(
+    name: str, model: ComponentModel, versions: list[Component], horizon: int
+) -> Floats:
+    """Continue each version of a component, or name the model that cannot."""
+    paths = model.forecast(versions, horizon)
+    if not np.isfinite(paths).all():
+        raise ValueError(
+            f"{type(model.estimator).__name__}, the model of the component {name!r}, forecasts "
+            "NaN or infinity; use another component_forecaster"
+        )
+    return paths
 
 
 def check_length(series: SeriesArrays, needed: int, setting: str) -> None:

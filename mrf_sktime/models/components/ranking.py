@@ -1,5 +1,6 @@
 """The wavelet and EMD methods: the decompositions that they try, and how those are ranked."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,6 +30,7 @@ from mrf_sktime.models.components.model import (
     DecompositionCandidate,
     RankingRow,
     check_length,
+    finite_forecast,
 )
 from mrf_sktime.models.interface import Method, Model
 from mrf_sktime.saving.tree import saved_as
@@ -157,7 +159,7 @@ class EMDMethod(RankedMethod):
         count = count_components(self.n_components, len(series.values))
         if not self.is_automatic:
             check_length(series, MIN_VALUES, "an explicit n_components or keep")
-        modes = EmpiricalModes(count, self.sifting)
+        modes = EmpiricalModes(count, self.sifting, guarded=True)
         subsets = [tuple(range(dropped, count)) for dropped in range(max(1, count - 1))]
         if self.keep is not None:
             if not all(-count <= index < count for index in self.keep):
@@ -171,7 +173,8 @@ class EMDMethod(RankedMethod):
     def ranked_candidates(self, model: DecomposedModel) -> list[DecompositionCandidate]:
         subsets, modes = [row["keep"] for row in model.ranking], model.candidate.decomposer
         if not isinstance(modes, EmpiricalModes):  # then one of the subsets has kept them all
-            modes = EmpiricalModes(max((len(s or ()) for s in subsets), default=1), self.sifting)
+            count = max((len(subset or ()) for subset in subsets), default=1)
+            modes = EmpiricalModes(count, self.sifting, guarded=True)
         return [_emd_candidate(keep, modes) for keep in subsets]
 
 
@@ -210,7 +213,14 @@ class CandidateRanker(NamedTuple):
         losses = np.array(
             [[row[n] * (-1 if n == "loglik" else 1) for n in wanted] for row in sound]
         )
-        sums = rankdata(np.where(np.isnan(losses), np.inf, losses), axis=0).sum(axis=1)
+        losses[np.isnan(losses)] = np.inf
+        if len(sound) > 1 and (losses == np.inf).all():
+            warnings.warn(
+                f"scoring={self.scoring!r} is infinite for every candidate, as it divides by zero "
+                'on this series, so nothing is ranked and the first is taken; use "mae" or "mse"',
+                stacklevel=2,
+            )
+        sums = rankdata(losses, axis=0).sum(axis=1)
         totals = iter(sums.tolist())
         ranked = []
         for candidate, outcome in zip(candidates, outcomes, strict=True):
@@ -226,7 +236,7 @@ class CandidateRanker(NamedTuple):
     def _run(
         self, job: Any, keys: Sequence[tuple[Any, str]], series: SeriesArrays, ends: Integers
     ) -> dict[tuple[Any, str], Any]:
-        """Run ``job(learner, period, versions)`` for each (decomposer, component name).
+        """Run ``job(learner, period, (name, versions))`` for each (decomposer, component name).
 
         The versions are that component as decomposed at each end. A job that fails gives its error,
         which puts the candidates with that component out.
@@ -238,7 +248,7 @@ class CandidateRanker(NamedTuple):
             decomposer: [decomposer.components(series, int(end), self.period) for end in ends]
             for decomposer in dict.fromkeys(decomposer for decomposer, _ in keys)
         }
-        items = [[each[name] for each in versions[decomposer]] for decomposer, name in keys]
+        items = [(name, [each[name] for each in versions[source]]) for source, name in keys]
         label = "candidates' components" if self.verbose else None
         run = partial(attempt, job, self.learner, self.period)
         outcomes = map_items(run, items, self.n_jobs, label)
@@ -278,11 +288,16 @@ class CandidateRanker(NamedTuple):
 
 
 def _forecasts(
-    steps: Integers, learner: ComponentLearner, period: int, versions: list[Component]
+    steps: Integers, learner: ComponentLearner, period: int, named: tuple[str, list[Component]]
 ) -> Floats:
     """Fit at the first origin, and forecast from each, with shape (origins, steps)."""
-    return learner.fit(versions[0], period).forecast(versions, int(steps[-1]))[:, steps - 1]
+    name, versions = named
+    model = learner.fit(versions[0], period)
+    return finite_forecast(name, model, versions, int(steps[-1]))[:, steps - 1]
 
 
-def _likelihood(learner: ComponentLearner, period: int, versions: list[Component]) -> RankingRow:
-    return learner.fit(versions[0], period).likelihood()
+def _likelihood(
+    learner: ComponentLearner, period: int, named: tuple[str, list[Component]]
+) -> RankingRow:
+    _, [component] = named
+    return learner.fit(component, period).likelihood()
