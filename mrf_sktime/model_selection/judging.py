@@ -87,7 +87,7 @@ class Judge:
         """Backtest with a refit at each origin, or with so many for each series."""
         if method.is_pooled:
             run = partial(run_pooled, with_drivers(method, self.split.series[0]))
-            every = n_fits and -(-max(self.counts) // n_fits)
+            every = -(-max(self.counts) // n_fits) if n_fits else 1
             return np.concatenate(each_cutoff(self.split, run, every, n_jobs, False))
         return np.concatenate(
             [self._backtest(method, *each, n_fits, n_jobs) for each in self.scored]

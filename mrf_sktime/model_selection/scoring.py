@@ -198,8 +198,8 @@ class FoldScorer:
         if len(numbers) == len(self.weights) or not self.weights:
             return self.scoring, self.weights
         columns = [place % self.places.n_columns for place in picked(self.places.numbers, numbers)]
-        weights = picked(self.weights, columns) if len(columns) > 1 else [1.0]
-        return self.scoring.clone().set_params(multioutput=weights), weights
+        weights = picked(self.weights, columns) if len(columns) > 1 else []
+        return self.scoring.clone().set_params(multioutput=weights or "uniform_average"), weights
 
 
 def _labelled(table: Floats, index: Any) -> Any:

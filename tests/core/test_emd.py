@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
 
-from mrf_sktime import emd
+from mrf_sktime import EMDForecaster, emd
 from mrf_sktime.core.filters.emd import find_knots
 from tests.helpers import reference, walk
 
@@ -47,3 +47,24 @@ def test_two_tones_are_separated():
 def test_sifting_needs_a_stopping_rule():
     with pytest.raises(ValueError, match="never stop"):
         emd(walk(20), s_number=0, max_siftings=0)
+
+
+def sales(n, seed):
+    return np.random.default_rng(seed).poisson(20, n).astype(float)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("place", [0, 50, 100])
+@pytest.mark.parametrize("stretch", [np.zeros(300), np.full(40, 20.0), np.linspace(19.5, 0, 300)])
+def test_modes_stay_small_across_a_stretch_without_extrema(stretch, place, seed):
+    y = np.insert(sales(100, seed), place, stretch)
+    components = emd(y)
+    assert np.abs(components[:, :-1]).max() <= 1.5 * np.ptp(y)
+    assert_allclose(components.sum(axis=1), y, atol=1e-9)
+    if not np.ptp(stretch):
+        assert_allclose(components[place : place + len(stretch), :-1], 0, atol=1e-9)
+
+
+def test_sales_that_have_ended_are_not_forecast_again():
+    model = EMDForecaster("elm", keep=list(range(1, 8)), n_origins=2, random_state=0)
+    assert np.abs(model.fit(np.r_[sales(200, 1), np.zeros(60)]).predict(40)).max() < 1e-6

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,3 +84,10 @@ def test_bad_arguments_are_named(bad):
 def test_a_filter_that_is_not_quite_orthogonal_inverts_too(boundary):
     values = np.random.default_rng(0).normal(size=127)
     assert_allclose(imodwt(modwt(values, "dmey", 2, boundary)), values, atol=1e-10)
+
+
+@pytest.mark.parametrize("kept", [[1, 2], [0, 1], [1, 0, 2]])
+def test_details_that_lack_a_level_or_are_out_of_order_are_refused(kept):
+    whole = modwt(pd.Series(np.sin(np.arange(64.0))), n_levels=3)
+    with pytest.raises(ValueError, match="setting it to zero"):
+        imodwt(replace(whole, details=whole.details.iloc[:, kept]))

@@ -3,6 +3,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -226,3 +227,19 @@ def test_a_component_that_needs_its_horizon_gives_each_step_whatever_else_is_ask
     direct = make_reduction(LinearRegression(), strategy="multioutput", window_length=3)
     model = ComponentForecaster(direct, aggregation=(2,)).fit(walk(40))
     assert_allclose(model.predict(4)[:1], model.predict(1))
+
+
+class NanWhenLow(NaiveForecaster):
+    def _predict(self, fh=None, X=None):
+        forecast = super()._predict(fh, X)
+        return forecast.mask(forecast < -50)
+
+
+@pytest.mark.parametrize("fh", [1, 3])
+def test_a_component_model_that_returns_nan_is_named_or_naive(fh):
+    y, model = seasonal(60), ComponentForecaster(NanWhenLow(), aggregation=(2,))
+    with pytest.raises(ValueError, match="NanWhenLow, the model of the component 'smooth2'"):
+        model.fit(-y).predict(fh)
+    with pytest.warns(UserWarning, match="1 series failed"):
+        both = model.set_params(on_error="naive").fit(pd.DataFrame({"a": y, "b": -y})).predict(fh)
+    assert (both["b"] == -y.iloc[-1]).all()

@@ -5,8 +5,14 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
+from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.linear_model import LinearRegression, Ridge
-from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
+from sklearn.model_selection import (
+    GridSearchCV,
+    HalvingGridSearchCV,
+    TimeSeriesSplit,
+    cross_val_score,
+)
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sktime.forecasting.compose import ForecastingPipeline, YfromX, make_reduction
@@ -136,3 +142,32 @@ def test_as_a_reduction_s_transformer_it_gives_the_classic_model_and_never_its_o
     )
     with pytest.raises(ValueError, match="truncate_start"):
         reduction(0).fit(panel({"a": y, "b": y}))
+
+
+@pytest.mark.parametrize("lag", [1, 3])
+def test_a_row_without_a_past_does_not_spoil_a_pipeline(lag):
+    y, haar, cv = 900 + seasonal(300), Haar((2, 7), lag=lag), TimeSeriesSplit(2, test_size=60)
+    score = {"cv": cv, "scoring": "neg_mean_absolute_error"}
+    piped = cross_val_score(make_pipeline(haar, Ridge()), y.to_frame(), y, **score)
+    by_hand = cross_val_score(Ridge(), haar.fit_transform(y)[lag:], y[lag:], **score)
+    assert piped.mean() / by_hand.mean() < 1.05
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("gap", [-1, 1])
+def test_a_row_without_a_past_sees_neither_its_target_nor_a_new_series_future(gap):
+    y = Y.mask(np.arange(150) == gap)
+    first_row = Haar().fit_transform(y).iloc[0]
+    assert Haar().fit_transform(y.mask(np.arange(150) == 0, 7)).iloc[0].equals(first_row)
+    assert Haar().fit(y).transform(2 * y).iloc[0].equals(first_row)
+
+
+def test_the_remedy_for_splitters_that_leave_rows_out_works():
+    remedy, haar, cv = "transform the whole series first", Haar((2, 7)), TimeSeriesSplit(2, gap=5)
+    with pytest.warns(UserWarning, match=remedy) as caught:
+        cross_val_score(make_pipeline(haar, Ridge()), Y.to_frame(), Y, cv=cv)
+    with pytest.raises(ValueError, match=f"no regular spacing.*{remedy}") as refused:
+        haar.fit(Y.sample(30, random_state=0))
+    assert "zero" not in f"{caught[0].message}{refused.value}"
+    search = HalvingGridSearchCV(Ridge(), {"alpha": [0.1, 1, 1e6]}, cv=cv, random_state=0)
+    assert search.fit(haar.fit_transform(Y), Y).best_score_ > 0.7

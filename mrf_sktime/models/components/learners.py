@@ -37,6 +37,7 @@ SEASONS_FOR_LAGS = 3  # seasonal lags cost a season of rows, so more than two mu
 # "nnetar" averages a few small, briefly trained networks, since each depends on its random start.
 N_NETWORKS, MAX_HIDDEN_UNITS, NETWORK_ITERATIONS = 5, 8, 60
 MARGIN = 0.5  # a prediction may leave the training range by this share of it
+LEAST_REST = 12  # equal values, before a component counts as ended
 
 
 class ComponentModel(ABC):
@@ -223,12 +224,21 @@ class NamedLearner(ComponentLearner):
         units = StandardUnits.of(values)
         if self.kind in STATISTICAL:
             return StatsforecastModel.fit(self.kind, component, period, units)
+        if _has_come_to_rest(values, noise, period):  # a network would drift off it, and run away
+            return StraightLineModel(0.0)
         observed = ~np.isnan(source[-len(values) :])
         standard = units.forward(values)
         network = NetworkAutoregression.fit(
             self.kind, standard, observed, period, component.wanders, self.seed
         )
         return NetworkModel(network, units)
+
+
+def _has_come_to_rest(values: Floats, noise: float, period: int) -> bool:
+    """Tell whether the values end in a flat stretch that is long, and far the longest."""
+    moves = np.flatnonzero(np.abs(np.diff(values)) > noise)
+    *earlier, last = np.diff(moves, append=len(values) - 1).tolist() or [0]
+    return bool(last >= max(LEAST_REST, 2 * period, 2 * max(earlier, default=0)))
 
 
 def choose_lags(values: Floats, period: int) -> list[int]:
