@@ -8,7 +8,9 @@ nav:
   - Input, limits and errors: input.md
   - Calendars and time axes: calendar.md
   - Weather, prices and closures: drivers.md
+  - Your own regressor: regressors.md
   - Selection and evaluation: evaluation.md
+  - A study from start to end: study.md
   - Many series: many-series.md
   - Coming from R: from-r.md
   - Benchmarks: benchmarks.md

@@ -106,7 +106,7 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     regressor_ : estimator or None
         The fitted scikit-learn regressor, if there is one; for "mlp" and "elm", the network.
     regressor_share_ : float
-        How much of its prediction is added to the ridge's, from 0 to 1; 1 if there is no ridge.
+        How much of its prediction is added to the ridge's, from 0 to 1; 1 if it stands alone.
     calendar_effects_ : dict
         The change that each holiday, and each day of the month that peaks, makes on a working
         day: a share of the usual value, or an amount if the series has been negative.

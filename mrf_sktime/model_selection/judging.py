@@ -158,14 +158,14 @@ class Judge:
         diverges = self.is_strict and not _is_within(forecasts, self._by_row)
         return Outcome(blank._replace(score=score, error=DIVERGES if diverges else None), None)
 
-    def diverges(self, models: Sequence[Model]) -> bool:
-        """Tell whether models of the whole series leave a plausible range in their next steps."""
+    def diverges(self, models: dict[int, Model]) -> bool:
+        """Tell whether models of the whole series, by their numbers, leave a plausible range."""
         if not self.is_strict:
             return False
         with without_candidates_warnings():
             paths = [
-                models[number].forecast_within(series, np.array([len(series.values)]), folds.steps)
-                for number, (series, folds) in zip(self.split.scored, self.scored, strict=True)
+                models[each.number].forecast_within(each, np.array([len(each.values)]), folds.steps)
+                for each, folds in self.scored
             ]
         return not _is_within(np.concatenate(paths), self._plausible)
 

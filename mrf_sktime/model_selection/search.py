@@ -179,10 +179,12 @@ class Search:
             finalists=sorted(last_round, key=lambda each: each.error is not None),
         )
         tables = np.split(forecasts, np.cumsum(judge.counts)[:-1])
-        own = dict(zip(judge.split.scored, zip(judge.tested, tables, strict=True), strict=True))
+        own = dict(
+            zip(judge.score.places.numbers, zip(judge.tested, tables, strict=True), strict=True)
+        )
         for number, (model, series) in enumerate(zip(models, self.batch, strict=True)):
             if not model.is_naive:
-                tested, table = own.get(number, (None, None))
+                tested, table = own.get(series.number, (None, None))
                 models[number] = record(model, tested=tested, forecasts=table, first=series.first)
         return models
 
@@ -227,7 +229,8 @@ class Search:
         chosen, rejected, fits, n_best = [], [], [], self.settings.n_best
         for each in [each for each in ranked if each.error is None][: n_best + MOST_REJECTED]:
             models = fit(each)
-            if attempt(self.judge.diverges, models):  # an error counts too
+            numbered = {own.number: model for own, model in zip(self.batch, models, strict=True)}
+            if attempt(self.judge.diverges, numbered):  # an error counts too
                 rejected.append(each)
                 continue
             chosen.append(each)

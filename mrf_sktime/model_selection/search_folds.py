@@ -14,6 +14,7 @@ from mrf_sktime.models.pooling import pool_order, typical_length
 from mrf_sktime.series.panel import common_clocks
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import TooShortError
+from mrf_sktime.utils.stacks import picked
 
 # The default number of origins: a year of days if all come at once, few if each is a refit, and
 # fewer if each is a refit of a whole pool. Many series share them out, but each gets a few.
@@ -34,14 +35,14 @@ def split_by(cv: Any, batch: Sequence[SeriesArrays]) -> SplitSeries:
 def split_by_default(
     batch: Sequence[SeriesArrays], steps: Integers | None, periods: Periods, count: int
 ) -> SplitSeries:
-    """Return the series, with ``count`` origins in all for a sample of those that are not young."""
-    order = _mature(batch)
-    sample = sorted(order[:SCORED_SERIES], key=lambda n: count_observed(batch[n].values))
+    """Return a sample of the series that are not young, with ``count`` origins in all."""
+    sample = picked(batch, sorted(_mature(batch)[:SCORED_SERIES]))
     count, folds = max(LEAST_ORIGINS, count // len(sample)), {}
-    for number in sample:  # the shortest comes first, and settles the steps
-        folds[number] = _last_quarter(batch[number], steps, periods, count)
+    # The shortest comes first, and settles the steps.
+    for number in np.argsort([count_observed(series.values) for series in sample]).tolist():
+        folds[number] = _last_quarter(sample[number], steps, periods, count)
         steps = folds[number].steps
-    return SplitSeries(batch, folds)
+    return SplitSeries(sample, folds)
 
 
 def split_pool(

@@ -37,7 +37,7 @@ def keeping_the_best() -> Iterator[None]:
     if caught:
         warnings.warn(
             "the search was interrupted, and keeps the best candidate so far; see cv_results_",
-            stacklevel=2,
+            stacklevel=5,
         )
 
 

@@ -79,7 +79,8 @@ def seeded(estimator: Any, seed: int) -> Any:
 
 def _parts(regressor: Any) -> list[Any]:
     """Return a regressor and all the estimators inside it."""
-    return [regressor, *(v for v in regressor.get_params().values() if hasattr(v, "get_params"))]
+    values = regressor.get_params().values()
+    return [regressor, *(v for v in values if hasattr(v, "get_params") and not isinstance(v, type))]
 
 
 def _loss_of(part: Any) -> str:
