@@ -56,11 +56,12 @@ def plugged_in(report: Report) -> None:
     for name, regressor in {**REGRESSORS, "`PoissonRegressor()`": PoissonRegressor()}.items():
         errors, seconds = run_all(regressor, tasks)
         raw = run_all(regressor, tasks, adapt=False)[0] if name in REGRESSORS else np.nan
+        unadapted = geometric_mean(raw / default)
         rows[name] = {
             "as it is passed": geometric_mean(errors / default),
             "worst task": (errors / default).max(),
             "M3 monthly": geometric_mean(run_all(regressor, short)[0] / short_default),
-            "`adapt_regressor=False`": geometric_mean(raw / default),
+            "`adapt_regressor=False`": "over 1,000" if unadapted > 1000 else unadapted,
             "seconds per task": geometric_mean(seconds),
         }
     report.table("regressors", pd.DataFrame(rows).T)

@@ -208,8 +208,9 @@ class CandidateScorer:
             self.shared = [LinearBacktest(largest, *each, own, room) for each, own in pairs]
             cells = sum(judge.counts) * judge.scored[0][1].horizon
             self.at_once = int(np.clip(STACKED_FORECASTS // cells, 1, STACKED_CANDIDATES))
-        # With X the shared features are built for each fold, which costs more than all candidates.
-        is_costly = shared and judge.scored[0][0].exogenous is not None
+        # A worker builds the shared features anew. For each series, or with X for each fold, that
+        # costs more than all the candidates.
+        is_costly = len(shared) > 1 or (shared and judge.scored[0][0].exogenous is not None)
         self.n_jobs = 1 if is_costly else n_jobs
         # A family without genes is one candidate, so its folds go to the workers instead.
         self.fold_jobs = 1 if family.bounds else n_jobs

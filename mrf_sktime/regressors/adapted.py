@@ -164,9 +164,10 @@ class AdaptedRegressor(NamedTuple):
     def room(self, seen: Floats, n_steps: int) -> Floats:
         """Return how far it may take a forecast beyond windows whose range is ``seen``.
 
-        That is what they lack of the series' range, but at most its largest move; and any trend.
+        That is what they lack of the series' range, at most by its largest move in each step; and
+        any trend.
         """
-        largest = max(map(abs, self.target_range))
+        largest = max(map(abs, self.target_range)) * n_steps
         return np.clip(self.span - seen, 0, largest) + TREND_ROOM * self.slope * n_steps
 
 
