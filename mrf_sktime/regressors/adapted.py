@@ -4,7 +4,6 @@ It learns what the ridge leaves. The last rows are held out once, to see how muc
 should count, and whether it does better on the whole target.
 """
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
@@ -97,13 +96,6 @@ class AdaptedRegressor(NamedTuple):
             if is_central and losses[share].mean() < PROMISING * losses[0].mean():
                 whole = cls._held_out(regressor, rows, n_filters, count)
                 is_alone = bool(whole) and _takes_over(whole[1], losses[share], losses[0])
-        if not share:
-            warnings.warn(
-                f"the regressor {type(regressor).__name__} only does harm on held-out rows, so the "
-                "forecast is the default model's; scale the columns of X in its pipeline, change "
-                "its parameters, or force it with adapt_regressor=False",
-                stacklevel=2,
-            )
         fitted = cls._fit(regressor, rows if is_alone else remainders, n_filters)
         span = max(float(np.ptp(values)) for values in series)
         slope = float(np.mean(list(map(_slope_size, series))))

@@ -76,6 +76,14 @@ def test_one_that_only_does_harm_is_left_out_and_named():
     assert_allclose(model.predict(9), Forecaster().fit(Y).predict(9))
 
 
+def test_the_direct_strategy_names_a_harmful_one_once_and_not_for_every_step():
+    harmful = DummyRegressor(strategy="constant", constant=9)
+    with pytest.warns(UserWarning, match="only does harm") as caught:
+        forecast = Forecaster(harmful, strategy="direct").fit(Y).predict(9)
+    assert len(caught) == 1
+    assert_allclose(forecast, Forecaster(strategy="direct").fit(Y).predict(9))
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "regressor",
