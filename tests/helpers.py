@@ -1,11 +1,13 @@
 """Series and slow, obvious implementations that the tests share."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from sktime.datasets import load_airline
 
 from mrf_sktime import (
     AutoMultiresolutionForecaster,
@@ -16,7 +18,7 @@ from mrf_sktime import (
     WaveletForecaster,
 )
 
-SHARED = Path(__file__).parents[2] / "shared"
+OUTSIDE_DATA = "MRF_SKTIME_TEST_DATA"  # names a folder of data sets that the project may not hold
 
 # One quick instance of each forecaster.
 FORECASTERS = {
@@ -35,14 +37,28 @@ def each_forecaster(names=FORECASTERS):
     return pytest.mark.parametrize("forecaster", names, indirect=True)
 
 
-def shared(name):
-    if not (SHARED / name).exists():
-        pytest.skip("needs ../shared")
-    return SHARED / name
+def outside_file(name):
+    path = Path(os.environ.get(OUTSIDE_DATA, ""), name)
+    if not (OUTSIDE_DATA in os.environ and path.exists()):
+        pytest.skip(f"needs {name} in the folder that {OUTSIDE_DATA} names")
+    return path
 
 
 def reference(name):
-    return json.loads(shared(f"reference/{name}.json").read_text())
+    """Return some results of an R package."""
+    return json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
+
+
+def public_series(name):
+    """Return a series that R's results were computed from."""
+    if name == "entsoe":
+        return pd.read_csv(outside_file("entsoe.csv"))["y"].to_numpy(float)
+    if name == "nile37":
+        return (
+            pytest.importorskip("statsmodels.datasets.nile").load().data["volume"].to_numpy()[:37]
+        )
+    assert name in ("airline", "airpassengers")
+    return load_airline().to_numpy(float)
 
 
 def seasonal(n=120, period=7, freq="D", seed=0, noise=1.0, start="2021-01-04"):

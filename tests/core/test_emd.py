@@ -5,17 +5,19 @@ from scipy.interpolate import CubicSpline
 
 from mrf_sktime import EMDForecaster, emd
 from mrf_sktime.core.filters.emd import find_knots
-from tests.helpers import reference, walk
+from tests.helpers import public_series, reference, walk
 
 
 def test_knots_and_components_match_r():
     known = reference("emd")
+    series = {name: np.array(values, dtype=float) for name, values in known["series"].items()}
+    series["airpassengers"] = public_series("airpassengers")
     for name, expected in known["extrema"].items():
-        upper, lower = find_knots(np.array(known["series"][name], dtype=float))
+        upper, lower = find_knots(series[name])
         assert_allclose(upper, [expected["max_t"], expected["max_value"]], atol=1e-12)
         assert_allclose(lower, [expected["min_t"], expected["min_value"]], atol=1e-12)
     for case in known["cases"]:
-        y = np.array(known["series"][case["series"]], dtype=float)
+        y = series[case["series"]]
         found = emd(y, case["num_imfs"] or None, case["S_number"], case["num_siftings"])
         errors = np.abs(found.T - case["components"]).max(axis=1) / np.abs(y).max()
         assert errors[: case["stable_components"]].max() < 1e-10

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from mrf_sktime import WaveletDecomposition, imodwt, modwt
 from mrf_sktime.core.filters.modwt import ALL_WAVELETS, additive_smooths, scaling_filter
-from tests.helpers import reference, seasonal, walk
+from tests.helpers import public_series, reference, seasonal, walk
 
 FILTER_TOLERANCE = {"c6": 4e-7, "c24": 3e-8, "c30": 1.2e-5}
 
@@ -20,7 +20,7 @@ def test_filters_and_coefficients_match_r():
             scaling_filter(name), taps["g"], atol=FILTER_TOLERANCE.get(name, 2e-10), rtol=0
         )
     for case in known["cases"]:
-        y = np.array(known["series"][case["series"]], dtype=float)
+        y = public_series(case["series"])
         found = modwt(y, case["filter"], case["n_levels"], case["boundary"])
         tolerance = 5 * FILTER_TOLERANCE.get(case["filter"], 2e-10) * y.max()
         assert_allclose(found.details.T, case["W"], atol=tolerance, rtol=0)
@@ -30,7 +30,7 @@ def test_filters_and_coefficients_match_r():
 def test_the_inverse_of_extended_coefficients_matches_r():
     known = reference("modwt")
     for case in known["inverse_cases"]:
-        found = modwt(known["series"][case["series"]], case["filter"], case["n_levels"])
+        found = modwt(public_series(case["series"]), case["filter"], case["n_levels"])
         details = np.r_[found.details, np.transpose(case["W_future"])]
         smooth = np.r_[found.smooths[:, -1], case["V_future"]][:, None]
         values = imodwt(WaveletDecomposition(details, smooth, case["filter"], "periodic"))

@@ -7,7 +7,7 @@ from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.seasons import profiles
 from mrf_sktime.core.seasons.detection import detect_periods, evidence, evidence_in_stretches
 from mrf_sktime.core.seasons.profiles import Profile, Seasonality, learn_seasonalities
-from tests.helpers import seasonal, shared, walk
+from tests.helpers import outside_file, seasonal, walk
 
 
 @pytest.mark.parametrize("n", [30, 200, 2000])
@@ -28,8 +28,8 @@ def test_two_unrelated_seasons_are_found():
 
 
 def test_real_series_show_their_day_and_week():
-    calls = pd.read_csv(shared("data/bank_calls.csv.gz"))["y"]
-    hourly = pd.read_csv(shared("data/m4_hourly.csv.gz")).query("unique_id == 'H1'")["y"]
+    calls = pd.read_csv(outside_file("bank_calls.csv.gz"))["y"]
+    hourly = pd.read_csv(outside_file("m4_hourly.csv.gz")).query("unique_id == 'H1'")["y"]
     assert MultiresolutionForecaster().fit(calls).sp_ == (28, 140)
     assert MultiresolutionForecaster().fit(hourly).sp_ == (24, 168)
 

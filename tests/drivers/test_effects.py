@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
 from mrf_sktime import DEModelSelector
 from mrf_sktime import MultiresolutionForecaster as Single
-from tests.helpers import WEEKDAYS, each_forecaster, noisy, panel, shared, shop, walk
+from tests.helpers import WEEKDAYS, each_forecaster, noisy, outside_file, panel, shop, walk
 
 each_default = each_forecaster(["single", "auto"])
 DAYS = pd.date_range("2022-01-03", periods=514)
@@ -188,7 +188,7 @@ def test_a_global_model_shares_the_effect_of_prices_at_any_level():
 
 
 def test_raw_temperature_cuts_the_error_of_real_hourly_load():
-    table = pd.read_csv(shared("data/vic_elec_hourly.csv.gz"))
+    table = pd.read_csv(outside_file("vic_elec_hourly.csv.gz"))
     table.index = pd.date_range(table["ds"].iloc[0], periods=len(table), freq="h")
     totals = np.zeros(2)
     for end in range(17_000, 19_000, 500):  # a summer

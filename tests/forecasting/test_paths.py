@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
 from mrf_sktime.core import copula
 from mrf_sktime.core.quantile_knots import FINE_SCORES
-from tests.helpers import each_forecaster, panel, seasonal, walk
+from tests.helpers import each_forecaster, panel, seasonal
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 DAYS = pd.date_range("2021-01-04", periods=400)
@@ -46,10 +46,14 @@ def test_ranks_become_quantiles_as_one_at_a_time():
 
 
 @each_forecaster(["single", "auto"])
-def test_a_total_is_as_uncertain_as_the_process_makes_it(forecaster):
-    for y, variance in ((walk(400), 20 * 21 * 41 / 6), (50 + COMMON, 20)):
-        spread = paths_of(pd.Series(y), 20, forecaster).sum().std()
-        assert 0.7 < spread / np.sqrt(variance) < 2.2
+@pytest.mark.parametrize("persists", [True, False], ids=["walk", "noise"])
+def test_a_total_is_as_uncertain_as_its_forecast_really_is(forecaster, persists):
+    y = pd.DataFrame(50 + (NOISE.cumsum(axis=0) if persists else NOISE))
+    totals = paths_of(y, 20, forecaster, n_paths=400).sum().groupby(level=0)
+    expected, variance = (20 * y.iloc[-1], 20 * 21 * 41 / 6) if persists else (20 * 50, 20)
+    squared_errors = variance + (totals.mean() - expected) ** 2
+    ratio = np.sqrt(totals.var().mean() / squared_errors.mean())
+    assert 0.9 < ratio < (1.1 if persists else 1.4)  # pure noise gets a quarter to a third too much
 
 
 @pytest.mark.parametrize("pooling", ["local", "global"])

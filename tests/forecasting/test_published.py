@@ -1,25 +1,21 @@
 """The classic model against the R package mrf."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sktime.split import ExpandingWindowSplitter
 
 from mrf_sktime import MultiresolutionForecaster, haar_decompose, requirements, rolling_origin
-from tests.helpers import reference, shared
+from tests.helpers import public_series, reference
 
 
 def load(number):
-    known = reference("mrf")
-    case = known["cases"][number]
-    y = known["series"].get(case["series"])
-    y = y if isinstance(y, list) else pd.read_csv(shared("data/entsoe.csv"))["y"]
+    case = reference("mrf")["cases"][number]
     # R wastes these first rows.
-    return case, np.array(y, dtype=float), max(case["aggregation"]) + 1
+    return case, public_series(case["series"]), max(case["aggregation"]) + 1
 
 
-@pytest.mark.parametrize("number", [0, 1, 2, 5, 6])
+@pytest.mark.parametrize("number", [0, 1, 2, 4, 5])
 def test_unthresholded_cases_are_reproduced(number):
     case, y, skip = load(number)
     settings, trimmed = (case["aggregation"], case["n_coefficients"]), y[skip:]
@@ -45,7 +41,7 @@ def test_unthresholded_cases_are_reproduced(number):
     assert untrimmed == pytest.approx(criteria["AIC"], rel=1e-8)
 
 
-@pytest.mark.parametrize("number", [3, 7, 8])
+@pytest.mark.parametrize("number", [3, 6, 7])
 def test_hard_thresholds_come_as_close_as_their_different_quantile_allows(number):
     case, y, skip = load(number)
     model = MultiresolutionForecaster.classic(
