@@ -16,16 +16,16 @@ from mrf_sktime.model_selection.nested import nested_evaluate
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.rolling import rolling_origin
 from mrf_sktime.model_selection.selector import DEModelSelector
+from mrf_sktime.models.regressors.elm import ELMRegressor
 from mrf_sktime.plotting.decomposition_plots import plot_decomposition
 from mrf_sktime.plotting.explanation_plots import plot_explanation
 from mrf_sktime.plotting.forecast_plots import plot_forecast
 from mrf_sktime.plotting.reliance_plots import plot_reliance
 from mrf_sktime.plotting.selection_plots import plot_convergence, plot_errors
 from mrf_sktime.reading.read_series import read_series
-from mrf_sktime.regressors.elm import ELMRegressor
 from mrf_sktime.saving.estimators import _open_or_ask_to_upgrade
-from mrf_sktime.saving.estimators import publish as _publish
-from mrf_sktime.saving.format1 import register_old_paths as _register_old_paths
+from mrf_sktime.saving.format1 import old_paths as _old_paths
+from mrf_sktime.saving.old_paths import serve_old_paths as _serve_old_paths
 from mrf_sktime.transformers.decompose import (
     HaarDecomposition,
     WaveletDecomposition,
@@ -37,7 +37,7 @@ from mrf_sktime.transformers.decompose import (
 from mrf_sktime.transformers.haar_series import HaarMultiresolutionTransformer
 from mrf_sktime.transformers.haar_windows import HaarWindowTransformer, make_lag_windows
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AutoMultiresolutionForecaster",
@@ -71,6 +71,5 @@ __all__ = [
     "training_table",
 ]
 
-# A saved file names these and nothing else, so that every internal module is free to move.
-_publish(_open_or_ask_to_upgrade, *(globals()[name] for name in __all__))
-_register_old_paths(globals())
+_open_or_ask_to_upgrade.__module__ = __name__  # every release looks for the loader here
+_serve_old_paths(_old_paths(globals()))

@@ -16,9 +16,9 @@ from mrf_sktime import (
 )
 from mrf_sktime import MultiresolutionForecaster as Forecaster
 from mrf_sktime.core import metrics
+from mrf_sktime.core import refits as refitting
 from mrf_sktime.core.linear import all_origins
-from mrf_sktime.models import linear_backtest
-from mrf_sktime.models import refits as refitting
+from mrf_sktime.models.single import linear_backtest
 from tests.helpers import seasonal
 
 

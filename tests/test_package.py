@@ -1,7 +1,7 @@
 """The shape of the package: layers, public names and optional imports."""
 
 import ast
-import doctest
+import graphlib
 import inspect
 import re
 import subprocess
@@ -11,17 +11,22 @@ from pathlib import Path
 import pytest
 
 import mrf_sktime
+from mrf_sktime.core.interface import Method, Model
 
 ROOT = Path(mrf_sktime.__file__).parent
+REPOSITORY = Path(__file__).parents[1]
 PUBLIC = [getattr(mrf_sktime, name) for name in mrf_sktime.__all__]
 LAYERS = [
     "utils",
     "saving",
     "core",
-    "series",
+    "text",
+    "axes",
+    "panel",
     "reading",
-    "regressors",
+    "adjustments",
     "models",
+    "uncertainty",
     "transformers",
     "forecasting",
     "model_selection",
@@ -30,6 +35,7 @@ LAYERS = [
     "mrf_sktime",
     "demo",
 ]
+WITH_PANDAS = {"pandas", "sktime", "text", "axes", "panel", "reading"}
 
 
 def imports(path):
@@ -49,12 +55,29 @@ def test_imports_point_one_way():
         for parts in imports(path):
             if parts[0] == "mrf_sktime":
                 assert LAYERS.index(parts[:2][-1]) <= LAYERS.index(layer), (path, parts)
-            is_on_arrays = layer in ("utils", "saving", "core", "regressors", "models")
+            is_on_arrays = layer in ("utils", "saving", "core", "adjustments", "models")
             if is_on_arrays and path.name != "users.py":  # a user's regressor may get a frame
-                assert parts[0] not in ("pandas", "sktime") and parts[1:2] != ["series"], (
-                    path,
-                    parts,
-                )
+                assert not WITH_PANDAS & set(parts[:2]), (path, parts)
+
+
+def test_there_is_no_circle_of_imports_even_for_typing():
+    needs = {
+        ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): map(".".join, imports(path))
+        for path in ROOT.rglob("*.py")
+    }
+    order = list(graphlib.TopologicalSorter(needs).static_order())  # it raises on a circle
+    assert order.index("mrf_sktime.core.forecast") < order.index("mrf_sktime.forecasting.base")
+
+
+def test_no_code_asks_for_the_class_of_a_model():
+    kinds, pending = set(), [Model, Method]
+    while pending:
+        pending += (found := pending.pop().__subclasses__())
+        kinds |= {each.__name__ for each in found}
+    for path in ROOT.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance":
+                assert not kinds & set(re.findall(r"\w+", ast.unparse(node.args[1]))), path
 
 
 def test_no_name_is_public_by_accident():
@@ -103,12 +126,9 @@ def test_public_objects_have_an_example(public):
     assert ">>>" in public.__doc__
 
 
-@by_name(each for each in own_methods() if ">>>" in each.__doc__)
-def test_the_examples_of_methods_run(public):
-    """pytest passes them over, because their classes give ``mrf_sktime`` as their module."""
-    example = doctest.DocTestParser().get_doctest(public.__doc__, {}, public.__name__, None, 0)
-    failed, attempted = doctest.DocTestRunner().run(example)
-    assert attempted and not failed
+@by_name(each for each in PUBLIC if inspect.isclass(each))
+def test_public_classes_show_their_source(public):
+    assert f"class {public.__name__}" in inspect.getsource(public)
 
 
 def test_no_two_files_have_one_name():
@@ -116,11 +136,22 @@ def test_no_two_files_have_one_name():
     assert sorted(names) == sorted(set(names))
 
 
-def test_the_manual_s_map_names_every_file_and_no_other():
-    page = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text()
-    named = set(re.findall(r"`([\w/]+\.py)`", page))
-    files = {path.relative_to(ROOT).as_posix() for path in ROOT.rglob("[a-z]*.py")}
-    assert {name for name in named if not name.startswith("tests/")} - {"__init__.py"} == files
+def test_the_manual_s_map_names_every_folder_and_only_files_that_exist():
+    page = (REPOSITORY / "docs" / "architecture.md").read_text()
+    for name in re.findall(r"`([\w/]+(?:\.py|/))`", page):
+        assert (REPOSITORY / name).exists() or any(ROOT.rglob(name.rstrip("/"))), name
+    for path in ROOT.glob("*/**/__init__.py"):
+        assert f"{path.parent.name}/`" in page
+
+
+def test_no_page_of_the_manual_is_long():
+    lengths = {p.name: len(p.read_text().splitlines()) for p in REPOSITORY.glob("docs/**/*.md")}
+    assert lengths and max(lengths.values()) <= 400, lengths
+
+
+def test_the_changelog_begins_with_this_version():
+    versions = re.findall(r"^## (\S+)", (REPOSITORY / "CHANGELOG.md").read_text(), re.MULTILINE)
+    assert versions[0] == mrf_sktime.__version__
 
 
 def test_importing_and_forecasting_load_no_optional_dependency():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from mrf_sktime.series.step_lengths import calendar_periods
+from mrf_sktime.axes.step_lengths import calendar_periods
 from mrf_sktime.utils.arrays import Floats
 from training.draws import Sample, chance, log_uniform, pick, reverting, shocks
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.blend import BlendMethod
+from mrf_sktime.models.blend.blend_model import BlendMethod
 from mrf_sktime.models.mixer.histories import Histories, MixerOrigin
 from mrf_sktime.models.mixer.inputs import StepTable, tabulate_steps
 from mrf_sktime.utils.arrays import Floats

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrf_sktime.models.blend import BlendMethod, BlendModel
+from mrf_sktime.models.blend.blend_model import BlendMethod, BlendModel
 from mrf_sktime.models.mixer.histories import ZEROS_COUNTED, Histories, MixerOrigin
 from mrf_sktime.models.mixer.inputs import tabulate_steps
 from training.probes import column_names

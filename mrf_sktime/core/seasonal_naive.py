@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtri
 
+from mrf_sktime.core.folds import Folds
 from mrf_sktime.core.metrics import training_means
-from mrf_sktime.core.origins import Folds
 from mrf_sktime.utils.arrays import Floats, Integers
 
 

@@ -2,14 +2,14 @@
 
 from typing import Any
 
+from mrf_sktime.core.interface import Model
 from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.holiday_setting import kept
-from mrf_sktime.models.blend import BlendModel
-from mrf_sktime.models.interface import Model
+from mrf_sktime.models.blend.blend_model import BlendModel
 from mrf_sktime.models.mixer.method import MixerMethod, MixerModel
-from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import check_choice, draw_seed
 from mrf_sktime.utils.threads import single_threaded

@@ -10,6 +10,9 @@ from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
+from mrf_sktime.adjustments.adjusted_method import CalendarMethod
+from mrf_sktime.adjustments.adjusted_model import CalendarModel
+from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.quantile_knots import FINE_LEVELS
 from mrf_sktime.forecasting.attributes import FittedAttribute, RememberedData
 from mrf_sktime.forecasting.distribution import DistributionMethods
@@ -28,22 +31,19 @@ from mrf_sktime.forecasting.residuals import residuals
 from mrf_sktime.forecasting.sampling import sampled_paths
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
 from mrf_sktime.forecasting.update_predict import join_forecasts, replay, rewound, stamps_of
-from mrf_sktime.models.calendar.calendar_method import CalendarMethod
-from mrf_sktime.models.calendar.calendar_model import CalendarModel
-from mrf_sktime.models.interface import Method, Model
-from mrf_sktime.saving.estimators import Saveable
-from mrf_sktime.series.build_panel import build_panel, extend_panel
-from mrf_sktime.series.containers import ARRAYS, as_frame, has_no_columns
-from mrf_sktime.series.panel import SeriesPanel
-from mrf_sktime.series.reopening import with_current_openings
-from mrf_sktime.series.table import InputTable, read_table
+from mrf_sktime.panel.build_panel import build_panel, extend_panel
+from mrf_sktime.panel.containers import ARRAYS, as_frame, has_no_columns
+from mrf_sktime.panel.reopening import with_current_openings
+from mrf_sktime.panel.series_panel import SeriesPanel
+from mrf_sktime.panel.table import InputTable, read_table
+from mrf_sktime.saving.archive import SavesArchive
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import check_choice, check_n_jobs
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
 from mrf_sktime.utils.threads import muted
 
 
-class ArrayForecaster(Saveable, DistributionMethods):
+class ArrayForecaster(SavesArchive, DistributionMethods):
     """A sktime forecaster whose subclass only turns its parameters into a `Method`.
 
     It replaces sktime's public methods, whose checks refuse messy input obscurely, are slow on

@@ -5,24 +5,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.adjustments.adjusted_method import plain_model
+from mrf_sktime.adjustments.adjusted_model import CalendarModel
 from mrf_sktime.core.filters.emd import check_sifting, count_components
 from mrf_sktime.core.filters.haar import check_aggregation
 from mrf_sktime.core.filters.modwt import ALL_WAVELETS, MAX_LEVELS, scaling_filter
 from mrf_sktime.core.filters.thresholds import check_threshold
+from mrf_sktime.core.interface import Model
 from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.sktime_learner import read_learner
-from mrf_sktime.models.calendar.calendar_method import plain_model
-from mrf_sktime.models.calendar.calendar_model import CalendarModel
 from mrf_sktime.models.components.model import (
     DecomposedModel,
     DecompositionCandidate,
     HaarComponentMethod,
 )
 from mrf_sktime.models.components.ranking import SCORINGS, EMDMethod, RankedMethod, WaveletMethod
-from mrf_sktime.models.interface import Model
-from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import (
     check_choice,

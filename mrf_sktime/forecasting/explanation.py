@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.core.interface import Model
 from mrf_sktime.core.parallel import attempt, map_items
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.prediction import in_sample_batches
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
-from mrf_sktime.models.interface import Model
-from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats, Integers
 
 

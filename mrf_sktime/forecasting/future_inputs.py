@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrf_sktime.forecasting.horizon import AskedSteps
-from mrf_sktime.series.containers import as_frame
-from mrf_sktime.series.exogenous import ExogenousTable, PlacedRows, read_exogenous, require_rows
-from mrf_sktime.series.history import SeriesHistory
-from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.panel.containers import as_frame
+from mrf_sktime.panel.exogenous import ExogenousTable, PlacedRows, read_exogenous, require_rows
+from mrf_sktime.panel.history import SeriesHistory
+from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 

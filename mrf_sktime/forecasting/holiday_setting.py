@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.models.calendar.calendar_method import holiday_refusal
-from mrf_sktime.models.calendar.holiday_dates import HolidayCalendar, day_number
+from mrf_sktime.adjustments.adjusted_method import holiday_refusal
+from mrf_sktime.core.holiday_dates import HolidayCalendar, day_number
+from mrf_sktime.panel.series_panel import SeriesPanel, grid_spans
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.series.panel import SeriesPanel, grid_spans
 from mrf_sktime.utils.seconds import DAY
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 from sktime.utils.validation.forecasting import check_fh
 
-from mrf_sktime.series.panel import SeriesPanel, build_index
-from mrf_sktime.series.stamps import read_stamps
-from mrf_sktime.series.time_grids import Grid
+from mrf_sktime.axes.stamps import read_stamps
+from mrf_sktime.axes.time_grids import Grid
+from mrf_sktime.panel.series_panel import SeriesPanel, build_index
 from mrf_sktime.utils.arrays import Integers, Mask
 from mrf_sktime.utils.checks import is_integer, is_sequence
 from mrf_sktime.utils.limits import MAX_CELLS, MAX_HORIZON, check_limit

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.forecasting.horizon import AskedSteps
-from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats
 
 

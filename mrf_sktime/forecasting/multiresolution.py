@@ -8,10 +8,10 @@ from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.holiday_setting import kept
-from mrf_sktime.models.single_method import MultiresolutionMethod
-from mrf_sktime.models.step_regression import RegressionSettings, is_linear, is_network
-from mrf_sktime.regressors.users import PRESETS, is_preset, read_regressor
-from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.models.regressors.users import PRESETS, is_preset, read_regressor
+from mrf_sktime.models.single.single_method import MultiresolutionMethod
+from mrf_sktime.models.single.step_regression import RegressionSettings, is_linear, is_network
+from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import (
     check_choice,

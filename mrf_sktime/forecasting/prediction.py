@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from mrf_sktime.axes.stamps import show_some
+from mrf_sktime.core.interface import Method, Model, NaiveModel
 from mrf_sktime.core.parallel import isolating_errors, map_batches, map_stacks
 from mrf_sktime.core.quantile_knots import points_and_quantiles
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward, lengths_of
 from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions, warn_of_failures
-from mrf_sktime.models.interface import Method, Model, NaiveModel
-from mrf_sktime.models.intervals import ErrorDistribution, learn_error_distributions
-from mrf_sktime.series.panel import SeriesFault, SeriesPanel, common_clocks
-from mrf_sktime.series.stamps import show_some
+from mrf_sktime.panel.series_panel import SeriesFault, SeriesPanel, common_clocks
+from mrf_sktime.uncertainty.intervals import ErrorDistribution, learn_error_distributions
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.stacks import picked, runs_by_length
 from mrf_sktime.utils.threads import single_threaded

@@ -8,10 +8,10 @@ import pandas as pd
 
 from mrf_sktime.forecasting.horizon import SHORTEN, AskedSteps, skip_closed
 from mrf_sktime.forecasting.state import FittedPanel
-from mrf_sktime.series.exogenous import read_exogenous
-from mrf_sktime.series.matching import match_instances, place_array, with_columns
-from mrf_sktime.series.panel import SeriesPanel
-from mrf_sktime.series.table import InputTable
+from mrf_sktime.panel.exogenous import read_exogenous
+from mrf_sktime.panel.matching import match_instances, place_array, with_columns
+from mrf_sktime.panel.series_panel import SeriesPanel
+from mrf_sktime.panel.table import InputTable
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.limits import MAX_HORIZON, check_limit
 

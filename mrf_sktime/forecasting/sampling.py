@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.core.copula import OriginErrors, draw_paths
 from mrf_sktime.core.series_arrays import lengths_of
 from mrf_sktime.forecasting.horizon import AskedSteps
 from mrf_sktime.forecasting.labels import labelled
 from mrf_sktime.forecasting.prediction import run_on_series
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
-from mrf_sktime.models.shared_errors import errors_at_origins, shared_ends
-from mrf_sktime.series.panel import common_clocks
+from mrf_sktime.panel.series_panel import common_clocks
+from mrf_sktime.uncertainty.copula import OriginErrors, draw_paths
+from mrf_sktime.uncertainty.shared_errors import errors_at_origins, shared_ends
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.threads import single_threaded
 

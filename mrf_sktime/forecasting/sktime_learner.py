@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.axes.stamps import in_nanoseconds
 from mrf_sktime.models.components.decomposers import Component
 from mrf_sktime.models.components.learners import (
     LIKELIHOOD_CRITERIA,
@@ -18,9 +19,8 @@ from mrf_sktime.models.components.learners import (
     NamedLearner,
     statistical_class,
 )
-from mrf_sktime.regressors.users import seeded
+from mrf_sktime.models.regressors.users import seeded
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.series.stamps import in_nanoseconds
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import check_choice
 

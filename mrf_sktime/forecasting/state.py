@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrf_sktime.adjustments.adjusted_method import CalendarMethod
+from mrf_sktime.core.interface import Method, Model, NaiveModel, fit_pool
 from mrf_sktime.core.parallel import attempt, isolating_errors, map_items, map_stacks
 from mrf_sktime.core.series_arrays import MIN_VALUES, lengths_of
-from mrf_sktime.models.calendar.calendar_method import CalendarMethod
-from mrf_sktime.models.interface import Method, Model, NaiveModel, fit_pool
-from mrf_sktime.models.intervals import ErrorDistribution
+from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.saving.columns import StackedList
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.series.panel import SeriesPanel
+from mrf_sktime.uncertainty.intervals import ErrorDistribution
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.threads import single_threaded
 

@@ -6,8 +6,8 @@ import pandas as pd
 
 from mrf_sktime.forecasting.multiresolution import MultiresolutionForecaster
 from mrf_sktime.forecasting.state import FittedPanel
-from mrf_sktime.models.single_model import MultiresolutionModel
-from mrf_sktime.series.series_names import find_series
+from mrf_sktime.models.single.single_model import MultiresolutionModel
+from mrf_sktime.panel.series_names import find_series
 
 
 def training_table(

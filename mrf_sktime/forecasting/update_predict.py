@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.axes.time_grids import Grid
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
-from mrf_sktime.series.panel import SeriesPanel, latest_stamp
-from mrf_sktime.series.table import InputTable
-from mrf_sktime.series.time_grids import Grid
+from mrf_sktime.panel.series_panel import SeriesPanel, latest_stamp
+from mrf_sktime.panel.table import InputTable
 
 
 def replay(

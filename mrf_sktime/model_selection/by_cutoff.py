@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from mrf_sktime.core.origins import cut_origin
+from mrf_sktime.axes.stamps import in_nanoseconds
+from mrf_sktime.axes.time_grids import DateGrid, IntegerGrid, PeriodGrid
+from mrf_sktime.core.folds import cut_origin
+from mrf_sktime.core.interface import Method, Model, fit_pool
 from mrf_sktime.core.parallel import map_items
 from mrf_sktime.core.series_arrays import SeriesArrays, count_observed, last_known
 from mrf_sktime.model_selection.splits import BacktestData, SplitSeries
-from mrf_sktime.models.interface import Method, Model, fit_pool
-from mrf_sktime.series.history import SeriesHistory
-from mrf_sktime.series.panel import SeriesPanel
-from mrf_sktime.series.stamps import in_nanoseconds
-from mrf_sktime.series.time_grids import DateGrid, IntegerGrid, PeriodGrid
+from mrf_sktime.panel.history import SeriesHistory
+from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.stacks import in_runs
 

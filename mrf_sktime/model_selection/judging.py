@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrf_sktime.adjustments.adjusted_method import CalendarMethod, fit_in_view
+from mrf_sktime.adjustments.adjusted_model import CalendarView
 from mrf_sktime.core.filters.haar import window_of
+from mrf_sktime.core.folds import Folds
+from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.linear.recursion import REACH
-from mrf_sktime.core.origins import Folds
 from mrf_sktime.core.parallel import attempt, isolating_errors
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.model_selection.by_cutoff import each_cutoff, run_pooled
@@ -25,11 +28,8 @@ from mrf_sktime.model_selection.selected import (
     with_drivers,
 )
 from mrf_sktime.model_selection.splits import SplitSeries
-from mrf_sktime.models.calendar.calendar_method import CalendarMethod, fit_in_view
-from mrf_sktime.models.calendar.calendar_model import CalendarView
-from mrf_sktime.models.interface import Method, Model
-from mrf_sktime.models.linear_backtest import KEPT_CELLS, LinearBacktest, SharedBySearch
-from mrf_sktime.models.single_method import MultiresolutionMethod
+from mrf_sktime.models.single.linear_backtest import KEPT_CELLS, LinearBacktest, SharedBySearch
+from mrf_sktime.models.single.single_method import MultiresolutionMethod
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.stacks import by_group, in_runs
 from mrf_sktime.utils.threads import muted

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.core.origins import Folds
+from mrf_sktime.adjustments.adjusted_method import CalendarMethod, plain_model
+from mrf_sktime.core.folds import Folds
+from mrf_sktime.core.interface import Method, fit_pool
 from mrf_sktime.core.parallel import map_items
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.model_selection.by_cutoff import (
@@ -27,8 +29,6 @@ from mrf_sktime.model_selection.selected import SelectedModel
 from mrf_sktime.model_selection.selection_method import SelectionMethod
 from mrf_sktime.model_selection.selector import DEModelSelector
 from mrf_sktime.model_selection.splits import BacktestData
-from mrf_sktime.models.calendar.calendar_method import CalendarMethod, plain_model
-from mrf_sktime.models.interface import Method, fit_pool
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import check_integer, check_n_jobs, check_shares
 from mrf_sktime.utils.stacks import in_runs

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.quantile_knots import points_and_quantiles
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.interface import Method, Model
-from mrf_sktime.models.intervals import learn_error_distributions
-from mrf_sktime.series.panel import common_clocks
+from mrf_sktime.panel.series_panel import common_clocks
+from mrf_sktime.uncertainty.intervals import learn_error_distributions
 from mrf_sktime.utils.arrays import Floats, Integers
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.axes.stamps import show
 from mrf_sktime.core.metrics import naive_errors
 from mrf_sktime.core.quantile_knots import limit_levels
 from mrf_sktime.core.seasonal_naive import seasonal_naive
@@ -28,9 +29,8 @@ from mrf_sktime.model_selection.summary import (
     summary_row,
     with_share,
 )
+from mrf_sktime.panel.series_panel import build_index
 from mrf_sktime.saving.estimators import Saveable
-from mrf_sktime.series.panel import build_index
-from mrf_sktime.series.stamps import show
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import check_choice, check_integer
 

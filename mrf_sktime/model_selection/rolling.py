@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrf_sktime.core.origins import Folds
+from mrf_sktime.core.folds import Folds
+from mrf_sktime.core.interface import Method
 from mrf_sktime.core.parallel import attempt, isolating_errors, map_items, map_stacks, progress_bar
+from mrf_sktime.core.refits import FitAndOrigins, forecast_fits, stacks_of_fits
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.model_selection.by_cutoff import each_cutoff, run_foreign, run_pooled
 from mrf_sktime.model_selection.quantile_method import QuantileMethod
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.splits import BacktestData, naive_table
-from mrf_sktime.models.interface import Method
-from mrf_sktime.models.refits import FitAndOrigins, forecast_fits, stacks_of_fits
 from mrf_sktime.utils.arrays import Floats, Mask
 from mrf_sktime.utils.checks import check_integer, check_n_jobs, check_shares
 from mrf_sktime.utils.threads import single_threaded

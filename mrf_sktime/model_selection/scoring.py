@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.core import metrics
-from mrf_sktime.core.origins import Folds
+from mrf_sktime.core.folds import Folds
 from mrf_sktime.core.parallel import attempt
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers

@@ -7,7 +7,10 @@ import numpy as np
 
 from mrf_sktime.core.filters.haar import DYADIC
 from mrf_sktime.core.filters.layout import aligned_widths, longest_window
+from mrf_sktime.core.interface import Model
+from mrf_sktime.core.logarithm import stays_above_zero
 from mrf_sktime.core.parallel import attempt, progress_bar
+from mrf_sktime.core.pooling import commonest_periods, pool_order
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.model_selection import finalists, search_folds
 from mrf_sktime.model_selection.evolution import Bounds
@@ -30,11 +33,8 @@ from mrf_sktime.model_selection.selected import (
     fit_candidate,
 )
 from mrf_sktime.model_selection.splits import SplitSeries
-from mrf_sktime.models.interface import Model
-from mrf_sktime.models.linear_backtest import KEPT_CELLS, SharedBySearch
-from mrf_sktime.models.pooling import commonest_periods, pool_order
-from mrf_sktime.models.single_method import MultiresolutionMethod
-from mrf_sktime.models.target_transform import stays_above_zero
+from mrf_sktime.models.single.linear_backtest import KEPT_CELLS, SharedBySearch
+from mrf_sktime.models.single.single_method import MultiresolutionMethod
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import TooShortError
 from mrf_sktime.utils.limits import MAX_FEATURES, MAX_SEARCH, check_limit

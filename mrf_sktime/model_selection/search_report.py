@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.adjustments.adjusted_method import plain_model
+from mrf_sktime.adjustments.adjusted_model import CalendarModel
+from mrf_sktime.core.interface import Model
 from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.model_selection.result import Backtest, cutoff_index
 from mrf_sktime.model_selection.scoring import SeriesPlaces, loss_sign
@@ -13,9 +16,6 @@ from mrf_sktime.model_selection.search_space import with_params
 from mrf_sktime.model_selection.selected import SelectedModel, members_of
 from mrf_sktime.model_selection.selection_method import SelectionMethod
 from mrf_sktime.model_selection.summary import SeriesAxis
-from mrf_sktime.models.calendar.calendar_method import plain_model
-from mrf_sktime.models.calendar.calendar_model import CalendarModel
-from mrf_sktime.models.interface import Model
 
 COLUMNS = ("aggregation", "n_coefficients", "score", "error")
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrf_sktime.adjustments.adjusted_method import CalendarMethod
+from mrf_sktime.adjustments.drivers.closures import Closures
+from mrf_sktime.adjustments.drivers.what_if import Response
 from mrf_sktime.core.filters.bank import Filter
+from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.series_arrays import SeriesArrays, lengths_of
 from mrf_sktime.model_selection.scoring import SeriesFolds
-from mrf_sktime.models.calendar.calendar_method import CalendarMethod
 from mrf_sktime.models.components.model import HaarComponentMethod
-from mrf_sktime.models.effects.closures import Closures
-from mrf_sktime.models.effects.what_if import Response
-from mrf_sktime.models.interface import Method, Model
-from mrf_sktime.models.single_method import MultiresolutionMethod
+from mrf_sktime.models.single.single_method import MultiresolutionMethod
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import TooShortError

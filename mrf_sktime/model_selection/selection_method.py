@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mrf_sktime.core.origins import MIN_VALUES_TO_SELECT
+from mrf_sktime.adjustments.adjusted_method import plain_model
+from mrf_sktime.core.folds import MIN_VALUES_TO_SELECT
+from mrf_sktime.core.interface import Method, Model, NaiveModel
 from mrf_sktime.core.series_arrays import SeriesArrays, count_observed
 from mrf_sktime.model_selection.search import Search
 from mrf_sktime.model_selection.search_settings import SearchSettings
 from mrf_sktime.model_selection.selected import ChosenMethod, SelectedModel, with_choice
-from mrf_sktime.models.calendar.calendar_method import plain_model
-from mrf_sktime.models.interface import Method, Model, NaiveModel
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.stacks import by_group

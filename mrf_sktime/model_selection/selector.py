@@ -25,8 +25,8 @@ from mrf_sktime.model_selection.search_space import read_space
 from mrf_sktime.model_selection.selected import Widths
 from mrf_sktime.model_selection.selection_method import SelectionMethod
 from mrf_sktime.model_selection.splits import check_splitter
-from mrf_sktime.series.panel import SeriesPanel
-from mrf_sktime.series.table import InputTable
+from mrf_sktime.panel.series_panel import SeriesPanel
+from mrf_sktime.panel.table import InputTable
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import (
     check_choice,

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from sktime.split import ExpandingGreedySplitter, ExpandingWindowSplitter, SlidingWindowSplitter
 
-from mrf_sktime.core.origins import Folds, window_folds
+from mrf_sktime.axes.time_grids import Grid
+from mrf_sktime.core.folds import Folds, window_folds
 from mrf_sktime.core.seasonal_naive import seasonal_naive
 from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.core.series_arrays import SeriesArrays
@@ -18,9 +19,8 @@ from mrf_sktime.model_selection.fold_quantiles import FoldQuantiles, levels_to_k
 from mrf_sktime.model_selection.result import Backtest, cutoff_index
 from mrf_sktime.model_selection.scoring import SeriesFolds, SeriesPlaces
 from mrf_sktime.model_selection.summary import SeriesAxis
-from mrf_sktime.series.build_panel import build_panel
-from mrf_sktime.series.table import read_table
-from mrf_sktime.series.time_grids import Grid
+from mrf_sktime.panel.build_panel import build_panel
+from mrf_sktime.panel.table import read_table
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.checks import TooShortError, check_integer, is_integer
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit

@@ -1,1 +1,1 @@
-"""Whole forecasting methods on arrays, which the estimators and backtests share."""
+"""The methods and their fitted models, on arrays."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.core.filters.emd import component_names
+from mrf_sktime.panel.table import read_complete
 from mrf_sktime.plotting.canvas import (
     COLOURS,
     INK,
@@ -19,7 +20,6 @@ from mrf_sktime.plotting.canvas import (
     times,
 )
 from mrf_sktime.plotting.series_choice import choose_series, size_of
-from mrf_sktime.series.table import read_complete
 from mrf_sktime.transformers.decompose import HaarDecomposition, WaveletDecomposition
 from mrf_sktime.utils.checks import check_integer
 

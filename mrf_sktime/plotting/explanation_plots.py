@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.adjustments.drivers.what_if import Response
+from mrf_sktime.core.interface import Model
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.state import FittedPanel
-from mrf_sktime.models.effects.what_if import Response
-from mrf_sktime.models.interface import Model
+from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.plotting.canvas import (
     COLOURS,
     INK,
@@ -23,7 +24,6 @@ from mrf_sktime.plotting.canvas import (
 )
 from mrf_sktime.plotting.forecast_plots import MARKED_STEPS, line_of
 from mrf_sktime.plotting.series_choice import choose_fitted, narrowed, own_part
-from mrf_sktime.series.panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats
 
 PART_COLOURS = (*COLOURS[1:-1], "#7F7F7F", "#332288", "#999933", "#882255")

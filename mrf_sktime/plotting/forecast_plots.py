@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.panel.series_panel import SeriesPanel
+from mrf_sktime.panel.table import InputTable, read_table
 from mrf_sktime.plotting.canvas import (
     COLOURS,
     INK,
@@ -16,8 +18,6 @@ from mrf_sktime.plotting.canvas import (
     value_label,
 )
 from mrf_sktime.plotting.series_choice import choose_fitted, narrowed, own_part
-from mrf_sktime.series.panel import SeriesPanel
-from mrf_sktime.series.table import InputTable, read_table
 from mrf_sktime.utils.checks import check_integer, check_shares, is_sequence
 
 HISTORIES_PER_FORECAST, LEAST_HISTORY, MARKED_STEPS = 5, 60, 60

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.core.filters.bank import Filter
+from mrf_sktime.core.interface import Model
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.horizon import steps_of
-from mrf_sktime.models.interface import Model
 from mrf_sktime.models.mixer.method import MixerModel
 from mrf_sktime.plotting.canvas import (
     COLOURS,

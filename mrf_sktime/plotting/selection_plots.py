@@ -9,6 +9,7 @@ import pandas as pd
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.scoring import loss_sign
 from mrf_sktime.model_selection.selector import DEModelSelector
+from mrf_sktime.panel.series_names import find_series
 from mrf_sktime.plotting.canvas import (
     COLOURS,
     LINE_STYLES,
@@ -25,7 +26,6 @@ from mrf_sktime.plotting.series_choice import (
     named_series,
     title_of,
 )
-from mrf_sktime.series.series_names import find_series
 from mrf_sktime.utils.checks import check_choice
 
 CRITERION_NAMES = {

@@ -9,9 +9,9 @@ import pandas as pd
 
 from mrf_sktime.core.series_arrays import count_observed
 from mrf_sktime.forecasting.base import ArrayForecaster
-from mrf_sktime.series.containers import as_frame
-from mrf_sktime.series.panel import SeriesPanel
-from mrf_sktime.series.series_names import find_series
+from mrf_sktime.panel.containers import as_frame
+from mrf_sktime.panel.series_names import find_series
+from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats
 
 MOST_SERIES = 36  # more cannot be told apart in one figure

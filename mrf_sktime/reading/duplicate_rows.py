@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.panel.table import describe_row
 from mrf_sktime.reading.raw_table import RawTable
-from mrf_sktime.series.table import describe_row
-from mrf_sktime.series.zones import is_doubled_hour
+from mrf_sktime.text.zones import is_doubled_hour
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import check_choice
 

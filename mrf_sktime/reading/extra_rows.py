@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.axes.stamps import show
 from mrf_sktime.reading.column_names import TOTAL, is_total
 from mrf_sktime.reading.raw_table import Cells, RawTable, is_untyped, plain_name, quote_row
 from mrf_sktime.reading.time_numbers import as_numbers
-from mrf_sktime.series.number_text import NumberTexts
-from mrf_sktime.series.stamps import show
+from mrf_sktime.text.number_text import NumberTexts
 from mrf_sktime.utils.arrays import Mask
 
 SAME_SUM = 1e-3  # totals are often rounded

@@ -9,8 +9,8 @@ import pandas as pd
 from mrf_sktime.reading.column_names import is_like_date, is_like_time
 from mrf_sktime.reading.raw_table import RawTable, quote_row
 from mrf_sktime.reading.time_column import mark_dates
-from mrf_sktime.series.number_text import read_shape
-from mrf_sktime.series.text_shapes import shape_of
+from mrf_sktime.text.number_text import read_shape
+from mrf_sktime.text.text_shapes import shape_of
 
 FIRST_ROWS = 200  # the header is sought among these
 UNIT = re.compile(r"[(\[].*[)\]]|[^\w]+|in .*|[ymd]+([-/.][ymd]+)+.*|eur|usd|kg|[kmg]wh?|pcs|°[cf]")

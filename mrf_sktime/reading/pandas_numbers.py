@@ -7,8 +7,8 @@ import csv
 from collections.abc import Mapping
 from typing import Any
 
-from mrf_sktime.series.number_text import OTHER_MARK, NumberTexts, read_shape
-from mrf_sktime.series.text_shapes import shape_of
+from mrf_sktime.text.number_text import OTHER_MARK, NumberTexts, read_shape
+from mrf_sktime.text.text_shapes import shape_of
 
 NO_MARK = "\x01"  # as the decimal mark, it leaves any number with a point or a comma as text
 MOST_LINE_SHAPES = 50_000  # checking more would cost what it saves

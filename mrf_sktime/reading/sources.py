@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.panel.containers import POLARS_INDEX, is_a
 from mrf_sktime.reading.raw_table import RawTable
 from mrf_sktime.reading.text_files import read_text
 from mrf_sktime.reading.workbooks import read_workbook
-from mrf_sktime.series.containers import POLARS_INDEX, is_a
 
 # A file is known by its first bytes, since exports often have the wrong ending.
 UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {

@@ -21,7 +21,7 @@ from mrf_sktime.reading.header import (
 )
 from mrf_sktime.reading.pandas_numbers import number_options
 from mrf_sktime.reading.raw_table import RawTable, is_untyped, plain_name
-from mrf_sktime.series.number_text import NumberTexts
+from mrf_sktime.text.number_text import NumberTexts
 
 SEPARATORS = "\t;|,"  # a comma comes last, since numbers may hold it too
 SEPARATOR_LINE = re.compile(rb'"?sep=(.)"?\r?\n')

@@ -10,7 +10,7 @@ import pandas as pd
 from mrf_sktime.reading.column_names import is_just_date, is_like_date, is_like_time, part_of_date
 from mrf_sktime.reading.raw_table import RawTable, plain_name, some
 from mrf_sktime.reading.time_numbers import as_numbers, dates_of_numbers
-from mrf_sktime.series.date_text import DateTexts
+from mrf_sktime.text.date_text import DateTexts
 from mrf_sktime.utils.arrays import Mask
 
 STAMP_TYPES = (datetime.date, np.datetime64, pd.Period)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.reading.column_names import is_like_date, part_of_date
-from mrf_sktime.series.date_text import DateReading, DateTexts
+from mrf_sktime.text.date_text import DateReading, DateTexts
 from mrf_sktime.utils.arrays import Floats
 
 PLAIN_NUMBER = re.compile(r"-?\d+([.,]\d*)?")

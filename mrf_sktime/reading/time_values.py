@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.axes.stamps import read_stamps
 from mrf_sktime.reading.column_names import part_of_date
 from mrf_sktime.reading.raw_table import Cells, RawTable
 from mrf_sktime.reading.time_column import STAMP_TYPES, holds_dates, mark_dates
 from mrf_sktime.reading.time_numbers import as_numbers, dates_of_numbers
-from mrf_sktime.series.date_layouts import month_of
-from mrf_sktime.series.date_text import DateReading, DateTexts, differing_row, regularity
-from mrf_sktime.series.stamps import read_stamps
+from mrf_sktime.text.date_layouts import month_of
+from mrf_sktime.text.date_text import DateReading, DateTexts, differing_row, regularity
 from mrf_sktime.utils.arrays import Integers, Mask
 
 CLOCK = re.compile(r"(\d\d?)(?::(\d\d)(?::(\d\d))?)? ?([ap]m)?(?: ?[-\u2013] ?[\d:]+)?", re.I)

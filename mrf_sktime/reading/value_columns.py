@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.reading.raw_table import Cells, RawTable, is_untyped
-from mrf_sktime.series.number_text import BLANKS, MARKS, OTHER_MARK, NumberTexts, meaning
+from mrf_sktime.text.number_text import BLANKS, MARKS, OTHER_MARK, NumberTexts, meaning
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 FLAGS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "": np.nan}

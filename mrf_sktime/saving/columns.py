@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from mrf_sktime.saving.tree import CLASSES, NODE_TYPES, saved_as
+from mrf_sktime.saving.tree import CLASSES, NODE_TYPES, NodeType, saved_as
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.stacks import gathered, groups_of, picked
 
@@ -78,10 +78,16 @@ class RecordColumn(NamedTuple):
         if self.kind == "dict":
             return [dict(zip(self.fields, row, strict=True)) for row in rows]
         kind: Any = CLASSES.get(self.kind, self.kind)
-        names = NODE_TYPES[kind].fields if kind in NODE_TYPES else kind._fields
-        if names == tuple(self.fields):
+        fields = _saved_type(kind).fields
+        if tuple(fields) == tuple(self.fields):
             return [kind(*row) for row in rows]
-        return [kind(**dict(zip(self.fields, row, strict=True))) for row in rows]
+        names = [fields[saved] for saved in self.fields]
+        return [kind(**dict(zip(names, row, strict=True))) for row in rows]
+
+
+def _saved_type(kind: Any) -> NodeType:
+    """Describe a saved class, or any other named tuple, whose class then stands for its tag."""
+    return NODE_TYPES.get(kind) or NodeType(kind, {name: name for name in kind._fields})
 
 
 @saved_as("mixed_column")
@@ -162,9 +168,9 @@ def _records(items: Sequence[Any]) -> RecordColumn:
         return RecordColumn("dict", {k: to_column([item[k] for item in items]) for k in keys})
     if kind is tuple:
         return RecordColumn("tuple", dict(enumerate(map(to_column, zip(*items, strict=True)))))
-    tag, names = NODE_TYPES.get(kind) or (kind, kind._fields)
+    tag, fields = _saved_type(kind)
     return RecordColumn(
-        tag, {name: to_column(list(map(attrgetter(name), items))) for name in names}
+        tag, {saved: to_column(list(map(attrgetter(own), items))) for saved, own in fields.items()}
     )
 
 

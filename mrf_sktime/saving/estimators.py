@@ -15,7 +15,6 @@ from mrf_sktime.saving.tree import from_tree, to_tree
 
 State = dict[str, Any]
 
-PUBLIC_MODULE = "mrf_sktime"
 FORMAT_VERSION = 9
 VERSION_KEY = "_format_version"
 # Entry v turns a state of format v into one of format v + 1, before any object is built from it.
@@ -92,10 +91,4 @@ def _refuse_newer(version: int) -> None:
 
 def _public_name(kind: type) -> str:
     """Return the name of a public class, or of the one that a user's class inherits from."""
-    return next(each.__name__ for each in kind.__mro__ if each.__module__ == PUBLIC_MODULE)
-
-
-def publish(*objects: Any) -> None:
-    """Make pickle name these classes and functions ``mrf_sktime.Name``, wherever they live."""
-    for each in objects:
-        each.__module__ = PUBLIC_MODULE
+    return next(each.__name__ for each in kind.__mro__ if each.__module__.startswith("mrf_sktime."))

@@ -5,10 +5,8 @@ stand-ins into the nodes of format 2. Nothing here follows later changes to the 
 get migrations of their own. No new object may take one of these paths.
 """
 
-import sys
 from collections import Counter, namedtuple
 from collections.abc import Callable, Mapping
-from types import ModuleType
 from typing import Any
 
 from sklearn.neural_network import MLPRegressor
@@ -165,16 +163,13 @@ _NODE_TYPES = {
 }
 
 
-def register_old_paths(public: Mapping[str, Any]) -> None:
-    """Let pickle find every old path. Call it once the whole package has been imported."""
-    moved = {
+def old_paths(public: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what each old path stands for, given the package's public objects by name."""
+    return STAND_INS | {
         f"{module}.{name}": public[name]
         for module, names in PUBLIC_NAMES.items()
         for name in names.split()
     }
-    for path, target in (STAND_INS | moved).items():
-        module, _, name = f"mrf_sktime.{path}".rpartition(".")
-        vars(sys.modules.setdefault(module, ModuleType(module))).setdefault(name, target)
 
 
 def migrate_format1(state: dict[str, Any], class_name: str) -> dict[str, Any]:

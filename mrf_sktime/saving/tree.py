@@ -25,7 +25,7 @@ class NodeType(NamedTuple):
     """How the objects of one class are saved."""
 
     tag: str
-    fields: tuple[str, ...]
+    fields: dict[str, str]  # the attribute under each saved name, in the constructor's order
 
 
 # Both are filled by `saved_as`, when the package is imported.
@@ -33,15 +33,17 @@ NODE_TYPES: dict[type, NodeType] = {}
 CLASSES: dict[str, type] = {}
 
 
-def saved_as(tag: str) -> Callable[[Class], Class]:
+def saved_as(tag: str, **saved_names: str) -> Callable[[Class], Class]:
     """Let a class be saved under a tag. It may then move, or change its name, freely.
 
     The fields are the constructor's parameters, and each must be readable as an attribute. The
-    tag and the fields are part of the format. Whatever the constructor derives is not saved.
+    tag and the fields are part of the format. Whatever the constructor derives is not saved. A
+    field that is renamed keeps its place in files through ``new_name="saved_name"``.
     """
 
     def register(kind: Class) -> Class:
-        NODE_TYPES[kind] = NodeType(tag, tuple(inspect.signature(kind).parameters))
+        names = inspect.signature(kind).parameters
+        NODE_TYPES[kind] = NodeType(tag, {saved_names.get(name, name): name for name in names})
         CLASSES[tag] = kind
         return kind
 
@@ -55,7 +57,7 @@ def to_tree(root: Any) -> Any:
         if type(value) not in NODE_TYPES:
             return UNCHANGED
         tag, fields = NODE_TYPES[type(value)]
-        return {TAG: tag, **{name: visit(getattr(value, name)) for name in fields}}
+        return {TAG: tag, **{saved: visit(getattr(value, own)) for saved, own in fields.items()}}
 
     return rewrite(root, to_node)
 
@@ -66,7 +68,9 @@ def from_tree(root: Any) -> Any:
     def to_object(value: Any, visit: Visit) -> Any:
         if type(value) is not dict or TAG not in value:
             return UNCHANGED
-        return CLASSES[value[TAG]](**{k: visit(v) for k, v in value.items() if k != TAG})
+        kind = CLASSES[value[TAG]]
+        fields = NODE_TYPES[kind].fields
+        return kind(**{fields[saved]: visit(each) for saved, each in value.items() if saved != TAG})
 
     return rewrite(root, to_object)
 

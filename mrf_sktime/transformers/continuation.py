@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.series.build_panel import PanelBuilder
-from mrf_sktime.series.frequency import IrregularError
-from mrf_sktime.series.history import SeriesHistory
-from mrf_sktime.series.panel import SeriesPanel
-from mrf_sktime.series.table import InputTable
+from mrf_sktime.axes.frequency import IrregularError
+from mrf_sktime.panel.build_panel import PanelBuilder
+from mrf_sktime.panel.history import SeriesHistory
+from mrf_sktime.panel.series_panel import SeriesPanel
+from mrf_sktime.panel.table import InputTable
 from mrf_sktime.utils.arrays import Floats, Integers
 
 # It takes the place of a forecaster's advice, which names settings that the transformer lacks.

@@ -11,7 +11,7 @@ from mrf_sktime.core.filters.emd import check_sifting, component_names, count_co
 from mrf_sktime.core.filters.haar import DYADIC, check_aggregation, decompose
 from mrf_sktime.core.filters.modwt import MAX_LEVELS, forward, inverse, max_level, scaling_filter
 from mrf_sktime.core.filters.thresholds import check_threshold
-from mrf_sktime.series.table import read_complete
+from mrf_sktime.panel.table import read_complete
 from mrf_sktime.utils.checks import check_choice, check_integer
 from mrf_sktime.utils.limits import check_limit
 

@@ -18,12 +18,12 @@ from mrf_sktime.core.filters.haar import (
 )
 from mrf_sktime.core.filters.thresholds import Threshold, check_threshold
 from mrf_sktime.core.series_arrays import fill_gaps
-from mrf_sktime.saving.estimators import Saveable
-from mrf_sktime.series.build_panel import build_panel, extend_panel
-from mrf_sktime.series.containers import PLAIN_ARRAYS
-from mrf_sktime.series.history import SeriesHistory
-from mrf_sktime.series.panel import SeriesPanel
-from mrf_sktime.series.table import InputTable, read_table
+from mrf_sktime.panel.build_panel import build_panel, extend_panel
+from mrf_sktime.panel.containers import PLAIN_ARRAYS
+from mrf_sktime.panel.history import SeriesHistory
+from mrf_sktime.panel.series_panel import SeriesPanel
+from mrf_sktime.panel.table import InputTable, read_table
+from mrf_sktime.saving.archive import SavesArchive
 from mrf_sktime.transformers.continuation import (
     ABSENT_ROWS_ADVICE,
     SeriesInContext,
@@ -39,7 +39,7 @@ from mrf_sktime.utils.limits import MAX_CELLS, MAX_WINDOW, check_limit
 SKLEARN_STATE = ("_parent_callback_ctx", "_sklearn_output_config")
 
 
-class HaarMultiresolutionTransformer(Saveable, BaseTransformer, TransformerMixin):
+class HaarMultiresolutionTransformer(SavesArchive, BaseTransformer, TransformerMixin):
     """Turn a series into a table of lagged Haar coefficients.
 
     Row t uses values up to t - ``lag``. The transformer remembers the series that it was fitted

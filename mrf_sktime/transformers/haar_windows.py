@@ -17,8 +17,8 @@ from mrf_sktime.core.filters.haar import (
     haar_bank,
     window_of,
 )
+from mrf_sktime.panel.table import read_complete
 from mrf_sktime.saving.estimators import Saveable
-from mrf_sktime.series.table import read_complete
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import TooShortError, check_integer, is_auto, is_integer
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit

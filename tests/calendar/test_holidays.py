@@ -14,7 +14,7 @@ from sktime.split import ExpandingWindowSplitter
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
 from mrf_sktime import DEModelSelector, nested_evaluate, rolling_origin
 from mrf_sktime import MultiresolutionForecaster as Single
-from mrf_sktime.models.calendar.day_table import WEEK_WEIGHTS, usual_values
+from mrf_sktime.adjustments.days.day_table import WEEK_WEIGHTS, usual_values
 from tests.helpers import noisy, office, panel, refits, shop, walk
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

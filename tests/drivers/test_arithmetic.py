@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from mrf_sktime.adjustments.drivers import driver_screening
+from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns
+from mrf_sktime.adjustments.drivers.driver_curves import DriverCurves, InputScale
+from mrf_sktime.adjustments.drivers.driver_samples import Cycle, DriverSample
+from mrf_sktime.adjustments.drivers.driver_shrinkage import BlockedRows, _ridge
+from mrf_sktime.adjustments.drivers.driver_terms import Term
 from mrf_sktime.core.linear.robust import SLOPES_CUTOFF, huber_weights
-from mrf_sktime.models.effects import driver_screening
-from mrf_sktime.models.effects.driver_columns import DriverColumns
-from mrf_sktime.models.effects.driver_curves import DriverCurves, InputScale
-from mrf_sktime.models.effects.driver_samples import Cycle, DriverSample
-from mrf_sktime.models.effects.driver_shrinkage import BlockedRows, _ridge
-from mrf_sktime.models.effects.driver_terms import Term
 
 each_seed = pytest.mark.parametrize("seed", range(5))
 

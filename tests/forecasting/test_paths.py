@@ -9,8 +9,8 @@ from pandas.testing import assert_frame_equal
 from scipy.special import ndtr
 
 from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
-from mrf_sktime.core import copula
 from mrf_sktime.core.quantile_knots import FINE_SCORES
+from mrf_sktime.uncertainty import copula
 from tests.helpers import each_forecaster, panel, seasonal
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

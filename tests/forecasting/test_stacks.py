@@ -10,8 +10,8 @@ from pandas.testing import assert_frame_equal
 
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
 from mrf_sktime import MultiresolutionForecaster as Single
+from mrf_sktime.adjustments.days.month_days import find_month_days
 from mrf_sktime.core.linear import design
-from mrf_sktime.models.calendar.month_days import find_month_days
 from mrf_sktime.utils.stacks import STACK_VALUES, groups_of, stacks_of
 from tests.helpers import panel, seasonal
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting import prediction
-from mrf_sktime.models.blend import BlendMethod
+from mrf_sktime.models.blend.blend_model import BlendMethod
 from mrf_sktime.models.mixer import method, mixing
 from mrf_sktime.models.mixer.candidates import simple_forecasts
 from mrf_sktime.models.mixer.histories import Histories, MixerOrigin

@@ -17,7 +17,7 @@ from sktime.split import (
 
 from mrf_sktime import MultiresolutionForecaster as Forecaster
 from mrf_sktime import rolling_origin
-from mrf_sktime.models import refits
+from mrf_sktime.core import refits
 from tests.helpers import each_forecaster, panel, random_settings, seasonal, walk
 
 Y = seasonal(260)

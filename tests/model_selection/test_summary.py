@@ -13,7 +13,7 @@ from sktime.performance_metrics.forecasting import probabilistic
 from sktime.split import ExpandingGreedySplitter, SlidingWindowSplitter
 
 from mrf_sktime import DEModelSelector, MultiresolutionForecaster, rolling_origin
-from mrf_sktime.core.origins import window_folds
+from mrf_sktime.core.folds import window_folds
 from mrf_sktime.core.seasonal_naive import seasonal_naive
 from mrf_sktime.model_selection.splits import _iterated_folds, _last_windows
 from tests.helpers import each_forecaster, panel, seasonal

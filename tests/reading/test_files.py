@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from mrf_sktime import MultiresolutionForecaster, read_series
-from mrf_sktime.series.number_text import NumberTexts
+from mrf_sktime.text.number_text import NumberTexts
 from tests.reading.exports import DAYS, NOTED, SAME, TABLES, german, write
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import RidgeCV
 
 from mrf_sktime import ELMRegressor
-from mrf_sktime.regressors.elm import PENALTIES
+from mrf_sktime.models.regressors.elm import PENALTIES
 
 X = np.random.default_rng(0).normal(size=(200, 3))
 SIGNAL, NOISE = np.sin(X[:, 0]) + X[:, 1] * X[:, 2], np.random.default_rng(1).normal(size=200)

@@ -7,7 +7,7 @@ from sktime.split import ExpandingWindowSplitter
 
 from mrf_sktime import ELMRegressor, rolling_origin
 from mrf_sktime import MultiresolutionForecaster as Forecaster
-from mrf_sktime.regressors.presets import RemainderNetwork
+from mrf_sktime.models.regressors.presets import RemainderNetwork
 from tests.helpers import chaotic, seasonal, walk
 
 each_network = pytest.mark.parametrize("network", ["mlp", "elm"])
@@ -53,7 +53,7 @@ def test_it_learns_a_curved_effect_of_X(network):
 def test_the_ridge_under_a_network_is_damped_like_the_default(monkeypatch):
     y = 1.08 ** np.arange(70.0) - 2
     expected = Forecaster(sp=None).fit(y).predict(60)
-    monkeypatch.setattr("mrf_sktime.regressors.presets._earned_share", lambda *_: 1.0)
+    monkeypatch.setattr("mrf_sktime.models.regressors.presets._earned_share", lambda *_: 1.0)
     monkeypatch.setattr(RemainderNetwork, "predict", lambda *_: 0.0)
     model = Forecaster("elm", sp=None).fit(y)
     assert model._fitted_panel.models[0].regression._damping(60)[0] < 60

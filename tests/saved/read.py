@@ -4,17 +4,32 @@ import gzip
 import io
 import json
 import pickle
+import tarfile
+from functools import cache
 from pathlib import Path
 
 import pytest
 
+HERE = Path(__file__).parent
+# A release's format has a folder with every case. A step between releases has one small bundle.
+RELEASED = sorted(int(path.name[6:]) for path in HERE.glob("format*") if path.is_dir())
+VERSIONS = range(1, RELEASED[-1] + 1)
+
 
 def folder_of(version):
-    return Path(__file__).parent / f"format{version}"
+    return HERE / f"format{version}"
+
+
+@cache
+def bundle_of(version):
+    with tarfile.open(HERE / f"format{version}.tar.xz") as bundle:
+        return {each.name: bundle.extractfile(each).read() for each in bundle}
 
 
 def saved_cases(version):
     """Return the pinned results of each case that has a file in a format."""
+    if version not in RELEASED:
+        return json.loads(bundle_of(version)["expected.json"])
     return json.loads((folder_of(version) / "expected.json").read_text())
 
 
@@ -25,6 +40,8 @@ def skip_unless_installed(name):
 
 def read(version, name):
     skip_unless_installed(name)
+    if version not in RELEASED:
+        return bundle_of(version)[f"{name}.pickle"]
     return gzip.decompress((folder_of(version) / f"{name}.pickle.gz").read_bytes())
 
 

@@ -1,6 +1,7 @@
 """What a newly saved file holds, and how versions are handled."""
 
 import copy
+import json
 import pickle
 import threading
 from zipfile import ZipFile
@@ -11,13 +12,15 @@ from sklearn.linear_model import Ridge
 
 import mrf_sktime
 from mrf_sktime import MultiresolutionForecaster
-from mrf_sktime.models.blend_members import DirectMember
+from mrf_sktime.models.blend.blend_members import DirectMember
 from mrf_sktime.saving import estimators, tree
 from tests.helpers import FORECASTERS, seasonal
 from tests.saved.cases import CASES
-from tests.saved.read import own_names, read, skip_unless_installed
+from tests.saved.read import HERE, own_names, skip_unless_installed
 
-ALLOWED = {f"mrf_sktime.{name}" for name in [*mrf_sktime.__all__, "_open_or_ask_to_upgrade"]}
+CURRENT = json.loads((HERE / "current_format.json").read_text())
+# Files name these paths. If one must move, list it among the old paths, and keep it here.
+ALLOWED = set(CURRENT["public paths"])
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of gaps, and of library versions
 
 
@@ -34,31 +37,34 @@ def nodes(root):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_new_file_names_only_public_classes_and_the_loader(name):
+def test_a_new_file_repeats_its_results_and_names_only_public_objects(name):
     skip_unless_installed(name)
-    names = own_names(pickle.dumps(CASES[name].build()))
-    assert names and names <= ALLOWED
+    original = CASES[name].build()
+    saved = pickle.dumps(original)
+    assert set() < own_names(saved) <= ALLOWED
+    assert CASES[name].promised(pickle.loads(saved)) == pytest.approx(
+        CASES[name].promised(original)
+    )
 
 
 def test_both_parts_of_sktime_s_archive_name_only_public_classes(tmp_path):
     FORECASTERS["auto"].clone().fit(seasonal()).save(tmp_path / "model")
     with ZipFile(tmp_path / "model.zip") as archive:
-        assert own_names(archive.read("_metadata")) == {"mrf_sktime.AutoMultiresolutionForecaster"}
-        assert own_names(archive.read("_obj")) <= ALLOWED
+        for part in ("_metadata", "_obj"):
+            assert set() < own_names(archive.read(part)) <= ALLOWED
 
 
-def test_tags_and_fields_are_those_saved_in_any_format_of_this_version(monkeypatch):
-    """If this fails, the format has changed: raise its version, and add a migration."""
-    saved, build = {}, estimators.from_tree
+def test_public_objects_are_where_files_look_for_them():
+    public = [getattr(mrf_sktime, name) for name in mrf_sktime.__all__]
+    found = {f"{each.__module__}.{each.__name__}" for each in public}
+    assert found | {"mrf_sktime._open_or_ask_to_upgrade"} == ALLOWED
 
-    def note_and_build(state):
-        saved.update({node[tree.TAG]: set(node) - {tree.TAG} for node in nodes(state)})
-        return build(state)
 
-    monkeypatch.setattr(estimators, "from_tree", note_and_build)
-    for name in CASES:
-        pickle.loads(read(estimators.FORMAT_VERSION, name))
-    assert saved == {tag: set(fields) for tag, fields in tree.NODE_TYPES.values()}
+def test_tags_and_fields_are_those_of_this_format():
+    """If this fails, the format has changed: docs/architecture.md says what that takes."""
+    assert CURRENT["version"] == estimators.FORMAT_VERSION
+    fields = {tag: " ".join(sorted(names)) for tag, names in tree.NODE_TYPES.values()}
+    assert fields == CURRENT["fields"]
     assert len(tree.CLASSES) == len(tree.NODE_TYPES), "two classes have one tag"
 
 
@@ -67,7 +73,7 @@ def test_a_newer_format_says_upgrade_whatever_it_names(name, monkeypatch):
     with monkeypatch.context() as future:
         future.setattr(estimators, "FORMAT_VERSION", estimators.FORMAT_VERSION + 1)
         saved = pickle.dumps(CASES[name].build(), protocol=0)  # as text, so names can be changed
-    for old, new in [(b"cnumpy", b"cnot_installed"), (b"mrf_sktime\nMulti", b"mrf_sktime\nNew")]:
+    for old, new in [(b"cnumpy", b"cnot_installed"), (b"cmrf_sktime.", b"cmrf_sktime.new_")]:
         saved = saved.replace(old, new)
     with pytest.raises(ValueError, match="upgrade mrf-sktime"):
         pickle.loads(saved)

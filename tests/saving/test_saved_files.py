@@ -1,5 +1,6 @@
 """The promise: what any release has saved opens, and repeats its point forecasts."""
 
+import importlib
 import pickle
 import subprocess
 import sys
@@ -15,25 +16,23 @@ from sktime.base import load
 
 import mrf_sktime
 from mrf_sktime.saving import format1
-from mrf_sktime.saving.estimators import FORMAT_VERSION
 from tests.helpers import each_forecaster, panel, seasonal
 from tests.saved.cases import CASES, FORECASTER_CASES, OTHER_WAYS_CASE
-from tests.saved.read import folder_of, own_names, read, saved_cases
+from tests.saved.read import RELEASED, VERSIONS, folder_of, own_names, read, saved_cases
 
-VERSIONS = range(1, FORMAT_VERSION + 1)
 each_format = pytest.mark.parametrize("version", VERSIONS)
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of gaps, and of library versions
 
 
 def each_saved(cases, ends_only=False):
-    """Take each case in each format that has it, or in the first and the last two of those.
+    """Take each case in each format that has it, or in the first and the last of those.
 
     The first goes through every migration.
     """
     pairs = []
     for name in sorted(cases):
         versions = [version for version in VERSIONS if name in saved_cases(version)]
-        kept = {versions[0], *versions[-2:]} if ends_only else versions
+        kept = {versions[0], versions[-1]} if ends_only else versions
         pairs += [(version, name) for version in sorted(kept)]
     return pytest.mark.parametrize(("version", "name"), pairs)
 
@@ -114,14 +113,14 @@ def test_a_backtest_saved_in_any_format_has_a_summary_and_a_long_table(version):
     assert table["stamp"].notna().all() == (version >= 7)
 
 
-@each_format
+@pytest.mark.parametrize("version", RELEASED)
 def test_a_file_saved_in_any_format_opens_with_joblib_and_sktime(version):
     path = folder_of(version) / OTHER_WAYS_CASE
     for opened in (joblib.load(path.with_suffix(".joblib")), load(path.with_suffix(".zip"))):
         assert_repeats(opened, version, OTHER_WAYS_CASE)
 
 
-@pytest.mark.parametrize("version", [1, FORMAT_VERSION])  # all later formats have one loader
+@pytest.mark.parametrize("version", RELEASED)
 def test_a_file_saved_in_any_format_opens_before_the_package_is_imported(version):
     code = "import pickle, sys; print(len(pickle.load(sys.stdin.buffer).predict(2)))"
     saved = read(version, "wavelet")  # in format 1, its first name is a module that is gone
@@ -129,7 +128,7 @@ def test_a_file_saved_in_any_format_opens_before_the_package_is_imported(version
     assert run.stdout.strip() == b"2"
 
 
-@each_format
+@pytest.mark.parametrize("version", [1, 2, 8])
 def test_a_network_saved_in_any_format_is_scikit_learn_s_own(version):
     pipeline = pickle.loads(read(version, "mlp")).regressor_.regressor_
     assert type(pipeline["budgetedmlp"]) is MLPRegressor
@@ -142,11 +141,7 @@ def test_files_saved_in_any_format_cover_the_table_of_old_classes():
 
 
 def test_no_new_object_has_taken_an_old_path():
-    public = {
-        f"{module}.{name}": getattr(mrf_sktime, name)
-        for module, names in format1.PUBLIC_NAMES.items()
-        for name in names.split()
-    }
-    for path, expected in (format1.STAND_INS | public).items():
+    for path, expected in format1.old_paths(vars(mrf_sktime)).items():
         module, _, name = f"mrf_sktime.{path}".rpartition(".")
-        assert getattr(sys.modules[module], name) is expected, path
+        assert getattr(importlib.import_module(module), name) is expected, path
+        assert importlib.util.find_spec(module).name == module

@@ -11,8 +11,8 @@ import numpy as np
 from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.seasons.profiles import MIN_SEASONS, Seasonality, learn_seasonalities
 from mrf_sktime.models.components.decomposers import Component
-from mrf_sktime.regressors.elm import ELMRegressor
-from mrf_sktime.regressors.presets import fit_network, predict_network
+from mrf_sktime.models.regressors.elm import ELMRegressor
+from mrf_sktime.models.regressors.presets import fit_network, predict_network
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import TINY, Floats, Mask, pad_start, windows_before
 from mrf_sktime.utils.checks import import_extra

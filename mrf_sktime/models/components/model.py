@@ -9,7 +9,9 @@ import numpy as np
 
 from mrf_sktime.core.filters.layout import aligned_widths
 from mrf_sktime.core.filters.thresholds import ThresholdRule
+from mrf_sktime.core.interface import Method, Model, NaiveModel
 from mrf_sktime.core.parallel import map_items
+from mrf_sktime.core.preparation import PreparedSeries, prepare_series
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import (
     MIN_VALUES,
@@ -20,8 +22,6 @@ from mrf_sktime.core.series_arrays import (
 )
 from mrf_sktime.models.components.decomposers import Component, Decomposer, HaarLevels
 from mrf_sktime.models.components.learners import ComponentLearner, ComponentModel
-from mrf_sktime.models.interface import Method, Model, NaiveModel
-from mrf_sktime.models.preparation import PreparedSeries, prepare_series
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.checks import TooShortError

@@ -13,7 +13,8 @@ from scipy.stats import rankdata
 from mrf_sktime.core import metrics
 from mrf_sktime.core.filters.emd import SiftingRule, count_components
 from mrf_sktime.core.filters.modwt import max_level, scaling_filter
-from mrf_sktime.core.origins import MIN_VALUES_TO_SELECT, Folds, default_folds
+from mrf_sktime.core.folds import MIN_VALUES_TO_SELECT, Folds, default_folds
+from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.parallel import attempt, map_items
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed
@@ -32,7 +33,6 @@ from mrf_sktime.models.components.model import (
     check_length,
     finite_forecast,
 )
-from mrf_sktime.models.interface import Method, Model
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit

@@ -13,9 +13,9 @@ import numpy as np
 
 from mrf_sktime.core.seasons.profiles import NO_SEASONS, seasonal_parts
 from mrf_sktime.core.series_arrays import MANY_ZEROS, SeriesArrays
-from mrf_sktime.models.blend import BlendModel, blend_means, member_forecasts
-from mrf_sktime.models.blend_members import SeasonallyAdjustedMember
-from mrf_sktime.models.target_transform import modelled_rows, restore_all
+from mrf_sktime.models.blend.blend_members import SeasonallyAdjustedMember
+from mrf_sktime.models.blend.blend_model import BlendModel, blend_means, member_forecasts
+from mrf_sktime.models.single.target_transform import modelled_rows, restore_all
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.stacks import extremes, windows_at
 

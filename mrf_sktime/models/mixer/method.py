@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.blend import BlendMethod, BlendModel
-from mrf_sktime.models.interface import Method, Model
+from mrf_sktime.models.blend.blend_model import BlendMethod, BlendModel
 from mrf_sktime.models.mixer.histories import MixerOrigin
 from mrf_sktime.models.mixer.mixing import Request, mix_knots, mix_weights
 from mrf_sktime.models.mixer.network import MixerNetwork, shipped_network

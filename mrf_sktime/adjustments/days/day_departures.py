@@ -1,0 +1,164 @@
+"""Learning a series' day effect: each special day is compared with the ordinary ones round it."""
+
+import numpy as np
+
+from mrf_sktime.adjustments.days.day_effect import DayEffect
+from mrf_sktime.adjustments.days.day_regression import Departures, regress_days
+from mrf_sktime.adjustments.days.day_table import (
+    DayLayout,
+    DayTable,
+    usual_values,
+    usual_with_drivers,
+)
+from mrf_sktime.adjustments.days.month_days import MonthDays
+from mrf_sktime.adjustments.days.special_days import SpecialDays
+from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns
+from mrf_sktime.adjustments.step_effects import StepEffects
+from mrf_sktime.core.holiday_dates import HolidayCalendar
+from mrf_sktime.core.linear.robust import robust_slopes
+from mrf_sktime.core.series_arrays import SeriesArrays, Spikes, carry_forward, find_spikes
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, median, ratio
+from mrf_sktime.utils.seconds import DAY, WEEKEND, weekday_of
+
+DAYS_IN_YEAR, LEARNED_YEARS = 365, 10
+LEAST_ORDINARY_ROWS = 8
+LARGEST_RISE = 4  # to a day off, as a share; a time that is nearly empty has no reliable ratio
+LEAST_NOISE = 1e-8  # keeps a series without any noise solvable
+LARGEST_SQUARE = 20  # in medians; an ordinary day that strays further counts as this much
+
+
+def learn_day_effect(
+    series: SeriesArrays,
+    holidays: HolidayCalendar | None,
+    month_days: MonthDays,
+    drivers: StepEffects | None = None,
+) -> DayEffect | None:
+    """Return the effect of the holidays and some days of the month; None if it cannot have any.
+
+    ``drivers`` is the effect of X at each value. Without it, straight lines stand in for that.
+    """
+    spikes, n = find_spikes(series), len(series.values)
+    kept = int(LEARNED_YEARS * DAYS_IN_YEAR * DAY / series.axis.step_seconds)
+    series = spikes.hide(series).cut(max(0, n - kept), n)
+    if not (np.diff(carry_forward(series.values)) < 0).any():  # a running total must not fall
+        return None
+    fits = [
+        _fit(series, layout, holidays, month_days, spikes, drivers)
+        for layout in DayLayout.options(series)
+    ]
+    return max(filter(None, fits), key=lambda fit: fit[0], default=(0, None))[1]
+
+
+def _fit(
+    series: SeriesArrays,
+    layout: DayLayout,
+    holidays: HolidayCalendar | None,
+    month_days: MonthDays,
+    spikes: Spikes,
+    drivers: StepEffects | None,
+) -> tuple[float, DayEffect] | None:
+    """Return the log evidence for the effect in one layout, and that effect."""
+    values = series.values
+    times = series.axis.local_times(series.first, len(values))
+    means, first, _, _ = DayTable.of(values, times, layout)
+    days = SpecialDays.within(range(first, first + len(means)), layout, holidays, month_days)
+    is_special, kinds = days.find(first, len(means))
+    if drivers is None:
+        earlier, usual = usual_values(means, is_special, layout.span)
+    else:
+        own = drivers.at(slice(-len(values), None))
+        earlier, usual = usual_with_drivers(values, times, layout, is_special, own)
+        usual = usual if np.fmin.reduce(values) < 0 else np.maximum(usual, 0)
+    known = ~np.isnan(usual + means)
+    usual = np.where(known, usual, 0)
+    unit = float(np.nanstd(values)) or 1.0 if np.fmin.reduce(values) < 0 else None
+    scale = known / unit if unit else known * _per_level(usual, known)[:, None]
+    counts = np.count_nonzero(scale, axis=1)
+    is_ordinary = ~is_special & (counts > 0)
+    if np.count_nonzero(is_ordinary) < LEAST_ORDINARY_ROWS:
+        return None
+    if series.exogenous is not None and drivers is None:
+        moves = _driver_moves(series, times, layout, is_special)
+        usual = _with_drivers(usual, means, moves, known & is_ordinary[:, None], not unit)
+    observed = np.where(known, means - usual, 0) * scale
+    sizes = known * 1.0 if unit else usual * scale
+    weekdays = weekday_of(first + np.arange(len(means)))
+    to_day_off: Floats = np.zeros((7, layout.n_slots))
+    off_size = 0.0
+    if layout.span == 1:
+        by_weekday = ((weekdays == np.arange(7)[:, None]) & is_ordinary) * 1.0
+        week = ratio(by_weekday @ (usual * scale), by_weekday @ known)
+        to_day_off, off_size = _to_day_off(
+            week, holidays.weekend if holidays else WEEKEND, not unit
+        )
+    rows = np.flatnonzero(is_special & (counts > 0))
+    kinds = kinds[counts[is_special] > 0]
+    departures = Departures(
+        kinds,
+        days.classes(kinds),
+        (len(means) - rows) * layout.span / DAYS_IN_YEAR,
+        observed[rows],
+        sizes[rows],
+        to_day_off[weekdays[rows]],
+        _mean_square(observed[is_ordinary], counts[is_ordinary]),
+        off_size,
+    )
+    towards_off, shapes, spreads, evidence = regress_days(departures, days.groups)
+    surprises = np.where(np.isnan(means + earlier), 0, means - earlier) * scale
+    noise = _mean_square(surprises[is_ordinary], counts[is_ordinary]) ** 0.5
+    return evidence, DayEffect(days, to_day_off, towards_off, shapes, spreads, noise, unit, spikes)
+
+
+def _per_level(usual: Floats, known: Mask) -> Floats:
+    """Return one over the mean of the seven rows round each, so that a quiet day counts little."""
+    counts, sums = (np.convolve(each.sum(axis=1), np.ones(7))[3:-3] for each in (known, usual))
+    return ratio(counts, sums, 0)
+
+
+def _mean_square(table: Floats, counts: Integers) -> float:
+    squares = (table**2).sum(axis=1) / counts
+    return max(
+        float(np.minimum(squares, LARGEST_SQUARE * median(squares) or np.inf).mean()), LEAST_NOISE
+    )
+
+
+def _driver_moves(
+    series: SeriesArrays, times: Integers, layout: DayLayout, is_special: Mask
+) -> Floats:
+    """Return how far each column of X is from usual, with shape (rows, slots, columns)."""
+    assert series.exogenous is not None
+    moves = []
+    for column in DriverColumns.learn([series]).filled(series.exogenous).T:
+        means = DayTable.of(column, times, layout).means
+        move = np.nan_to_num(means - usual_values(means, is_special, layout.span)[1])
+        moves.append(np.where(np.abs(move) > 1e-9 * np.abs(column).max(), move, 0))
+    return np.stack(moves, axis=-1)
+
+
+def _with_drivers(
+    usual: Floats, means: Floats, moves: Floats, is_ordinary: Mask, multiplies: bool
+) -> Floats:
+    """Return what is usual with each day's own X, by what X does on ordinary days."""
+    regressors = moves * usual[..., None] if multiplies else moves
+    regressors = ratio(regressors, regressors[is_ordinary].std(axis=0), 0)
+    departures = (means - usual)[is_ordinary]
+    table = np.column_stack([regressors[is_ordinary], departures])
+    moved = usual + regressors @ robust_slopes(table, float(departures.var()))[0]
+    return np.maximum(moved, 0) if multiplies else moved
+
+
+def _to_day_off(week: Floats, weekend: tuple[int, ...], multiplies: bool) -> tuple[Floats, float]:
+    """Return the change from each weekday to a day off, and its mean square in the week's units.
+
+    ``week`` has shape (weekdays, slots), and NaN where the series is closed.
+    """
+    is_open, weekend = ~np.isnan(week), weekend or WEEKEND
+    week = np.where(is_open, week, 0)
+    totals = week.sum(axis=1)
+    working = [day for day in range(7) if day not in weekend]
+    excess = totals[list(weekend)] - totals[working].mean()
+    # A shop is busiest on Saturdays, but its holidays are like its quiet Sundays.
+    off = weekend[excess.argmin() if excess.min() < 0 else excess.argmax()]
+    change = (week[off] - week) * (is_open if multiplies else is_open & is_open[off])
+    size = float((change[working] ** 2).sum() / max(is_open[working].sum(), 1))
+    return np.minimum(ratio(change, week, 0), LARGEST_RISE) if multiplies else change, size

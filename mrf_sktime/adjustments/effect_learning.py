@@ -1,0 +1,153 @@
+"""Learning what is taken out of a series: special days and drivers, each allowing for the other.
+
+A first fit of the holidays frees the drivers from them. The special days are then fitted to what
+the drivers leave, so a hot holiday is not taken for a busy one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrf_sktime.adjustments.adjusted_model import CalendarView
+from mrf_sktime.adjustments.days.day_departures import learn_day_effect
+from mrf_sktime.adjustments.days.day_table import DayLayout, DayTable
+from mrf_sktime.adjustments.days.month_days import SEARCHED_DAYS, MonthDays, find_month_days
+from mrf_sktime.adjustments.drivers.closures import Closures, find_closures, without_closed
+from mrf_sktime.adjustments.drivers.driver_curves import DriverCurves
+from mrf_sktime.adjustments.drivers.driver_learning import learn_curves, learn_pooled_curves
+from mrf_sktime.adjustments.local_clock import follows_the_sun
+from mrf_sktime.adjustments.step_effects import LEAST_DIVISOR
+from mrf_sktime.core.holiday_dates import HolidayCalendar
+from mrf_sktime.core.interface import Method
+from mrf_sktime.core.pooling import commonest_periods, pool_order
+from mrf_sktime.core.preparation import PreparedSeries, prepare_series
+from mrf_sktime.core.seasons.periods import shortest_period
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, lengths_of
+from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.seconds import DAY
+from mrf_sktime.utils.stacks import gathered, in_stacks
+
+PLAIN_VIEW = CalendarView()
+
+
+@dataclass(frozen=True, eq=False)
+class ViewLearner:
+    """Learns the views in which a method sees its series."""
+
+    plain: Method
+    holidays: HolidayCalendar | None
+    with_drivers: bool  # whether X is taken out too, or left to the method
+
+    def seeks_month_days(self, series: SeriesArrays) -> bool:
+        if not (self.plain.seeks_month_days or self.holidays) or series.axis is None:
+            return False
+        return (series.axis.step_seconds or np.inf) <= DAY
+
+    def may_move_clock(self, series: SeriesArrays) -> bool:
+        has_seasons = self.plain.sp != ()  # the published model sees the values as they are
+        return has_seasons and series.axis is not None and series.axis.season_grid is not None
+
+    def takes_drivers(self, series: SeriesArrays) -> bool:
+        return self.with_drivers and series.exogenous is not None
+
+    def views(self, batch: Sequence[SeriesArrays]) -> list[CalendarView]:
+        """Return the views of a stack of series, each of which is fitted alone."""
+        return list(map(self._view, batch, self._month_days(batch)))
+
+    def _view(self, series: SeriesArrays, month_days: MonthDays) -> CalendarView:
+        if not self.takes_drivers(series):
+            return self._with_days(series, month_days, self._moves_clock(series), None)
+        closures = find_closures([series])
+        moves_clock, prepared = self._for_drivers(series, closures)
+        curves = learn_curves(prepared.series, prepared.periods, self._multiplies, closures)
+        return self._with_days(series, month_days, moves_clock, curves)
+
+    def pooled_views(self, batch: Sequence[SeriesArrays]) -> list[CalendarView]:
+        """Return the views of a pool, whose series share what X does."""
+        if not self.takes_drivers(batch[0]):
+            return in_stacks(self.views, lengths_of(batch), batch)
+        shared = find_closures(batch)
+        closures = [find_closures([series], expected=shared) for series in batch]
+        moves, prepared = zip(*map(self._for_drivers, batch, closures), strict=True)
+        hidden = [each.series for each in prepared]
+        periods_of = {id(each.series): each.periods for each in prepared}
+        ordered = [hidden[number] for number in pool_order(hidden)]
+        periods = commonest_periods(ordered, lambda series: periods_of[id(series)])
+        curves = learn_pooled_curves(hidden, periods, self._multiplies, closures)
+        month_days = in_stacks(self._month_days, lengths_of(batch), batch)
+        return list(map(self._with_days, batch, month_days, moves, curves))
+
+    @property
+    def _multiplies(self) -> bool | None:
+        return self.plain.must_multiply or None
+
+    def _moves_clock(self, series: SeriesArrays) -> bool:
+        if len(series.values) < MIN_VALUES or not (self.may_move_clock(series) and series.calendar):
+            return False
+        if series.axis.opening is not None:  # its holidays are skipped, which hides the week
+            periods = series.own_periods(self.plain.sp) or series.calendar
+            return any(period % series.calendar[0] == 0 for period in periods)
+        hidden, _, periods = prepare_series(series, self.plain.sp, min_seasons=0)
+        is_daily = any(period * series.axis.step_seconds % DAY == 0 for period in periods)
+        return is_daily and not follows_the_sun(hidden)
+
+    def _for_drivers(self, series: SeriesArrays, closures: Closures) -> tuple[bool, PreparedSeries]:
+        """Return whether the clock moves, and the series that the drivers are learned from.
+
+        That one has no closures, spikes or holidays, and lies on the axis of its seasons.
+        """
+        series = without_closed(series, closures)
+        moves_clock = self._moves_clock(series)
+        is_long = count_observed(series.values) >= MIN_VALUES
+        if self.holidays and is_long and (days := learn_day_effect(series, self.holidays, ())):
+            effects = days.at(series.axis.local_times(series.first, len(series.values)))
+            values = effects.removed(series.values)
+            values[effects.factor < LEAST_DIVISOR] = np.nan
+            series = series._replace(values=values) if count_observed(values) else series
+        series = CalendarView(moves_clock=moves_clock).of(series)
+        prepared = prepare_series(series, series.own_periods(self.plain.sp), min_seasons=0)
+        # A slow cycle that was found in the values may be the weather's, and is no day.
+        is_slow = series.calendar and shortest_period(prepared.periods) > 2 * series.calendar[0]
+        if is_slow and self.plain.sp is None:
+            prepared = prepared._replace(periods=series.calendar)
+        return moves_clock, prepared
+
+    def _month_days(self, batch: Sequence[SeriesArrays]) -> list[MonthDays]:
+        """Return the days of the month on which each series peaks, where they are sought."""
+        sought = [number for number, series in enumerate(batch) if self.seeks_month_days(series)]
+        daily = [_daily_means(batch[number]) for number in sought]
+        found = find_month_days(*zip(*daily, strict=True)) if daily else []
+        return [days or () for days in gathered([(sought, found)], len(batch))]
+
+    def _with_days(
+        self,
+        series: SeriesArrays,
+        month_days: MonthDays,
+        moves_clock: bool,
+        curves: DriverCurves | None,
+    ) -> CalendarView:
+        """Complete a view with the effect of any special days."""
+        effect = None
+        if (self.holidays or month_days) and len(series.values) >= MIN_VALUES:
+            series, drivers = CalendarView(None, moves_clock, curves).with_drivers(series)
+            if drivers and month_days:  # a monthly promotion is no peak of its day
+                without = series._replace(values=drivers.removed(series.values))
+                [month_days] = self._month_days([without])
+            if self.holidays or month_days:
+                total = drivers.total if drivers else None
+                effect = learn_day_effect(series, self.holidays, month_days, total)
+        if effect or moves_clock or curves:
+            return CalendarView(effect, moves_clock, curves)
+        return PLAIN_VIEW
+
+
+def _daily_means(series: SeriesArrays) -> tuple[Floats, int]:
+    """Return the means of a series' last days, and the first of those days."""
+    values = series.values[-int(SEARCHED_DAYS * DAY / series.axis.step_seconds) :]
+    first = series.first + len(series.values) - len(values)
+    times = series.axis.local_times(first, len(values))
+    if times.item(-1) - times.item(0) == (len(values) - 1) * DAY:
+        return values, times.item(0) // int(DAY)
+    means, first_day, _, _ = DayTable.of(values, times, DayLayout(DAY))
+    return means[:, 0], first_day

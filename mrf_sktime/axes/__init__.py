@@ -1,0 +1,1 @@
+"""Time axes: stamps, the grids that they lie on, and finding those."""

@@ -1,0 +1,1 @@
+"""The members of the automatic forecaster, and their fixed blend."""

@@ -1,1 +1,0 @@
-"""The calendar round every model: holidays, days of the month, and the local clock."""

@@ -1,1 +1,0 @@
-"""Known effects, which are taken out of a series before it is modelled."""

@@ -1,0 +1,1 @@
+"""The single multiresolution model: one regression on Haar features."""

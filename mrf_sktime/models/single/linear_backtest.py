@@ -1,0 +1,368 @@
+"""The exact shortcut for the backtest of a linear single model.
+
+Folds that would choose the same features form a group, whose weights come from shared Gram
+matrices (`core/linear/all_origins.py`). A fold where that would be inexact is refitted.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import cache, lru_cache, partial
+from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from sklearn.linear_model import LinearRegression, Ridge
+
+from mrf_sktime.core.filters.layout import Layout, bank_of
+from mrf_sktime.core.folds import Folds
+from mrf_sktime.core.linear.all_origins import (
+    FoldWeights,
+    NormalEquations,
+    SharedRegression,
+)
+from mrf_sktime.core.linear.design import Design, TrainingSeries
+from mrf_sktime.core.linear.least_squares import growing_least_squares
+from mrf_sktime.core.linear.recursion import contain, run_autoregression
+from mrf_sktime.core.linear.shared_recursion import SharedRecursion
+from mrf_sktime.core.logarithm import WELL_ABOVE_ZERO, stays_above_zero
+from mrf_sktime.core.preparation import periods_of_folds
+from mrf_sktime.core.refits import refit_each
+from mrf_sktime.core.seasons.periods import Periods
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, floor_at_zero
+from mrf_sktime.models.single.regression import last_direct_step
+from mrf_sktime.models.single.target_transform import TargetTransform
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, pad_start
+from mrf_sktime.utils.stacks import groups_of, windows_at
+
+if TYPE_CHECKING:  # that module imports this one
+    from mrf_sktime.models.single.single_method import MultiresolutionMethod
+
+# A sliding window is refitted if its range is this many times smaller than the series' range:
+# rounding from the far larger values outside it lingers in the shared sums.
+MAX_RANGE_RATIO = 1e4
+GROUP_CELLS = 4_000_000  # 32 MB; it bounds folds x steps x features, and folds x window
+FEW_GROUPS = 16  # with more groups of folds, as with X, a search keeps less for each
+KEPT_CELLS = 100_000_000  # 800 MB; what a search cannot keep, it builds again for each candidate
+
+
+def normal_equations(method: "MultiresolutionMethod") -> NormalEquations | None:
+    """Describe the method's regression, if normal equations give it exactly."""
+    regressor = method.settings.regressor
+    if method.settings.threshold or method.settings.half_life or method.is_pooled:
+        return None
+    if isinstance(regressor, str):
+        return NormalEquations() if regressor == "linear" else None
+    if type(regressor) not in (LinearRegression, Ridge) or regressor.positive:
+        return None
+    if type(regressor) is LinearRegression:
+        # It drops singular values below tol, which older scikit-learn lacks; keep well clear.
+        cutoff = max(getattr(regressor, "tol", 0), 1e-9)
+        return NormalEquations(bool(regressor.fit_intercept), 0.0, max_spread=0.1 / cutoff)
+    is_direct = regressor.solver in ("auto", "cholesky", "svd")
+    if is_direct and isinstance(regressor.alpha, int | float) and regressor.alpha > 0:
+        return NormalEquations(bool(regressor.fit_intercept), float(regressor.alpha))
+    return None
+
+
+class BoundedStore:
+    """Keeps what has been built, until it holds so many cells. Each thing tells its ``cells``."""
+
+    def __init__(self, room: int) -> None:
+        self.size, self.room = room, room
+        self._kept: dict[Hashable, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Travel empty: a worker builds the contents faster than it could receive them."""
+        return BoundedStore, (self.size,)
+
+    def get(self, key: Hashable, build: Callable[[], Any]) -> Any:
+        if key in self._kept:
+            return self._kept[key]
+        built = build()
+        if built.cells <= self.room:
+            self._kept[key], self.room = built, self.room - built.cells
+        return built
+
+
+class SharedBySearch(NamedTuple):
+    """What the backtests of all aggregations have in common."""
+
+    periods: list[Periods]  # of each fold; finding them can cost as much as the rest of a backtest
+    modelled: BoundedStore  # each fold's modelled series
+
+    @classmethod
+    def of(
+        cls, method: "MultiresolutionMethod", series: SeriesArrays, folds: Folds, room: int
+    ) -> "SharedBySearch":
+        periods = periods_of_folds(series, folds, series.own_periods(method.sp))
+        return cls(periods, BoundedStore(room))
+
+
+class LinearBacktest:
+    """Backtests a linear method, and any method that differs from it only by lower counts.
+
+    A search passes what its aggregations share, and ``room`` for so many cells. The groups are then
+    kept for the next candidates, and a forecast that diverges gives no warning. Otherwise only one
+    table of features is in memory at a time.
+    """
+
+    def __init__(
+        self,
+        method: "MultiresolutionMethod",
+        series: SeriesArrays,
+        folds: Folds,
+        search: SharedBySearch | None = None,
+        room: int = 0,
+    ) -> None:
+        self.method, self.series, self.folds = method, series, folds
+        self.is_search = search is not None
+        periods, self.modelled = search or SharedBySearch.of(method, series, folds, room=0)
+        self.store = BoundedStore(room)
+        self.plans = _plan_groups(method, series, folds, periods)
+
+    def forecasts(
+        self, methods: Sequence["MultiresolutionMethod"], n_jobs: int | None = None
+    ) -> Floats:
+        """Return the forecasts of some candidates, with shape (candidates, folds, steps)."""
+        series, folds = self.series, self.folds
+        forecasts: Floats = np.zeros((len(methods), len(folds.ends), len(folds.steps)))
+        pending = np.ones(forecasts.shape[:2], dtype=bool)
+        for number, plan in enumerate(self.plans):
+            group = self.store.get(number, partial(_FoldGroup, self, number))
+            forecasts[:, plan.folds], exact = group.forecasts(methods, self.store)
+            pending[:, plan.folds] = ~exact
+        for method, own, inexact in zip(methods, forecasts, pending, strict=True):
+            if method.is_floored:
+                own[:] = floor_at_zero(own, series.values, folds.ends, folds.starts)
+            if inexact.any():
+                own[inexact] = refit_each(method, series, folds.take(inexact), n_jobs)
+        return forecasts
+
+
+class _GroupPlan(NamedTuple):
+    """The numbers of folds with increasing starts and ends, and the settings that they share."""
+
+    folds: Integers
+    layout: Layout
+    periods: tuple[int, ...]
+    log: bool | None
+
+
+def _plan_groups(
+    method: "MultiresolutionMethod", series: SeriesArrays, folds: Folds, seasons: list[Periods]
+) -> list[_GroupPlan]:
+    """Resolve the "auto" settings on each fold, and group the folds that agree on them.
+
+    A fold that is too short for a model is in no group.
+    """
+    starts, ends = folds.starts, folds.ends
+    in_order = bool((np.diff(starts) >= 0).all() and (np.diff(ends) > 0).all())
+    has_gaps = count_observed(series.values) < len(series.values)
+    # The exogenous effect, and the filling of a sliding window, differ from fold to fold.
+    alone = series.exogenous is not None or not in_order or (has_gaps and starts[0] != starts[-1])
+    lengths = counts = (ends - starts).tolist()
+    if has_gaps or alone:  # such a fold may begin later than it was asked to
+        pasts = [series.cut(*span).values for span in zip(starts, ends, strict=True)]
+        lengths, counts = list(map(len, pasts)), list(map(count_observed, pasts))
+    logs = [method.log] * len(ends)
+    if method.log is None and not alone:
+        logs = list(_stay_above_zero(series.values, folds))
+    # A longer series only gains features, so the ends of a range mostly settle all within it.
+    layout_of = cache(method.layout)
+    low, high = min(lengths), max(lengths)
+    settled = {
+        own: layout_of(low, own)
+        for own in set(seasons)
+        if layout_of(low, own) == layout_of(high, own)
+    }
+    # The key ends in the fold's own number if it must be alone, and else in -1.
+    groups: dict[Any, list[int]] = groups_of(
+        (settled.get(own) or layout_of(length, own), own, log, number if alone else -1)
+        if count >= MIN_VALUES
+        else None
+        for number, (length, count, own, log) in enumerate(
+            zip(lengths, counts, seasons, logs, strict=True)
+        )
+    )
+    groups.pop(None, None)
+    plans = []
+    for (layout, periods, log, _), numbers in groups.items():
+        n_steps = 1 if method.settings.direct else folds.horizon  # direct steps come one by one
+        size = max(1, GROUP_CELLS // max(n_steps * len(bank_of(layout, 1)), layout.window))
+        chosen, cuts = np.array(numbers), {*range(0, len(numbers), size), len(numbers)}
+        if log:  # between two windows there may be a value that has no logarithm
+            cuts.update((np.flatnonzero(starts[chosen[1:]] > ends[chosen[:-1]]) + 1).tolist())
+        plans += [_GroupPlan(chosen[a:b], layout, periods, log) for a, b in pairwise(sorted(cuts))]
+    return plans
+
+
+def _stay_above_zero(values: Floats, folds: Folds) -> list[bool]:
+    """Tell for each fold whether ``log="auto"`` takes the logarithm."""
+    if np.nanmin(values) > WELL_ABOVE_ZERO * np.nanmax(values) > 0:  # so it does for any stretch
+        return [True] * len(folds.ends)
+    pasts = (values[start:end] for start, end in zip(folds.starts, folds.ends, strict=True))
+    return [stays_above_zero(past[~np.isnan(past)]) for past in pasts]
+
+
+@lru_cache(maxsize=256)  # every group of a backtest asks again
+def _haar_columns(counts: tuple[int, ...], largest: tuple[int, ...], anchor: bool) -> Integers:
+    """Return where a candidate's Haar filters stand among those of the largest one."""
+    starts = list(accumulate(largest, initial=0))
+    columns = np.concatenate(
+        [start + np.arange(n) for start, n in zip(starts, counts, strict=False)]
+    )
+    return columns[:-1] if anchor else columns  # the smooths' differences are one fewer
+
+
+def _features_of(layout: Layout, largest: Layout, step: int) -> Integers:
+    """Return where a candidate's filters stand among the largest one's."""
+    haar = _haar_columns(layout.n_coefficients, largest.n_coefficients, layout.anchor)
+    others = np.arange(sum(largest.n_coefficients) - layout.anchor, len(bank_of(largest, step)))
+    return np.concatenate([haar, others])
+
+
+class _ModelledSeries(NamedTuple):
+    transform: TargetTransform
+    training: TrainingSeries
+
+    @property
+    def cells(self) -> int:
+        return len(self.training.values)
+
+
+class _FoldGroup:
+    """The features, Gram matrices and recursion that the folds of one plan share."""
+
+    def __init__(self, backtest: LinearBacktest, number: int) -> None:
+        method, series, plan = backtest.method, backtest.series, backtest.plans[number]
+        folds, equations = backtest.folds.take(plan.folds), normal_equations(method)
+        assert equations is not None
+        self.number, self.equations, self.is_search = number, equations, backtest.is_search
+        self.is_direct = method.settings.direct
+        span = int(folds.starts[0]), int(folds.ends[-1])
+        past = series.cut(*span)
+        skipped = past.first - series.first
+        self.starts, self.ends = np.maximum(folds.starts - skipped, 0), folds.ends - skipped
+        shortest = (self.ends - self.starts).argmin()
+        self.shortest = past.values[self.starts[shortest] : self.ends[shortest]]
+        self.n_observed = count_observed(self.shortest)
+        self.layout, self.steps, self.horizon = plan.layout, folds.steps, folds.horizon
+
+        def model_it() -> _ModelledSeries:
+            prepared = method.prepare(past, plan.periods)
+            return _ModelledSeries(*replace(method, log=plan.log).transformed([prepared])[0])
+
+        self.transform, self.training = backtest.modelled.get(
+            (span, plan.periods, plan.log), model_it
+        )
+        self.values = self.training.values
+        self.precise = np.ones(len(self.ends), dtype=bool)
+        if self.starts[-1] > 0:
+            spans = [np.ptp(self.values[a:b]) for a, b in zip(self.starts, self.ends, strict=True)]
+            self.precise = np.array(spans) * MAX_RANGE_RATIO >= np.ptp(self.values)
+        self.future = series.exogenous_after(folds.ends, folds.horizon)
+        # With a regression for each step or each fold, sharing them would take too much memory.
+        is_few = len(backtest.plans) <= FEW_GROUPS and not self.is_direct
+        self.has_common = (
+            self.is_search and is_few
+        )  # whether candidates share the seasonal features
+        self.recursion, self.cells = None, len(self.values)
+        if self.is_search and not self.is_direct:
+            bank, anchor = bank_of(plan.layout, 1), plan.layout.anchor
+            self.recursion = SharedRecursion(bank, self.values, self.ends, anchor, self.horizon)
+            self.cells += self.recursion.known.size
+
+    def _regression(self, step: int) -> SharedRegression:
+        layout, spans = self.layout, (self.starts, self.ends)
+        least_window = max(1, layout.seasonal_window)  # every candidate has the seasonal filters
+        bank = bank_of(layout, step)
+        common = [
+            n for n, each in enumerate(bank.filters) if self.has_common and each.kind == "season"
+        ]
+        return SharedRegression(
+            bank,
+            self.training,
+            *spans,
+            layout.anchor,
+            step,
+            self.equations,
+            least_window,
+            common,
+        )
+
+    def forecasts(
+        self, methods: Sequence["MultiresolutionMethod"], store: BoundedStore
+    ) -> tuple[Floats, Mask]:
+        """Return the forecasts as (candidates, folds, steps), and which folds are exact."""
+        layouts = list(map(self._layout_of, methods))
+        usable = [number for number, layout in enumerate(layouts) if layout is not None]
+        paths: Floats = np.zeros((len(methods), len(self.ends), self.horizon))
+        exact = np.zeros(paths.shape[:2], dtype=bool)
+        if usable:
+            run = self._direct if self.is_direct else self._recursive
+            paths[usable], exact[usable] = run(list(filter(None, layouts)), store)
+        if not self.is_search and exact.any():
+            seen, last = np.ptp(self.values), self.values[self.ends[exact[0]] - 1]
+            asked = paths[exact][:, self.steps - 1] if self.is_direct else paths[exact]
+            contain(asked, last, seen, len(self.shortest), clip=False)
+        return self.transform.backward(paths, self.future)[
+            ..., self.steps - 1
+        ], exact & self.precise
+
+    def _layout_of(self, method: "MultiresolutionMethod") -> Layout | None:
+        """Return a candidate's layout; None if the folds are so short that they need refits."""
+        layout = self.layout
+        if isinstance(method.n_coefficients, tuple):
+            layout = layout._replace(n_coefficients=method.n_coefficients)
+        n_rows = self.n_observed - count_observed(self.shortest[: layout.window])
+        if n_rows < sum(layout.n_coefficients):
+            method.check_length(layout, [self.shortest])
+        if self.is_direct:
+            n_features = len(_features_of(layout, self.layout, 1))
+            return (
+                layout if n_rows and self.horizon <= last_direct_step(n_rows, n_features) else None
+            )
+        return layout if n_rows else None
+
+    def _recursive(self, layouts: list[Layout], store: BoundedStore) -> tuple[Floats, Mask]:
+        regression = store.get((self.number, 1), partial(self._regression, 1))
+        solutions = [self._solve(regression, layout, 1) for layout in layouts]
+        exact = np.array([each.exact for each in solutions])
+        if self.recursion is not None:
+            return self.recursion.run(solutions, regression.centre), exact
+        [(weights, intercepts, _)], bank = solutions, regression.bank
+        coefficients = bank.combine(weights.T)
+        coefficients[:, 0] += self.layout.anchor  # such a model predicts the change
+        padded = pad_start(self.values - regression.centre, bank.window)
+        windows = windows_at(padded[None], self.ends[None], bank.window).swapaxes(0, 1)
+        paths = run_autoregression(coefficients, intercepts, windows, self.horizon)
+        return paths.swapaxes(0, 1) + regression.centre, exact
+
+    def _direct(self, layouts: list[Layout], store: BoundedStore) -> tuple[Floats, Mask]:
+        paths = np.zeros((len(layouts), len(self.ends), self.horizon))
+        exact = np.ones(paths.shape[:2], dtype=bool)
+        for step in self.steps.tolist():
+            regression = store.get((self.number, step), partial(self._regression, step))
+            base = self.values[self.ends - 1] if self.layout.anchor else regression.centre
+            for own, own_exact, layout in zip(paths, exact, layouts, strict=True):
+                weights, intercepts, solved = self._solve(regression, layout, step)
+                own[:, step - 1] = base + intercepts + (regression.at_origins * weights).sum(axis=0)
+                own_exact &= solved
+        return paths, exact
+
+    def _solve(self, regression: SharedRegression, layout: Layout, step: int) -> FoldWeights:
+        """Fit one step on every fold: by normal equations or, for "linear", else by one QR."""
+        columns, window = _features_of(layout, self.layout, step), layout.window
+        solution = regression.solve(columns, window)
+        pending = np.flatnonzero(~solution.exact)
+        if len(pending) > 1 and regression.expands and self.equations == NormalEquations():
+            bank, (values, observed, _) = bank_of(layout, step), self.training
+            is_target = np.ones(len(values), dtype=bool) if observed is None else observed.copy()
+            is_target[: window - 1 + step] = False
+            counts = is_target.cumsum()[self.ends[pending] - 1]
+            design = Design(bank, [self.training], layout.anchor, step)
+            for fold, weights in zip(pending, growing_least_squares(design, counts), strict=True):
+                if weights is not None:
+                    solution.weights[columns[bank.basis.kept], fold] = weights
+                    solution.exact[fold] = True
+        return solution

@@ -1,0 +1,1 @@
+"""From pandas to arrays and back: tables, stored series and the columns of X."""

@@ -1,1 +1,0 @@
-"""Regressors, and the named presets."""

@@ -1,1 +1,0 @@
-"""pandas in and out: checks, time axes, panels and exogenous tables."""

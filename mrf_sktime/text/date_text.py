@@ -1,0 +1,172 @@
+"""A column of dates as text: the readings that all of it allows."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mrf_sktime.text.date_layouts import ORDERS, Order, in_plain_words, layout_of
+from mrf_sktime.text.text_shapes import SEPARATOR, Texts, join_texts, shapes_of
+from mrf_sktime.text.zones import in_matching_zone
+from mrf_sktime.utils.arrays import Integers, Mask
+
+SAMPLE = 2000  # so many texts rule out most wrong orders, before all are parsed
+YEARS = (1700, 2200)  # beyond these, the digits were no year
+END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00(?::00)?(?![:\d]))")
+OFFSET = re.compile(r"([+-])(\d\d):?(\d\d)?$")
+LIKE_A_STEP = 0.11  # months differ by up to this share
+
+
+class DateReading(NamedTuple):
+    """The dates that one order of day, month and year gives, with NaT where it gives none."""
+
+    order: Order
+    stamps: pd.DatetimeIndex
+    layout: str | None  # the one format with which pandas reads them all, if there is one
+
+
+class DateTexts:
+    """Distinct texts without spaces round them, in the order in which a column first has them."""
+
+    def __init__(self, texts: Texts) -> None:
+        given = join_texts(texts)
+        self._codes, shapes = shapes_of(given)
+        joined = in_plain_words(given, shapes)
+        if joined != given:
+            self._codes, shapes = shapes_of(joined)
+        self._ends_day = np.zeros(len(texts), dtype=bool)
+        if " 24:00" in joined or "T24:00" in joined:
+            self._ends_day[:] = [bool(END_OF_DAY.search(t)) for t in joined.split(SEPARATOR)]
+            joined = END_OF_DAY.sub("00", joined)
+        self._is_rewritten = joined != given
+        self._texts = np.asarray(joined.split(SEPARATOR) if self._is_rewritten else texts, object)
+        self._layouts = {order: tuple(layout_of(s, order) for s in shapes) for order in ORDERS}
+        has_layout = [any(each) for each in zip(*self._layouts.values(), strict=True)]
+        self.look_like_dates: Mask = np.array(has_layout)[self._codes]
+
+    def readings(self, day_first: bool | None = None) -> list[DateReading]:
+        """Return the best reading, or the two that are equally good, of texts like dates."""
+        rows = np.flatnonzero(self.look_like_dates)
+        # Where the layouts are the same, the order makes no difference.
+        orders = list({self._layouts[order]: order for order in ORDERS[::-1]}.values())[::-1]
+        if len(orders) == 1:
+            return [self._read(orders[0], rows)]
+        if len(rows) > SAMPLE:
+            sample = rows[:: len(rows) // SAMPLE]
+            faults = {order: self._read(order, sample).stamps.isna().sum() for order in orders}
+            least = min(faults.values())
+            # The year first is always weighed against the others, since it fits nearly anything.
+            others = min(count for order, count in faults.items() if order != "year")
+            orders = [
+                order
+                for order, count in faults.items()
+                if count == (least if order == "year" else others)
+                or order == {True: "day", False: "month", None: None}[day_first]
+            ]
+        return _choose([self._read(order, rows) for order in orders], day_first)
+
+    def _read(self, order: Order, rows: Integers) -> DateReading:
+        """Parse some rows; all others are NaT."""
+        shapes_by_layout = defaultdict(list)
+        for code, layout in enumerate(self._layouts[order]):
+            if layout is not None:
+                shapes_by_layout[layout].append(code)
+        stamps = np.full(len(self._texts), np.datetime64("NaT"), dtype="datetime64[ns]")
+        has_zone = np.zeros(len(stamps), dtype=bool)
+        for layout, codes in shapes_by_layout.items():
+            own = rows[np.isin(self._codes[rows], codes)]
+            stamps[own], has_zone[own] = _parse(self._texts[own], layout), "%z" in layout
+        stamps[self._ends_day] += np.timedelta64(1, "D")
+        is_zoned = 2 * has_zone.sum() > len(rows)
+        stamps[has_zone != is_zoned] = np.datetime64("NaT")
+        index = _in_zone(stamps, self._texts) if is_zoned else pd.DatetimeIndex(stamps)
+        is_plain = len(shapes_by_layout) == 1 and not (self._is_rewritten or is_zoned)
+        return DateReading(order, index, next(iter(shapes_by_layout)) if is_plain else None)
+
+
+def _parse(texts: np.ndarray, layout: str) -> np.ndarray:
+    """Return the stamps of one format, in UTC if they have an offset."""
+    parsed = pd.to_datetime(texts, format=layout, errors="coerce", utc=True, cache=False)
+    stamps = parsed.tz_localize(None).to_numpy()
+    low, high = (np.datetime64(str(year)) for year in YEARS)
+    if "%d" not in layout and "%y" in layout and _counts_days(parsed):
+        low = high
+    return np.where((stamps >= low) & (stamps < high), stamps, np.datetime64("NaT"))
+
+
+def _counts_days(stamps: pd.DatetimeIndex) -> bool:
+    """Tell whether the numbers in texts like Jan-21 change faster than the month, as days do."""
+    known = stamps.dropna()
+    fits_days = ((known.year > 2000) & (known.year <= 2031)).all()
+    changes = [np.count_nonzero(np.diff(part)) for part in (known.year, known.month)]
+    return bool(fits_days and changes[0] > changes[1])
+
+
+def _in_zone(instants: np.ndarray, texts: np.ndarray) -> pd.DatetimeIndex:
+    """Return instants with the one offset of their texts, or in a zone with the same changes."""
+    stamps, known = pd.DatetimeIndex(instants, tz="UTC"), ~np.isnat(instants)
+    codes, tails = pd.factorize(np.array([text[-6:] for text in texts[known]], dtype=object))
+    offsets = np.array([_offset(tail) for tail in tails], dtype="timedelta64[m]")
+    if len(set(offsets)) > 1:
+        local = pd.DatetimeIndex(instants[known] + offsets[codes])
+        return stamps.tz_convert(in_matching_zone(stamps[known], local).tz)
+    return stamps.tz_convert(60 * int(offsets[0].astype(int))) if offsets.any() else stamps
+
+
+def _offset(text: str) -> int:
+    found = OFFSET.search(text)
+    return int(f"{found[1]}1") * (60 * int(found[2]) + int(found[3] or 0)) if found else 0
+
+
+def _choose(readings: list[DateReading], day_first: bool | None) -> list[DateReading]:
+    """Keep the readings that fit most texts, with the year last unless all speaks against it."""
+    counts = {each.order: int(each.stamps.notna().sum()) for each in readings}
+    year_first = [each for each in readings if each.order == "year"]
+    year_last = [each for each in readings if each.order != "year"]
+    best = max(year_last, key=lambda each: counts[each.order])
+    if year_first and counts["year"] >= max(counts[best.order], 1):
+        if 2 * counts[best.order] < counts["year"]:
+            return year_first
+        favour = _favours_year_first(year_first[0].stamps, best.stamps)
+        if favour is None and day_first is None:
+            return [best, *year_first]
+        if favour is not False and day_first != (best.order == "day"):
+            return year_first
+    if day_first is not None:
+        wanted = "day" if day_first else "month"
+        return [each for each in year_last if each.order == wanted] or [best]
+    tied = [each for each in year_last if counts[each.order] == counts[best.order]]
+    return tied[:1] if tied[0].stamps.equals(tied[-1].stamps) else tied
+
+
+def _is_in_order(stamps: pd.DatetimeIndex) -> bool:
+    known = stamps.dropna()
+    return known.is_monotonic_increasing or known.is_monotonic_decreasing
+
+
+def _favours_year_first(first: pd.DatetimeIndex, last: pd.DatetimeIndex) -> bool | None:
+    """Tell whether texts like 21-03-11 have the year first; None if that stays open.
+
+    It must give dates that lie closer together or more regularly. Then the rows' order decides.
+    """
+    is_more_regular = regularity(first) > regularity(last)
+    if not (is_more_regular or first.max() - first.min() < last.max() - last.min()):
+        return False
+    if _is_in_order(first) != _is_in_order(last):
+        return _is_in_order(first)
+    return True if is_more_regular and _is_in_order(first) else None
+
+
+def regularity(stamps: pd.DatetimeIndex) -> float:
+    """Return the share of the steps between sorted dates that are about as long as the median."""
+    steps = np.diff(np.unique(stamps.dropna().asi8))
+    return float(np.mean(np.abs(steps / np.median(steps) - 1) < LIKE_A_STEP)) if len(steps) else 1.0
+
+
+def differing_row(readings: Sequence[DateReading]) -> int:
+    """Return the first text to which two readings give different dates."""
+    one, other = (each.stamps for each in readings)
+    return int(((one != other) & one.notna() & other.notna()).argmax())

@@ -1,0 +1,1 @@
+"""Intervals and sample paths, from the errors of past forecasts."""

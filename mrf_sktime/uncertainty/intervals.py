@@ -1,0 +1,210 @@
+"""Intervals from real errors at past origins, made by models that had seen nothing later."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import ndtr, ndtri, stdtrit
+
+from mrf_sktime.adjustments.drivers.closures import closed_rows, without_closed
+from mrf_sktime.core.folds import interval_ends
+from mrf_sktime.core.interface import Method, Model
+from mrf_sktime.core.preparation import without_spikes
+from mrf_sktime.core.seasons.periods import shortest_period
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.uncertainty.past_forecasts import LARGEST_ERROR, PastForecasts, past_forecasts
+from mrf_sktime.utils.arrays import TINY, Floats, Integers
+
+SHAPE_STEPS = 12  # the errors of this many first steps give the distribution its shape
+KNOTS = np.linspace(-3, 3, 13)  # normal scores at which the shape is stored
+# How much evidence each estimate needs before it counts as much as its default.
+ERRORS_PER_STEP, SEASONS_PER_PHASE, ERRORS_PER_SHAPE = 8, 8, 25
+# The default shape is Student's t, for its heavy tails, scaled to a mean absolute value of one.
+DEGREES_OF_FREEDOM, MEAN_ABSOLUTE_STUDENT = 5, 0.949
+# In a longer season than this, neighbouring phases are alike and are averaged over a twelfth of it.
+DISTINCT_PHASES = 12
+# Recent errors are weighted with a half-life of this share of the origins' span, but at least that
+# many origins. Their ratio to all errors is noisy, so it is bounded and then damped by a power.
+RECENT_HALF_LIFE, RECENT_ORIGINS, LARGEST_RECENT_RATIO, RECENT_POWER = 0.05, 8, 4, 0.7
+LARGEST_SIZE = 5  # in typical errors; one outlier must not set a factor
+LARGEST_RELATIVE_ERROR = 50  # as a difference of logarithms; it keeps a quantile finite
+
+
+def learn_error_distributions(
+    method: Method,
+    horizon: int,
+    items: Sequence[tuple[Model, SeriesArrays]],
+    clocks: Sequence[Integers] | None = None,
+) -> list["ErrorDistribution"]:
+    """Return the distribution of each model's errors, for at least ``horizon`` steps.
+
+    A pool needs ``clocks``: for each series, numbers that order its stamps among all the others.
+    """
+    models, batch, gaps = [model for model, _ in items], [], []
+    for _, series in items:
+        series = without_spikes(series)  # one says nothing of the next error, and swamps the others
+        gaps.append(int(np.isnan(series.values[::-1]).argmin()))
+        batch.append(series.cut(0, len(series.values) - gaps[-1]))
+    # After a gap at the end, step 1 lies that much further from the last value.
+    horizons = [max(horizon + gap, SHAPE_STEPS) for gap in gaps]
+    origins = [
+        interval_ends(series.values, method.n_origins, model.periods)
+        for model, series in zip(models, batch, strict=True)
+    ]
+    pasts = past_forecasts(method, horizons, models, batch, origins, clocks)
+    batch = [without_closed(series, m.closures) for series, m in zip(batch, models, strict=True)]
+    return [
+        _summarise(model, series.values, past, reach).after(gap)
+        for model, series, past, reach, gap in zip(
+            models, batch, pasts, horizons, gaps, strict=True
+        )
+    ]
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class ErrorDistribution:
+    """Each step's typical error, and the quantiles of an error divided by that."""
+
+    scales: Floats  # one for each step
+    shape: Floats  # one for each of the KNOTS
+    relative: bool  # whether errors are differences of logarithms
+    floor: float  # no quantile is lower, unless the forecast itself is
+
+    @property
+    def horizon(self) -> int:
+        return len(self.scales)
+
+    def after(self, gap: int) -> "ErrorDistribution":
+        """Return the distribution for an origin that lies some missing values later."""
+        return replace(self, scales=self.scales[gap:]) if gap else self
+
+    def quantiles(self, points: Floats, steps: Integers, levels: Floats) -> Floats:
+        """Return the quantiles round the forecasts of these steps, with shape (steps, levels)."""
+        scores = ndtri(np.clip(levels, 1e-12, 1 - 1e-12))
+        beyond = np.maximum(np.abs(scores) / KNOTS[-1], 1)  # past the knots, a normal tail
+        errors = self.scales[steps - 1, None] * np.interp(scores, KNOTS, self.shape) * beyond
+        points = points[:, None]
+        if self.relative:
+            return points + np.abs(points) * np.expm1(np.minimum(errors, LARGEST_RELATIVE_ERROR))
+        return np.maximum(points + errors, np.minimum(points, self.floor))
+
+    def of_model(
+        self,
+        model: Model,
+        series: SeriesArrays,
+        steps: Integers,
+        points: Floats,
+        levels: Floats,
+        future: Floats | None,
+    ) -> Floats:
+        """Like `quantiles`, with the model's special days, and with zero where X says closed."""
+        around = partial(self.quantiles, steps=steps, levels=levels)
+        quantiles = model.quantiles(series, steps, points, levels, around)
+        if future is not None:
+            quantiles[closed_rows(future[0, steps - 1], model.closures)] = 0
+        return quantiles
+
+
+def _summarise(
+    model: Model, values: Floats, past: PastForecasts, horizon: int
+) -> ErrorDistribution:
+    """Describe the errors of past forecasts.
+
+    An error is the product of a size for its step, a factor for its phase of the season, and a
+    draw from one distribution. No step's result depends on a later step.
+    """
+    ends, forecasts, actuals = past.ends, past.forecasts, past.actuals(values)
+    lowest, period = np.fmin.reduce(values), shortest_period(model.periods)
+    # A refit may have done without the logarithm, and gone below zero. Only the first steps, which
+    # every horizon has, decide whether that rules out relative errors.
+    relative = bool(model.log and lowest > 0 and (forecasts[:, :SHAPE_STEPS] > 0).all())
+    if relative:
+        forecasts = np.where(forecasts <= 0, lowest / 2, forecasts)
+    with np.errstate(over="ignore", invalid="ignore"):  # a diverged forecast gives no error
+        errors = np.log(actuals / forecasts) if relative else actuals - forecasts
+    errors[~(np.abs(errors) < LARGEST_ERROR)] = np.nan
+    floor = 0.0 if lowest >= 0 else -np.inf
+    sizes = _step_sizes(np.abs(errors), past, horizon, np.log(values) if relative else values)
+    first = min(SHAPE_STEPS, errors.shape[1])
+    standard = errors[:, :first] / np.where(sizes[:first] > 0, sizes[:first], np.nan)
+    if np.isnan(standard).all():
+        return ErrorDistribution(sizes, KNOTS, relative, floor)
+    phases = (ends[:, None] + np.arange(first) - len(values)) % period
+    factors = _phase_factors(np.abs(standard), phases, period, (len(values) - ends[0]) / period)
+    standard /= factors[phases]
+    scales = (
+        sizes * np.resize(factors, horizon) * _recent_factor(np.abs(standard), ends, len(values))
+    )
+    # Errors of one origin overlap, so all its steps count as two; no more than there are values.
+    n_independent = min(len(values) - int(ends[0]), 2 * len(ends))
+    return ErrorDistribution(
+        scales, _shape(standard[~np.isnan(standard)], n_independent), relative, floor
+    )
+
+
+def _step_sizes(sizes: Floats, past: PastForecasts, horizon: int, values: Floats) -> Floats:
+    """Return the mean absolute error of each step, from those of shape (ends, tested steps).
+
+    Late steps have few errors, and those overlap. They lean on the step before, grown as a random
+    walk's error would be. A step that could have been tested, but was skipped, is like the one
+    before it. Where gaps leave the first step no error, the changes in the values stand in.
+    """
+    counts = (~np.isnan(sizes)).sum(axis=0)
+    means = np.nansum(sizes, axis=0) / np.maximum(counts, 1)
+    columns = {step: column for column, step in enumerate(past.steps.tolist())}
+    result, size = np.empty(horizon), 0.0 if counts[0] else _typical_change(values)
+    for step in range(1, horizon + 1):
+        grown, column = size * (step / max(step - 1, 1)) ** 0.5, columns.get(step)
+        if column is not None and counts[column]:
+            trust = 1.0 if not size else counts[column] / (counts[column] + ERRORS_PER_STEP)
+            size = max(trust * means[column] + (1 - trust) * grown, size)
+        elif column is not None or step > past.last_testable:
+            size = grown
+        result[step - 1] = size
+    return result
+
+
+def _typical_change(values: Floats) -> float:
+    """Return the mean absolute step of a random walk through the observed values."""
+    observed = np.flatnonzero(~np.isnan(values))
+    changes = np.abs(np.diff(values[observed])) / np.sqrt(np.diff(observed))
+    return float(changes.mean()) if len(changes) else 0.0
+
+
+def _phase_factors(sizes: Floats, phases: Integers, period: int, seasons: float) -> Floats:
+    """Return how much larger errors are at each phase, shrunk towards 1 for few seasons."""
+    known = ~np.isnan(sizes)
+    sums = np.bincount(phases[known], np.minimum(sizes[known], LARGEST_SIZE), period)
+    counts = np.bincount(phases[known], minlength=period).astype(float)
+    if period > DISTINCT_PHASES:
+        width = 2 * (period // (2 * DISTINCT_PHASES)) + 1
+        sums, counts = (uniform_filter1d(each, width, mode="wrap") for each in (sums, counts))
+    ratios = np.where(
+        counts > 1e-9, sums / np.maximum(counts, 1e-9) / (sums.sum() / counts.sum() + TINY), 1
+    )
+    return 1 + seasons / (seasons + SEASONS_PER_PHASE) * (ratios - 1)
+
+
+def _recent_factor(sizes: Floats, ends: Integers, length: int) -> float:
+    """Return how much larger errors have been lately; calm and rough times both persist."""
+    ages = (length - ends) / (length - ends[0])
+    known = ~np.isnan(sizes)
+    capped = np.where(known, np.minimum(sizes, LARGEST_SIZE), 0)
+    weights = 0.5 ** (ages / max(RECENT_HALF_LIFE, RECENT_ORIGINS / len(ends)))
+    recent = weights @ capped.sum(axis=1) / (weights @ known.sum(axis=1))
+    ratio = recent / (capped.sum() / known.sum() + TINY)
+    return float(np.clip(ratio, 1 / LARGEST_RECENT_RATIO, LARGEST_RECENT_RATIO) ** RECENT_POWER)
+
+
+def _shape(standard: Floats, n_independent: int) -> Floats:
+    """Return quantiles at the knots: the errors' own, blended with Student's t if they are few."""
+    levels = ndtr(KNOTS)
+    own = np.quantile(standard, levels)
+    # Past bias and skew are poor guides to the next error, so the median is the forecast.
+    own = (own - own[::-1]) / 2
+    student = stdtrit(DEGREES_OF_FREEDOM, levels) / MEAN_ABSOLUTE_STUDENT
+    trust = n_independent / (n_independent + ERRORS_PER_SHAPE)
+    widening = 1 + 2 / n_independent  # for the uncertainty of the sizes themselves
+    return (trust * own + (1 - trust) * student) * widening
