@@ -14,6 +14,8 @@ from statsforecast import models
 from tasks import Task, competitions, cut, read_series, whole_m4
 
 from mrf_sktime import AutoMultiresolutionForecaster
+from mrf_sktime.core.dispatch import forecast_models
+from mrf_sktime.core.origins import Origins
 
 # By the first letter of a frequency: its name, its horizon, and any far one.
 FREQUENCIES = {
@@ -58,7 +60,9 @@ def against_the_blend(task: Task) -> dict[str, float]:
     fitted, steps = forecaster._fitted_panel, np.arange(1, len(task.test) + 1)
     low, median, high = forecaster.predict_quantiles(alpha=[0.1, 0.5, 0.9]).to_numpy().T
     forecasts = {
-        "fixed blend": fitted.models[0].blend.forecast_after(fitted.panel.arrays(0), steps, None),
+        "fixed blend": forecast_models(
+            [fitted.models[0].blend], Origins.after(fitted.panel.all_arrays(), steps)
+        ).point[0],
         "automatic": forecaster.predict().to_numpy(),
         "its median": median,
     }

@@ -36,6 +36,13 @@ from mrf_sktime.transformers.decompose import (
 )
 from mrf_sktime.transformers.haar_series import HaarMultiresolutionTransformer
 from mrf_sktime.transformers.haar_windows import HaarWindowTransformer, make_lag_windows
+from mrf_sktime.utils.warning_classes import (
+    FallbackWarning,
+    InputWarning,
+    ModelWarning,
+    MultiresolutionWarning,
+    ScoreWarning,
+)
 
 __version__ = "0.3.0"
 
@@ -46,11 +53,16 @@ __all__ = [
     "DEModelSelector",
     "ELMRegressor",
     "EMDForecaster",
+    "FallbackWarning",
     "HaarDecomposition",
     "HaarMultiresolutionTransformer",
     "HaarWindowTransformer",
+    "InputWarning",
+    "ModelWarning",
     "MultiresolutionForecaster",
+    "MultiresolutionWarning",
     "Requirements",
+    "ScoreWarning",
     "WaveletDecomposition",
     "WaveletForecaster",
     "emd",

@@ -67,7 +67,7 @@ def test_gram_matrices_that_are_added_up_on_the_way_give_the_refits(monkeypatch)
         Forecaster.classic((2, 4), 5),
     )
     monkeypatch.setattr(all_origins, "KEPT_GRAM_CELLS", 0)
-    monkeypatch.setattr(refitting, "forecast_fits", None)
+    monkeypatch.setattr(refitting, "fit_cuts", None)
     assert_allclose(rolling_origin(model, cv, y).forecasts, refits(model, cv, y), rtol=1e-8)
 
 
@@ -79,7 +79,7 @@ def test_badly_conditioned_folds_share_one_qr(strategy, monkeypatch):
         ExpandingWindowSplitter([1, 3], 200, 130),
         Forecaster.classic((2, 4), 5, strategy=strategy),
     )
-    monkeypatch.setattr(refitting, "forecast_fits", None)
+    monkeypatch.setattr(refitting, "fit_cuts", None)
     assert_allclose(rolling_origin(model, cv, y).forecasts, refits(model, cv, y), atol=1e-5, rtol=0)
 
 

@@ -31,7 +31,7 @@ def probe_tables() -> list[StepTable]:
     for values, periods in _probes():
         series = SeriesArrays(values)
         origin = MixerOrigin(
-            BlendMethod(periods).fit(series.cut(0, len(values) - 2)), series, len(values)
+            BlendMethod(periods).fit([series.cut(0, len(values) - 2)])[0], series, len(values)
         )
         tables.append(tabulate_steps(Histories([origin], int(STEPS[-1])), STEPS))
     return tables

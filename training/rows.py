@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrf_sktime.models.blend.blend_model import BlendMethod, BlendModel
+from mrf_sktime.models.blend.blend_model import BlendMethod
 from mrf_sktime.models.mixer.histories import ZEROS_COUNTED, Histories, MixerOrigin
 from mrf_sktime.models.mixer.inputs import tabulate_steps
 from training.probes import column_names
@@ -42,8 +42,8 @@ def join(parts: list[Rows]) -> Rows:
 def rows_of(task: Task) -> Rows | None:
     """Fit the blend and tabulate the task's steps; None if there is nothing to mix."""
     series, steps, ends = task.series, task.steps, np.array(task.ends)
-    blend = BlendMethod(task.sp).fit(series.cut(0, task.ends[0]))
-    if not isinstance(blend, BlendModel):
+    [blend] = BlendMethod(task.sp).fit([series.cut(0, task.ends[0])])
+    if blend.is_naive:
         return None
     histories = Histories([MixerOrigin(blend, series, end) for end in task.ends], int(steps[-1]))
     table = tabulate_steps(histories, steps).select(*column_names())

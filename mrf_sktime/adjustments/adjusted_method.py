@@ -1,23 +1,18 @@
-"""Any method within the calendar: each fit learns its series' view, and then the model in it."""
+"""Any method inside known effects: each fit learns those of its series, and then the model."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
-
-from mrf_sktime.adjustments.adjusted_model import CalendarModel, CalendarView
-from mrf_sktime.adjustments.effect_learning import PLAIN_VIEW, ViewLearner
-from mrf_sktime.adjustments.local_clock import is_second_pass
-from mrf_sktime.core.folds import Folds
+from mrf_sktime.adjustments.adjusted_model import AdjustedModel, curves_of
+from mrf_sktime.adjustments.effect_learning import EffectLearner
+from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
 from mrf_sktime.core.holiday_dates import HolidayCalendar
-from mrf_sktime.core.interface import Method, Model
-from mrf_sktime.core.refits import refit_each
+from mrf_sktime.core.interface import ChoosesForSteps, Method, Model, Traits, unadjusted
 from mrf_sktime.core.series_arrays import SeriesArrays, Spikes
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.seconds import WEEK
 from mrf_sktime.utils.stacks import by_group
 
@@ -39,200 +34,84 @@ def holiday_refusal(axis: Any) -> ValueError | None:
     return None
 
 
-@saved_as("calendar_method")
+@saved_as("calendar_method", inner="plain")
 @dataclass(frozen=True, eq=False)
-class CalendarMethod(Method):
-    """Wraps the ``plain`` method. Where the calendar changes nothing, its own models are used."""
+class AdjustedMethod(Method):
+    """Wraps the ``inner`` method. A series without any known effect gets that one's model as is."""
 
-    plain: Method
+    inner: Method
     holidays: HolidayCalendar | None = None
     learns_curves: bool = True  # False only to repeat a model that was saved with a straight line
 
-    def __post_init__(self) -> None:
-        shared = ("is_pooled", "n_origins", "has_knots")
-        vars(self).update({name: getattr(self.plain, name) for name in shared})
+    @cached_property
+    def traits(self) -> Traits:
+        traits = self.inner.traits
+        return traits._replace(has_shortcut=traits.has_shortcut and not self.holidays)
 
     @property
-    def is_slow(self) -> bool:
-        return self.plain.is_slow
+    def learner(self) -> EffectLearner:
+        takes_drivers = self.learns_curves and self.traits.leaves_drivers
+        return EffectLearner(self.traits, self.holidays, takes_drivers)
 
-    @property
-    def stacks(self) -> bool:
-        return self.plain.stacks
-
-    @property
-    def has_shortcut(self) -> bool:
-        return self.plain.has_shortcut and not self.holidays
-
-    @property
-    def fits_each_step(self) -> bool:
-        return self.plain.fits_each_step
-
-    @property
-    def _learner(self) -> ViewLearner:
-        return ViewLearner(
-            self.plain, self.holidays, self.learns_curves and self.plain.leaves_drivers
-        )
-
-    def learn_view(self, series: SeriesArrays) -> CalendarView:
-        return self._learn_views([series])[0]
-
-    def _learn_views(self, batch: Sequence[SeriesArrays]) -> list[CalendarView]:
+    def learn_effects(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
+        """Return the effects of each series by itself."""
         # The logarithm's refusal names a value of y, and not one that has been adjusted.
-        for series in batch if self.holidays or self.plain.must_multiply else ():
+        for series in batch if self.holidays or self.traits.must_multiply else ():
             if refusal := self.refusal(series):
                 raise refusal
-        return self._learner.views(batch)
-
-    def fit(self, series: SeriesArrays) -> Model:
-        return fit_in_view(self.plain.fit, self.learn_view(series), series)
+        return self.learner.of_each(batch)
 
     def refusal(self, series: SeriesArrays) -> Exception | None:
-        return (self.holidays and holiday_refusal(series.axis)) or self.plain.refusal(series)
+        return (self.holidays and holiday_refusal(series.axis)) or self.inner.refusal(series)
 
-    def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+    def fit(self, batch: Sequence[SeriesArrays]) -> list[Model]:
         """Series are pooled only with those of as many open steps, so that a lag means the same."""
-        if not self.is_pooled:
-            return self._fit_in_views(self._learn_views(batch), batch)
+        if not self.traits.is_pooled:
+            return _fit_inside(self.inner.fit, self.learn_effects(batch), batch)
         return by_group(
             (series.calendar if series.axis.opening else None for series in batch),
-            lambda _, pool: self._fit_in_views(self._learner.pooled_views(pool), pool),
+            lambda _, pool: _fit_inside(self.inner.fit, self.learner.of_pool(pool), pool),
             batch,
         )
 
-    def _fit_in_views(
-        self, views: Sequence[CalendarView], batch: Sequence[SeriesArrays]
-    ) -> list[Model]:
-        pairs = zip(views, batch, strict=True)
-        viewed = [series if view is PLAIN_VIEW else view.of(series) for view, series in pairs]
-        return list(map(_wrapped, self.plain.fit_together(viewed), views, batch))
+    def fit_alone(self, series: SeriesArrays) -> Model:
+        """Fit a series that has no others to share its effects with, even in a global model."""
+        return _fit_inside(self.inner.fit, self.learn_effects([series]), [series])[0]
 
     def join(self, member: Model, series: SeriesArrays) -> Model:
-        join = partial(self.plain.join, plain_model(member))
-        return fit_in_view(join, self.learn_view(series), series)
+        join = partial(self.inner.join, unadjusted(member))
+        return _fit_inside(lambda one: [join(*one)], self.learn_effects([series]), [series])[0]
 
-    def forecast_together(
-        self,
-        models: Sequence[Model],
-        batch: Sequence[SeriesArrays],
-        steps: Integers,
-        futures: Sequence[Floats | None],
-    ) -> Floats:
-        table = _in_views(self.plain.forecast_together, models, batch, steps, futures)
-        for row, model, series, future in zip(table, models, batch, futures, strict=True):
-            if isinstance(model, CalendarModel):
-                row[:] = model.next_effects(series, steps, future).applied(row[None])[0]
-        return table
+    def with_choices_of(self, model: Model) -> Method:
+        inner = self.inner.with_choices_of(unadjusted(model))
+        has_curves = bool(model.inner_models) and curves_of(model) is not None
+        if not (model.adjustment or has_curves or self.traits.is_pooled):
+            return inner
+        return replace(self, inner=inner, learns_curves=has_curves or model.is_naive)
 
-    def knots_together(
-        self,
-        models: Sequence[Model],
-        batch: Sequence[SeriesArrays],
-        steps: Integers,
-        futures: Sequence[Floats | None],
-    ) -> Floats:
-        table = _in_views(self.plain.knots_together, models, batch, steps, futures)
-        for row, model, series, future in zip(table, models, batch, futures, strict=True):
-            if isinstance(model, CalendarModel):
-                row[:] = model.next_effects(series, steps, future).on_knots(row)
-        return table
-
-    def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
-        learner = self._learner
-        may_have_effects = learner.seeks_month_days(series) or learner.takes_drivers(series)
-        if may_have_effects or not self.has_shortcut:
-            return refit_each(self, series, folds, n_jobs)
-        if learner.may_move_clock(series):
-            return self._backtest_by_clock(series, folds, n_jobs)
-        return self.plain.backtest(series, folds, n_jobs)
-
-    def _backtest_by_clock(self, series: SeriesArrays, folds: Folds, n_jobs: int | None) -> Floats:
-        """Keep the plain method's shortcut, for the folds on each clock together."""
-        view, numbers = CalendarView(moves_clock=True), range(len(folds.ends))
-        pasts = [folds.origin(series, fold).past for fold in numbers]
-        moves = np.array([self.learn_view(past).moves_clock for past in pasts])
-        viewed = view.of(series)
-        places = view.places(series, len(series.values)) - viewed.first
-        # A fold that begins or ends in an hour's second pass is no part of the whole series' view.
-        is_repeat = is_second_pass(places)
-        starts = np.array([past.first for past in pasts]) - series.first
-        odd = moves & (
-            is_repeat[starts] | is_repeat[folds.ends - 1] | (series.exogenous is not None)
-        )
-        forecasts, shared = np.empty((len(moves), len(folds.steps))), np.flatnonzero(moves & ~odd)
-        if not moves.all():
-            forecasts[~moves] = self.plain.backtest(series, folds.take(~moves), n_jobs)
-        if odd.any():
-            forecasts[odd] = refit_each(self, series, folds.take(odd), n_jobs)
-        if len(shared):
-            groups = view.locate(series, viewed, folds.ends[shared], folds.steps)
-            steps = np.unique(np.concatenate([own.steps for _, _, own in groups]))
-            moved = Folds(places[starts[shared]], places[folds.ends[shared] - 1] + 1, steps)
-            paths = self.plain.backtest(viewed, moved, n_jobs)
-            for rows, _, own in groups:
-                forecasts[shared[rows]] = paths[rows][
-                    :, np.searchsorted(steps, own.steps)[own.columns]
-                ]
-        return forecasts
-
-    def count_weights(self, series: SeriesArrays) -> int | None:
-        return self.plain.count_weights(series)
-
-    def settled(self, model: Model) -> Method:
-        settled = self.plain.settled(plain_model(model))
-        has_curves = model.reaches is not None
-        if not (isinstance(model, CalendarModel) or has_curves or self.is_pooled):
-            return settled
-        return replace(self, plain=settled, learns_curves=has_curves or model.is_naive)
-
-    def for_steps(self, steps: Integers) -> Method:
-        plain = self.plain.for_steps(steps)
-        return self if plain is self.plain else replace(self, plain=plain)
+    def for_steps(self, steps: Integers) -> "AdjustedMethod":
+        """Return the method for another horizon; itself, if no horizon changes its choices."""
+        if not isinstance(self.inner, ChoosesForSteps):
+            return self
+        return replace(self, inner=self.inner.for_steps(steps))
 
 
-def plain_model(model: Model) -> Model:
-    """Return the model within a calendar, or the model itself if it has none."""
-    return plain_model(model.plain) if isinstance(model, CalendarModel) else model
+def _fit_inside(
+    fit: Callable[[Sequence[SeriesArrays]], list[Model]],
+    learned: Sequence[KnownEffects],
+    batch: Sequence[SeriesArrays],
+) -> list[Model]:
+    """Fit the series without their effects, and return models of the series themselves."""
+    pairs = zip(learned, batch, strict=True)
+    adjusted = [series if each is NO_EFFECTS else each.forward(series) for each, series in pairs]
+    return list(map(_wrapped, fit(adjusted), learned, batch))
 
 
-def fit_in_view(
-    fit: Callable[[SeriesArrays], Model], view: CalendarView, series: SeriesArrays
-) -> Model:
-    """Fit a plain model to a view of the series, and return the model of the series itself."""
-    return fit(series) if view is PLAIN_VIEW else _wrapped(fit(view.of(series)), view, series)
-
-
-def _wrapped(model: Model, view: CalendarView, series: SeriesArrays) -> Model:
-    if view is PLAIN_VIEW or model.is_naive:
+def _wrapped(model: Model, effects: KnownEffects, series: SeriesArrays) -> Model:
+    if effects is NO_EFFECTS or model.is_naive:
         return model
     found = []
     for place, _ in model.spikes.found:  # for the warning, which names the real stamp and value
-        offset = int((view.places(series, len(series.values)) == place).argmax())
+        offset = int((effects.places(series, len(series.values)) == place).argmax())
         found.append((series.first + offset, series.values.item(offset)))
-    return CalendarModel(model, view, Spikes(tuple(found)))
-
-
-def _in_views(
-    run: Callable[..., Floats],
-    models: Sequence[Model],
-    batch: Sequence[SeriesArrays],
-    steps: Integers,
-    futures: Sequence[Floats | None],
-) -> Floats:
-    """Forecast with the plain models, together for the series whose steps become the same."""
-    if not any(isinstance(model, CalendarModel) for model in models):
-        return run(models, batch, steps, futures)
-    groups: dict[bytes, list[tuple[Any, ...]]] = defaultdict(list)
-    for number, (model, series, future) in enumerate(zip(models, batch, futures, strict=True)):
-        view = model.view if isinstance(model, CalendarModel) else PLAIN_VIEW
-        plain, viewed = model.within(series)
-        [(_, _, own)] = view.locate(series, viewed, np.array([len(series.values)]), steps)
-        groups[own.steps.tobytes()].append(
-            (number, own, plain, viewed, own.future(view.left(future)))
-        )
-    rows = {}
-    for members in groups.values():
-        numbers, owns, plains, views, inputs = zip(*members, strict=True)
-        table = run(plains, views, owns[0].steps, inputs)
-        rows.update({n: row[own.columns] for n, own, row in zip(numbers, owns, table, strict=True)})
-    return np.array([rows[number] for number in range(len(models))])
+    return AdjustedModel(model, effects, Spikes(tuple(found)))

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrf_sktime.adjustments.adjusted_model import CalendarView
 from mrf_sktime.adjustments.days.day_departures import learn_day_effect
 from mrf_sktime.adjustments.days.day_table import DayLayout, DayTable
 from mrf_sktime.adjustments.days.month_days import SEARCHED_DAYS, MonthDays, find_month_days
 from mrf_sktime.adjustments.drivers.closures import Closures, find_closures, without_closed
 from mrf_sktime.adjustments.drivers.driver_curves import DriverCurves
 from mrf_sktime.adjustments.drivers.driver_learning import learn_curves, learn_pooled_curves
+from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
 from mrf_sktime.adjustments.local_clock import follows_the_sun
 from mrf_sktime.adjustments.step_effects import LEAST_DIVISOR
 from mrf_sktime.core.holiday_dates import HolidayCalendar
-from mrf_sktime.core.interface import Method
+from mrf_sktime.core.interface import Traits
 from mrf_sktime.core.pooling import commonest_periods, pool_order
 from mrf_sktime.core.preparation import PreparedSeries, prepare_series
 from mrf_sktime.core.seasons.periods import shortest_period
@@ -28,34 +28,32 @@ from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.seconds import DAY
 from mrf_sktime.utils.stacks import gathered, in_stacks
 
-PLAIN_VIEW = CalendarView()
-
 
 @dataclass(frozen=True, eq=False)
-class ViewLearner:
-    """Learns the views in which a method sees its series."""
+class EffectLearner:
+    """Learns the known effects of the series that a method will see."""
 
-    plain: Method
+    traits: Traits  # of the method inside
     holidays: HolidayCalendar | None
     with_drivers: bool  # whether X is taken out too, or left to the method
 
     def seeks_month_days(self, series: SeriesArrays) -> bool:
-        if not (self.plain.seeks_month_days or self.holidays) or series.axis is None:
+        if not (self.traits.seeks_month_days or self.holidays) or series.axis is None:
             return False
         return (series.axis.step_seconds or np.inf) <= DAY
 
     def may_move_clock(self, series: SeriesArrays) -> bool:
-        has_seasons = self.plain.sp != ()  # the published model sees the values as they are
+        has_seasons = self.traits.sp != ()  # the published model sees the values as they are
         return has_seasons and series.axis is not None and series.axis.season_grid is not None
 
     def takes_drivers(self, series: SeriesArrays) -> bool:
         return self.with_drivers and series.exogenous is not None
 
-    def views(self, batch: Sequence[SeriesArrays]) -> list[CalendarView]:
-        """Return the views of a stack of series, each of which is fitted alone."""
-        return list(map(self._view, batch, self._month_days(batch)))
+    def of_each(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
+        """Return the effects of a stack of series, each of which is fitted alone."""
+        return list(map(self._of_series, batch, self._month_days(batch)))
 
-    def _view(self, series: SeriesArrays, month_days: MonthDays) -> CalendarView:
+    def _of_series(self, series: SeriesArrays, month_days: MonthDays) -> KnownEffects:
         if not self.takes_drivers(series):
             return self._with_days(series, month_days, self._moves_clock(series), None)
         closures = find_closures([series])
@@ -63,10 +61,10 @@ class ViewLearner:
         curves = learn_curves(prepared.series, prepared.periods, self._multiplies, closures)
         return self._with_days(series, month_days, moves_clock, curves)
 
-    def pooled_views(self, batch: Sequence[SeriesArrays]) -> list[CalendarView]:
-        """Return the views of a pool, whose series share what X does."""
+    def of_pool(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
+        """Return the effects of a pool, whose series share what X does."""
         if not self.takes_drivers(batch[0]):
-            return in_stacks(self.views, lengths_of(batch), batch)
+            return in_stacks(self.of_each, lengths_of(batch), batch)
         shared = find_closures(batch)
         closures = [find_closures([series], expected=shared) for series in batch]
         moves, prepared = zip(*map(self._for_drivers, batch, closures), strict=True)
@@ -80,15 +78,15 @@ class ViewLearner:
 
     @property
     def _multiplies(self) -> bool | None:
-        return self.plain.must_multiply or None
+        return self.traits.must_multiply or None
 
     def _moves_clock(self, series: SeriesArrays) -> bool:
         if len(series.values) < MIN_VALUES or not (self.may_move_clock(series) and series.calendar):
             return False
         if series.axis.opening is not None:  # its holidays are skipped, which hides the week
-            periods = series.own_periods(self.plain.sp) or series.calendar
+            periods = series.own_periods(self.traits.sp) or series.calendar
             return any(period % series.calendar[0] == 0 for period in periods)
-        hidden, _, periods = prepare_series(series, self.plain.sp, min_seasons=0)
+        hidden, _, periods = prepare_series(series, self.traits.sp, min_seasons=0)
         is_daily = any(period * series.axis.step_seconds % DAY == 0 for period in periods)
         return is_daily and not follows_the_sun(hidden)
 
@@ -102,14 +100,14 @@ class ViewLearner:
         is_long = count_observed(series.values) >= MIN_VALUES
         if self.holidays and is_long and (days := learn_day_effect(series, self.holidays, ())):
             effects = days.at(series.axis.local_times(series.first, len(series.values)))
-            values = effects.removed(series.values)
+            values = effects.forward(series.values)
             values[effects.factor < LEAST_DIVISOR] = np.nan
             series = series._replace(values=values) if count_observed(values) else series
-        series = CalendarView(moves_clock=moves_clock).of(series)
-        prepared = prepare_series(series, series.own_periods(self.plain.sp), min_seasons=0)
+        series = KnownEffects(moves_clock=moves_clock).forward(series)
+        prepared = prepare_series(series, series.own_periods(self.traits.sp), min_seasons=0)
         # A slow cycle that was found in the values may be the weather's, and is no day.
         is_slow = series.calendar and shortest_period(prepared.periods) > 2 * series.calendar[0]
-        if is_slow and self.plain.sp is None:
+        if is_slow and self.traits.sp is None:
             prepared = prepared._replace(periods=series.calendar)
         return moves_clock, prepared
 
@@ -126,20 +124,20 @@ class ViewLearner:
         month_days: MonthDays,
         moves_clock: bool,
         curves: DriverCurves | None,
-    ) -> CalendarView:
-        """Complete a view with the effect of any special days."""
+    ) -> KnownEffects:
+        """Return the known effects, with those of any special days."""
         effect = None
         if (self.holidays or month_days) and len(series.values) >= MIN_VALUES:
-            series, drivers = CalendarView(None, moves_clock, curves).with_drivers(series)
+            series, drivers = KnownEffects(None, moves_clock, curves).with_drivers(series)
             if drivers and month_days:  # a monthly promotion is no peak of its day
-                without = series._replace(values=drivers.removed(series.values))
+                without = series._replace(values=drivers.forward(series.values))
                 [month_days] = self._month_days([without])
             if self.holidays or month_days:
                 total = drivers.total if drivers else None
                 effect = learn_day_effect(series, self.holidays, month_days, total)
         if effect or moves_clock or curves:
-            return CalendarView(effect, moves_clock, curves)
-        return PLAIN_VIEW
+            return KnownEffects(effect, moves_clock, curves)
+        return NO_EFFECTS
 
 
 def _daily_means(series: SeriesArrays) -> tuple[Floats, int]:

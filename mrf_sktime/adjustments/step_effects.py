@@ -23,26 +23,28 @@ class StepEffects(NamedTuple):
             shift=self.shift[which], factor=self.factor[which], spread=self.spread[which]
         )
 
-    def applied(self, ordinary: Floats) -> Floats:
+    def backward(self, ordinary: Floats) -> Floats:
         return self.shift + self.factor * ordinary
 
-    def removed(self, values: Floats) -> Floats:
+    def forward(self, values: Floats) -> Floats:
         return (values - self.shift) / self.factor
 
     def quantiles(
         self, points: Floats, centres: Floats, quantiles: Floats, scores: Floats
     ) -> Floats:
-        """Return the quantiles of an ordinary day, with shape (steps, levels), for these steps.
+        """Return the quantiles of an ordinary day, along a last axis, for these steps.
 
         ``centres`` are the ordinary medians, and ``scores`` the levels as normal scores. The doubt
         about the effect adds to the ordinary one, which a quiet day does not lessen.
         """
-        special = np.flatnonzero(self.spread)
-        distances = (quantiles - centres[:, None])[special] * np.maximum(
+        special = self.spread != 0
+        distances = (quantiles - centres[..., None])[special] * np.maximum(
             self.factor[special, None], 1
         )
         doubts = (self.spread * (np.abs(points) if self.multiplies else 1))[special, None] * scores
-        moved = self.applied(centres)[special, None] + np.sign(scores) * np.hypot(distances, doubts)
+        moved = self.backward(centres)[special, None] + np.sign(scores) * np.hypot(
+            distances, doubts
+        )
         result = quantiles.copy()
         result[special] = (
             np.where(quantiles[special] >= 0, np.maximum(moved, 0), moved)

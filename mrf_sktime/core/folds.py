@@ -1,6 +1,6 @@
-"""Past origins: where they lie, and what is known at each.
+"""Where past origins lie.
 
-Backtests, searches, rankings and intervals all choose and cut their origins here. An origin is
+Backtests, searches, rankings and intervals all choose their origins here. An origin is
 given as an ``end``: the forecast is made from ``values[:end]``, and its first step is
 ``values[end]``.
 """
@@ -32,18 +32,6 @@ MIN_INTERVAL_SPAN = 8  # a short series gives up more than its share, to have er
 ALIGNED_ORIGINS = 30  # fewer say too little, so then the origins take every phase of the season
 
 
-class Origin(NamedTuple):
-    """All that a forecast from one origin may use."""
-
-    past: SeriesArrays
-    future: Floats | None  # the exogenous rows of its steps, with shape (1, horizon, columns)
-
-
-def cut_origin(series: SeriesArrays, start: int, end: int, horizon: int) -> Origin:
-    """Return the training values ``start:end``, and the exogenous rows that follow them."""
-    return Origin(series.cut(start, end), series.exogenous_after(np.array([end]), horizon))
-
-
 @saved_as("folds")
 class Folds(NamedTuple):
     """Fold i trains on ``starts[i]:ends[i]``, and is scored at the steps after it."""
@@ -57,9 +45,9 @@ class Folds(NamedTuple):
     def horizon(self) -> int:
         return int(self.steps[-1])
 
-    def origin(self, series: SeriesArrays, fold: int) -> Origin:
-        """Return what is known at the origin of one fold."""
-        return cut_origin(series, self.starts.item(fold), self.ends.item(fold), self.horizon)
+    def past(self, series: SeriesArrays, fold: int) -> SeriesArrays:
+        """Return the training values of one fold."""
+        return series.cut(self.starts.item(fold), self.ends.item(fold))
 
     def take(self, which: Any) -> "Folds":
         """Return the folds that an index or a mask selects."""

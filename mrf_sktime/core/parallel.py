@@ -4,22 +4,29 @@ import gc
 import os
 import pickle
 import socket
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, Protocol, TypeVar
 
 import joblib
 from tqdm import tqdm
 
 from mrf_sktime.saving.columns import StackedList
+from mrf_sktime.utils.caller_warnings import (
+    HeldWarnings,
+    holding_warnings,
+    one_warning_per_cause,
+    pass_on,
+    warn,
+)
 from mrf_sktime.utils.stacks import gathered, picked
 from mrf_sktime.utils.threads import SharedContext, recorded_warnings, single_threaded
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Piece = tuple[list[int], Result | Exception]  # the numbers of some items, and their one outcome
 
 LARGEST_BATCH = 1000  # items; it bounds what is in transit, and what is lost with a worker
 BATCHES_PER_WORKER = 12  # enough that no worker idles long while the others finish
@@ -42,14 +49,26 @@ def attempt(function: Callable[..., Result], *arguments: Any) -> Result | Except
 def isolating_errors(
     function: Callable[[Sequence[Item]], Iterable[Result]], items: Sequence[Item]
 ) -> list[Result | Exception]:
-    """Run a stack at once or, if that fails, in halves, down to an error for each bad item."""
+    """Run a stack that gives a result for each item. A bad item gets its error instead."""
+    outcomes = (outcome for _, outcome in _halved_on_error(function, items))
+    return [x for each in outcomes for x in ([each] if isinstance(each, Exception) else each)]
+
+
+def _halved_on_error(
+    function: Callable[[Sequence[Item]], Result], items: Sequence[Item]
+) -> list[tuple[int, Result | Exception]]:
+    """Run a stack at once or, if that fails, in halves; return each run's size and outcome."""
     outcome = attempt(function, items)
-    if not isinstance(outcome, Exception):
-        return list(outcome)
-    if len(items) == 1:
-        return [outcome]
+    if len(items) == 1 or not isinstance(outcome, Exception):
+        return [(len(items), outcome)]
     half = len(items) // 2
-    return isolating_errors(function, items[:half]) + isolating_errors(function, items[half:])
+    return _halved_on_error(function, items[:half]) + _halved_on_error(function, items[half:])
+
+
+def _whole(
+    function: Callable[[Sequence[Item]], Result], items: Sequence[Item]
+) -> list[tuple[int, Result]]:
+    return [(len(items), function(items))]
 
 
 def _process() -> tuple[str, int]:
@@ -99,7 +118,7 @@ class _Batch:
     """A function with its items, to be called without arguments.
 
     Dask would store arguments on one worker, and lose them if that worker died. A call returns
-    the results, and the warnings raised in another process, for the caller to raise again.
+    the results, and the warnings for the caller to give.
     """
 
     def __init__(self, function: Callable[[Any], Any], items: Sequence[Any], remote: bool) -> None:
@@ -107,13 +126,15 @@ class _Batch:
         self.items = StackedList.of(list(items)) if remote else items
         self.caller = _process() if remote else None
 
-    def __call__(self) -> tuple[list[Any], list[tuple[str, type[Warning]]]]:
-        with single_threaded():
+    def __call__(self) -> tuple[list[Any], HeldWarnings]:
+        with single_threaded(), holding_warnings() as held:
             if self.caller is None or self.caller == _process():
-                return list(self.function(self.items)), []
-            with recorded_warnings() as caught:
+                return list(self.function(self.items)), held
+            with recorded_warnings() as of_other_libraries:
                 results = list(self.function(self.items))
-            return _Parcel(results), list(dict.fromkeys(caught))
+            for message, category in of_other_libraries:
+                warn(category, message, message)
+            return _Parcel(results), held
 
 
 def map_batches(
@@ -148,6 +169,28 @@ def map_stacks(
     return gathered([(list(chain.from_iterable(stacks)), results)], len(items))
 
 
+def map_pieces(
+    function: Callable[[Sequence[Item]], Result],
+    items: Sequence[Item],
+    stacks: list[list[int]] | None,
+    n_jobs: int | None = None,
+    progress: str | None = None,
+    isolates_errors: bool = False,
+) -> list[Piece[Result]]:
+    """Like `map_stacks`, for a function that gives one result for a whole stack.
+
+    With ``isolates_errors``, a stack that fails is halved, until each bad item is a piece.
+    """
+    run: Any = partial(_halved_on_error if isolates_errors else _whole, function)
+    if stacks is None:
+        order, outcomes = range(len(items)), map_stacks(run, items, None, n_jobs, progress)
+    else:
+        order = chain.from_iterable(stacks)  # type: ignore[assignment]
+        outcomes = _run_batches(run, [picked(items, each) for each in stacks], n_jobs, progress)
+    numbers = iter(order)
+    return [(list(islice(numbers, size)), outcome) for size, outcome in outcomes]
+
+
 def _alone(function: Callable[[Sequence[Item]], Iterable[Result]], item: Item) -> Result:
     [result] = function([item])
     return result
@@ -159,17 +202,17 @@ def _run_batches(
     n_jobs: int | None,
     progress: str | None,
 ) -> list[Result]:
-    workers, total = 1 if len(parts) < 2 else joblib.effective_n_jobs(n_jobs), sum(map(len, parts))
+    workers = 1 if len(parts) < 2 else joblib.effective_n_jobs(n_jobs)
     batches = (_Batch(function, part, remote=workers > 1) for part in parts)
     if workers == 1:
-        return _collect((batch() for batch in batches), total, progress)
+        return _collect((batch() for batch in batches), parts, progress)
     backend, _ = joblib.parallel.get_active_backend()
     streams = progress and getattr(backend, "supports_return_generator", False)
     parallel = joblib.Parallel(
         n_jobs, batch_size=1, max_nbytes=None, return_as="generator" if streams else "list"
     )
     with single_threaded():
-        return _collect(parallel(joblib.delayed(b)() for b in batches), total, progress)
+        return _collect(parallel(joblib.delayed(b)() for b in batches), parts, progress)
 
 
 class Advance(Protocol):
@@ -195,16 +238,13 @@ def progress_bar(label: str | None, total: int) -> Iterator[Advance]:
         bar.total = bar.n
 
 
-def _collect(outcomes: Iterable[Any], total: int, progress: str | None) -> list[Any]:
+def _collect(outcomes: Iterable[Any], parts: Sequence[Sized], progress: str | None) -> list[Any]:
     results: list[Any] = []
-    raised: dict[tuple[str, type[Warning]], None] = {}
-    with progress_bar(progress, total) as advance:
-        for part, caught in outcomes:
-            results += part
-            raised.update(dict.fromkeys(caught))
+    with one_warning_per_cause(), progress_bar(progress, sum(map(len, parts))) as advance:
+        for (found, held), part in zip(outcomes, parts, strict=True):
+            results += found
+            pass_on(held)
             advance(len(part))
-    for message, category in raised:
-        warnings.warn(message, category, stacklevel=2)
     return results
 
 

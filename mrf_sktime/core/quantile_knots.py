@@ -35,16 +35,6 @@ def with_tails(learned: Floats) -> Floats:
     return np.concatenate([tails[..., :1], learned, tails[..., 1:]], axis=-1)
 
 
-def quantiles_at(knots: Floats, levels: Floats) -> Floats:
-    """Return the quantiles at any levels from 0 to 1, along the last axis."""
-    return interpolate_knots(knots, SCORES, ndtri(levels))
-
-
-def points_and_quantiles(table: Floats, levels: Floats) -> Floats:
-    """Replace the knots that follow each point by the quantiles at some levels."""
-    return np.concatenate([table[..., :1], quantiles_at(table[..., 1:], levels)], axis=-1)
-
-
 def fine_quantiles_at(knots: Floats, levels: Floats) -> Floats:
     """Like `quantiles_at`, for knots at the `FINE_SCORES` and levels that differ by cell."""
     places = np.interp(ndtri(levels), FINE_SCORES, np.arange(len(FINE_SCORES)))

@@ -1,65 +1,121 @@
-"""Backtests by refits: a fit at some origins, and its frozen weights at the ones that follow."""
+"""The one loop for past forecasts: fit at a cut, and forecast from later origins, frozen.
+
+Backtests, searches, intervals and sample paths differ only in their cuts.
+"""
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrf_sktime.core.folds import Folds, cut_origin
-from mrf_sktime.core.parallel import map_stacks
+from mrf_sktime.core.dispatch import StackForecast, forecast_models, grouped_by_row
+from mrf_sktime.core.folds import Folds
+from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.interface import Method, Model, fit_pool
+from mrf_sktime.core.origins import Origins
+from mrf_sktime.core.parallel import Piece, map_pieces
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.utils.stacks import STACK_VALUES, groups_of, picked
 
-if TYPE_CHECKING:  # that module imports this one
-    from mrf_sktime.core.interface import Method
-
-ORIGINS_AT_ONCE = 256  # it bounds the memory of the forecasts from one fit
+LEAST_ROWS_AT_ONCE = 256  # fewer cost more in calls than they save in memory
 
 
-class FitAndOrigins(NamedTuple):
-    """A fit on ``start:ends[0]`` of a series, and the increasing ends that it forecasts from."""
+class Cut(NamedTuple):
+    """A fit on ``start:end`` of a series, and the ends that it forecasts from.
+
+    A later origin sees all values from the fit's start on, as after a frozen update.
+    """
 
     series: SeriesArrays
     start: int
-    ends: Sequence[int]
+    end: int
+    origins: Sequence[int]
+    arrival: int = 0  # in a pool, a series that arrives later joins the weights that it finds
 
     @classmethod
-    def of(cls, series: SeriesArrays, folds: Folds, numbers: Sequence[int]) -> "FitAndOrigins":
+    def of(cls, series: SeriesArrays, folds: Folds, numbers: Sequence[int]) -> "Cut":
         """Return the fit at the first of some folds, which serves them all."""
-        return cls(series, folds.starts.item(numbers[0]), tuple(map(folds.ends.item, numbers)))
+        ends = tuple(map(folds.ends.item, numbers))
+        return cls(series, folds.starts.item(numbers[0]), ends[0], ends)
 
 
-def stacks_of_fits(method: "Method", fits: Sequence[FitAndOrigins]) -> list[list[int]] | None:
-    """Return which fits to make together; None if the method takes one at a time."""
-    return method.stacks_for([each.ends[0] - each.start for each in fits])
+def fit_cuts(method: Method, cuts: Sequence[Cut]) -> list[Any]:
+    """Fit a stack or a pool. A series that a pool refuses has its error in place of a model."""
+    pasts = [cut.series.cut(cut.start, cut.end) for cut in cuts]
+    if not method.traits.is_pooled:
+        return method.fit(pasts)
+    models: dict[int, Model | Exception] = {}
+    members: dict[tuple[int, ...], Model] = {}  # of the pool for each calendar
+    for _, numbers in sorted(groups_of(cut.arrival for cut in cuts).items()):
+        founders = [number for number in numbers if pasts[number].calendar not in members]
+        for number, past in zip(numbers, picked(pasts, numbers), strict=True):
+            if past.calendar in members:
+                models[number] = method.refusal(past) or method.join(members[past.calendar], past)
+        for number, model in zip(founders, fit_pool(method, picked(pasts, founders)), strict=True):
+            models[number] = model
+            if not (isinstance(model, Exception) or model.is_naive):
+                members[pasts[number].calendar] = model
+    return [models[number] for number in range(len(cuts))]
 
 
-def forecast_fits(method: "Method", steps: Integers, fits: Sequence[FitAndOrigins]) -> list[Floats]:
-    """Make a stack of fits, and return each one's forecasts with shape (ends, steps).
+def forecast_cuts(
+    models: Sequence[Model],
+    cuts: Sequence[Cut],
+    steps: Integers,
+    forecast: StackForecast = forecast_models,
+) -> Forecast:
+    """Forecast from the origins of each cut, which must have some, with the model fitted there."""
+    batch, ends, horizon = [], list[int](), int(steps[-1])
+    for series, start, end, origins, _ in cuts:
+        batch.append(series.cut(start, end, max(end, *origins)))
+        ends += origins
+    owners = np.repeat(np.arange(len(cuts)), [len(cut.origins) for cut in cuts])
+    skipped = np.array([own.first - cut.series.first for own, cut in zip(batch, cuts, strict=True)])
+    future = None
+    if batch[0].exogenous is not None:
+        rows: list[Any] = [c.series.exogenous_after(np.array(c.origins), horizon) for c in cuts]
+        future = np.concatenate(rows)
+    asked = Origins(batch, owners, np.array(ends) - skipped[owners], steps, future)
+    # A pool's series are never parted at a single origin, since their intervals rest on them all.
+    cells = horizon + max(model.warm_up for model in models)
+    at_once = max(LEAST_ROWS_AT_ONCE, len(cuts), STACK_VALUES // cells)
+    return grouped_by_row(np.arange(len(ends)) // at_once, forecast, models, asked)
 
-    A later end sees all values from the fit's start on, as after a frozen update.
-    """
-    models = method.fit_together([series.cut(start, ends[0]) for series, start, ends in fits])
-    places = [
-        (model, series, start, end)
-        for model, (series, start, ends) in zip(models, fits, strict=True)
-        for end in ends
-    ]
-    parts = []
-    for first in range(0, len(places), ORIGINS_AT_ONCE):
-        some = places[first : first + ORIGINS_AT_ONCE]
-        batch, futures = zip(
-            *(cut_origin(*place[1:], int(steps[-1])) for place in some), strict=True
-        )
-        parts.append(method.forecast_together([place[0] for place in some], batch, steps, futures))
-    return np.split(np.concatenate(parts), np.cumsum([len(each.ends) for each in fits])[:-1])
+
+def refit_and_forecast(
+    method: Method, steps: Integers, forecast: StackForecast, cuts: Sequence[Cut]
+) -> Forecast:
+    """Fit a stack of cuts, and forecast from all their origins."""
+    return forecast_cuts(fit_cuts(method, cuts), cuts, steps, forecast)
 
 
-def refit_each(
-    method: "Method", series: SeriesArrays, folds: Folds, n_jobs: int | None = None
-) -> Floats:
-    """Backtest with a fit on each fold. The shape is (folds, steps)."""
-    fits = [FitAndOrigins.of(series, folds, [fold]) for fold in range(len(folds.ends))]
-    run = partial(forecast_fits, method, folds.steps)
-    return np.concatenate(map_stacks(run, fits, stacks_of_fits(method, fits), n_jobs))
+def map_cuts(
+    method: Method,
+    cuts: Sequence[Cut],
+    steps: Integers,
+    forecast: StackForecast,
+    n_jobs: int | None,
+    progress: str | None = None,
+    isolates_errors: bool = False,
+) -> list[Piece[Forecast]]:
+    """Run cuts that are each fitted alone, in stacks and on the workers."""
+    stacks = method.traits.stacks_for([cut.end - cut.start for cut in cuts])
+    run = partial(refit_and_forecast, method, steps, forecast)
+    return map_pieces(run, cuts, stacks, n_jobs, progress, isolates_errors)
+
+
+def refit_folds(
+    method: Method,
+    series: SeriesArrays,
+    folds: Folds,
+    n_jobs: int | None = None,
+    every: int | None = 1,
+    forecast: StackForecast = forecast_models,
+) -> Forecast:
+    """Backtest one series, with a fit on every so many folds. There is a row for each fold."""
+    runs = folds.sharing_fits(every)
+    cuts = [Cut.of(series, folds, run) for run in runs]
+    pieces: list[Any] = map_cuts(method, cuts, folds.steps, forecast, n_jobs)
+    return Forecast.gathered([([f for n in own for f in runs[n]], part) for own, part in pieces])

@@ -4,12 +4,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from mrf_sktime.core.folds import Folds
+from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.metrics import training_means
 from mrf_sktime.utils.arrays import Floats, Integers
 
 
-def seasonal_naive(values: Floats, folds: Folds, period: int, levels: Floats) -> Floats:
-    """Return each point and then its quantiles, with shape (folds, steps, 1 + levels).
+def seasonal_naive(values: Floats, folds: Folds, period: int, levels: Floats) -> Forecast:
+    """Return a row for each fold, with the quantiles at some levels.
 
     A missing value is taken from the season before, or else is the last value. The quantiles are
     those of a random walk from season to season, with normal steps.
@@ -20,14 +21,14 @@ def seasonal_naive(values: Floats, folds: Folds, period: int, levels: Floats) ->
     sources = _last_known(values, period)[np.maximum(wanted, 0)]
     is_seasonal = (wanted >= 0) & (sources >= starts)
     sources = np.where(is_seasonal, sources, _last_known(values, 1)[ends - 1])
-    points = values[sources][..., None]
+    points = values[sources]
     if not len(levels):
-        return points
+        return Forecast.of_points(points)
     distances, by_step = ends + steps - 1 - sources, _mean_square_change(values, folds, 1)
     by_season = _mean_square_change(values, folds, period) * distances / period
     variances = np.where(is_seasonal & ~np.isnan(by_season), by_season, by_step * distances)
     spread = np.sqrt(np.nan_to_num(np.maximum(variances, 0)))[..., None]
-    return np.concatenate([points, points + spread * ndtri(levels)], axis=-1)
+    return Forecast.of_knots(points, points[..., None] + spread * ndtri(levels), ndtri(levels))
 
 
 def _last_known(values: Floats, period: int) -> Integers:

@@ -39,9 +39,16 @@ class SeriesArrays(NamedTuple):
         """Return periods that were given, with a calendar day or week counted in open steps."""
         return self.axis.own_periods(sp) if sp and self.axis is not None else sp
 
-    def cut(self, start: int, end: int) -> "SeriesArrays":
-        """Return the part ``start:end``, from its first value that has a complete row of X."""
-        dropped = 0 if start else self.dropped
+    def stamp(self, offset: int) -> Any:
+        """Return the stamp of a value, for a message."""
+        return self.first + offset if self.axis is None else self.axis.label(self.first + offset)
+
+    def cut(self, start: int, end: int, stop: int | None = None) -> "SeriesArrays":
+        """Return the part ``start:end``, from its first value that has a complete row of X.
+
+        With a later ``stop``, it begins at the same value, but runs on to there.
+        """
+        dropped, stop = 0 if start else self.dropped, stop or end
         lacks_inputs = self.exogenous is not None and np.isnan(self.exogenous[start]).any()
         if lacks_inputs or np.isnan(self.values[start]):
             missing = np.isnan(self.values[start:end])
@@ -50,9 +57,9 @@ class SeriesArrays(NamedTuple):
                 missing = missing if incomplete.all() else incomplete
             skipped = int(missing.argmin())
             start, dropped = start + skipped, dropped + skipped
-        exogenous = None if self.exogenous is None else self.exogenous[start:end]
+        exogenous = None if self.exogenous is None else self.exogenous[start:stop]
         return self._replace(
-            values=self.values[start:end],
+            values=self.values[start:stop],
             first=self.first + start,
             exogenous=exogenous,
             dropped=dropped,
@@ -81,12 +88,14 @@ def count_observed(values: Floats) -> int:
 def floor_at_zero(
     forecasts: Floats, values: Floats, ends: Integers, starts: Integers | int = 0
 ) -> Floats:
-    """Raise each end's forecasts to zero, unless ``values[start:end]`` goes lower."""
+    """Raise each end's row of forecasts to zero, unless ``values[start:end]`` goes lower."""
     if not (forecasts < 0).any():
         return forecasts
-    negatives = np.r_[0, np.cumsum(values < 0)]
-    never_negative = negatives[ends] == negatives[starts]
-    return np.where(never_negative[:, None], np.maximum(forecasts, 0), forecasts)
+    if not (is_negative := values < 0).any():
+        return np.maximum(forecasts, 0)
+    negatives = np.r_[0, np.cumsum(is_negative)]
+    never_negative = (negatives[ends] == negatives[starts]).reshape(-1, *[1] * (forecasts.ndim - 1))
+    return np.where(never_negative, np.maximum(forecasts, 0), forecasts)
 
 
 def carry_forward(values: Floats) -> Floats:

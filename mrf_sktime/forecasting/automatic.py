@@ -1,8 +1,8 @@
 """The automatic forecaster."""
 
-from typing import Any
+from typing import Any, cast
 
-from mrf_sktime.core.interface import Model
+from mrf_sktime.core.interface import Model, seen_by, unadjusted
 from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.base import ArrayForecaster
@@ -34,7 +34,8 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     The raw columns of ``X`` may have curved, delayed and hourly effects, and mark closures.
     ``explain`` shows what each adds to a forecast.
 
-    A series that was never negative gets no negative forecast, and a running total never falls.
+    A series that was never negative gets no negative forecast. Nor does a running total of more
+    than 50 values fall, unless holidays or ``X`` pull it down.
     In-sample predictions come from the anchored member alone, because the others have seen the
     values that they would predict.
 
@@ -129,10 +130,12 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         """The weight of each forecast that is mixed; they sum to one."""
 
         def weights(model: Model, number: int) -> dict[str, float]:
-            model, series = model.within(self._fitted_panel.panel.arrays(number))
-            if not isinstance(model, MixerModel | BlendModel):
+            if model.is_naive:
                 return {"naive": 1.0}
-            return model.fitted_weights(series)
+            mixer = cast(MixerModel | BlendModel, unadjusted(model))  # a blend in an older file
+            return mixer.fitted_weights(
+                seen_by(mixer, model, self._fitted_panel.panel.arrays(number))
+            )
 
         with single_threaded():
             return self._per_series(weights)

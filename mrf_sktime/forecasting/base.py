@@ -1,7 +1,9 @@
 """The base of all forecasters: it owns input, history, updates, panels and intervals."""
 
-import warnings
 from collections.abc import Callable
+from copy import copy
+from functools import partial
+from time import perf_counter
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,20 +12,21 @@ from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
-from mrf_sktime.adjustments.adjusted_method import CalendarMethod
-from mrf_sktime.adjustments.adjusted_model import CalendarModel
+from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
+from mrf_sktime.adjustments.adjusted_model import effects_of
 from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.quantile_knots import FINE_LEVELS
 from mrf_sktime.forecasting.attributes import FittedAttribute, RememberedData
 from mrf_sktime.forecasting.distribution import DistributionMethods
 from mrf_sktime.forecasting.explanation import forecast_parts, part_columns
+from mrf_sktime.forecasting.fit_log import log_change
 from mrf_sktime.forecasting.future_inputs import split_inputs, step_inputs
 from mrf_sktime.forecasting.holiday_setting import read_holidays
 from mrf_sktime.forecasting.horizon import AskedSteps, read_horizon, steps_of
 from mrf_sktime.forecasting.labels import labelled, quantile_columns
 from mrf_sktime.forecasting.prediction import (
+    forecast_ahead,
     point_forecasts,
-    quantile_forecasts,
     warn_of_filled_inputs,
     without_lacking_inputs,
 )
@@ -38,9 +41,11 @@ from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.panel.table import InputTable, read_table
 from mrf_sktime.saving.archive import SavesArchive
 from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.caller_warnings import one_warning_per_cause, warn
 from mrf_sktime.utils.checks import check_choice, check_n_jobs
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
 from mrf_sktime.utils.threads import muted
+from mrf_sktime.utils.warning_classes import InputWarning
 
 
 class ArrayForecaster(SavesArchive, DistributionMethods):
@@ -98,14 +103,14 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         """Return the setting ``holidays``, as the user gave it."""
         return None
 
-    def _calendar_method(self, steps: Integers | None, panel: SeriesPanel) -> CalendarMethod:
-        """Return the forecaster's method, within the calendar that all forecasters share."""
+    def _adjusted_method(self, steps: Integers | None, panel: SeriesPanel) -> AdjustedMethod:
+        """Return the forecaster's method, inside the known effects that all forecasters share."""
         holidays = read_holidays(self._holidays(), panel)
-        return CalendarMethod(self._method(steps, panel), holidays)
+        return AdjustedMethod(self._method(steps, panel), holidays)
 
-    def _backtest_method(self, steps: Integers, panel: SeriesPanel) -> Method | None:
+    def _backtest_method(self, steps: Integers, panel: SeriesPanel) -> AdjustedMethod | None:
         """Return the method to backtest on arrays, or None if only the public API is exact."""
-        return self._calendar_method(steps, panel) if self._backtests_on_arrays else None
+        return self._adjusted_method(steps, panel) if self._backtests_on_arrays else None
 
     @property
     def failures_(self) -> dict[Any, str]:
@@ -122,8 +127,7 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
 
         def describe(model: Model, number: int) -> str:
             grid = self._fitted_panel.panel.histories[number].grid
-            moves_clock = isinstance(model, CalendarModel) and model.view.moves_clock
-            is_local = moves_clock and grid.opening is None
+            is_local = effects_of(model).moves_clock and grid.opening is None
             return grid.description + (", with seasons on the wall clock" if is_local else "")
 
         return self._per_series(describe)
@@ -184,6 +188,8 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
     def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
         """Fit the model, and forget any earlier fit.
 
+        Until it has succeeded, the forecaster is as it was, and other threads may go on using it.
+
         Parameters
         ----------
         y : Series, DataFrame, array, list, or another of sktime's containers
@@ -197,10 +203,12 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         -------
         self
         """
-        self.reset()
-        table = read_table(y, lenient=self._run_options().lenient)
-        self._fh = None if fh is None else read_horizon(fh)
-        self._fit(table, self._used_X(X), self._fh)
+        started, fresh = perf_counter(), copy(self).reset()
+        table = read_table(y, lenient=fresh._run_options().lenient)
+        fresh._fh = None if fh is None else read_horizon(fh)
+        fresh._fit(table, fresh._used_X(X), fresh._fh)
+        self.__dict__ = fresh.__dict__  # in one step, so that no thread meets half of each
+        log_change(type(self).__name__, None, fresh._fitted_panel, started)
         return self
 
     def _fit(self, y: InputTable, X: Any, fh: ForecastingHorizon | None) -> Self:
@@ -213,7 +221,7 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         # An absolute horizon is nearest for the series that ends last, and further for others.
         nearest = steps[steps[:, 0].argmin()]
         ahead = np.unique(nearest[nearest > 0])
-        method = self._calendar_method(ahead if len(ahead) else None, panel)
+        method = self._adjusted_method(ahead if len(ahead) else None, panel)
         own_methods = {
             number: own
             for instance in np.flatnonzero((steps != nearest).any(axis=1)).tolist()
@@ -241,10 +249,11 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         """
         self.check_is_fitted()
         if _is_empty(y):
-            warnings.warn("y is empty, so no update was carried out", stacklevel=2)
+            warn(InputWarning, "empty update", "y is empty, so no update was carried out")
             return self
-        lenient = self._run_options().lenient
+        started, before, lenient = perf_counter(), self._fitted_panel, self._run_options().lenient
         self._update(read_table(y, lenient=lenient), self._used_X(X), update_params)
+        log_change(type(self).__name__, before, self._fitted_panel, started)
         return self
 
     def _update(self, y: InputTable, X: Any = None, update_params: bool = True) -> Self:
@@ -272,12 +281,13 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         fitted = without_lacking_inputs(fitted, inputs, options)
         per_series = asked.steps.repeat(fitted.panel.n_columns, axis=0)
         warn_of_filled_inputs(fitted, per_series, inputs)
-        if levels is None:
-            values = point_forecasts(fitted, per_series, inputs, options)
-        else:
-            values = quantile_forecasts(fitted, per_series, inputs, np.array(levels), options)
-        if in_parts:
-            values = forecast_parts(fitted, per_series, inputs, values, options)
+        with one_warning_per_cause(fitted.panel.name):
+            if levels is None:
+                values = point_forecasts(fitted, per_series, inputs, options)
+            else:
+                values = forecast_ahead(fitted, per_series, inputs, np.array(levels), options).knots
+            if in_parts:
+                values = forecast_parts(fitted, per_series, inputs, values, options)
         if asked.closed is not None:
             values[asked.closed.repeat(fitted.panel.n_columns, axis=0)] = 0
         return values
@@ -314,7 +324,8 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
     def _answer(self, compute: Callable[[ForecastingHorizon, Any], Any], fh: Any, X: Any) -> Any:
         """Return ``compute(horizon, X)``, and keep the horizon if it was not refused."""
         horizon = self._horizon(fh)
-        result = compute(horizon, self._used_X(X))
+        with one_warning_per_cause():
+            result = compute(horizon, self._used_X(X))
         if fh is not None:
             self._fh = horizon
         return result
@@ -336,8 +347,10 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         Series, DataFrame or ndarray
             The forecast, in the kind of container that ``fit`` received.
         """
-        frame = self._answer(self._predict, fh, X)
-        return self._fitted_panel.panel.container.restore(frame)
+        self.check_is_fitted()
+        fitted = self._fitted_panel  # it is read once, since another thread may replace it
+        frame = self._answer(partial(self._predict, fitted=fitted), fh, X)
+        return fitted.panel.container.restore(frame)
 
     def explain(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """Divide the forecast into what the baseline, the calendar and each input contribute.
@@ -376,7 +389,8 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         """Fit on ``y`` and forecast ``fh``. Without ``X_pred``, ``X`` must cover the forecast."""
         if X_pred is None:
             X, X_pred = split_inputs(self._used_X(X), y)
-        return self.fit(y, X, fh).predict(X=X_pred)
+        with one_warning_per_cause():
+            return self.fit(y, X, fh).predict(X=X_pred)
 
     def update_predict_single(
         self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
@@ -386,7 +400,8 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         before = dict(self.__dict__)
         X, X_pred = (None, X) if _is_empty(y) else split_inputs(self._used_X(X), y)
         try:
-            return self.update(y, X, update_params).predict(fh, X_pred)
+            with one_warning_per_cause():
+                return self.update(y, X, update_params).predict(fh, X_pred)
         except Exception:
             self.__dict__.update(before)
             raise
@@ -429,12 +444,15 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
             X = merged.to_frames()[1]  # the same rows, with the stamps of their values
         times = stamps_of(table, merged)
         forecasts, cutoffs, last = [], [], fitted
-        for last in replay(fitted, merged, times, cv, update_params, options):
-            frame = self._predict(fh, X, last)
-            forecasts.append(merged.container.restore(frame, keep_labels=True))
-            cutoffs.append(last.panel.cutoff()[0])
-        if not reset_forecaster and forecasts:
-            self._adopt(rewound(fitted, merged, last, update_params, options))
+        with one_warning_per_cause():
+            for last in replay(fitted, merged, times, cv, update_params, options):
+                frame = self._predict(fh, X, last)
+                forecasts.append(merged.container.restore(frame, keep_labels=True))
+                cutoffs.append(last.panel.cutoff()[0])
+            if moves_on := forecasts and not reset_forecaster:
+                last = rewound(fitted, merged, last, update_params, options)
+        if moves_on:
+            self._adopt(last)
             self._fh = fh
         return join_forecasts(forecasts, cutoffs, one_step=len(fh) == 1)
 

@@ -1,17 +1,16 @@
 """The forecasters that decompose a series and forecast each component: Haar, wavelet and EMD."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.adjustments.adjusted_method import plain_model
-from mrf_sktime.adjustments.adjusted_model import CalendarModel
+from mrf_sktime.adjustments.adjusted_model import effects_of
 from mrf_sktime.core.filters.emd import check_sifting, count_components
 from mrf_sktime.core.filters.haar import check_aggregation
 from mrf_sktime.core.filters.modwt import ALL_WAVELETS, MAX_LEVELS, scaling_filter
 from mrf_sktime.core.filters.thresholds import check_threshold
-from mrf_sktime.core.interface import Model
+from mrf_sktime.core.interface import Model, seen_by, unadjusted
 from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.base import ArrayForecaster
@@ -38,6 +37,10 @@ from mrf_sktime.utils.limits import check_limit
 # forecaster gets fewer all the same, because it is refitted at each.
 FROZEN_ORIGINS, REFIT_ORIGINS = 48, 8
 WAVELET_SETS = {"auto": ("haar", "d4", "la8", "bl14", "c6"), "all": ALL_WAVELETS}
+
+
+def _decomposed(model: Model) -> DecomposedModel:
+    return cast(DecomposedModel, unadjusted(model))
 
 
 class DecomposingForecaster(ArrayForecaster):
@@ -85,16 +88,17 @@ class DecomposingForecaster(ArrayForecaster):
         self, model: Model, number: int, candidate: DecompositionCandidate | None = None
     ) -> pd.DataFrame:
         given = self._fitted_panel.panel.arrays(number)
-        plain, series = model.within(given)
-        index, length = given.labels(len(given.values)), len(series.values)
-        if not isinstance(plain, DecomposedModel):
+        index = given.labels(len(given.values))
+        if model.is_naive:
             return pd.DataFrame({"series": given.values.copy()}, index)
-        rows: Any = slice(None)
-        if isinstance(model, CalendarModel):  # a doubled hour shows its first pass twice
-            rows = np.maximum(model.view.places(given, len(index)) - series.first, 0)
+        decomposed = _decomposed(model)
+        series = seen_by(decomposed, model, given)
+        # A doubled hour shows its first pass twice.
+        rows = np.maximum(effects_of(model).places(given, len(index)) - series.first, 0)
+        length = len(series.values)
         padded = {
             name: np.r_[np.full(length - len(each.values), np.nan), each.values][rows]
-            for name, each in plain.components(series, length, candidate).items()
+            for name, each in decomposed.components(series, length, candidate).items()
         }
         return pd.DataFrame(padded, index)
 
@@ -124,12 +128,9 @@ class RankingForecaster(DecomposingForecaster):
     @property
     def likelihood_(self) -> Any:
         """The likelihood criteria of the chosen candidate."""
-
-        def criteria(model: Model, _: int) -> dict[str, float]:
-            plain = plain_model(model)
-            return plain.likelihood() if isinstance(plain, DecomposedModel) else {}
-
-        return self._per_series(criteria)
+        return self._per_series(
+            lambda model, _: {} if model.is_naive else _decomposed(model).likelihood()
+        )
 
     def ranked_components(self) -> Any:
         """Decompose the stored series as each candidate does, in the order of ``ranking_``.
@@ -149,12 +150,9 @@ class RankingForecaster(DecomposingForecaster):
         """
 
         def tables(model: Model, number: int) -> list[pd.DataFrame]:
-            method, plain = self._fitted_panel.method.plain, plain_model(model)
-            if not (isinstance(plain, DecomposedModel) and isinstance(method, RankedMethod)):
-                return []
-            return [
-                self._components_table(model, number, c) for c in method.ranked_candidates(plain)
-            ]
+            method = cast(RankedMethod, self._fitted_panel.method.inner)
+            candidates = [] if model.is_naive else method.ranked_candidates(_decomposed(model))
+            return [self._components_table(model, number, each) for each in candidates]
 
         return self._per_series(tables)
 

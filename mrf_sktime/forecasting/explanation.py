@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.adjustments.explanations import contributions
 from mrf_sktime.core.interface import Model
+from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.parallel import attempt, map_items
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.future_inputs import StepInputs
@@ -52,7 +54,7 @@ def forecast_parts(
         for item in zip(fitted.acting_models, fitted.panel.all_arrays(), steps, inputs, strict=True)
     ]
     parts = np.zeros((*points.shape, n_parts))
-    n_jobs = options.n_jobs if fitted.method.is_slow else 1
+    n_jobs = options.n_jobs if fitted.method.traits.is_slow else 1
     for number, outcome in enumerate(map_items(attempt, jobs, n_jobs)):
         if not isinstance(outcome, Exception):
             parts[number, :, 1:] = outcome
@@ -69,10 +71,9 @@ def _contributions(
     table, is_ahead = np.zeros((len(steps), width)), steps > 0
     if is_ahead.any():
         ahead, places = np.unique(steps[is_ahead], return_inverse=True)
-        end = np.array([len(series.values)])
         future = None if inputs.future is None else inputs.future[:, : ahead[-1]]
-        table[is_ahead] = model.contributions(series, end, ahead, future)[0, places]
+        table[is_ahead] = contributions(model, Origins.after([series], ahead, [future]))[0, places]
     past = np.flatnonzero(~is_ahead)
-    for part, ends, rows in in_sample_batches(model, series, steps[past], inputs.past):
-        table[past[part]] = model.contributions(series, ends, np.array([1]), rows)[:, 0]
+    for part, origins in in_sample_batches(model, series, steps[past], inputs.past):
+        table[past[part]] = contributions(model, origins)[:, 0]
     return table

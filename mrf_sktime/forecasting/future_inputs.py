@@ -1,6 +1,5 @@
 """The rows of X for the steps of a forecast: found by stamp, or in an array by their order."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,8 @@ from mrf_sktime.panel.exogenous import ExogenousTable, PlacedRows, read_exogenou
 from mrf_sktime.panel.history import SeriesHistory
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.utils.caller_warnings import warn
+from mrf_sktime.utils.warning_classes import InputWarning
 
 
 class StepInputs(NamedTuple):
@@ -31,7 +32,7 @@ def step_inputs(
     steps = asked.steps
     horizon, leaders = int(steps.max()), panel.leaders
     if panel.encoding is None and X is not None:
-        warnings.warn("X is ignored, because the model was fitted without X", stacklevel=2)
+        warn(InputWarning, "X is ignored", "X is ignored, because the model was fitted without X")
     if panel.encoding is None or (X is None and horizon <= 0):
         return [StepInputs()] * len(panel.histories)
     if X is None:

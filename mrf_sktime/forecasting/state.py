@@ -1,6 +1,5 @@
 """A panel with a fitted model for each of its series: the whole state of a forecaster."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -8,16 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.adjustments.adjusted_method import CalendarMethod
-from mrf_sktime.core.interface import Method, Model, NaiveModel, fit_pool
+from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
+from mrf_sktime.core.interface import Model, fit_one, fit_pool
+from mrf_sktime.core.naive_model import NaiveModel
 from mrf_sktime.core.parallel import attempt, isolating_errors, map_items, map_stacks
 from mrf_sktime.core.series_arrays import MIN_VALUES, lengths_of
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.saving.columns import StackedList
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.uncertainty.intervals import ErrorDistribution
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.cache import BoundedCache
+from mrf_sktime.utils.caller_warnings import one_warning_per_cause, warn
 from mrf_sktime.utils.threads import single_threaded
+from mrf_sktime.utils.warning_classes import FallbackWarning, InputWarning
+
+CACHE_BYTES = 256_000_000
 
 
 class RunOptions(NamedTuple):
@@ -37,19 +40,17 @@ class RunOptions(NamedTuple):
 class FittedPanel:
     """A method, the stored series, and the model of each.
 
-    Only its caches change. An update builds a new one, so a refusal leaves the old one whole.
+    Only its cache changes. An update builds a new one, so a refusal leaves the old one whole.
     """
 
-    method: CalendarMethod
+    method: AdjustedMethod
     panel: SeriesPanel
     models: list[Model]
     learned_until: list[int]  # the last position that each model was fitted on
     outdated: list[bool]  # for each series, whether a refit could give another model
-    own_methods: dict[int, Method]  # where an absolute horizon gave a series other steps
-    # Empty, or the series' error distributions, once asked for. No cache is saved.
-    cache: list[dict[int, ErrorDistribution]] = field(default_factory=list, init=False)
-    # Empty, or the latest steps with their points and knots, so that quantiles follow for free.
-    latest_knots: list[tuple[Integers, Floats]] = field(default_factory=list, init=False)
+    own_methods: dict[int, AdjustedMethod]  # where an absolute horizon gave a series other steps
+    # The latest knots and past errors, so that a second request costs little. It is never saved.
+    cache: BoundedCache = field(default_factory=partial(BoundedCache, CACHE_BYTES), init=False)
 
     def __post_init__(self) -> None:
         vars(self)["models"] = StackedList.of(self.models)
@@ -57,10 +58,10 @@ class FittedPanel:
     @classmethod
     def fit(
         cls,
-        method: CalendarMethod,
+        method: AdjustedMethod,
         panel: SeriesPanel,
         options: RunOptions,
-        own_methods: dict[int, Method] | None = None,
+        own_methods: dict[int, AdjustedMethod] | None = None,
     ) -> "FittedPanel":
         empty = cls(method, panel, [], [], [], own_methods or {})
         return empty.grown(panel).refitted(range(len(panel.histories)), options)
@@ -82,7 +83,7 @@ class FittedPanel:
         grown, new = self.grown(panel), range(len(self.models), len(panel.histories))
         if refit:
             return grown.refitted(np.flatnonzero(grown.outdated).tolist(), options, self.panel)
-        if not (new and self.method.is_pooled):
+        if not (new and self.method.traits.is_pooled):
             return grown.refitted(new, options, self.panel)
         refusal = "is new to the global model; add it with update_params=True"
         if not options.lenient:
@@ -101,7 +102,7 @@ class FittedPanel:
         """
         state = self
         if numbers:
-            numbers = range(len(self.models)) if self.method.is_pooled else numbers
+            numbers = range(len(self.models)) if self.method.traits.is_pooled else numbers
             models, until, outdated = self.models[:], self.learned_until[:], self.outdated[:]
             for number, model in zip(numbers, self._fit(numbers, options), strict=True):
                 models[number], until[number] = model, self.panel.histories[number].last
@@ -124,18 +125,18 @@ class FittedPanel:
         sound = [number for number in numbers if number not in panel.faults]
         batch, label = list(map(panel.arrays, sound)), options.label("series", len(sound))
         outcomes: Sequence[Model | Exception]
-        with single_threaded():
+        with single_threaded(), one_warning_per_cause(panel.name):
             if panel.is_single:
-                outcomes = [method.fit(batch[0])]
-            elif method.is_pooled:
+                outcomes = [method.fit_alone(batch[0])]
+            elif method.traits.is_pooled:
                 outcomes = fit_pool(method, batch)
             elif self.own_methods:
                 methods = [self.own_methods.get(number, method) for number in sound]
-                jobs = [partial(own.fit, each) for own, each in zip(methods, batch, strict=True)]
+                jobs = [partial(fit_one, *pair) for pair in zip(methods, batch, strict=True)]
                 outcomes = map_items(attempt, jobs, options.n_jobs, label)
             else:
-                fit = partial(isolating_errors, method.fit_together)
-                stacks = method.stacks_for(lengths_of(batch))
+                fit = partial(isolating_errors, method.fit)
+                stacks = method.traits.stacks_for(lengths_of(batch))
                 outcomes = map_stacks(fit, batch, stacks, options.n_jobs, label)
         models: dict[int, Model] = {n: NaiveModel(f.message) for n, f in panel.faults.items()}
         for number, outcome in zip(sound, outcomes, strict=True):
@@ -172,10 +173,11 @@ class FittedPanel:
             where = "y" if self.panel.is_single else f"series {self.panel.key(number)!r}"
             stamp = self.panel.histories[number].grid.label(position)
             others = f", like {len(new) - 1:,} more" if len(new) > 1 else ""
-            warnings.warn(
+            warn(
+                InputWarning,
+                "spikes",
                 f"{where} holds {value:g} at {stamp}, which is absurdly far from its other values "
                 f"and is set aside as missing{others}; correct it, or replace it by NaN",
-                stacklevel=2,
             )
 
     def warn_of_fallbacks(self, numbers: Sequence[int], before: SeriesPanel | None) -> None:
@@ -186,11 +188,12 @@ class FittedPanel:
         short = [number for number, failure in naive.items() if failure is None]
         if short:
             which = f"{len(short):,} series, first {panel.key(short[0])!r}, are"
-            warnings.warn(
+            warn(
+                FallbackWarning,
+                "too short",
                 f"{'y is' if panel.is_single else which} too short for a model, which needs at "
                 f"least {MIN_VALUES} values, not all at its start; the naive forecast (the last "
                 "value) is used",
-                stacklevel=2,
             )
         failed = {number: failure for number, failure in naive.items() if failure is not None}
         warn_of_failures(panel, failed, "got the naive forecast; see failures_")
@@ -200,8 +203,9 @@ def warn_of_failures(panel: SeriesPanel, failures: dict[int, str], outcome: str)
     """Say how many series failed, what became of them, and why the first did."""
     if failures:
         first = min(failures)
-        warnings.warn(
+        warn(
+            FallbackWarning,
+            outcome,
             f"{len(failures):,} series failed and {outcome}. "
             f"The first is {panel.key(first)!r}: {failures[first]}",
-            stacklevel=2,
         )

@@ -1,9 +1,10 @@
 """The table that a fitted regression learned from, with its labels."""
 
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
+from mrf_sktime.core.interface import seen_by, unadjusted
 from mrf_sktime.forecasting.multiresolution import MultiresolutionForecaster
 from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.models.single.single_model import MultiresolutionModel
@@ -72,8 +73,8 @@ def _table_of(fitted: FittedPanel, number: int) -> tuple[pd.DataFrame, pd.Series
     if fitted.models[number].is_naive:
         return None
     learned = stored.cut(0, fitted.learned_until[number] + 1 - stored.first)
-    model, series = fitted.models[number].within(learned)
-    assert isinstance(model, MultiresolutionModel)
+    model = cast(MultiresolutionModel, unadjusted(fitted.models[number]))
+    series = seen_by(model, fitted.models[number], learned)
     rows, places = model.training_rows(series)
     index = series.axis.labels(series.first + places).rename(fitted.panel.container.index_names[-1])
     return pd.DataFrame(rows.x, index, rows.names), pd.Series(rows.target, index, name="target")

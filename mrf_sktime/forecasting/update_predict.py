@@ -45,7 +45,9 @@ def replay(
         frozen = grown.select(numbers, panel)
         ahead = np.array(frozen.learned_until) > [history.last for history in histories]
         ahead |= refit | (np.array(numbers) >= len(fitted.models))
-        if fitted.method.is_pooled and not ahead.any():  # the pool also learned from other series
+        if (
+            fitted.method.traits.is_pooled and not ahead.any()
+        ):  # the pool also learned from other series
             pairs = zip(merged.histories, fitted.learned_until, strict=False)
             pool = [history.until(last) for history, last in pairs]
             ahead[0] = latest_stamp(pool)[0] > panel.cutoff()[0]

@@ -8,25 +8,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 from sktime.forecasting.base import ForecastingHorizon
 
 from mrf_sktime.axes.stamps import in_nanoseconds
 from mrf_sktime.axes.time_grids import DateGrid, IntegerGrid, PeriodGrid
-from mrf_sktime.core.folds import cut_origin
-from mrf_sktime.core.interface import Method, Model, fit_pool
+from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.interface import Method
 from mrf_sktime.core.parallel import map_items
-from mrf_sktime.core.series_arrays import SeriesArrays, count_observed, last_known
+from mrf_sktime.core.refits import Cut, fit_cuts, forecast_cuts
+from mrf_sktime.core.series_arrays import count_observed, last_known
 from mrf_sktime.model_selection.splits import BacktestData, SplitSeries
 from mrf_sktime.panel.history import SeriesHistory
 from mrf_sktime.panel.series_panel import SeriesPanel
-from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.uncertainty.intervals import forecast_quantiles
 from mrf_sktime.utils.stacks import in_runs
 
 # Several of sktime's forecasters fail on dates that start a month, but take the same as periods.
 PERIOD_OF = {"MS": "M", "QS": "Q", "YS": "Y"}
 
 Spans = dict[int, tuple[int, int]]  # a start and an end, by the number of a series or an instance
-RoundOutcome = list[Floats | Exception]  # for each member of a round, its steps or its error
 
 
 class CutoffRound(NamedTuple):
@@ -36,20 +37,27 @@ class CutoffRound(NamedTuple):
     members: list[tuple[int, int]]  # the number of a series, and that of its fold
 
 
+class RoundOutcome(NamedTuple):
+    """A row for each member of a round, except for those that have an error."""
+
+    forecast: Forecast | None
+    errors: dict[int, Exception]  # by the number of the series
+
+
 def each_cutoff(
     data: SplitSeries,
     run: Callable[[Any, list[CutoffRound]], list[RoundOutcome]],
     every: int | None,
     n_jobs: int | None,
     verbose: bool,
-) -> list[Floats]:
-    """Return each series' forecasts, with shape (folds, steps). A spoiled fold is naive.
+) -> Forecast:
+    """Return a row for each fold of each series. A spoiled fold is naive.
 
     ``run`` is given the data and ``every`` rounds at a time, and fits at the first of them.
     """
     rounds, label = rounds_of(data), "origins" if verbose else None
     outcomes = map_items(partial(run, data), in_runs(rounds, every), n_jobs, label)
-    return tables_of(data, rounds, chain.from_iterable(outcomes))
+    return by_fold(data, rounds, chain.from_iterable(outcomes))
 
 
 def rounds_of(data: SplitSeries) -> list[CutoffRound]:
@@ -66,18 +74,19 @@ def rounds_of(data: SplitSeries) -> list[CutoffRound]:
     return [CutoffRound(stamp, by_cutoff[stamp, n]) for stamp, n in sorted(by_cutoff)]
 
 
-def tables_of(
+def by_fold(
     data: SplitSeries, rounds: list[CutoffRound], outcomes: Iterable[RoundOutcome]
-) -> list[Floats]:
-    """Sort the outcomes of all rounds into a table for each series."""
-    forecasts = data.unfilled_tables()
-    for round_, rows in zip(rounds, outcomes, strict=True):
-        for (number, fold), row in zip(round_.members, rows, strict=True):
-            if isinstance(row, Exception):
-                data.fail(number, row)
-            else:
-                forecasts[number][fold] = row
-    return forecasts
+) -> Forecast:
+    """Sort the outcomes of all rounds into one forecast."""
+    whole = data.unfilled()
+    for (_, members), (forecast, errors) in zip(rounds, outcomes, strict=True):
+        for number, error in errors.items():
+            data.fail(number, error)
+        if forecast is not None:
+            whole.put(
+                [data.first_rows[n] + fold for n, fold in members if n not in errors], forecast
+            )
+    return whole
 
 
 def run_pooled(method: Method, data: SplitSeries, rounds: list[CutoffRound]) -> list[RoundOutcome]:
@@ -85,44 +94,28 @@ def run_pooled(method: Method, data: SplitSeries, rounds: list[CutoffRound]) -> 
 
     A series that the pool has not seen joins it at its first cutoff, with the frozen weights.
     """
-    horizon, outcomes = int(data.steps[-1]), []
-    models: dict[int, Any] = {}
-    starts: dict[int, int] = {}
-    for round_ in rounds:
-        spans = known_spans(data, round_)
-        new = {n: data.series[n].cut(*span) for n, span in spans.items() if n not in models}
-        starts |= {number: spans[number][0] for number in new}
-        models |= _added_to_pool(method, data, models, new)
-        for number in new:
-            if isinstance(models[number], Exception) and not data.lenient:
-                raise data.blame(number, models[number])
+    spans, cuts = [known_spans(data, round_) for round_ in rounds], dict[int, Cut]()
+    for arrival, known in enumerate(spans):
+        new = (number for number in known if number not in cuts)
+        cuts |= {number: Cut(data.series[number], *known[number], (), arrival) for number in new}
+    models = dict(zip(cuts, fit_cuts(method, list(cuts.values())), strict=True))
+    refused = {number: model for number, model in models.items() if isinstance(model, Exception)}
+    if refused and not data.lenient:
+        raise data.blame(*next(iter(refused.items())))
+    outcomes, with_quantiles = [], partial(forecast_quantiles, method, data.levels)
+    for round_, known in zip(rounds, spans, strict=True):
+        members = dict(round_.members)
         # The intervals of any series rest on refits of the whole pool.
-        wanted = spans if data.coverage else [number for number, _ in round_.members]
-        asked, paths = [n for n in wanted if not isinstance(models[n], Exception)], {}
+        asked = [n for n in (known if data.coverage else members) if n not in refused]
+        forecast = None
         if asked:
-            origins = [cut_origin(data.series[n], starts[n], spans[n][1], horizon) for n in asked]
-            pasts, futures = zip(*origins, strict=True)
-            table = method.forecast_together([models[n] for n in asked], pasts, data.steps, futures)
-            paths = dict(zip(asked, table, strict=True))
-        outcomes.append([paths.get(number, models[number]) for number, _ in round_.members])
+            at_cutoff = [cuts[number]._replace(origins=(known[number][1],)) for number in asked]
+            forecast = forecast_cuts(
+                [models[n] for n in asked], at_cutoff, data.steps, with_quantiles
+            )
+            forecast = forecast.take(np.isin(asked, list(members)))
+        outcomes.append(RoundOutcome(forecast, {n: refused[n] for n in members if n in refused}))
     return outcomes
-
-
-def _added_to_pool(
-    method: Method, data: SplitSeries, known: dict[int, Any], new: dict[int, SeriesArrays]
-) -> dict[int, Model | Exception]:
-    """Return the models of new series. Those that no known model suits are fitted together."""
-    members = {
-        data.series[number].calendar: model
-        for number, model in known.items()
-        if not (isinstance(model, Exception) or model.is_naive)
-    }
-    alone = {number: past for number, past in new.items() if past.calendar not in members}
-    models = dict(zip(alone, fit_pool(method, list(alone.values())), strict=True))
-    for number, past in new.items():
-        if number not in models:
-            models[number] = method.refusal(past) or method.join(members[past.calendar], past)
-    return models
 
 
 def known_spans(data: SplitSeries, round_: CutoffRound) -> Spans:
@@ -229,13 +222,14 @@ def _predicted(
         levels = map(keys.get_level_values, range(keys.nlevels))
         predicted = predicted.reindex(pd.MultiIndex.from_arrays([*levels, ranks]))
     cells = predicted.to_numpy(float).reshape(count, len(steps), -1)
-    table = cells[..., : panel.n_columns]
-    if data.coverage:  # the quantiles follow the points, column by column
-        by_column = cells[..., panel.n_columns :].reshape(*table.shape, -1)
-        table = np.concatenate([table[..., None], by_column], axis=-1)
     rows = {instance: row for row, instance in enumerate(instances)}
-    places = [divmod(series, panel.n_columns) for series, _ in round_.members]
-    return [table[rows[instance], :, column] for instance, column in places]
+    owners, columns = np.divmod([series for series, _ in round_.members], panel.n_columns)
+    own = [rows[instance] for instance in owners.tolist()], slice(None), columns
+    # The quantiles follow the points, column by column.
+    quantiles = cells[..., panel.n_columns :].reshape(
+        count, len(steps), panel.n_columns, len(data.levels)
+    )
+    return RoundOutcome(Forecast.of_knots(cells[own], quantiles[own], ndtri(data.levels)), {})
 
 
 def _by_period(frame: pd.DataFrame, period: str) -> pd.DataFrame:

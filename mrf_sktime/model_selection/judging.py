@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrf_sktime.adjustments.adjusted_method import CalendarMethod, fit_in_view
-from mrf_sktime.adjustments.adjusted_model import CalendarView
+from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
+from mrf_sktime.adjustments.known_effects import KnownEffects
+from mrf_sktime.core.dispatch import forecast_models
 from mrf_sktime.core.filters.haar import window_of
 from mrf_sktime.core.folds import Folds
 from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.linear.recursion import REACH
+from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.parallel import attempt, isolating_errors
+from mrf_sktime.core.refits import Cut, refit_and_forecast, refit_folds
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.model_selection.by_cutoff import each_cutoff, run_pooled
 from mrf_sktime.model_selection.evolution import Bounds, Genes
@@ -27,12 +31,13 @@ from mrf_sktime.model_selection.selected import (
     with_choice,
     with_drivers,
 )
+from mrf_sktime.model_selection.shortcut import backtest
 from mrf_sktime.model_selection.splits import SplitSeries
 from mrf_sktime.models.single.linear_backtest import KEPT_CELLS, LinearBacktest, SharedBySearch
-from mrf_sktime.models.single.single_method import MultiresolutionMethod
 from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.caller_warnings import holding_warnings, pass_on
 from mrf_sktime.utils.stacks import by_group, in_runs
-from mrf_sktime.utils.threads import muted
+from mrf_sktime.utils.warning_classes import ModelWarning
 
 # Linear candidates run their recursions together: so many, or fewer if they have more forecasts.
 STACKED_CANDIDATES, STACKED_FORECASTS = 32, 600_000
@@ -49,8 +54,24 @@ class Outcome(NamedTuple):
 @contextmanager
 def without_candidates_warnings() -> Iterator[None]:
     """Hide what a fit says of a poor model; in a search, such a candidate simply loses."""
-    with muted("the forecast diverges"), muted("a value of zero or less"), muted("the regressor"):
+    with holding_warnings() as held:
         yield
+    pass_on({cause: each for cause, each in held.items() if each.category is not ModelWarning})
+
+
+@dataclass(frozen=True, eq=False)
+class _RemembersEffects(AdjustedMethod):
+    """Learns the effect of X once for each stretch, since it is the same for most candidates."""
+
+    learned: dict[Any, KnownEffects] = field(default_factory=dict)
+
+    def learn_effects(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
+        sp, multiplies = self.traits.sp, self.traits.must_multiply
+        keys = [(each.number, each.first, len(each.values), sp, multiplies) for each in batch]
+        for key, past in zip(keys, batch, strict=True):
+            if key not in self.learned:
+                [self.learned[key]] = super().learn_effects([past])
+        return [self.learned[key] for key in keys]
 
 
 class Judge:
@@ -79,16 +100,16 @@ class Judge:
         reach = REACH * (high - low) + 1e-6 * np.abs(high)
         self._plausible = np.array([low - reach, high + reach])[..., None]
         self._by_row = self._plausible.repeat(self.counts, axis=1)
-        self._views: dict[Any, CalendarView] = {}  # the effect of X is the same for most candidates
+        self._effects: dict[Any, KnownEffects] = {}
 
     def forecasts(
         self, method: Method, n_fits: int | None = None, n_jobs: int | None = 1
     ) -> Floats:
         """Backtest with a refit at each origin, or with so many for each series."""
-        if method.is_pooled:
+        if method.traits.is_pooled:
             run = partial(run_pooled, with_drivers(method, self.split.series[0]))
             every = -(-max(self.counts) // n_fits) if n_fits else 1
-            return np.concatenate(each_cutoff(self.split, run, every, n_jobs, False))
+            return each_cutoff(self.split, run, every, n_jobs, False).point
         return np.concatenate(
             [self._backtest(method, *each, n_fits, n_jobs) for each in self.scored]
         )
@@ -101,40 +122,30 @@ class Judge:
         n_fits: int | None,
         n_jobs: int | None,
     ) -> Floats:
+        adjusted = self._adjusted(method, series)
         if self.in_sample:
-            return self._fit(method, series).forecast_within(series, folds.ends, folds.steps)
-        if n_fits is None and with_drivers(method, series) is method:
-            return method.backtest(series, folds, n_jobs)
-        forecasts = np.empty((len(folds.ends), len(folds.steps)))
-        for run in folds.sharing_fits(-(-len(forecasts) // (n_fits or len(forecasts)))):
-            past = folds.origin(series, run[0]).past
-            skipped = past.first - series.first
-            later, ends = series.cut(skipped, len(series.values)), folds.ends[run] - skipped
-            forecasts[run] = self._fit(method, past).forecast_within(later, ends, folds.steps)
-        return forecasts
+            cut = Cut(series, 0, len(series.values), folds.ends.tolist())
+            return refit_and_forecast(adjusted or method, folds.steps, forecast_models, [cut]).point
+        if n_fits is None and adjusted is None:
+            return backtest(method, series, folds, n_jobs)
+        every = -(-len(folds.ends) // n_fits) if n_fits else 1
+        return refit_folds(adjusted or method, series, folds, 1, every).point
 
-    def _fit(self, method: Method, past: SeriesArrays) -> Model:
-        if with_drivers(method, past) is method:
-            return method.fit(past)
-        return fit_in_view(method.fit, self._view(method, past), past)
+    def _adjusted(self, method: Method, series: SeriesArrays) -> AdjustedMethod | None:
+        """Return a candidate inside the effect of X, if it needs that."""
+        is_needed = with_drivers(method, series) is not method
+        return _RemembersEffects(method, learned=self._effects) if is_needed else None
 
-    def _view(self, method: Method, past: SeriesArrays) -> CalendarView:
-        key = past.number, past.first, len(past.values), method.sp, method.must_multiply
-        if key not in self._views:
-            self._views[key] = CalendarMethod(method).learn_view(past)
-        return self._views[key]
-
-    def learn_views(self, method: Method) -> None:
+    def learn_effects(self, method: Method) -> None:
         """Learn the effect of X in every fold now, so that no worker has to."""
         for series, folds in self.scored:
-            if with_drivers(method, series) is not method and not method.is_pooled:
-                pasts = (folds.origin(series, fold).past for fold in range(len(folds.ends)))
-                for past in [series] if self.in_sample else pasts:
-                    self._view(method, past)
+            if (adjusted := self._adjusted(method, series)) and not method.traits.is_pooled:
+                pasts = [folds.past(series, fold) for fold in range(len(folds.ends))]
+                adjusted.learn_effects([series] if self.in_sample else pasts)
 
     def blank(self, method: Searchable, settings: Params | None) -> CandidateResult:
         """Return a candidate without a score. An "auto" layout is that of the first series."""
-        if not isinstance(method, MultiresolutionMethod):
+        if not method.has_counts:
             return CandidateResult(method.aggregation or (), (), np.nan, None, settings)
         widths, counts = method.aggregation, method.n_coefficients
         if widths is None or not isinstance(counts, tuple):
@@ -162,11 +173,11 @@ class Judge:
         """Tell whether models of the whole series, by their numbers, leave a plausible range."""
         if not self.is_strict:
             return False
+        paths = []
         with without_candidates_warnings():
-            paths = [
-                models[each.number].forecast_within(each, np.array([len(each.values)]), folds.steps)
-                for each, folds in self.scored
-            ]
+            for series, folds in self.scored:
+                origin = Origins.inside(series, np.array([len(series.values)]), folds.steps)
+                paths.append(forecast_models([models[series.number]], origin).point)
         return not _is_within(np.concatenate(paths), self._plausible)
 
 

@@ -4,32 +4,36 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.adjustments.adjusted_method import CalendarMethod, plain_model
+from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
 from mrf_sktime.core.folds import Folds
-from mrf_sktime.core.interface import Method, fit_pool
+from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.interface import Model, fit_pool
 from mrf_sktime.core.parallel import map_items
+from mrf_sktime.core.refits import refit_folds
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.model_selection.by_cutoff import (
     CutoffRound,
     RoundOutcome,
+    by_fold,
     known_spans,
     rounds_of,
     run_pooled,
-    tables_of,
 )
-from mrf_sktime.model_selection.quantile_method import QuantileMethod
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.rolling import FoldOutcomes, each_series
-from mrf_sktime.model_selection.selected import SelectedModel
+from mrf_sktime.model_selection.selected import selection_in
 from mrf_sktime.model_selection.selection_method import SelectionMethod
 from mrf_sktime.model_selection.selector import DEModelSelector
+from mrf_sktime.model_selection.shortcut import adjusted_backtest
 from mrf_sktime.model_selection.splits import BacktestData
+from mrf_sktime.uncertainty.intervals import forecast_quantiles
 from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.caller_warnings import one_warning_per_cause
 from mrf_sktime.utils.checks import check_integer, check_n_jobs, check_shares
 from mrf_sktime.utils.stacks import in_runs
 
@@ -94,26 +98,26 @@ def nested_evaluate(
     every = None if select_every is None else check_integer("select_every", select_every)
     shares = [] if coverage is None else check_shares("coverage", coverage)
     data = BacktestData(selector, cv, y, X, shares)
-    method, n_jobs = selector._calendar_method(data.steps, data.panel), check_n_jobs(n_jobs)
-    if method.is_pooled:
-        outcomes = _evaluate_panel(method, data, every, n_jobs)
-    else:
-        outcomes = each_series(data, partial(_evaluate, method, data.levels, every), n_jobs)
-    choices = [
-        each.choices.get(fold, NO_CHOICE)
-        for each in outcomes
-        for fold in range(len(each.forecasts))
-    ]
+    method, n_jobs = selector._adjusted_method(data.steps, data.panel), check_n_jobs(n_jobs)
+    with one_warning_per_cause(data.panel.name):
+        if method.traits.is_pooled:
+            forecast, choices = _evaluate_panel(method, data, every, n_jobs)
+        else:
+            outcomes = each_series(data, partial(_evaluate, method, data.levels, every), n_jobs)
+            forecast = Forecast.joined([each.forecast for each in outcomes])
+            choices = [
+                each.choices.get(fold, NO_CHOICE)
+                for each, folds in zip(outcomes, data.folds, strict=True)
+                for fold in range(len(folds.ends))
+            ]
     sizes = {sum(choice["n_coefficients"] or ()) for choice in choices}
-    result = data.result(
-        [each.forecasts for each in outcomes], sizes.pop() if len(sizes) == 1 else None
-    )
+    result = data.result(forecast, sizes.pop() if len(sizes) == 1 else None)
     result.choices = pd.DataFrame(choices, result.forecasts.index)
     return result
 
 
 def _evaluate(
-    method: CalendarMethod,
+    method: AdjustedMethod,
     levels: Floats,
     every: int | None,
     series: SeriesArrays,
@@ -126,59 +130,59 @@ def _evaluate(
     select = partial(_select_once, _with_workers(method, inner_jobs), levels, series, inner_jobs)
     outcomes = map_items(select, stretches, n_jobs)
     choices = [choice for _, rows in outcomes for choice in rows]
-    forecasts = np.concatenate([part for part, _ in outcomes])[np.argsort(in_time)]
-    return FoldOutcomes(forecasts, dict(zip(in_time.tolist(), choices, strict=True)))
+    forecast = Forecast.joined([part for part, _ in outcomes]).take(np.argsort(in_time))
+    return FoldOutcomes(forecast, dict(zip(in_time.tolist(), choices, strict=True)))
 
 
 def _select_once(
-    method: CalendarMethod, levels: Floats, series: SeriesArrays, n_jobs: int | None, folds: Folds
-) -> tuple[Floats, list[Choice]]:
+    method: AdjustedMethod, levels: Floats, series: SeriesArrays, n_jobs: int | None, folds: Folds
+) -> tuple[Forecast, list[Choice]]:
     """Select at the first of the folds, and backtest that choice on all of them."""
-    past = folds.origin(series, 0).past
-    chosen, choices = _choice(method, [method.fit(past)], levels, len(folds.ends))
-    return chosen.backtest(series, folds, n_jobs), choices
+    chosen, choices = _choice(method, method.fit([folds.past(series, 0)]), len(folds.ends))
+    if not len(levels):
+        return Forecast.of_points(adjusted_backtest(chosen, series, folds, n_jobs)), choices
+    with_quantiles = partial(forecast_quantiles, chosen, levels)
+    return refit_folds(chosen, series, folds, n_jobs, forecast=with_quantiles), choices
 
 
 def _evaluate_panel(
-    method: CalendarMethod, data: BacktestData, every: int | None, n_jobs: int | None
-) -> list[FoldOutcomes]:
+    method: AdjustedMethod, data: BacktestData, every: int | None, n_jobs: int | None
+) -> tuple[Forecast, list[Choice]]:
     """Evaluate one choice for all series, which are cut at the same stamps."""
     rounds = rounds_of(data)
     runs = in_runs(rounds, every)
     method = _with_workers(method, n_jobs if len(runs) == 1 else 1)
     found = map_items(partial(_select_for_panel, method, data), runs, n_jobs)
-    tables = tables_of(data, rounds, chain.from_iterable(rows for rows, _ in found))
-    outcomes = [FoldOutcomes(table, {}) for table in tables]
+    forecast = by_fold(data, rounds, chain.from_iterable(rows for rows, _ in found))
+    choices = [NO_CHOICE] * len(forecast.point)
     for round_, choice in zip(rounds, chain.from_iterable(own for _, own in found), strict=True):
         for number, fold in round_.members:
-            outcomes[number].choices[fold] = choice
-    return outcomes
+            choices[data.first_rows[number] + fold] = choice
+    return forecast, choices
 
 
 def _select_for_panel(
-    method: CalendarMethod, data: BacktestData, rounds: list[CutoffRound]
+    method: AdjustedMethod, data: BacktestData, rounds: list[CutoffRound]
 ) -> tuple[list[RoundOutcome], list[Choice]]:
     """Select at the first of the rounds, and refit that choice in each of them."""
     pasts = [data.series[n].cut(*span) for n, span in known_spans(data, rounds[0]).items()]
-    chosen, choices = _choice(method, fit_pool(method, pasts), data.levels, len(rounds))
+    chosen, choices = _choice(method, fit_pool(method, pasts), len(rounds))
     return [run_pooled(chosen, data, [each])[0] for each in rounds], choices
 
 
-def _with_workers(method: CalendarMethod, n_jobs: int | None) -> CalendarMethod:
+def _with_workers(method: AdjustedMethod, n_jobs: int | None) -> AdjustedMethod:
     """Give the search these workers, unless it has its own."""
-    assert isinstance(method.plain, SelectionMethod)
-    return replace(method, plain=replace(method.plain, n_jobs=method.plain.n_jobs or n_jobs))
+    search = cast(SelectionMethod, method.inner)
+    return replace(method, inner=replace(search, n_jobs=search.n_jobs or n_jobs))
 
 
 def _choice(
-    method: CalendarMethod, models: Sequence[Any], levels: Floats, count: int
-) -> tuple[Method, list[Choice]]:
+    method: AdjustedMethod, models: Sequence[Model | Exception], count: int
+) -> tuple[AdjustedMethod, list[Choice]]:
     """Return the method that a search chose, and its description at each of so many origins."""
-    search, choice = method.plain, dict(NO_CHOICE)
-    assert isinstance(search, SelectionMethod)
-    found = [each for each in map(plain_model, models) if isinstance(each, SelectedModel)]
-    if found:
-        choice |= search.describe(found[0].winner) | {"inner_score": found[0].winner.score}
-    chosen = replace(method, plain=search.chosen((found or models)[0]))
+    search, choice = cast(SelectionMethod, method.inner), dict(NO_CHOICE)
+    fitted = (selection_in(each) for each in models if not isinstance(each, Exception))
+    if selected := next(filter(None, fitted), None):
+        choice |= search.describe(selected.winner) | {"inner_score": selected.winner.score}
     choices = [choice | {"selected": row == 0} for row in range(count)]
-    return QuantileMethod(chosen, levels) if len(levels) else chosen, choices
+    return replace(method, inner=search.chosen(selected)), choices

@@ -1,6 +1,5 @@
 """The result of a backtest."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import repeat
@@ -8,8 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from mrf_sktime.axes.stamps import show
+from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.metrics import naive_errors
 from mrf_sktime.core.quantile_knots import limit_levels
 from mrf_sktime.core.seasonal_naive import seasonal_naive
@@ -32,7 +33,9 @@ from mrf_sktime.model_selection.summary import (
 from mrf_sktime.panel.series_panel import build_index
 from mrf_sktime.saving.estimators import Saveable
 from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.checks import check_choice, check_integer
+from mrf_sktime.utils.warning_classes import ScoreWarning
 
 
 class Backtest(Saveable):
@@ -129,10 +132,11 @@ class Backtest(Saveable):
 
     def _warn_of_other_lags(self) -> None:
         if (longest := max(seasons := self._seasons())) > 1:
-            warnings.warn(
+            warn(
+                ScoreWarning,
+                "lag of MASE",
                 f'score("mase") divides by the naive error at lag 1, and summary() by that at '
                 f"{show_lags(seasons)}; pass sp=1 or sp={longest} to choose",
-                stacklevel=3,
             )
 
     def _scores(self, scoring: Any, by: str | None, sp: int) -> Any:
@@ -192,13 +196,14 @@ class Backtest(Saveable):
             places=self._places and self._places.take(numbers),
         )
 
-    def _with_limits(self) -> tuple[Floats, tuple[float, ...]]:
-        """Return each point and then its pairs of limits on a last axis, and their coverages."""
-        points = self.forecasts.to_numpy()[..., None]
+    def _with_limits(self) -> tuple[Forecast, tuple[float, ...]]:
+        """Return the forecast with pairs of limits as its knots, and their coverages."""
+        points = self.forecasts.to_numpy()
         if self._quantiles is None:
-            return points, ()
+            return Forecast.of_points(points), ()
         coverage = self._quantiles.coverage
-        return np.concatenate([points, self._quantiles.at(limit_levels(coverage))], -1), coverage
+        levels = limit_levels(coverage)
+        return Forecast.of_knots(points, self._quantiles.at(levels), ndtri(levels)), coverage
 
     def summary(self, sp: int | None = None) -> pd.DataFrame:
         """Compare the forecaster with repeating the last season, on the same origins.
@@ -232,14 +237,14 @@ class Backtest(Saveable):
         ['MAE', 'WAPE', 'MASE', 'bias', 'coverage', 'interval score']
         """
         seasons = self._seasons() if sp is None else [check_integer("sp", sp)] * len(self._tested)
-        table, coverage = self._with_limits()
+        forecast, coverage = self._with_limits()
         naive, scales = [], []
         for (values, folds), period in zip(self._tested, seasons, strict=True):
             naive.append(seasonal_naive(values, folds, period, limit_levels(coverage)))
             scales.append(naive_errors(values, folds.starts, folds.ends, period))
         rows = [
             summary_row(self.actuals.to_numpy(), each, np.concatenate(scales), coverage)
-            for each in (table, np.concatenate(naive))
+            for each in (forecast, Forecast.joined(naive))
         ]
         summary = pd.DataFrame(rows, [self._name, "seasonal naive"])
         return summary.rename_axis(columns=f"MASE at {show_lags(seasons)}")
@@ -265,16 +270,17 @@ class Backtest(Saveable):
         0  1960-10  1960-11     1   390.0
         1  1960-10  1960-12     2   432.0
         """
-        (table, coverage), steps = self._with_limits(), self.forecasts.columns.to_numpy()
+        (forecast, coverage), steps = self._with_limits(), self.forecasts.columns.to_numpy()
         origins = self.forecasts.index.repeat(len(steps))
         columns = {
             "cutoff": origins.get_level_values(-1),
             "stamp": self._stamps(),
-            "step": np.tile(steps, len(table)),
+            "step": np.tile(steps, len(forecast.point)),
             "actual": self.actuals.to_numpy().ravel(),
+            "forecast": forecast.point.ravel(),
         }
         sides = [with_share(side, x, coverage) for x in coverage for side in ("lower", "upper")]
-        columns |= dict(zip(["forecast", *sides], table.reshape(len(origins), -1).T, strict=True))
+        columns |= {side: forecast.knots[..., number].ravel() for number, side in enumerate(sides)}
         keys = {}
         for level, name in enumerate(origins.names[:-1]):
             if name is None or name in columns or name in keys:

@@ -11,17 +11,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
 from mrf_sktime.core.folds import Folds
-from mrf_sktime.core.interface import Method
-from mrf_sktime.core.parallel import attempt, isolating_errors, map_items, map_stacks, progress_bar
-from mrf_sktime.core.refits import FitAndOrigins, forecast_fits, stacks_of_fits
+from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.interface import CountsWeights, Method
+from mrf_sktime.core.parallel import attempt, map_items, progress_bar
+from mrf_sktime.core.refits import Cut, map_cuts
+from mrf_sktime.core.seasonal_naive import seasonal_naive
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.model_selection.by_cutoff import each_cutoff, run_foreign, run_pooled
-from mrf_sktime.model_selection.quantile_method import QuantileMethod
 from mrf_sktime.model_selection.result import Backtest
-from mrf_sktime.model_selection.splits import BacktestData, naive_table
+from mrf_sktime.model_selection.shortcut import adjusted_backtest
+from mrf_sktime.model_selection.splits import BacktestData
+from mrf_sktime.uncertainty.intervals import forecast_quantiles
 from mrf_sktime.utils.arrays import Floats, Mask
+from mrf_sktime.utils.caller_warnings import one_warning_per_cause
 from mrf_sktime.utils.checks import check_integer, check_n_jobs, check_shares
 from mrf_sktime.utils.threads import single_threaded
 
@@ -63,7 +68,7 @@ def rolling_origin(
         Number of joblib workers for refits, or for many series.
     refit_every : int or None, default=1
         Refit at the first origin and at every k-th after it. The origins in between keep those
-        weights and see the new values, as after ``update(update_params=False)``. None fits once.
+        weights and see the new values, like ``update(update_params=False)``. None fits once.
     coverage : float or list of float, optional
         Also test the intervals that should hold this share of the values, such as 0.8.
     verbose : int, default=0
@@ -97,34 +102,21 @@ def rolling_origin(
     method = None
     if isinstance(forecaster, ArrayForecaster):
         method = forecaster._backtest_method(data.steps, data.panel)
-    if method is None:
-        return data.result(
-            each_cutoff(data, partial(run_foreign, forecaster), every, n_jobs, shows)
-        )
-    if shares:
-        method = QuantileMethod(method, data.levels)
-    if method.is_pooled:
-        return data.result(each_cutoff(data, partial(run_pooled, method), every, n_jobs, shows))
-    n_folds = np.mean([len(folds.ends) for folds in data.folds])
-    if (
-        method.has_shortcut
-        and every == 1
-        and (data.panel.is_single or not method.stacks or n_folds > STACKED_FOLDS)
-    ):
-        outcomes = each_series(data, partial(_by_shortcut, method), n_jobs, shows)
-        forecasts = [each.forecasts for each in outcomes]
-    else:
-        forecasts = _by_refits(method, data, every, n_jobs, shows)
-    if not data.panel.is_single:
-        return data.result(forecasts)
-    last_past = data.folds[0].origin(data.series[0], -1).past
-    return data.result(forecasts, method.count_weights(last_past))
+    with one_warning_per_cause(data.panel.name):
+        if method is None or method.traits.is_pooled:
+            run = partial(run_pooled, method) if method else partial(run_foreign, forecaster)
+            return data.result(each_cutoff(data, run, every, n_jobs, shows))
+        forecast = _each_alone(method, data, every, n_jobs, shows)
+        if not (data.panel.is_single and isinstance(method.inner, CountsWeights)):
+            return data.result(forecast)
+        last_past = data.folds[0].past(data.series[0], -1)
+        return data.result(forecast, method.inner.count_weights(last_past))
 
 
 class FoldOutcomes(NamedTuple):
     """What the backtest of one series gives."""
 
-    forecasts: Floats  # shape (folds, steps), and with coverage a last axis for the quantiles
+    forecast: Forecast  # with a row for each fold
     choices: dict[int, dict[str, Any]]  # by fold, in a nested evaluation
     failure: str | None = None  # the first error for which a fold got the naive forecast
 
@@ -132,35 +124,44 @@ class FoldOutcomes(NamedTuple):
 Run = Callable[[SeriesArrays, Folds, int | None], FoldOutcomes]
 
 
+def _each_alone(
+    method: AdjustedMethod, data: BacktestData, every: int | None, n_jobs: int | None, verbose: bool
+) -> Forecast:
+    """Backtest a method that fits each series by itself, in whichever way is faster."""
+    traits, n_folds = method.traits, data.first_rows[-1] / len(data.series)
+    gains = data.panel.is_single or not traits.fits_stacks or n_folds > STACKED_FOLDS
+    if traits.has_shortcut and gains and every == 1 and not data.coverage:
+        outcomes = each_series(data, partial(_by_shortcut, method), n_jobs, verbose)
+        return Forecast.joined([each.forecast for each in outcomes])
+    return _by_refits(method, data, every, n_jobs, verbose)
+
+
 def _by_shortcut(
-    method: Method, series: SeriesArrays, folds: Folds, n_jobs: int | None
+    method: AdjustedMethod, series: SeriesArrays, folds: Folds, n_jobs: int | None
 ) -> FoldOutcomes:
-    return FoldOutcomes(method.backtest(series, folds, n_jobs), {})
+    return FoldOutcomes(Forecast.of_points(adjusted_backtest(method, series, folds, n_jobs)), {})
 
 
 def _by_refits(
     method: Method, data: BacktestData, every: int | None, n_jobs: int | None, verbose: bool
-) -> list[Floats]:
-    """Return each series' forecasts. A fold that is spoiled, or whose fit fails, is naive."""
-    fits, places = [], []
+) -> Forecast:
+    """Return a row for each fold. One that is spoiled, or whose fit fails, is naive."""
+    cuts, rows = [], []
     for number, (series, folds) in enumerate(zip(data.series, data.folds, strict=True)):
         spoiled = data.spoiled(number, folds.starts, folds.ends).tolist()
         for run in folds.sharing_fits(every):
             if sound := [fold for fold in run if not spoiled[fold]]:
-                fits.append(FitAndOrigins.of(series, folds, sound))
-                places.append((number, sound))
-    forecast: Any = partial(forecast_fits, method, data.steps)
-    if not data.panel.is_single:
-        forecast = partial(isolating_errors, forecast)
+                cuts.append(Cut.of(series, folds, sound))
+                rows.append([data.first_rows[number] + fold for fold in sound])
     label = ("origins" if every == 1 else "fits") if verbose else None
-    outcomes = map_stacks(forecast, fits, stacks_of_fits(method, fits), n_jobs, label)
-    tables = data.unfilled_tables()
-    for (number, sound), outcome in zip(places, outcomes, strict=True):
+    forecast, whole = partial(forecast_quantiles, method, data.levels), data.unfilled()
+    pieces = map_cuts(method, cuts, data.steps, forecast, n_jobs, label, not data.panel.is_single)
+    for places, outcome in sorted(pieces, key=lambda piece: piece[0][0]):
         if isinstance(outcome, Exception):
-            data.fail(number, outcome)
+            data.fail(cuts[places[0]].series.number, outcome)
         else:
-            tables[number][sound] = outcome
-    return tables
+            whole.put([row for place in places for row in rows[place]], outcome)
+    return whole
 
 
 def each_series(
@@ -173,7 +174,7 @@ def each_series(
             progress_bar("origins" if verbose else None, len(data.folds[0].ends)) as advance,
         ):
             outcome = run(data.series[0], data.folds[0], n_jobs)
-            advance(len(outcome.forecasts))
+            advance(len(outcome.forecast.point))
         return [outcome]
     items = [
         (series, folds, data.spoiled(number, folds.starts, folds.ends))
@@ -196,16 +197,16 @@ def _run_series(
     series, folds, spoiled = item
     if not lenient:
         return attempt(run, series, folds, 1)
-    forecasts = naive_table(series, folds, levels)
+    forecast = seasonal_naive(series.values, folds, 1, levels)
     choices, errors = {}, []
     pending = [] if spoiled.all() else [np.flatnonzero(~spoiled)]
     for numbers in pending:
         outcome = attempt(run, series, folds.take(numbers), 1)
         if not isinstance(outcome, Exception):
-            forecasts[numbers] = outcome.forecasts
+            forecast.put(numbers, outcome.forecast)
             choices.update({int(numbers[fold]): each for fold, each in outcome.choices.items()})
         elif len(numbers) > 1:  # find the folds at fault, since the others must not depend on them
             pending += list(numbers[:, None])
         else:
             errors.append(str(outcome))
-    return FoldOutcomes(forecasts, choices, errors[0] if errors else None)
+    return FoldOutcomes(forecast, choices, errors[0] if errors else None)

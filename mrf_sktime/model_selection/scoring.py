@@ -1,6 +1,5 @@
 """Scoring forecasts of folds, by a named criterion or any sktime metric."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,9 +12,11 @@ from mrf_sktime.core.folds import Folds
 from mrf_sktime.core.parallel import attempt
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.checks import check_choice, is_sequence
 from mrf_sktime.utils.stacks import groups_of, picked
 from mrf_sktime.utils.threads import muted
+from mrf_sktime.utils.warning_classes import ScoreWarning
 
 ALL = slice(None)
 
@@ -59,10 +60,11 @@ def predicted_kind(scoring: Any) -> str:
 def warn_of_infinite_mape(scoring: Any, scores: Any) -> None:
     """Say why a percentage error is infinite, and what to use instead."""
     if isinstance(scoring, str) and scoring == "mape" and np.isinf(scores).any():
-        warnings.warn(
+        warn(
+            ScoreWarning,
+            "infinite MAPE",
             'MAPE is infinite, because an actual value is zero; use "wape", which divides the sum '
             "of the errors by the sum of the actual values",
-            stacklevel=3,
         )
 
 

@@ -34,7 +34,6 @@ from mrf_sktime.model_selection.selected import (
 )
 from mrf_sktime.model_selection.splits import SplitSeries
 from mrf_sktime.models.single.linear_backtest import KEPT_CELLS, SharedBySearch
-from mrf_sktime.models.single.single_method import MultiresolutionMethod
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import TooShortError
 from mrf_sktime.utils.limits import MAX_FEATURES, MAX_SEARCH, check_limit
@@ -50,7 +49,6 @@ class Search:
 
     def __init__(self, settings: SearchSettings, batch: Sequence[SeriesArrays]) -> None:
         self.settings, self.batch, base = settings, batch, settings.base
-        self.has_counts = isinstance(base, MultiresolutionMethod)
         self.is_screened = settings.has_final and not (
             settings.keeps_layout or "regressor" in settings.space
         )
@@ -59,7 +57,7 @@ class Search:
             self.fixed = {name: getattr(settings.template, name) for name in LAYOUT_NAMES}
         self.evolved = settings.method_of(self.fixed)
         # Whether the candidates differ only by counts, and all origins of each come at once.
-        self.shares_work = not settings.space and self.evolved.has_shortcut
+        self.shares_work = not settings.space and self.evolved.traits.has_shortcut
 
         prepared = list(map(base.prepare, batch))
         self.has_spikes = any(each.spikes.found for each in prepared)
@@ -68,7 +66,7 @@ class Search:
         self.periods = commonest_periods(
             picked(seen, pool_order(seen)), lambda s: periods_of[id(s)]
         )
-        is_published = isinstance(base, MultiresolutionMethod) and not base.is_floored
+        is_published = base.has_counts and not base.is_floored
         self.judge = Judge(
             self._split(seen),
             settings.scoring,
@@ -88,10 +86,10 @@ class Search:
         settings = self.settings
         if settings.cv is not None:
             return search_folds.split_by(settings.cv, batch)
-        if settings.base.is_pooled or "global" in settings.space.get("pooling", ()):
+        if settings.base.traits.is_pooled or "global" in settings.space.get("pooling", ()):
             return search_folds.split_pool(batch, settings.steps, self.periods)
         is_fast = self.shares_work and batch[0].exogenous is None
-        is_fast |= settings.in_sample and self.has_counts
+        is_fast |= settings.in_sample and self.settings.base.has_counts
         is_fast &= isinstance(settings.scoring, str)
         count = search_folds.FAST_ORIGINS if is_fast else search_folds.SLOW_ORIGINS
         return search_folds.split_by_default(batch, settings.steps, self.periods, count)
@@ -101,7 +99,7 @@ class Search:
         family = partial(Family, settings.method_of, space=settings.space, fixed=self.fixed)
         if settings.keeps_layout:
             return [family(None, ())]
-        length = max(self.judge.lengths) if settings.base.is_pooled else self.judge.shortest
+        length = max(self.judge.lengths) if settings.base.traits.is_pooled else self.judge.shortest
         aggregations = settings.aggregations or self._default_aggregations(length)
         return [family(widths, self._bounds(widths, length)) for widths in aggregations]
 
@@ -113,7 +111,7 @@ class Search:
 
     def _bounds(self, widths: Widths, length: int) -> Bounds:
         """Return a pair per count, lowered to what so many values could hold at all."""
-        if not self.has_counts:
+        if not self.settings.base.has_counts:
             return ()
         given = self.settings.bounds
         pairs = given * (len(widths) + 1) if len(given) == 1 else given
@@ -138,10 +136,10 @@ class Search:
         with progress_bar("generations" if settings.verbose else None, generations) as advance:
             run, shared = SearchRun(judge.sign, settings.max_time, advance), []
             if self.shares_work and not settings.in_sample:
-                assert isinstance(self.evolved, MultiresolutionMethod)
+                assert self.evolved.has_counts
                 room = KEPT_CELLS // len(judge.scored)
                 shared = [SharedBySearch.of(self.evolved, *each, room) for each in judge.scored]
-            judge.learn_views(self.evolved)
+            judge.learn_effects(self.evolved)
             scorer_of = partial(CandidateScorer, judge, shared=shared, n_jobs=settings.n_jobs)
             with run.interruptible():
                 for count, family in enumerate(families, start=1):

@@ -1,19 +1,18 @@
 """What a fitted selector tells of its searches: the table, the best forecaster and its backtest."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.adjustments.adjusted_method import plain_model
-from mrf_sktime.adjustments.adjusted_model import CalendarModel
-from mrf_sktime.core.interface import Model
+from mrf_sktime.adjustments.adjusted_model import AdjustedModel, effects_of
+from mrf_sktime.core.interface import Model, seen_by
 from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.model_selection.result import Backtest, cutoff_index
 from mrf_sktime.model_selection.scoring import SeriesPlaces, loss_sign
 from mrf_sktime.model_selection.search_space import with_params
-from mrf_sktime.model_selection.selected import SelectedModel, members_of
+from mrf_sktime.model_selection.selected import SelectedModel, members_of, selection_in
 from mrf_sktime.model_selection.selection_method import SelectionMethod
 from mrf_sktime.model_selection.summary import SeriesAxis
 
@@ -31,9 +30,8 @@ class Report(NamedTuple):
 
 def read_reports(fitted: FittedPanel) -> list[Report]:
     """Return one report for a panel that shares its choice, and else one for each series."""
-    search, models = fitted.method.plain, map(plain_model, fitted.acting_models)
-    assert isinstance(search, SelectionMethod)
-    selected = [each if isinstance(each, SelectedModel) else None for each in models]
+    search = cast(SelectionMethod, fitted.method.inner)
+    selected = list(map(selection_in, fitted.acting_models))
     distinct = {id(each.trials): each for each in selected if each}
     if search.is_pooled and len(distinct) < 2:  # each opening pattern is a pool of its own
         model = next(iter(distinct.values()), None)
@@ -59,15 +57,16 @@ def best_forecaster(report: Report, template: Any, fh: Any) -> Any:
     best._fh = fh
     if len(numbers) == 1:
         fitted = fitted.select(numbers, fitted.panel.alone(numbers[0]))
-    method = replace(fitted.method, plain=search.method_of(params))
+    method = replace(fitted.method, inner=search.method_of(params))
     models = list(map(_winning_model, fitted.models))
     return best._adopt(replace(fitted, method=method, models=models, own_methods={}))
 
 
 def _winning_model(model: Model) -> Model:
-    if isinstance(model, CalendarModel):
-        return replace(model, plain=_winning_model(model.plain))
-    return members_of(model.best)[0] if isinstance(model, SelectedModel) else model
+    if (selected := selection_in(model)) is None:
+        return model
+    winner = members_of(selected.best)[0]
+    return winner if model is selected else AdjustedModel(winner, effects_of(model), model.spikes)
 
 
 def best_backtest(report: Report) -> Backtest | None:
@@ -76,8 +75,9 @@ def best_backtest(report: Report) -> Backtest | None:
         return None
     panel, rows = report.fitted.panel, []
     for number in report.numbers:
-        model, series = report.fitted.models[number].within(panel.arrays(number))
-        if isinstance(model, SelectedModel) and model.tested is not None:
+        model = selection_in(report.fitted.models[number])
+        if model and model.tested is not None:
+            series = seen_by(model, report.fitted.models[number], panel.arrays(number))
             axis = SeriesAxis(series.axis, model.first, series.calendar, model.periods)
             rows.append(
                 (number, series._replace(first=model.first), model.tested, model.forecasts, axis)

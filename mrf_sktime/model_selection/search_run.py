@@ -1,7 +1,6 @@
 """The run of a search's evolutions: its results so far, its time, its workers and its progress."""
 
 import time
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -15,7 +14,9 @@ from mrf_sktime.core.parallel import Advance, map_items
 from mrf_sktime.model_selection.evolution import Genes, SearchBudget, evolve
 from mrf_sktime.model_selection.judging import CandidateScorer, Outcome
 from mrf_sktime.model_selection.selected import CandidateResult
+from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.stacks import in_runs
+from mrf_sktime.utils.warning_classes import ModelWarning
 
 # Refits differ widely in time, so the workers get many of them at once, unless time is limited.
 REFITS_PER_WORKER = 16
@@ -35,9 +36,10 @@ def keeping_the_best() -> Iterator[None]:
     finally:
         _INTERRUPTIONS.reset(token)
     if caught:
-        warnings.warn(
+        warn(
+            ModelWarning,
+            "interrupted search",
             "the search was interrupted, and keeps the best candidate so far; see cv_results_",
-            stacklevel=5,
         )
 
 

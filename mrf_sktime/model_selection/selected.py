@@ -2,22 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from mrf_sktime.adjustments.adjusted_method import CalendarMethod
-from mrf_sktime.adjustments.drivers.closures import Closures
-from mrf_sktime.adjustments.drivers.what_if import Response
-from mrf_sktime.core.filters.bank import Filter
-from mrf_sktime.core.interface import Method, Model
+from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
+from mrf_sktime.core.dispatch import forecast_models, grouped_by_model
+from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.interface import Method, Model, Traits, unadjusted
+from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.series_arrays import SeriesArrays, lengths_of
 from mrf_sktime.model_selection.scoring import SeriesFolds
 from mrf_sktime.models.components.model import HaarComponentMethod
 from mrf_sktime.models.single.single_method import MultiresolutionMethod
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import TooShortError
 from mrf_sktime.utils.stacks import in_stacks
 
@@ -30,15 +30,15 @@ def with_choice(
     base: Searchable, aggregation: Widths | None, n_coefficients: tuple[int, ...] | None = None
 ) -> Searchable:
     """Return the method with an aggregation and, if it has any, with these counts."""
-    if isinstance(base, HaarComponentMethod):
+    if not base.has_counts:
         return replace(base, aggregation=aggregation)
     return replace(base, aggregation=aggregation, n_coefficients=n_coefficients)
 
 
 def with_drivers(method: Method, series: SeriesArrays) -> Method:
-    """Return a candidate within the effect of X, if it leaves that to the calendar."""
-    has_drivers = series.exogenous is not None and method.leaves_drivers
-    return CalendarMethod(method) if has_drivers else method
+    """Return a candidate within the effect of X, if it leaves that to an adjustment."""
+    has_drivers = series.exogenous is not None and method.traits.leaves_drivers
+    return AdjustedMethod(method) if has_drivers else method
 
 
 @saved_as("candidate_result")
@@ -68,80 +68,52 @@ class CandidateResult(NamedTuple):
 
 
 @dataclass(eq=False)
-class _Forwarding(Model):
-    """A model that is described by the ``best`` one inside it."""
+class _LedByTheBest(Model):
+    """The mean of its inner models, which is described by the ``best`` of them."""
 
     best: Model
 
     def __post_init__(self) -> None:
-        self.periods, self.log, self.warm_up = self.best.periods, self.best.log, self.best.warm_up
-        self.spikes = self.best.spikes
+        best, self.inner_models = self.best, (self.best,)
+        self.periods, self.log, self.warm_up = best.periods, best.log, best.warm_up
+        self.spikes = best.spikes
 
-    def forecast(
-        self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
-    ) -> Floats:
-        return self.forecast_steps(series, ends, np.arange(1, horizon + 1), future)
+    @classmethod
+    def forecast(cls, models: Sequence[Self], origins: Origins, with_knots: bool) -> Forecast:
+        counts = (len(model.inner_models) for model in models)
+        return grouped_by_model(counts, _mean_forecast, models, origins)
 
-    def forecast_steps(
-        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
-    ) -> Floats:
-        return self.best.forecast_steps(series, ends, steps, future)
 
-    @property
-    def reaches(self) -> Integers | None:
-        return self.best.reaches
-
-    @property
-    def closures(self) -> Closures:
-        return self.best.closures
-
-    def contributions(
-        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
-    ) -> Floats:
-        return self.best.contributions(series, ends, steps, future)
-
-    def response(self, series: SeriesArrays, column: int, values: Floats) -> Response:
-        return self.best.response(series, column, values)
-
-    def reliance(self, series: SeriesArrays) -> dict[Filter, float] | None:
-        return self.best.reliance(series)
+def _mean_forecast(models: Sequence[Model], origins: Origins) -> Forecast:
+    ranks = zip(*(model.inner_models for model in models), strict=True)
+    return Forecast.of_points(np.mean([forecast_models(each, origins).point for each in ranks], 0))
 
 
 @saved_as("mean_model")
 @dataclass(eq=False)
-class MeanModel(_Forwarding):
+class MeanModel(_LedByTheBest):
     """The mean of the best candidate's forecasts and of some others'."""
 
     others: Sequence[Model]
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.members = [self.best, *self.others]
-        self.warm_up = max(each.warm_up for each in self.members)
+        self.inner_models = (self.best, *self.others)
+        self.warm_up = max(each.warm_up for each in self.inner_models)
 
     @classmethod
     def of(cls, best: Model, *others: Model) -> Model:
         return cls(best, others) if others and not best.is_naive else best
 
-    def forecast_steps(
-        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
-    ) -> Floats:
-        return np.mean([m.forecast_steps(series, ends, steps, future) for m in self.members], 0)
 
-    def contributions(
-        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
-    ) -> Floats:
-        return np.mean([m.contributions(series, ends, steps, future) for m in self.members], 0)
-
-
-def members_of(model: Model) -> list[Model]:
+def members_of(model: Model) -> Sequence[Model]:
     """Return the models of which one is the mean, the best first."""
-    return model.members if isinstance(model, MeanModel) else [model]
+    return model.inner_models if len(model.inner_models) > 1 else [model]
 
 
 @saved_as("selected_model")
 @dataclass(eq=False)
-class SelectedModel(_Forwarding):
+class SelectedModel(_LedByTheBest):
     """The choice, fitted on the whole series, and the record of the search.
 
     The series of a panel with one choice share that record, but for their own folds and forecasts.
@@ -157,6 +129,11 @@ class SelectedModel(_Forwarding):
     finalists: Sequence[CandidateResult] = ()  # of the last round, if there was one; best first
 
 
+def selection_in(model: Model) -> SelectedModel | None:
+    """Return the record of the search in a selector's model, unless that is naive."""
+    return None if model.is_naive else cast(SelectedModel, unadjusted(model))
+
+
 @dataclass(frozen=True, eq=False)
 class ChosenMethod(Method):
     """Fits the chosen candidates to any series, and averages them."""
@@ -164,57 +141,38 @@ class ChosenMethod(Method):
     members: Sequence[Searchable]
     is_pooled: bool = False
 
-    @property
-    def sp(self) -> tuple[int, ...] | None:  # type: ignore[override]
-        return self.members[0].sp
-
-    @property
-    def seeks_month_days(self) -> bool:
-        return any(each.seeks_month_days for each in self.members)
+    @cached_property
+    def traits(self) -> Traits:
+        seeks = any(each.traits.seeks_month_days for each in self.members)
+        return Traits(self.members[0].sp, is_pooled=self.is_pooled, seeks_month_days=seeks)
 
     def refusal(self, series: SeriesArrays) -> Exception | None:
         return next(filter(None, (each.refusal(series) for each in self.members)), None)
 
-    def fit(self, series: SeriesArrays) -> Model:
-        return self.fit_together([series])[0]
-
-    def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+    def fit(self, batch: Sequence[SeriesArrays]) -> list[Model]:
         return list(map(MeanModel.of, *(fit_candidate(each, batch) for each in self.members)))
 
     def join(self, member: Model, series: SeriesArrays) -> Model:
         models = [
             with_drivers(method, series).join(own, series)
-            if method.is_pooled
+            if method.traits.is_pooled
             else fit_candidate(method, [series])[0]
             for method, own in zip(self.members, members_of(member), strict=True)
         ]
         return MeanModel.of(*models)
 
-    def forecast_together(
-        self,
-        models: Sequence[Model],
-        batch: Sequence[SeriesArrays],
-        steps: Integers,
-        futures: Sequence[Floats | None],
-    ) -> Floats:
-        tables = []
-        for place, method in enumerate(self.members):
-            own = [model if model.is_naive else members_of(model)[place] for model in models]
-            tables.append(CalendarMethod(method).forecast_together(own, batch, steps, futures))
-        return np.mean(tables, axis=0)
-
 
 def fit_candidate(method: Searchable, batch: Sequence[SeriesArrays]) -> list[Model]:
     """Fit a pool, or each series. One that is too short for the layout gets the automatic one."""
-    if method.is_pooled:
-        return with_drivers(method, batch[0]).fit_together(batch)
+    if method.traits.is_pooled:
+        return with_drivers(method, batch[0]).fit(batch)
     return in_stacks(partial(_fit_stack, method), lengths_of(batch), batch)
 
 
 def _fit_stack(method: Searchable, batch: Sequence[SeriesArrays]) -> list[Model]:
     try:
-        return with_drivers(method, batch[0]).fit_together(batch)
+        return with_drivers(method, batch[0]).fit(batch)
     except TooShortError:
         if len(batch) == 1:
-            return [with_drivers(with_choice(method, None), batch[0]).fit(batch[0])]
+            return with_drivers(with_choice(method, None), batch[0]).fit(batch)
         return [_fit_stack(method, [series])[0] for series in batch]

@@ -241,7 +241,9 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
         space = read_space(self.search_space, template, keeps_layout=aggregations == ())
         if aggregations == () and not space:
             raise ValueError('aggregations="keep" leaves nothing to search; give a search_space')
-        is_pooled = self._chooses_once(base.is_pooled or "global" in space.get("pooling", ()))
+        is_pooled = self._chooses_once(
+            base.traits.is_pooled or "global" in space.get("pooling", ())
+        )
         n_searches = 1 if is_pooled else len(panel.histories)
         max_time = None if self.max_time is None else check_positive("max_time", self.max_time)
         at_once = min(joblib.effective_n_jobs(self.n_jobs), n_searches)

@@ -1,14 +1,17 @@
 """The data of a backtest: a sktime splitter read as folds, for each series of a panel."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 from sktime.split import ExpandingGreedySplitter, ExpandingWindowSplitter, SlidingWindowSplitter
 
 from mrf_sktime.axes.time_grids import Grid
 from mrf_sktime.core.folds import Folds, window_folds
+from mrf_sktime.core.forecast import NO_LEVELS, Forecast
 from mrf_sktime.core.seasonal_naive import seasonal_naive
 from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.core.series_arrays import SeriesArrays
@@ -104,16 +107,11 @@ def _iterated_folds(cv: Any, index: pd.Index) -> Folds:
     return Folds(np.array(starts), np.array(ends), steps, None if scored.all() else scored)
 
 
-def naive_table(series: SeriesArrays, folds: Folds, levels: Floats) -> Floats:
-    """Return the naive forecast of each fold, in the shape that `BacktestData.result` takes."""
-    table = seasonal_naive(series.values, folds, 1, levels)
-    return table if len(levels) else table[..., 0]
-
-
 class SplitSeries:
     """Series and their folds, which all have the same steps. A series may have none."""
 
     coverage: tuple[float, ...] = ()
+    levels: Floats = NO_LEVELS
     lenient = False
 
     def __init__(self, series: Sequence[SeriesArrays], folds: dict[int, Folds]) -> None:
@@ -124,6 +122,8 @@ class SplitSeries:
             if not np.array_equal(own.steps, self.steps):
                 error = ValueError("cv gives it other steps than the first series; use a fixed fh")
                 raise self.blame(number, error)
+        # A forecast of all folds has each series' rows after those of the one before.
+        self.first_rows = list(accumulate((len(own.ends) for own in self.folds), initial=0))
 
     def blame(self, number: int, error: Exception) -> Exception:
         """Return a series' error, with its name if that is known."""
@@ -133,9 +133,13 @@ class SplitSeries:
         """Tell which stretches ``start:end`` of a series hold what could not be read."""
         return np.zeros(np.shape(ends), dtype=bool)
 
-    def unfilled_tables(self) -> list[Floats]:
-        """Return a table for each series' forecasts."""
-        return [np.full((len(folds.ends), len(self.steps)), np.nan) for folds in self.folds]
+    def unfilled(self) -> Forecast:
+        """Return a forecast with a row for each fold. If a fold may fail, it holds naive ones."""
+        if self.lenient:
+            pairs = zip(self.series, self.folds, strict=True)
+            return Forecast.joined([seasonal_naive(s.values, f, 1, self.levels) for s, f in pairs])
+        points = np.full((self.first_rows[-1], len(self.steps)), np.nan)
+        return Forecast.of_points(points, ndtri(self.levels))
 
     def fail(self, number: int, error: Exception) -> None:
         """Raise the error of a series."""
@@ -207,25 +211,14 @@ class BacktestData(SplitSeries):
         first = self.series[number].first
         return self.panel.faults[number].spoils(first + starts, first + ends)
 
-    def unfilled_tables(self) -> list[Floats]:
-        """Return a table for each series' forecasts. If a fold may fail, it holds naive ones."""
-        pairs = zip(self.series, self.folds, strict=True)
-        if self.lenient:
-            return [naive_table(series, folds, self.levels) for series, folds in pairs]
-        cell = (len(self.steps), 1 + len(self.levels)) if len(self.levels) else (len(self.steps),)
-        return [np.full((len(folds.ends), *cell), np.nan) for _, folds in pairs]
-
     def fail(self, number: int, error: Exception) -> None:
         """Note the first error of a series or, unless lenient, raise it with the series' name."""
         if not self.lenient:
             super().fail(number, error)
         self.failures.setdefault(number, str(error))
 
-    def result(self, forecasts: list[Floats], n_weights: int | None = None) -> Backtest:
-        """Label one table of forecasts per series, and report the failures.
-
-        With ``coverage``, a table's last axis holds the point and then the quantiles.
-        """
+    def result(self, forecast: Forecast, n_weights: int | None = None) -> Backtest:
+        """Label the forecast of all folds, and report the failures."""
         panel, kept = self.panel, self.scored
         tested = [SeriesFolds(self.series[number].values, self.folds[number]) for number in kept]
         keys = None if panel.is_single else panel.keys()[kept]
@@ -234,17 +227,14 @@ class BacktestData(SplitSeries):
             SeriesAxis(series.axis, series.first, series.calendar, series.own_periods(self.sp))
             for series in (self.series[number] for number in kept)
         ]
-        table, quantiles = np.concatenate(forecasts), None
-        if self.coverage:
-            table, quantiles = (
-                table[..., 0],
-                FoldQuantiles(self.coverage, self.levels, table[..., 1:]),
-            )
+        quantiles = (
+            FoldQuantiles(self.coverage, self.levels, forecast.knots) if self.coverage else None
+        )
         places = SeriesPlaces(kept, panel.n_columns)
         result = Backtest(
             self.name,
             tested,
-            table,
+            forecast.point,
             index,
             n_weights,
             axes=axes,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrf_sktime.core import metrics
+from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.seasons.periods import resolve_periods, shortest_period
 from mrf_sktime.model_selection.scoring import SeriesFolds
 from mrf_sktime.saving.tree import saved_as
@@ -37,13 +38,13 @@ def show_lags(seasons: Sequence[int]) -> str:
 
 
 def summary_row(
-    actuals: Floats, table: Floats, scales: Floats, coverage: Sequence[float]
+    actuals: Floats, forecast: Forecast, scales: Floats, coverage: Sequence[float]
 ) -> dict[str, float]:
-    """Return the figures of forecasts whose last axis holds the point, and then pairs of limits.
+    """Return the figures of a forecast whose knots are pairs of limits.
 
     ``scales`` has each fold's mean naive error. Where that is zero, MASE has no meaning.
     """
-    points, known = table[..., 0], ~np.isnan(actuals)
+    points, known = forecast.point, ~np.isnan(actuals)
     scaled = metrics.ScoringInputs(
         np.where(scales[:, None] > 0, actuals, np.nan), points, scales[:, None]
     )
@@ -54,7 +55,7 @@ def summary_row(
         "bias": _mean((points - actuals)[known]),
     }
     for number, share in enumerate(coverage):
-        lower, upper = (table[..., 2 * number + side][known] for side in (1, 2))
+        lower, upper = (forecast.knots[..., 2 * number + side][known] for side in (0, 1))
         beyond = np.maximum(np.maximum(lower - actuals[known], actuals[known] - upper), 0)
         row[with_share("coverage", share, coverage)] = _mean(beyond == 0)
         scores = upper - lower + 2 / (1 - share) * beyond

@@ -1,6 +1,5 @@
 """Exogenous tables: encoded as numbers, and looked up by stamp."""
 
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,8 +18,10 @@ from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.text.hints import number_hint
 from mrf_sktime.text.number_text import NumberTexts
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.checks import UnreadableError
 from mrf_sktime.utils.limits import MAX_MAGNITUDE
+from mrf_sktime.utils.warning_classes import InputWarning
 
 NUMBER_LIKE = r"\s*-?\d[\d.' ]*[.,][\d.,]*\d\s*"
 MOST_PRICE_TIERS = 20  # more distinct texts like $5 are amounts, and no categories
@@ -216,10 +217,11 @@ def _encode(
     numbers = {category: number for number, category in enumerate(met)}
     unseen = [category for category in distinct if category not in numbers]
     if unseen and warn_unseen:
-        warnings.warn(
+        warn(
+            InputWarning,
+            ("new category", column.name),
             f"X[{column.name!r}] has the category {unseen[0]!r}, which the fit never saw; "
             "it is treated as an average one",
-            stacklevel=2,
         )
     numbers.update({category: len(met) + number for number, category in enumerate(unseen)})
     return np.array([*(numbers[category] for category in distinct), np.nan])[codes], tuple(numbers)

@@ -87,6 +87,10 @@ class SeriesPanel:
         instance, column = divmod(series, self.n_columns)
         return series_key(self.instances, self.container.columns, instance, column)
 
+    def name(self, series: int) -> str | None:
+        """Return a series' key for a message; the only series needs none."""
+        return None if self.is_single else repr(self.key(series))
+
     def blame(self, series: int, error: Exception) -> Exception:
         """Return the error, naming the series if there are several."""
         return error if self.is_single else name_series(error, self.key(series))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.adjustments.drivers.what_if import Response
+from mrf_sktime.adjustments.explanations import response_to
 from mrf_sktime.core.interface import Model
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.state import FittedPanel
@@ -172,7 +173,7 @@ def _draw_input(
         values = np.sort(values[np.argsort(-counts, kind="stable")[:MOST_BARS]])
     else:
         values = np.linspace(values[0], values[-1], CURVE_POINTS)
-    response = model.response(series, column, values)
+    response = response_to(model, series, column, values)
     unit = 100 if response.is_share else 1
     if as_bars:
         labels = [f"{v:g}" if categories is None else str(categories[int(v)]) for v in values]

@@ -3,17 +3,18 @@
 import re
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.adjustments.explanations import contributions
 from mrf_sktime.core.filters.bank import Filter
-from mrf_sktime.core.interface import Model
+from mrf_sktime.core.interface import Model, layers, seen_by
+from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.horizon import steps_of
-from mrf_sktime.models.mixer.method import MixerModel
 from mrf_sktime.plotting.canvas import (
     COLOURS,
     INK,
@@ -24,7 +25,7 @@ from mrf_sktime.plotting.canvas import (
     tidy,
 )
 from mrf_sktime.plotting.series_choice import choose_fitted
-from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.arrays import Floats, Integers
 
 LEAST_STEPS, NAMED_CANDIDATES = 12, 12
 INPUT_ROWS, SPACING = 9000, 11
@@ -52,6 +53,20 @@ CANDIDATE_WORDS = {
     r"drift of all": "drift of all values",
     r"^similar": "what followed similar",
 }
+
+
+@runtime_checkable
+class WeighsCandidates(Protocol):
+    """A model that mixes named forecasts."""
+
+    def step_weights(self, series: SeriesArrays, steps: Integers) -> dict[str, Floats]: ...
+
+
+@runtime_checkable
+class ReliesOnFeatures(Protocol):
+    """A model with a regression on Haar features."""
+
+    def reliance(self, series: SeriesArrays) -> dict[Filter, float]: ...
 
 
 def plot_reliance(forecaster: Any, *, series: Any = None, ax: Any = None) -> Any:
@@ -125,7 +140,7 @@ def _input_shares(model: Model, series: SeriesArrays) -> pd.Series:
     ends = np.arange(min(model.warm_up, n - 1), n)[-INPUT_ROWS:]
     # They are spread out, since each costs a forecast for each column. A prime meets every phase.
     ends = ends[:: 1 if len(ends) <= INPUT_ROWS // SPACING else SPACING]
-    parts = model.contributions(series, ends, np.array([1]), series.exogenous_after(ends, 1))
+    parts = contributions(model, Origins.inside(series, ends, np.array([1])))
     moves = np.sqrt((parts[:, 0, 1:] ** 2).mean(axis=0))
     spread = np.nanstd(model.spikes.hide(series).values[-INPUT_ROWS:]) or 1
     shares = pd.Series(100 * moves / spread, list(map(str, series.encoding.columns)))
@@ -143,21 +158,22 @@ def _draw_inputs(shares: pd.Series, ax: Any) -> None:
 def _model_drawing(forecaster: Any, number: int) -> tuple[Callable[[Any], None], int]:
     """Return a function that draws one series' model on some axes, and its number of rows."""
     fitted = forecaster._fitted_panel
-    model, series = fitted.models[number].within(fitted.panel.arrays(number))
-    if isinstance(model, MixerModel):
+    *_, model = layers(fitted.models[number])
+    series = seen_by(model, fitted.models[number], fitted.panel.arrays(number))
+    if isinstance(model, WeighsCandidates):
         fh, alone = forecaster._fh, fitted.panel.alone(number)
         horizon = 0 if fh is None else steps_of(fh, alone).steps.max()
         if horizon < 1:
             horizon = max(shortest_period(model.periods), LEAST_STEPS)
         table = _largest_weights(model.step_weights(series, np.arange(1, horizon + 1)))
         return partial(_draw_weights, table), table.shape[1]
-    reliance = model.reliance(series)
-    if reliance is None:
+    if not isinstance(model, ReliesOnFeatures):
         error = ValueError(
             f"this {type(forecaster).__name__} has no regression on Haar features to show; pass a "
             "MultiresolutionForecaster, an automatic forecaster or a selector that has fitted one"
         )
         raise fitted.panel.blame(number, error)
+    reliance = model.reliance(series)
     return partial(_draw_features, reliance), len(set(map(_feature_name, reliance)))
 
 

@@ -92,7 +92,7 @@ def narrowed(forecaster: Any, numbers: Sequence[int], X: Any) -> tuple[Any, list
     fitted, forecaster = forecaster._fitted_panel, copy(forecaster)  # predicting stores the horizon
     panel = fitted.panel
     has_stamps = X is None or as_frame(X, "X")[1].stamped
-    if panel.instances is None or fitted.method.is_pooled or not has_stamps:
+    if panel.instances is None or fitted.method.traits.is_pooled or not has_stamps:
         return forecaster, list(numbers)
     instances = sorted({number // panel.n_columns for number in numbers})
     kept = panel.numbers(instances)

@@ -1,6 +1,5 @@
 """`read_series`: the steps from a file or a table to a frame for ``fit``."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,9 @@ from mrf_sktime.reading.sources import FileOptions, open_source
 from mrf_sktime.reading.time_column import clock_column, dates_in_header, find_time, no_time_error
 from mrf_sktime.reading.time_values import TimeColumn, with_parts
 from mrf_sktime.reading.value_columns import read_columns, read_key
+from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.checks import check_choice, is_sequence
+from mrf_sktime.utils.warning_classes import InputWarning
 
 KNOWN_KEY = "unique_id"
 JOINED_TIME, MELTED_VALUES = "date", "y"  # the names of what the source has no column for
@@ -109,7 +110,7 @@ def read_series(
     levels.append(Level(name, ranks[joined.codes], distinct))
     frame = one_row_each(table, levels, values, duplicates)
     if table.notes:
-        warnings.warn(f"read_series {'. It '.join(table.notes)}.", stacklevel=2)
+        warn(InputWarning, "guesses", f"read_series {'. It '.join(table.notes)}.")
     return frame
 
 

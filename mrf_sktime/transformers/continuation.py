@@ -1,6 +1,5 @@
 """Joining the rows that a transformer is given to the series that it remembers."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -13,6 +12,8 @@ from mrf_sktime.panel.history import SeriesHistory
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.panel.table import InputTable
 from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.caller_warnings import warn
+from mrf_sktime.utils.warning_classes import InputWarning
 
 # It takes the place of a forecaster's advice, which names settings that the transformer lacks.
 ABSENT_ROWS_ADVICE = (
@@ -66,10 +67,11 @@ def in_context(
                 instance, column, history, positions, numbers[column % len(numbers)]
             )
     if doubts:
-        warnings.warn(
+        warn(
+            InputWarning,
+            "new warm-up",
             f"X is treated as a new series with its own warm-up, because {doubts[0]}. To continue "
             f"the fitted series, pass pandas data whose index follows on. {ABSENT_ROWS_ADVICE}",
-            stacklevel=2,
         )
     if not quiet:
         builder.notes.warn(ABSENT_ROWS_ADVICE)

@@ -8,12 +8,17 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtr, ndtri, stdtrit
 
+from mrf_sktime.adjustments.adjusted_model import closures_of
 from mrf_sktime.adjustments.drivers.closures import closed_rows, without_closed
+from mrf_sktime.core.dispatch import forecast_models
 from mrf_sktime.core.folds import interval_ends
+from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.interface import Method, Model
+from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.preparation import without_spikes
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.panel.series_panel import common_clocks
 from mrf_sktime.uncertainty.past_forecasts import LARGEST_ERROR, PastForecasts, past_forecasts
 from mrf_sktime.utils.arrays import TINY, Floats, Integers
 
@@ -36,12 +41,12 @@ def learn_error_distributions(
     method: Method,
     horizon: int,
     items: Sequence[tuple[Model, SeriesArrays]],
-    clocks: Sequence[Integers] | None = None,
 ) -> list["ErrorDistribution"]:
     """Return the distribution of each model's errors, for at least ``horizon`` steps.
 
-    A pool needs ``clocks``: for each series, numbers that order its stamps among all the others.
+    Of a pool, ``items`` must hold all the series.
     """
+    clocks = common_clocks([series for _, series in items]) if method.traits.is_pooled else None
     models, batch, gaps = [model for model, _ in items], [], []
     for _, series in items:
         series = without_spikes(series)  # one says nothing of the next error, and swamps the others
@@ -50,11 +55,11 @@ def learn_error_distributions(
     # After a gap at the end, step 1 lies that much further from the last value.
     horizons = [max(horizon + gap, SHAPE_STEPS) for gap in gaps]
     origins = [
-        interval_ends(series.values, method.n_origins, model.periods)
+        interval_ends(series.values, method.traits.n_origins, model.periods)
         for model, series in zip(models, batch, strict=True)
     ]
     pasts = past_forecasts(method, horizons, models, batch, origins, clocks)
-    batch = [without_closed(series, m.closures) for series, m in zip(batch, models, strict=True)]
+    batch = list(map(without_closed, batch, map(closures_of, models)))
     return [
         _summarise(model, series.values, past, reach).after(gap)
         for model, series, past, reach, gap in zip(
@@ -90,21 +95,46 @@ class ErrorDistribution:
             return points + np.abs(points) * np.expm1(np.minimum(errors, LARGEST_RELATIVE_ERROR))
         return np.maximum(points + errors, np.minimum(points, self.floor))
 
-    def of_model(
-        self,
-        model: Model,
-        series: SeriesArrays,
-        steps: Integers,
-        points: Floats,
-        levels: Floats,
-        future: Floats | None,
-    ) -> Floats:
-        """Like `quantiles`, with the model's special days, and with zero where X says closed."""
-        around = partial(self.quantiles, steps=steps, levels=levels)
-        quantiles = model.quantiles(series, steps, points, levels, around)
-        if future is not None:
-            quantiles[closed_rows(future[0, steps - 1], model.closures)] = 0
-        return quantiles
+
+def forecast_quantiles(
+    method: Method, levels: Floats, models: Sequence[Model], origins: Origins
+) -> Forecast:
+    """Forecast with the quantiles at any levels, from nothing later than each origin."""
+    forecast = forecast_models(models, origins, len(levels) > 0).at_levels(levels)
+    rows = np.flatnonzero(~forecast.has_knots).tolist() if len(levels) else []
+    if rows:
+        items = [(models[origins.owners[row]], origins.past_of(row)) for row in rows]
+        learned = learn_error_distributions(method, origins.horizon, items)
+        add_error_quantiles(
+            forecast, levels, models, origins, dict(zip(rows, learned, strict=True))
+        )
+    return forecast
+
+
+def add_error_quantiles(
+    forecast: Forecast,
+    levels: Floats,
+    models: Sequence[Model],
+    origins: Origins,
+    distributions: dict[int, ErrorDistribution],
+) -> None:
+    """Give rows without knots the quantiles of their past errors.
+
+    Those allow for the model's special days, and are zero where X says closed.
+    """
+    steps = origins.steps
+    for row, errors in distributions.items():
+        model, points = models[origins.owners.item(row)], forecast.point[row]
+        from_errors = partial(errors.quantiles, steps=steps, levels=levels)
+        if model.adjustment is None:
+            quantiles = from_errors(points)
+        else:
+            quantiles = model.adjustment.widen(
+                origins.past_of(row), steps, points, levels, from_errors
+            )
+        if origins.future is not None:
+            quantiles[closed_rows(origins.future[row, steps - 1], closures_of(model))] = 0
+        forecast.knots[row], forecast.has_knots[row] = quantiles, True
 
 
 def _summarise(

@@ -3,18 +3,20 @@
 Their errors give the intervals their size, and the sample paths their dependence.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrf_sktime.core.interface import Method, Model, NaiveModel, naive_elsewhere
+from mrf_sktime.core.interface import Method, Model
+from mrf_sktime.core.naive_model import NaiveModel, naive_elsewhere
+from mrf_sktime.core.refits import Cut, fit_cuts, forecast_cuts
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, values_after
+from mrf_sktime.utils.caller_warnings import holding_warnings
 from mrf_sktime.utils.checks import TooShortError
-from mrf_sktime.utils.stacks import STACK_VALUES, picked, runs_by_length
+from mrf_sktime.utils.stacks import STACK_VALUES, groups_of, picked, runs_by_length
 
 # No step beyond this one is tested. Where each step costs a fit, only the first ones all are, and
 # later ones lie this many times further each.
@@ -56,22 +58,19 @@ def past_forecasts(
     ]
     steps = [_tested_steps(method, min(pair)) for pair in zip(horizons, testable, strict=True)]
     forecasts = [np.empty((len(a), len(b))) for a, b in zip(origins, steps, strict=True)]
-    for settled, blocks in _fitted_together(method, models, batch, origins, clocks):
-        refits = _refit(settled, blocks, models, batch)
-        member = next((model for model in refits if not model.is_naive), None)
-        by_steps = defaultdict(list)
-        for model, (number, length, rows) in zip(refits, blocks, strict=True):
-            if rows.any():
-                series, ends = batch[number], origins[number][rows]
-                began_late = length < MIN_VALUES <= ends[0]
-                if member and began_late and not models[number].is_naive:
-                    model = settled.join(member, series.cut(0, int(ends[0])))
-                by_steps[len(steps[number])].append((number, rows, model, series, ends))
-        for alike in by_steps.values():
-            numbers, masks, own, parts, places = zip(*alike, strict=True)
-            found = settled.forecast_within_each(own, parts, places, steps[numbers[0]])
-            for number, rows, paths in zip(numbers, masks, found, strict=True):
-                forecasts[number][rows] = paths
+    with holding_warnings():  # they would be of models that the user never sees
+        for quick, blocks in _stacks_of_blocks(method, models, batch, origins, clocks):
+            refits = _refit(quick, blocks)
+            n_steps = (len(steps[each.number]) if each.cut.origins else 0 for each in blocks)
+            for count, places in groups_of(n_steps).items():
+                if not count:  # these only lend their rows to a pool
+                    continue
+                alike = picked(blocks, places)
+                cuts, tested = [each.cut for each in alike], steps[alike[0].number]
+                points = forecast_cuts(picked(refits, places), cuts, tested).point
+                edges = pairwise(accumulate((len(cut.origins) for cut in cuts), initial=0))
+                for block, (first, stop) in zip(alike, edges, strict=True):
+                    forecasts[block.number][block.rows] = points[first:stop]
     return list(map(PastForecasts, origins, steps, forecasts, testable))
 
 
@@ -79,11 +78,12 @@ class _Block(NamedTuple):
     """One refit of a series, and the origins that it serves."""
 
     number: int  # of the series
-    length: int  # its values that the refit sees
     rows: Mask  # among its origins
+    cut: Cut
+    is_fitted: bool  # if not, the naive forecast stands in
 
 
-def _fitted_together(
+def _stacks_of_blocks(
     method: Method,
     models: Sequence[Model],
     batch: Sequence[SeriesArrays],
@@ -92,40 +92,62 @@ def _fitted_together(
 ) -> Iterator[tuple[Method, list[_Block]]]:
     """Yield the blocks that are fitted in one call, with the method that fits them."""
     if clocks is not None:
-        for blocks in _blocks_by_time(dict(enumerate(clocks)), origins):
-            yield method.settled(min(models, key=lambda model: model.is_naive)), blocks
+        quick = method.with_choices_of(min(models, key=lambda model: model.is_naive))
+        times = [clock[ends - 1] for clock, ends in zip(clocks, origins, strict=True)]
+        everyone = list(zip(range(len(batch)), models, batch, origins, clocks, strict=True))
+        for start, stop in _stretches(np.concatenate(times)):
+            blocks = [each for own in everyone for each in _pooled_blocks(start, stop, *own)]
+            yield quick, blocks
         return
     alike: dict[Any, tuple[Method, list[_Block]]] = {}
-    for number, (model, series) in enumerate(zip(models, batch, strict=True)):
-        settled = method.settled(model)
-        for [block] in _blocks_by_time({number: np.arange(len(series.values))}, origins):
-            key = settled if settled.stacks else (number, block.length)
-            alike.setdefault(key, (settled, []))[1].append(block)
-    for settled, blocks in alike.values():
-        for run in runs_by_length([block.length for block in blocks], STACK_VALUES):
-            yield settled, picked(blocks, run)
-
-
-def _blocks_by_time(
-    clocks: dict[int, Integers], origins: Sequence[Integers]
-) -> Iterator[list[_Block]]:
-    """Yield for each of `REFITS` stretches of time a block of each numbered series."""
-    times = {number: clock[origins[number] - 1] for number, clock in clocks.items()}
-    parts = np.array_split(np.sort(np.concatenate(list(times.values()))), REFITS)
-    for cut, next_cut in pairwise([*sorted({int(each[0]) for each in parts if len(each)}), np.inf]):
-        yield [
-            _Block(
-                number,
-                int(clocks[number].searchsorted(cut, "right")),
-                (own >= cut) & (own < next_cut),
+    for number, (model, series, ends) in enumerate(zip(models, batch, origins, strict=True)):
+        quick = method.with_choices_of(model)
+        for start, stop in _stretches(ends):
+            rows = (ends >= start) & (ends < stop)
+            block = _Block(
+                number, rows, Cut(series, 0, start, ends[rows].tolist()), not model.is_naive
             )
-            for number, own in times.items()
-        ]
+            key = quick if quick.traits.fits_stacks else (number, start)
+            alike.setdefault(key, (quick, []))[1].append(block)
+    for quick, blocks in alike.values():
+        for run in runs_by_length([block.cut.end for block in blocks], STACK_VALUES):
+            yield quick, picked(blocks, run)
+
+
+def _stretches(times: Integers) -> Iterator[tuple[int, int]]:
+    """Divide the origins' times into `REFITS` stretches; return each one's start and stop."""
+    parts = np.array_split(np.sort(times), REFITS)
+    starts = sorted({int(each[0]) for each in parts if len(each)})
+    return pairwise([*starts, int(times.max(initial=0)) + 1])
+
+
+def _pooled_blocks(
+    start: int,
+    stop: int,
+    number: int,
+    model: Model,
+    series: SeriesArrays,
+    origins: Integers,
+    clock: Integers,
+) -> Iterator[_Block]:
+    """Yield a series' part in a pool that is cut at the time ``start``.
+
+    One that has hardly begun by then gives what it has, and joins at its own first origin.
+    """
+    times, length = clock[origins - 1], int(clock.searchsorted(start, "right"))
+    rows = (times >= start) & (times < stop)
+    ends, is_fitted = origins[rows].tolist(), not model.is_naive
+    is_late = bool(ends) and length < MIN_VALUES <= ends[0]
+    if length:
+        yield _Block(number, rows, Cut(series, 0, length, [] if is_late else ends), is_fitted)
+    if is_late or (ends and not length):
+        cut = Cut(series, 0, ends[0], ends, arrival=1 + int(times[rows][0]))
+        yield _Block(number, rows, cut, is_fitted and is_late)
 
 
 def _tested_steps(method: Method, horizon: int) -> Integers:
     """Return the steps to test up to a horizon. A longer horizon only adds later ones."""
-    if not method.fits_each_step:
+    if not method.traits.fits_each_step:
         return np.arange(1, horizon + 1)
     steps = [1]
     while steps[-1] <= horizon:
@@ -134,15 +156,14 @@ def _tested_steps(method: Method, horizon: int) -> Integers:
     return np.array(steps[:-1])
 
 
-def _refit(
-    method: Method, blocks: list[_Block], models: Sequence[Model], batch: Sequence[SeriesArrays]
-) -> list[Model]:
+def _refit(method: Method, blocks: list[_Block]) -> list[Model]:
     """Fit on the first values. Where they are too few, the naive forecast's errors stand in."""
-    real = [n for n, each in enumerate(blocks) if each.length and not models[each.number].is_naive]
-    pasts = [batch[number].cut(0, length) for number, length, _ in picked(blocks, real)]
+    fitted = [place for place, block in enumerate(blocks) if block.is_fitted]
     try:
-        return naive_elsewhere(real, method.fit_together(pasts) if real else [], len(blocks))
+        refits = fit_cuts(method, [blocks[place].cut for place in fitted]) if fitted else []
     except TooShortError:
-        if method.is_pooled or len(blocks) == 1:
+        if method.traits.is_pooled or len(blocks) == 1:
             return [NaiveModel() for _ in blocks]
-        return [_refit(method, [block], models, batch)[0] for block in blocks]
+        return [_refit(method, [block])[0] for block in blocks]
+    refits = [NaiveModel() if isinstance(each, Exception) else each for each in refits]
+    return naive_elsewhere(fitted, refits, len(blocks))

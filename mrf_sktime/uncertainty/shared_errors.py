@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mrf_sktime.adjustments.adjusted_model import closures_of
 from mrf_sktime.adjustments.drivers.closures import without_closed
 from mrf_sktime.core.folds import shared_lags
 from mrf_sktime.core.interface import Method, Model
@@ -33,7 +34,7 @@ def shared_ends(
     ticks_per_step = median(extents / np.array([len(clock) for clock in clocks]))
     periods = Counter(shortest_period(model.periods) for model in models)
     period = max(periods, key=lambda each: (periods[each], each))
-    count = min(method.n_origins, max(MOST_ERRORS // (len(models) * horizon), LEAST_ORIGINS))
+    count = min(method.traits.n_origins, max(MOST_ERRORS // (len(models) * horizon), LEAST_ORIGINS))
     lags = shared_lags(
         int(median(extents)), round(horizon * ticks_per_step), count, round(period * ticks_per_step)
     )
@@ -65,7 +66,7 @@ def _errors(
     table = np.full((len(ends), len(past.steps)), np.nan)
     if not len(past.ends):
         return OriginErrors(table, past.steps, 0)
-    actuals = past.actuals(without_closed(series, model.closures).values)
+    actuals = past.actuals(without_closed(series, closures_of(model)).values)
     with np.errstate(over="ignore", invalid="ignore"):  # a diverged forecast gives no error
         errors = actuals - past.forecasts
     errors[~(np.abs(errors) < LARGEST_ERROR)] = np.nan

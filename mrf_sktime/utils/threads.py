@@ -4,6 +4,7 @@ The usual way is to save a setting and put it back. If two threads overlap, the 
 the first has set, and puts that back for good.
 """
 
+import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -44,17 +45,11 @@ def _controller() -> ThreadpoolController:
 
 @contextmanager
 def _undoing_overlaps() -> Iterator[None]:
-    """Take back what overlapping threads have left behind.
-
-    That is BLAS at one thread, and the warning filters that scikit-learn, pandas and others set
-    for a moment. Filters are only removed, since one that was there at first may have been brief.
-    """
-    libraries, filters = _controller().lib_controllers, list(warnings.filters)
+    """Give BLAS its threads back, which overlapping threads would leave at one."""
+    libraries = _controller().lib_controllers
     counts = [library.num_threads for library in libraries]
     yield
     if len(_MODEL_WORK.threads) > 1:
-        current: Any = warnings.filters
-        current[:] = [each for each in current if each in filters]
         for library, count in zip(libraries, counts, strict=True):
             if library.num_threads != count:
                 library.set_num_threads(count)
@@ -101,10 +96,15 @@ def muted(start: str = "", category: type[Warning] = Warning) -> Iterator[None]:
         yield
     finally:
         messages.thread = None  # any copy that another library has made is now harmless
-        current: Any = warnings.filters
-        for each in (filters, current):
-            with suppress(ValueError):
-                each.remove(entry)
+        _remove_filter(entry, filters)
+
+
+def _remove_filter(entry: tuple[Any, ...], first: Any) -> None:
+    """Remove a filter from the list that it was put in, and from any that has replaced that."""
+    current: Any = warnings.filters
+    for filters in (first, current):
+        with suppress(ValueError):
+            filters.remove(entry)
 
 
 _RECORDS: dict[int, list[tuple[str, type[Warning]]]] = {}  # by thread
@@ -112,18 +112,22 @@ _RECORDS: dict[int, list[tuple[str, type[Warning]]]] = {}  # by thread
 
 @contextmanager
 def _recording() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", UserWarning)
-        show = warnings.showwarning
+    show = warnings.showwarning
 
-        def record(message: Any, category: type[Warning], *others: Any, **named: Any) -> None:
-            if (own := _RECORDS.get(threading.get_ident())) is None:
-                show(message, category, *others, **named)
-            else:
-                own.append((str(message), category))
+    def record(message: Any, category: type[Warning], *others: Any, **named: Any) -> None:
+        if (own := _RECORDS.get(threading.get_ident())) is None:
+            show(message, category, *others, **named)
+        else:
+            own.append((str(message), category))
 
-        warnings.showwarning = record
+    filters: Any = warnings.filters
+    filters.insert(0, always := ("always", re.compile(""), UserWarning, None, 0))
+    warnings.showwarning = record
+    try:
         yield
+    finally:
+        warnings.showwarning = show
+        _remove_filter(always, filters)
 
 
 _RECORDING = SharedContext(_recording)

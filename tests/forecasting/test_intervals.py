@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from sklearn.neighbors import KNeighborsRegressor
 
 from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
-from mrf_sktime.forecasting import prediction
+from mrf_sktime.forecasting import past_errors
 from tests.helpers import each_forecaster, panel, seasonal, walk
 
 LEVELS = [0.001, 0.1, 0.5, 0.9, 0.999]
@@ -48,9 +48,9 @@ def test_a_regressor_that_memorises_still_gets_real_errors():
 
 
 def test_points_do_not_pay_for_intervals(monkeypatch):
-    calls, learn = [], prediction.learn_error_distributions
+    calls, learn = [], past_errors.learn_error_distributions
     monkeypatch.setattr(
-        prediction, "learn_error_distributions", lambda *a: calls.append(1) or learn(*a)
+        past_errors, "learn_error_distributions", lambda *a: calls.append(1) or learn(*a)
     )
     model = MultiresolutionForecaster().fit(seasonal())
     model.predict(5)

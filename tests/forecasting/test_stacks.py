@@ -11,7 +11,10 @@ from pandas.testing import assert_frame_equal
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
 from mrf_sktime import MultiresolutionForecaster as Single
 from mrf_sktime.adjustments.days.month_days import find_month_days
+from mrf_sktime.core.dispatch import forecast_models
 from mrf_sktime.core.linear import design
+from mrf_sktime.core.origins import Origins
+from mrf_sktime.core.refits import Cut, forecast_cuts
 from mrf_sktime.utils.stacks import STACK_VALUES, groups_of, stacks_of
 from tests.helpers import panel, seasonal
 
@@ -65,10 +68,14 @@ def test_workers_and_progress_change_no_bit(model):
 def test_stacked_forecasts_from_past_origins_equal_each_model_s_own(model):
     fitted = model.fit(panel(PARTS))._fitted_panel
     models, batch, steps = fitted.models, fitted.panel.all_arrays(), np.array([1, 4, 9])
-    origins = [np.arange(len(each.values) // 2, len(each.values), 7) for each in batch]
-    together = fitted.method.plain.forecast_within_each(models, batch, origins, steps)
-    for found, own, series, ends in zip(together, models, batch, origins, strict=True):
-        assert_allclose(found, own.forecast_within(series, ends, steps), rtol=1e-9)
+    origins = [range(len(each.values) // 2, len(each.values), 7) for each in batch]
+    cuts = [Cut(series, 0, ends[0], ends) for series, ends in zip(batch, origins, strict=True)]
+    one_at_a_time = [
+        forecast_models([own], Origins.after([series.cut(0, end)], steps)).point[0]
+        for own, series, ends in zip(models, batch, origins, strict=True)
+        for end in ends
+    ]
+    assert_allclose(forecast_cuts(models, cuts, steps).point, one_at_a_time, rtol=1e-9)
 
 
 def test_a_copied_model_stacks_with_its_original():

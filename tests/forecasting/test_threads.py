@@ -4,14 +4,14 @@ import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import pytest
 from numpy.testing import assert_allclose
 from sktime.forecasting.naive import NaiveForecaster
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from mrf_sktime import ComponentForecaster
+from mrf_sktime import ComponentForecaster, MultiresolutionForecaster
+from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.utils.threads import muted, recorded_warnings, single_threaded
 from tests.helpers import FORECASTERS, seasonal
 
@@ -54,17 +54,29 @@ def test_blas_gets_its_threads_back():
         assert blas_threads() == {1}
 
 
-def test_a_filter_that_another_library_leaves_behind_is_removed():
-    @contextmanager
-    def careless():
-        with single_threaded(), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-
+@pytest.mark.parametrize("context", [single_threaded, muted, recorded_warnings])
+def test_a_filter_that_the_application_adds_meanwhile_stays(context):
     with warnings.catch_warnings():
-        warnings.resetwarnings()
-        overlap(careless)
-        assert not warnings.filters
+        before = list(warnings.filters)
+        overlap(context, lambda name: warnings.filterwarnings("error", name))
+        assert [each[1].pattern for each in warnings.filters[:2]] == ["second", "first"]
+        assert warnings.filters[2:] == before
+
+
+def test_the_old_model_answers_until_a_fit_has_succeeded(monkeypatch):
+    model, answers = MultiresolutionForecaster().fit(seasonal(), fh=3), []
+    expected, fit = model.predict(), FittedPanel.fit
+
+    def asking_meanwhile(*arguments):
+        with ThreadPoolExecutor(1) as pool:
+            answers.append(pool.submit(model.predict).result())
+        return fit(*arguments)
+
+    monkeypatch.setattr(FittedPanel, "fit", asking_meanwhile)
+    with pytest.raises(ValueError, match=r"no values|empty"):
+        model.fit([])
+    model.fit(seasonal(130), fh=2)
+    assert answers[0].equals(expected) and model.predict().index[0] > expected.index[-1]
 
 
 def test_muting_is_for_one_thread_and_leaves_the_filters_alone():

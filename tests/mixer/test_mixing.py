@@ -9,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
+from mrf_sktime.core.dispatch import forecast_models
+from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting import prediction
 from mrf_sktime.models.blend.blend_model import BlendMethod
@@ -52,7 +54,7 @@ def outcome(model, fh):
 
 def origin_of(values, periods=(7,)):
     series = SeriesArrays(np.asarray(values, float))
-    return MixerOrigin(BlendMethod(periods).fit(series), series, len(values))
+    return MixerOrigin(BlendMethod(periods).fit([series])[0], series, len(values))
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -87,7 +89,9 @@ def test_many_origins_at_once_equal_frozen_updates_and_see_no_future():
     model = Auto().fit(y[:320])
     fitted, ends = model._fitted_panel.models[0], [320, 321, 333]
     series = model._fitted_panel.panel.arrays(0)._replace(values=y.to_numpy())
-    together = fitted.forecast(series, np.array(ends), 5)
+    together = forecast_models(
+        [fitted], Origins.inside(series, np.array(ends), np.arange(1, 6))
+    ).point
     for end, row in zip(ends, together, strict=True):
         assert_allclose(model.update(y[:end], update_params=False).predict(5), row)
 
@@ -200,6 +204,6 @@ def test_a_saved_panel_carries_its_own_weights_once_until_it_is_refitted(monkeyp
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # of library versions
 def test_a_blend_saved_in_any_format_stays_one_until_it_is_refitted():
-    model = pickle.loads(read(3, "auto"))
+    model = pickle.loads(read(1, "auto"))
     assert model.member_weights_ == pytest.approx({"anchored": 0.2, "adjusted": 0.4, "trend": 0.4})
     assert_array_equal(outcome(model.update(seasonal(60)), 3), outcome(Auto().fit(seasonal(60)), 3))

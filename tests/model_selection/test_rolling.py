@@ -66,7 +66,7 @@ def test_the_fast_path_equals_evaluate_without_a_refit(seed, monkeypatch):
     cv = SPLITTERS[seed % 8]
     expected, folds = evaluated(forecaster, cv, Y)
     if not isinstance(forecaster.regressor, LinearRegression):  # its tol may call for refits
-        monkeypatch.delattr(refits, "forecast_fits")
+        monkeypatch.delattr(refits, "fit_cuts")
     result = rolling_origin(forecaster, cv, Y)
     assert_allclose(result.forecasts, expected, rtol=1e-8)
     assert_allclose(result.actuals, [np.ravel(each) for each in folds["y_test"]])

@@ -118,11 +118,11 @@ def test_seasonal_naive_skips_gaps_and_stays_in_its_window(expands):
     values = np.where(np.random.default_rng(0).random(60) < 0.3, np.nan, np.arange(60.0))
     values[::4] = np.arange(0, 60, 4)
     folds = window_folds(60, 9, 1, np.array([1, 2, 11]), expands)
-    found = seasonal_naive(values, folds, 5, np.empty(0))
+    found = seasonal_naive(values, folds, 5, np.empty(0)).point
     for row, start, end in zip(found, folds.starts, folds.ends, strict=True):
         known = [t for t in range(start, end) if not np.isnan(values[t])]
         in_phase = [[t for t in known if (end + h - 1 - t) % 5 == 0] for h in folds.steps]
-        assert row[:, 0].tolist() == [(each or known)[-1] for each in in_phase]
+        assert row.tolist() == [(each or known)[-1] for each in in_phase]
 
 
 def test_zeros_leave_the_summary_finite_and_mape_suggests_wape():

@@ -1,7 +1,7 @@
 """Save every case with the installed release: ``python -m tests.saved.write FOLDER``.
 
-Run it once for each release, with that release's code. A file or a pinned result that exists is never replaced, so
-the release of an older format can add a case to that format's folder.
+Run it once for each release, with that release's code. A file or a pinned result that exists is
+never replaced, so an older release can add a case to its own folder.
 """
 
 import gzip

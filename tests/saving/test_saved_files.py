@@ -32,7 +32,7 @@ def each_saved(cases, ends_only=False):
     pairs = []
     for name in sorted(cases):
         versions = [version for version in VERSIONS if name in saved_cases(version)]
-        kept = {versions[0], versions[-1]} if ends_only else versions
+        kept = {*versions[:1], *versions[-1:]} if ends_only else versions
         pairs += [(version, name) for version in sorted(kept)]
     return pytest.mark.parametrize(("version", "name"), pairs)
 

@@ -70,7 +70,7 @@ class DayEffect:
             for name, total in totals.items()
         }
 
-    def ordinary(self, series: SeriesArrays, drivers: StepEffects | None = None) -> Floats:
+    def forward(self, series: SeriesArrays, drivers: StepEffects | None = None) -> Floats:
         """Return the values as they would have been without special days, using none that is later.
 
         Taking the effect out leaves its error, which would echo a week later. So a value moves
@@ -92,8 +92,8 @@ class DayEffect:
         signal = (effects.factor * self.noise * (self.unit or 1)) ** 2
         trust = ratio(signal, signal + OWN_DOUBT * effects.spread**2, 1)
         trust[(values == 0) & (trust > 0.5)] = 1  # among rare sales, a zero must stay one
-        plain = effects.removed(values)
-        alone = np.where(effects.factor < LEAST_DIVISOR, np.nan, plain)
+        without = effects.forward(values)
+        alone = np.where(effects.factor < LEAST_DIVISOR, np.nan, without)
         result = series.values.copy()
-        result[changed] = np.where(np.isnan(usual), alone, trust * plain + (1 - trust) * usual)
+        result[changed] = np.where(np.isnan(usual), alone, trust * without + (1 - trust) * usual)
         return result

@@ -68,11 +68,11 @@ class DriverParts(NamedTuple):
         """Return the parts at some places on the last axis."""
         return self._replace(effects=self.effects[..., steps], closes=self.closes[..., steps])
 
-    def applied(self, baseline: Floats) -> Floats:
+    def backward(self, baseline: Floats) -> Floats:
         """Return the values with the effects. The steps are the last axes of ``baseline``."""
-        return np.where(self.is_closed, 0, self.total.applied(baseline))
+        return np.where(self.is_closed, 0, self.total.backward(baseline))
 
-    def removed(self, values: Floats) -> Floats:
+    def forward(self, values: Floats) -> Floats:
         """Return a series' values without the effects, and NaN where those hide the baseline."""
         total = self.total
         is_hidden = self.is_closed
@@ -80,7 +80,7 @@ class DriverParts(NamedTuple):
             logarithms, rate = np.log(total.factor), 1 / RECENT_FACTORS
             recent = lfilter([rate], [1, rate - 1], logarithms - logarithms[0]) + logarithms[0]
             is_hidden = is_hidden | (logarithms - recent < np.log(LEAST_DIVISOR))
-        baseline = np.where(is_hidden, np.nan, total.removed(values))
+        baseline = np.where(is_hidden, np.nan, total.forward(values))
         if self.holes is not None:
             may_be_closed = np.logical_or.accumulate(self.closes, axis=1) & (values == 0)
             misleads = self.holes & (may_be_closed | self._are_strong(baseline))

@@ -1,7 +1,5 @@
 """Running an autoregression forward, and what happens to a forecast that runs away."""
 
-import warnings
-
 import numpy as np
 
 from mrf_sktime.core.linear.damping import find_damping
@@ -55,10 +53,8 @@ def run_stabilised(
     return paths
 
 
-def contain(
-    paths: Floats, last: Floats, span: Floats, length: Integers | int, clip: bool
-) -> Floats:
-    """Clip paths that leave a plausible band or, without ``clip``, warn of them.
+def contain(paths: Floats, last: Floats, span: Floats, length: Integers | int) -> Floats:
+    """Clip paths that leave a plausible band. If none does, the same array is returned.
 
     At step h, the band is ``REACH * span * (1 + (h - 1) / length)`` on either side of the last
     value, on the modelled scale. The steps lie along the last axis of ``paths``. ``last``, and the
@@ -69,11 +65,4 @@ def contain(
     last = last[..., None]
     if (np.abs(paths - last) <= reach).all():
         return paths
-    if clip:
-        return np.fmax(np.fmin(paths, last + reach), last - reach)
-    warnings.warn(
-        "the forecast diverges: the fitted recursion is unstable and explodes far beyond the "
-        'range of the data. Use fewer coefficients, strategy="direct" or regressor=None',
-        stacklevel=2,
-    )
-    return paths
+    return np.fmax(np.fmin(paths, last + reach), last - reach)

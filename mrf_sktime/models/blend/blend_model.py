@@ -5,19 +5,24 @@ The mixer starts from the blend. A model that was saved before format 4 is the b
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
+from mrf_sktime.core.dispatch import grouped_by_model, grouped_by_row
 from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.filters.layout import SEASONAL_MARGIN, longest_window
-from mrf_sktime.core.interface import Method, Model, NaiveModel, naive_if_too_short
+from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.interface import Method, Model, Traits
 from mrf_sktime.core.linear.design import TrainingSeries, count_rows
 from mrf_sktime.core.linear.recursion import contain
+from mrf_sktime.core.naive_model import NaiveModel, naive_if_too_short
+from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.preparation import prepare_together
 from mrf_sktime.core.seasons.periods import Periods, shortest_period
 from mrf_sktime.core.seasons.profiles import DECAY, Seasonality, learn_seasonalities
-from mrf_sktime.core.series_arrays import SeriesArrays, floor_at_zero
+from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.blend.blend_members import (
     BlendMember,
     BoxCoxMember,
@@ -34,13 +39,14 @@ from mrf_sktime.models.single.step_regression import SHORT_SERIES
 from mrf_sktime.models.single.target_transform import (
     TargetTransform,
     TransformedSeries,
+    backward_rows,
+    forward_rows,
     learn_transforms,
-    modelled_rows,
-    restore_all,
+    line_effects,
     spans_of,
 )
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers, pad_start
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, pad_start
 from mrf_sktime.utils.stacks import by_group
 
 Members = Sequence[BlendMember]  # one for each series of a stack
@@ -78,26 +84,14 @@ class BlendModel(Model):
     periods: tuple[int, ...]
 
     def __post_init__(self) -> None:
-        anchored = self.members["anchored"]
-        assert isinstance(anchored, RecursiveMember)
+        anchored = cast(RecursiveMember, self.members["anchored"])
         self.anchored = anchored.regression
         self.log, self.warm_up = self.transform.is_log, anchored.window
         self.spikes = self.transform.spikes
 
-    def forecast(
-        self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
-    ) -> Floats:
-        # Inside the training series the other members have seen what they would predict.
-        inside = series.first + ends < self.end
-        if inside.any() and not inside.all():
-            forecasts = np.empty((len(ends), horizon))
-            for rows in (inside, ~inside):
-                own = None if future is None else future[rows]
-                forecasts[rows] = self.forecast(series, ends[rows], horizon, own)
-            return forecasts
-        names = ["anchored"] if inside[0] else list(self.members)
-        paths = member_forecasts([self], [series], ends[None], names, horizon, [future])
-        return floor_at_zero(blend_means([self], paths)[0], series.values, ends)
+    @classmethod
+    def forecast(cls, models: Sequence[Self], origins: Origins, with_knots: bool) -> Forecast:
+        return grouped_by_model(range(len(models)), _forecast_blend, models, origins)
 
     def report(self) -> dict[str, Any]:
         return super().report() | self.anchored.report()
@@ -110,13 +104,34 @@ class BlendModel(Model):
         return self.anchored.reliance(series, self.transform)
 
 
+def in_training(blends: Sequence[BlendModel], origins: Origins) -> Mask:
+    """Mark the origins that lie inside the series that their blend was fitted on."""
+    lengths = [
+        blend.end - series.first for blend, series in zip(blends, origins.batch, strict=True)
+    ]
+    return origins.ends < np.array(lengths)[origins.owners]
+
+
+def _forecast_blend(one: Sequence[BlendModel], origins: Origins) -> Forecast:
+    # Inside the training series the other members have seen what they would predict.
+    inside = in_training(one, origins)
+    if inside.any() and not inside.all():
+        return grouped_by_row(inside, _forecast_blend, one, origins)
+    names = ["anchored"] if inside[0] else list(one[0].members)
+    effects = line_effects([one[0].transform], origins)
+    paths = member_forecasts(
+        one, origins.batch, origins.ends[None], names, origins.horizon, effects
+    )
+    return Forecast.of_points(origins.floored(blend_means(one, paths)[0][:, origins.steps - 1]))
+
+
 def member_forecasts(
     blends: Sequence[BlendModel],
     batch: Sequence[SeriesArrays],
     ends: Integers,
     names: Sequence[str],
     horizon: int,
-    futures: Sequence[Floats | None] | None = None,
+    effects: Floats | None = None,
 ) -> dict[str, Floats]:
     """Return some members' forecasts of each blend's series, from ends of shape (series, origins).
 
@@ -126,18 +141,18 @@ def member_forecasts(
     windows = np.array([[each.window if each else 0 for each in row] for row in members])
     stops, widest = ends.max(axis=1), np.maximum(windows.max(axis=0), 1)
     transforms, back = [blend.transform for blend in blends], stops[:, None] - ends
-    values = modelled_rows(transforms, batch, stops.tolist(), (back.max(axis=1) + widest).tolist())
+    values = forward_rows(transforms, batch, stops.tolist(), (back.max(axis=1) + widest).tolist())
     values = pad_start(values, int(back.max() + widest.max()) - values.shape[1])
     ages = stops + [series.first - blend.end for series, blend in zip(batch, blends, strict=True)]
     recent = RecentValues(values, back, ages)
     paths = np.array([extend_members(row, recent, horizon) for row in members])
     lengths = np.array([[blend.length] for blend in blends])
-    held = contain(paths, recent.windows(1)[..., 0], _spans(blends, recent, widest), lengths, True)
+    held = contain(paths, recent.windows(1)[..., 0], _spans(blends, recent, widest), lengths)
     if held is not paths:
         held[windows == 0] = np.nan
         if "direct" in names:  # it alone ends at some step; any other NaN is an overflow
             held[names.index("direct"), np.isnan(paths[names.index("direct")])] = np.nan
-    restored = restore_all(transforms, held.swapaxes(0, 1), futures)
+    restored = backward_rows(transforms, held.swapaxes(0, 1), effects)
     return dict(zip(names, restored.swapaxes(0, 1), strict=True))
 
 
@@ -169,14 +184,11 @@ class BlendMethod(Method):
     sp: tuple[int, ...] | None = None
     log: bool | None = None
 
-    @property
-    def stacks(self) -> bool:
-        return True
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits(self.sp, fits_stacks=True)
 
-    def fit(self, series: SeriesArrays) -> Model:
-        return self.fit_together([series])[0]
-
-    def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+    def fit(self, batch: Sequence[SeriesArrays]) -> list[Model]:
         return naive_if_too_short(self._fit_each, batch)
 
     def _fit_each(self, batch: Sequence[SeriesArrays]) -> list[Model]:
@@ -187,7 +199,7 @@ class BlendMethod(Method):
         ]
         return by_group(plans, _fit_blends, batch, learned)
 
-    def settled(self, model: Model) -> Method:
+    def with_choices_of(self, model: Model) -> Method:
         return replace(self, sp=model.periods, log=None if model.log else False)
 
 

@@ -1,15 +1,19 @@
 """What the three component methods share, and the method of the causal Haar levels."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
 from mrf_sktime.core.filters.layout import aligned_widths
 from mrf_sktime.core.filters.thresholds import ThresholdRule
-from mrf_sktime.core.interface import Method, Model, NaiveModel
+from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.interface import Method, Model, Traits
+from mrf_sktime.core.naive_model import NaiveModel
+from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.parallel import map_items
 from mrf_sktime.core.preparation import PreparedSeries, prepare_series
 from mrf_sktime.core.seasons.periods import shortest_period
@@ -31,6 +35,7 @@ RankingRow = dict[str, Any]
 # Automatic Haar levels reach the shortest season, whose smooth has no season left, and at least
 # this width. The warm-up may take one in so many values.
 LEAST_WIDEST_LEVEL, VALUES_PER_WARM_UP = 8, 5
+DECOMPOSED_ORIGINS = 32  # for intervals; they are few, since each needs a decomposition of its own
 
 
 @saved_as("decomposition_candidate")
@@ -65,9 +70,15 @@ class DecomposedModel(Model):
         """Return the criteria of the smoothest component's model, if it has any."""
         return self.models[self.candidate.parts[-1]].likelihood()
 
-    def forecast(
-        self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
-    ) -> Floats:
+    @classmethod
+    def forecast(cls, models: Sequence[Self], origins: Origins, with_knots: bool) -> Forecast:
+        points = [
+            model._sum_of_parts(series, origins.ends[rows], origins.horizon)
+            for model, (series, rows) in zip(models, origins.by_series(), strict=True)
+        ]
+        return Forecast.of_points(np.concatenate(points)[:, origins.steps - 1])
+
+    def _sum_of_parts(self, series: SeriesArrays, ends: Integers, horizon: int) -> Floats:
         versions = [self.components(series, int(end)) for end in ends]
         paths = [
             finite_forecast(name, model, [version[name] for version in versions], horizon)
@@ -93,11 +104,9 @@ class ComponentMethod(Method):
     n_jobs: int | None = None
     verbose: bool = False
 
-    n_origins = 32  # each needs a decomposition of its own
-
-    @property
-    def is_slow(self) -> bool:
-        return True
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits(self.sp, is_slow=True, n_origins=DECOMPOSED_ORIGINS)
 
     @property
     @abstractmethod
@@ -113,7 +122,10 @@ class ComponentMethod(Method):
     def prepare(self, series: SeriesArrays) -> PreparedSeries:
         return prepare_series(series, series.own_periods(self.sp))
 
-    def fit(self, series: SeriesArrays) -> Model:
+    def fit(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+        return list(map(self._fit_series, batch))
+
+    def _fit_series(self, series: SeriesArrays) -> Model:
         if count_observed(series.values) < MIN_VALUES and self.is_automatic:
             return NaiveModel()
         series, spikes, periods = self.prepare(series)
@@ -138,6 +150,8 @@ class HaarComponentMethod(ComponentMethod):
     aggregation: tuple[int, ...] | None
     threshold: ThresholdRule | None
 
+    has_counts: ClassVar[Literal[False]] = False  # so a search varies the widths alone
+
     @property
     def is_automatic(self) -> bool:
         return self.aggregation is None
@@ -155,7 +169,7 @@ class HaarComponentMethod(ComponentMethod):
         levels = HaarLevels(widths, self.threshold and self.threshold.learn([values], widths))
         return DecompositionCandidate({"aggregation": widths}, levels, levels.names), []
 
-    def settled(self, model: Model) -> Method:
+    def with_choices_of(self, model: Model) -> Method:
         return replace(self, sp=model.periods, verbose=False)
 
 

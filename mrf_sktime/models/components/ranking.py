@@ -1,11 +1,10 @@
 """The wavelet and EMD methods: the decompositions that they try, and how those are ranked."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.stats import rankdata
@@ -35,7 +34,9 @@ from mrf_sktime.models.components.model import (
 )
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
+from mrf_sktime.utils.warning_classes import ScoreWarning
 
 ERROR_CRITERIA = ("mse", "nmse", "mape", "smape", "max_error")
 RANK_SUMS = {"errors": ERROR_CRITERIA, "fitness": LIKELIHOOD_CRITERIA}
@@ -86,10 +87,11 @@ class RankedMethod(ComponentMethod):
         ranked = ranker.rank(candidates, series, folds)
         return candidates[-1] if self.is_prescribed else ranked[0][0], [row for _, row in ranked]
 
-    def settled(self, model: Model) -> Method:
-        if not isinstance(model, DecomposedModel):
+    def with_choices_of(self, model: Model) -> Method:
+        if model.is_naive:
             return self
-        return replace(self, chosen=model.candidate, sp=model.periods, verbose=False)
+        chosen = cast(DecomposedModel, model).candidate
+        return replace(self, chosen=chosen, sp=model.periods, verbose=False)
 
     def for_steps(self, steps: Integers) -> Method:
         return replace(self, steps=steps)
@@ -215,11 +217,11 @@ class CandidateRanker(NamedTuple):
         )
         losses[np.isnan(losses)] = np.inf
         if len(sound) > 1 and (losses == np.inf).all():
-            warnings.warn(
+            message = (
                 f"scoring={self.scoring!r} is infinite for every candidate, as it divides by zero "
-                'on this series, so nothing is ranked and the first is taken; use "mae" or "mse"',
-                stacklevel=2,
+                'on this series, so nothing is ranked and the first is taken; use "mae" or "mse"'
             )
+            warn(ScoreWarning, "infinite ranking", message, [series.number])
         sums = rankdata(losses, axis=0).sum(axis=1)
         totals = iter(sums.tolist())
         ranked = []

@@ -7,15 +7,14 @@ constant exact. Nothing in a row depends on the other rows.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrf_sktime.core.seasons.profiles import NO_SEASONS, seasonal_parts
 from mrf_sktime.core.series_arrays import MANY_ZEROS, SeriesArrays
-from mrf_sktime.models.blend.blend_members import SeasonallyAdjustedMember
 from mrf_sktime.models.blend.blend_model import BlendModel, blend_means, member_forecasts
-from mrf_sktime.models.single.target_transform import modelled_rows, restore_all
+from mrf_sktime.models.single.target_transform import backward_rows, forward_rows
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.stacks import extremes, windows_at
 
@@ -158,8 +157,8 @@ class Histories:
     def _read_values(self, origins: Sequence[MixerOrigin]) -> None:
         transforms = [origin.blend.transform for origin in origins]
         _, batch, ends = zip(*origins, strict=True)
-        values = restore_all(
-            transforms, modelled_rows(transforms, batch, ends, self.lengths.tolist())
+        values = backward_rows(
+            transforms, forward_rows(transforms, batch, ends, self.lengths.tolist())
         )
         given = [origin.given for origin in origins]
         lowest, exists = (
@@ -191,11 +190,8 @@ class Histories:
     def _read_seasons(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
         """Store the seasonal part as ``value = shift + factor * adjusted``, past and future."""
         width = self.raw.values.shape[1]
-        members = [origin.blend.members.get("adjusted") for origin in origins]
-        seasons = [
-            each.seasonality if isinstance(each, SeasonallyAdjustedMember) else NO_SEASONS
-            for each in members
-        ]
+        members: list[Any] = [origin.blend.members.get("adjusted") for origin in origins]
+        seasons = [NO_SEASONS if each is None else each.seasonality for each in members]
         seasonal = seasonal_parts(seasons, self.ages, width, horizon)
         is_log = self.is_log[:, None]
         self._factor = np.exp(seasonal * is_log)

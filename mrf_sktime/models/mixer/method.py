@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Self, cast
 
 import numpy as np
 
-from mrf_sktime.core.interface import Method, Model
+from mrf_sktime.core.dispatch import forecast_models, grouped_by_row
+from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.interface import Method, Model, Traits
+from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.blend.blend_model import BlendMethod, BlendModel
+from mrf_sktime.models.blend.blend_model import BlendMethod, BlendModel, in_training
 from mrf_sktime.models.mixer.histories import MixerOrigin
 from mrf_sktime.models.mixer.mixing import Request, mix_knots, mix_weights
 from mrf_sktime.models.mixer.network import MixerNetwork, shipped_network
@@ -38,27 +42,32 @@ class MixerModel(Model):
     def request(self, series: SeriesArrays, end: int, future: Floats | None = None) -> Request:
         return Request(self.network, MixerOrigin(self.blend, series, end), future)
 
-    def forecast(
-        self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
-    ) -> Floats:
-        return self.forecast_steps(series, ends, np.arange(1, horizon + 1), future)
-
-    def forecast_steps(
-        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
-    ) -> Floats:
-        forecasts = np.empty((len(ends), len(steps)))
+    @classmethod
+    def forecast(cls, models: Sequence[Self], origins: Origins, with_knots: bool) -> Forecast:
         # Inside the training series, candidates have seen what they would predict. The blend
         # leaves those out.
-        inside = series.first + ends < self.blend.end
+        blends = [model.blend for model in models]
+        inside = in_training(blends, origins)
+        if inside.all():
+            return forecast_models(blends, origins)
         if inside.any():
-            rows = None if future is None else future[inside]
-            forecasts[inside] = self.blend.forecast_steps(series, ends[inside], steps, rows)
+            return grouped_by_row(
+                inside, partial(cls.forecast, with_knots=with_knots), models, origins
+            )
+        owners = origins.owners.tolist()
         requests = [
-            self.request(series, ends.item(row), None if future is None else future[row])
-            for row in np.flatnonzero(~inside)
+            models[owner].request(origins.batch[owner], end, origins.future_of(row))
+            for row, (owner, end) in enumerate(zip(owners, origins.ends.tolist(), strict=True))
         ]
-        forecasts[~inside] = points_of(mix_knots(requests, steps), [self.is_mean] * len(requests))
-        return forecasts
+        knots = origins.floored(mix_knots(requests, origins.steps))
+        points, means = (
+            knots[..., MEDIAN].copy(),
+            np.flatnonzero([models[n].is_mean for n in owners]),
+        )
+        points[means] = mean_of(knots[means])
+        return (
+            Forecast.of_knots(points, knots, SCORES) if with_knots else Forecast.of_points(points)
+        )
 
     def step_weights(self, series: SeriesArrays, steps: Integers) -> dict[str, Floats]:
         """Return the candidates' weights at some steps after the series' last value."""
@@ -76,13 +85,6 @@ class MixerModel(Model):
         return super().report() | self.blend.anchored.report() | point
 
 
-def points_of(knots: Floats, is_mean: list[bool]) -> Floats:
-    """Return each row's mean or median, from knots of shape (rows, steps, knots)."""
-    points, rows = knots[..., MEDIAN].copy(), np.flatnonzero(is_mean)
-    points[rows] = mean_of(knots[rows])
-    return points
-
-
 @saved_as("mixer_method")
 @dataclass(frozen=True)
 class MixerMethod(Method):
@@ -91,68 +93,31 @@ class MixerMethod(Method):
     sp: tuple[int, ...] | None = None
     point: str | None = None
 
-    has_knots = True
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits(
+            self.sp,
+            fits_stacks=True,
+            is_slow=True,
+            gives_knots=True,
+            seeks_month_days=self.sp != (),
+            leaves_drivers=True,
+        )
 
-    @property
-    def is_slow(self) -> bool:
-        return True
-
-    @property
-    def seeks_month_days(self) -> bool:
-        return self.sp != ()
-
-    @property
-    def leaves_drivers(self) -> bool:
-        return True
-
-    @property
-    def stacks(self) -> bool:
-        return True
-
-    def fit(self, series: SeriesArrays) -> Model:
-        return self.fit_together([series])[0]
-
-    def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
-        return list(map(self._with_network, BlendMethod(self.sp).fit_together(batch), batch))
+    def fit(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+        return list(map(self._with_network, BlendMethod(self.sp).fit(batch), batch))
 
     def _with_network(self, blend: Model, series: SeriesArrays) -> Model:
-        if not isinstance(blend, BlendModel):
+        if blend.is_naive:
             return blend
         is_mean = self.point == "mean"
         if self.point is None:
             is_mean = has_irregular_zeros(series.values, (*blend.periods, *series.calendar))
-        return MixerModel(blend, shipped_network(), is_mean)
+        return MixerModel(cast(BlendModel, blend), shipped_network(), is_mean)
 
-    def knots_together(
-        self,
-        models: Sequence[Model],
-        batch: Sequence[SeriesArrays],
-        steps: Integers,
-        futures: Sequence[Floats | None],
-    ) -> Floats:
-        table = np.full((len(models), len(steps), 1 + len(SCORES)), np.nan)
-        mixers, requests = {}, []
-        for number, (model, series, rows) in enumerate(zip(models, batch, futures, strict=True)):
-            if isinstance(model, MixerModel):
-                mixers[number] = model
-                future = None if rows is None else rows[0]
-                requests.append(model.request(series, len(series.values), future))
-            else:
-                table[number, :, 0] = model.forecast_after(series, steps, rows)
-        knots = mix_knots(requests, steps)
-        table[list(mixers), :, 0] = points_of(knots, [each.is_mean for each in mixers.values()])
-        table[list(mixers), :, 1:] = knots
-        return table
+    def with_choices_of(self, model: Model) -> Method:
+        """Return the fixed blend, which is far quicker.
 
-    def forecast_together(
-        self,
-        models: Sequence[Model],
-        batch: Sequence[SeriesArrays],
-        steps: Integers,
-        futures: Sequence[Floats | None],
-    ) -> Floats:
-        return self.knots_together(models, batch, steps, futures)[..., 0].copy()
-
-    def settled(self, model: Model) -> Method:
-        """Only a model without knots needs past errors, and that is a blend from an older file."""
-        return BlendMethod().settled(model)
+        Its past errors give sample paths their dependence, and intervals to a model without knots.
+        """
+        return BlendMethod().with_choices_of(model)

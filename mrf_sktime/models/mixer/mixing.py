@@ -45,12 +45,8 @@ def mix_knots(requests: Sequence[Request], steps: Integers) -> Floats:
             histories = Histories([origins[number] for number in part], int(steps[-1]) + gap)
             knots[part] = run(network, histories, steps + gap)
     for row, (_, origin, future) in zip(knots, requests, strict=True):
-        if future is not None:
+        if future is not None and origin.blend.transform.effect is not None:
             row[:] = origin.blend.transform.with_effect(row.T, future[steps - 1]).T
-    for number in np.flatnonzero(knots.min(axis=(1, 2)) < 0).tolist():
-        _, series, end = requests[number].origin
-        if np.fmin.reduce(series.values[:end]) >= 0:
-            knots[number] = np.maximum(knots[number], 0)
     return knots
 
 

@@ -8,34 +8,28 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache, partial
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.linear_model import LinearRegression, Ridge
 
 from mrf_sktime.core.filters.layout import Layout, bank_of
 from mrf_sktime.core.folds import Folds
-from mrf_sktime.core.linear.all_origins import (
-    FoldWeights,
-    NormalEquations,
-    SharedRegression,
-)
+from mrf_sktime.core.linear.all_origins import FoldWeights, NormalEquations, SharedRegression
 from mrf_sktime.core.linear.design import Design, TrainingSeries
 from mrf_sktime.core.linear.least_squares import growing_least_squares
 from mrf_sktime.core.linear.recursion import contain, run_autoregression
 from mrf_sktime.core.linear.shared_recursion import SharedRecursion
 from mrf_sktime.core.logarithm import WELL_ABOVE_ZERO, stays_above_zero
 from mrf_sktime.core.preparation import periods_of_folds
-from mrf_sktime.core.refits import refit_each
+from mrf_sktime.core.refits import refit_folds
 from mrf_sktime.core.seasons.periods import Periods
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, floor_at_zero
 from mrf_sktime.models.single.regression import last_direct_step
+from mrf_sktime.models.single.single_method import MultiresolutionMethod
+from mrf_sktime.models.single.single_model import warn_of_divergence
 from mrf_sktime.models.single.target_transform import TargetTransform
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, pad_start
 from mrf_sktime.utils.stacks import groups_of, windows_at
-
-if TYPE_CHECKING:  # that module imports this one
-    from mrf_sktime.models.single.single_method import MultiresolutionMethod
 
 # A sliding window is refitted if its range is this many times smaller than the series' range:
 # rounding from the far larger values outside it lingers in the shared sums.
@@ -43,25 +37,6 @@ MAX_RANGE_RATIO = 1e4
 GROUP_CELLS = 4_000_000  # 32 MB; it bounds folds x steps x features, and folds x window
 FEW_GROUPS = 16  # with more groups of folds, as with X, a search keeps less for each
 KEPT_CELLS = 100_000_000  # 800 MB; what a search cannot keep, it builds again for each candidate
-
-
-def normal_equations(method: "MultiresolutionMethod") -> NormalEquations | None:
-    """Describe the method's regression, if normal equations give it exactly."""
-    regressor = method.settings.regressor
-    if method.settings.threshold or method.settings.half_life or method.is_pooled:
-        return None
-    if isinstance(regressor, str):
-        return NormalEquations() if regressor == "linear" else None
-    if type(regressor) not in (LinearRegression, Ridge) or regressor.positive:
-        return None
-    if type(regressor) is LinearRegression:
-        # It drops singular values below tol, which older scikit-learn lacks; keep well clear.
-        cutoff = max(getattr(regressor, "tol", 0), 1e-9)
-        return NormalEquations(bool(regressor.fit_intercept), 0.0, max_spread=0.1 / cutoff)
-    is_direct = regressor.solver in ("auto", "cholesky", "svd")
-    if is_direct and isinstance(regressor.alpha, int | float) and regressor.alpha > 0:
-        return NormalEquations(bool(regressor.fit_intercept), float(regressor.alpha))
-    return None
 
 
 class BoundedStore:
@@ -92,7 +67,7 @@ class SharedBySearch(NamedTuple):
 
     @classmethod
     def of(
-        cls, method: "MultiresolutionMethod", series: SeriesArrays, folds: Folds, room: int
+        cls, method: MultiresolutionMethod, series: SeriesArrays, folds: Folds, room: int
     ) -> "SharedBySearch":
         periods = periods_of_folds(series, folds, series.own_periods(method.sp))
         return cls(periods, BoundedStore(room))
@@ -108,7 +83,7 @@ class LinearBacktest:
 
     def __init__(
         self,
-        method: "MultiresolutionMethod",
+        method: MultiresolutionMethod,
         series: SeriesArrays,
         folds: Folds,
         search: SharedBySearch | None = None,
@@ -121,7 +96,7 @@ class LinearBacktest:
         self.plans = _plan_groups(method, series, folds, periods)
 
     def forecasts(
-        self, methods: Sequence["MultiresolutionMethod"], n_jobs: int | None = None
+        self, methods: Sequence[MultiresolutionMethod], n_jobs: int | None = None
     ) -> Floats:
         """Return the forecasts of some candidates, with shape (candidates, folds, steps)."""
         series, folds = self.series, self.folds
@@ -135,7 +110,7 @@ class LinearBacktest:
             if method.is_floored:
                 own[:] = floor_at_zero(own, series.values, folds.ends, folds.starts)
             if inexact.any():
-                own[inexact] = refit_each(method, series, folds.take(inexact), n_jobs)
+                own[inexact] = refit_folds(method, series, folds.take(inexact), n_jobs).point
         return forecasts
 
 
@@ -149,7 +124,7 @@ class _GroupPlan(NamedTuple):
 
 
 def _plan_groups(
-    method: "MultiresolutionMethod", series: SeriesArrays, folds: Folds, seasons: list[Periods]
+    method: MultiresolutionMethod, series: SeriesArrays, folds: Folds, seasons: list[Periods]
 ) -> list[_GroupPlan]:
     """Resolve the "auto" settings on each fold, and group the folds that agree on them.
 
@@ -235,12 +210,12 @@ class _FoldGroup:
 
     def __init__(self, backtest: LinearBacktest, number: int) -> None:
         method, series, plan = backtest.method, backtest.series, backtest.plans[number]
-        folds, equations = backtest.folds.take(plan.folds), normal_equations(method)
+        folds, equations = backtest.folds.take(plan.folds), method.normal_equations
         assert equations is not None
         self.number, self.equations, self.is_search = number, equations, backtest.is_search
         self.is_direct = method.settings.direct
         span = int(folds.starts[0]), int(folds.ends[-1])
-        past = series.cut(*span)
+        past = self.past = series.cut(*span)
         skipped = past.first - series.first
         self.starts, self.ends = np.maximum(folds.starts - skipped, 0), folds.ends - skipped
         shortest = (self.ends - self.starts).argmin()
@@ -291,7 +266,7 @@ class _FoldGroup:
         )
 
     def forecasts(
-        self, methods: Sequence["MultiresolutionMethod"], store: BoundedStore
+        self, methods: Sequence[MultiresolutionMethod], store: BoundedStore
     ) -> tuple[Floats, Mask]:
         """Return the forecasts as (candidates, folds, steps), and which folds are exact."""
         layouts = list(map(self._layout_of, methods))
@@ -304,12 +279,14 @@ class _FoldGroup:
         if not self.is_search and exact.any():
             seen, last = np.ptp(self.values), self.values[self.ends[exact[0]] - 1]
             asked = paths[exact][:, self.steps - 1] if self.is_direct else paths[exact]
-            contain(asked, last, seen, len(self.shortest), clip=False)
+            diverges = (contain(asked, last, seen, len(self.shortest)) != asked).any(axis=1)
+            if diverges.any():
+                warn_of_divergence(self.past, self.ends[exact[0]][diverges].item(0))
         return self.transform.backward(paths, self.future)[
             ..., self.steps - 1
         ], exact & self.precise
 
-    def _layout_of(self, method: "MultiresolutionMethod") -> Layout | None:
+    def _layout_of(self, method: MultiresolutionMethod) -> Layout | None:
         """Return a candidate's layout; None if the folds are so short that they need refits."""
         layout = self.layout
         if isinstance(method.n_coefficients, tuple):

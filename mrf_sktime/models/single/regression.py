@@ -123,8 +123,10 @@ class FittedRegression:
 
     @property
     def stack_key(self) -> Hashable:
-        """What regressions with the same settings must share, to go through `extend_together`."""
-        return (self.first.bank, self.keeps_cycles) if self.is_autoregression else self
+        """What regressions must share, to go through `extend_together`."""
+        if not self.is_autoregression:
+            return self
+        return self.first.bank, self.layout.anchor, self.settings.is_robust, self.keeps_cycles
 
     def _coefficients(self, weights: Floats) -> Floats:
         coefficients = self.first.bank.combine(weights)

@@ -2,41 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, ClassVar, Literal, cast
 
 import numpy as np
+from sklearn.linear_model import LinearRegression, Ridge
 
 from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns
 from mrf_sktime.core.filters.haar import window_of
 from mrf_sktime.core.filters.layout import Layout, bank_of, choose_layout, longest_window
-from mrf_sktime.core.folds import Folds
-from mrf_sktime.core.interface import (
-    Method,
-    Model,
-    NaiveModel,
-    naive_elsewhere,
-    naive_if_too_short,
-)
+from mrf_sktime.core.interface import Method, Model, Traits
+from mrf_sktime.core.linear.all_origins import NormalEquations
 from mrf_sktime.core.linear.design import count_rows
 from mrf_sktime.core.logarithm import log_refusal
+from mrf_sktime.core.naive_model import NaiveModel, naive_elsewhere, naive_if_too_short
 from mrf_sktime.core.pooling import commonest_periods, pool_order, typical_length
 from mrf_sktime.core.preparation import PreparedSeries, prepare_together
 from mrf_sktime.core.seasons.periods import Periods
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, lengths_of
-from mrf_sktime.models.single.linear_backtest import LinearBacktest, normal_equations
 from mrf_sktime.models.single.regression import FittedRegression
-from mrf_sktime.models.single.single_model import (
-    MultiresolutionModel,
-    forecast_stack,
-    forecast_stack_within,
-)
+from mrf_sktime.models.single.single_model import MultiresolutionModel
 from mrf_sktime.models.single.step_regression import RegressionSettings, is_linear
 from mrf_sktime.models.single.target_transform import TransformedSeries, learn_transforms, spans_of
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.checks import TooShortError
-from mrf_sktime.utils.stacks import by_group, groups_of, in_stacks, picked
+from mrf_sktime.utils.stacks import in_stacks, picked
+from mrf_sktime.utils.warning_classes import ModelWarning
 
 
 @saved_as("multiresolution_method")
@@ -52,25 +45,22 @@ class MultiresolutionMethod(Method):
     log: bool | None = None
     is_pooled: bool = False
 
-    @property
-    def is_slow(self) -> bool:
-        return not is_linear(self.settings.regressor)
+    has_counts: ClassVar[Literal[True]] = True  # which a search may vary
 
-    @property
-    def fits_each_step(self) -> bool:
-        return self.settings.direct
-
-    @property
-    def seeks_month_days(self) -> bool:
-        return self.settings.is_robust and self.sp != ()
-
-    @property
-    def leaves_drivers(self) -> bool:
-        return self.settings.regressor is None
-
-    @property
-    def must_multiply(self) -> bool:
-        return bool(self.log)
+    @cached_property
+    def traits(self) -> Traits:
+        settings = self.settings
+        return Traits(
+            self.sp,
+            is_pooled=self.is_pooled,
+            fits_stacks=settings.stacks and not self.is_pooled,
+            is_slow=not is_linear(settings.regressor),
+            fits_each_step=settings.direct,
+            has_shortcut=self.normal_equations is not None,
+            seeks_month_days=settings.is_robust and self.sp != (),
+            leaves_drivers=settings.regressor is None,
+            must_multiply=bool(self.log),
+        )
 
     @property
     def is_automatic(self) -> bool:
@@ -84,12 +74,23 @@ class MultiresolutionMethod(Method):
         return not (is_explicit and not self.anchor and self.sp == () and self.log is False)
 
     @property
-    def stacks(self) -> bool:
-        return self.settings.stacks and not self.is_pooled
-
-    @property
-    def has_shortcut(self) -> bool:
-        return normal_equations(self) is not None
+    def normal_equations(self) -> NormalEquations | None:
+        """The regression, if normal equations give it exactly."""
+        regressor = self.settings.regressor
+        if self.settings.threshold or self.settings.half_life or self.is_pooled:
+            return None
+        if isinstance(regressor, str):
+            return NormalEquations() if regressor == "linear" else None
+        if type(regressor) not in (LinearRegression, Ridge) or regressor.positive:
+            return None
+        if type(regressor) is LinearRegression:
+            # It drops singular values below tol, which older scikit-learn lacks; keep well clear.
+            cutoff = max(getattr(regressor, "tol", 0), 1e-9)
+            return NormalEquations(bool(regressor.fit_intercept), 0.0, max_spread=0.1 / cutoff)
+        is_direct = regressor.solver in ("auto", "cholesky", "svd")
+        if is_direct and isinstance(regressor.alpha, int | float) and regressor.alpha > 0:
+            return NormalEquations(bool(regressor.fit_intercept), float(regressor.alpha))
+        return None
 
     def prepare(self, series: SeriesArrays, periods: Periods | None = None) -> PreparedSeries:
         """Prepare a series, with ``periods`` if a pool or a backtest has settled them already."""
@@ -111,13 +112,10 @@ class MultiresolutionMethod(Method):
             longest_window(length), periods, self.aggregation, self.n_coefficients, self.anchor
         )
 
-    def fit(self, series: SeriesArrays) -> Model:
-        return self.fit_together([series])[0]
-
     def refusal(self, series: SeriesArrays) -> Exception | None:
         return log_refusal(series.values) if self.log else None
 
-    def fit_together(self, batch: Sequence[SeriesArrays]) -> list[Model]:
+    def fit(self, batch: Sequence[SeriesArrays]) -> list[Model]:
         if self.is_pooled:
             return self._fit_pool(batch)
         if not self.is_automatic:
@@ -126,7 +124,7 @@ class MultiresolutionMethod(Method):
 
     def _fit_each(self, batch: Sequence[SeriesArrays]) -> list[Model]:
         """Fit a regression to each series."""
-        if len(batch) > 1 and not self.stacks:
+        if len(batch) > 1 and not self.traits.fits_stacks:
             return [self._fit_each([series])[0] for series in batch]
         prepared = self._prepare_together(batch)
         layouts = [self.layout(len(series.values), periods) for series, _, periods in prepared]
@@ -142,6 +140,8 @@ class MultiresolutionMethod(Method):
         learned = picked(learned, usable)
         training = [each.training for each in learned]
         regressions = FittedRegression.fit_each(picked(layouts, usable), settings, training)
+        for series, regression in zip(picked(batch, usable), regressions, strict=True):
+            _warn_if_harmful(regression, [series.number])
         return naive_elsewhere(usable, self._models(learned, regressions, inputs), len(batch))
 
     def _fit_pool(self, batch: Sequence[SeriesArrays]) -> list[Model]:
@@ -160,15 +160,16 @@ class MultiresolutionMethod(Method):
         if not any(count_rows(each, window) for each in training):  # no value follows a window
             return [NaiveModel() for _ in batch]
         shared = [FittedRegression.fit(layout, settings, training)] * len(batch)
+        _warn_if_harmful(shared[0], [])
         models = in_stacks(partial(self._models, inputs=inputs), lengths, learned, shared)
         return picked(models, np.argsort(order))
 
     def join(self, member: Model, series: SeriesArrays) -> Model:
-        if not isinstance(member, MultiresolutionModel):
+        if member.is_naive:
             return NaiveModel()
         [(transform, training)] = self.transformed([self.prepare(series, member.periods)])
-        [span] = spans_of([training])
-        return replace(member, transform=transform, span=span, length=len(series.values))
+        [span], pooled = spans_of([training]), cast(MultiresolutionModel, member)
+        return replace(pooled, transform=transform, span=span, length=len(series.values))
 
     def _with_inputs(
         self, batch: Sequence[PreparedSeries]
@@ -245,67 +246,27 @@ class MultiresolutionMethod(Method):
             'lower either, or leave both "auto"'
         )
 
-    def forecast_together(
-        self,
-        models: Sequence[Model],
-        batch: Sequence[SeriesArrays],
-        steps: Integers,
-        futures: Sequence[Floats | None],
-    ) -> Floats:
-        """Run one recursion for all series that share a regression or its features."""
-        forecasts = np.empty((len(models), len(steps)))
-        keys = (
-            (model.regression if self.is_pooled else model.regression.stack_key)
-            if isinstance(model, MultiresolutionModel)
-            else None
-            for model in models
-        )
-        groups = groups_of(keys)
-        for number in groups.pop(None, []):
-            forecasts[number] = models[number].forecast_after(batch[number], steps, futures[number])
-        for numbers in groups.values():
-            group: list[Any] = picked(models, numbers)
-            forecasts[numbers] = forecast_stack(
-                group, picked(batch, numbers), steps, picked(futures, numbers)
-            )
-        return forecasts
-
-    def forecast_within_each(
-        self,
-        models: Sequence[Model],
-        batch: Sequence[SeriesArrays],
-        origins: Sequence[Integers],
-        steps: Integers,
-    ) -> list[Floats]:
-        one_by_one = super().forecast_within_each
-
-        def run(key: Any, alike: list[Any], parts: list[Any], ends: list[Any]) -> list[Floats]:
-            if key is None:
-                return one_by_one(alike, parts, ends, steps)
-            cells = [len(each) * (alike[0].warm_up + int(steps[-1])) for each in ends]
-            return in_stacks(partial(forecast_stack_within, steps), cells, alike, parts, ends)
-
-        keys = (
-            model.regression.stack_key
-            if isinstance(model, MultiresolutionModel) and model.regression.is_autoregression
-            else None
-            for model in models
-        )
-        return by_group(keys, run, models, batch, origins)
-
-    def backtest(self, series: SeriesArrays, folds: Folds, n_jobs: int | None = None) -> Floats:
-        if not self.has_shortcut:
-            return super().backtest(series, folds, n_jobs)
-        return LinearBacktest(self, series, folds).forecasts([self], n_jobs)[0]
-
     def count_weights(self, series: SeriesArrays) -> int:
         return sum(self.layout(len(series.values), self.prepare(series).periods).n_coefficients)
 
-    def settled(self, model: Model) -> Method:
-        if not isinstance(model, MultiresolutionModel):
+    def with_choices_of(self, model: Model) -> Method:
+        if model.is_naive:
             return self
-        # A regressor from an older file is a plain one until it is refitted.
-        kept = self.settings._replace(on_remainder=model.regression.settings.on_remainder)
+        # A regressor from an older file is not adapted until it is refitted.
+        fitted = cast(MultiresolutionModel, model).regression.settings
+        kept = self.settings._replace(on_remainder=fitted.on_remainder)
         if self.is_pooled:
             return replace(self, settings=kept)
         return replace(self, settings=kept, sp=model.periods, log=None if model.log else False)
+
+
+def _warn_if_harmful(regression: FittedRegression, series: list[int]) -> None:
+    """Only the first step is judged: of many later ones, some do harm by chance."""
+    if (adapted := regression.first.adapted) and not adapted.share:
+        message = (
+            f"the regressor {type(regression.settings.regressor).__name__} only does harm one step "
+            "ahead, on held-out rows, so the default ridge takes its place there; change its "
+            "parameters, scale any columns of X in its pipeline, or force it with "
+            "adapt_regressor=False"
+        )
+        warn(ModelWarning, "harmful regressor", message, series)

@@ -1,23 +1,33 @@
-"""The fitted single multiresolution model, and its forecasts alone or in a stack."""
+"""The fitted single multiresolution model, and the forecasts of a stack of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns
+from mrf_sktime.core.dispatch import grouped_by_model
 from mrf_sktime.core.filters.bank import Filter
+from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.interface import Model
 from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.linear.recursion import contain
-from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward, floor_at_zero, lengths_of
+from mrf_sktime.core.origins import Origins
+from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
 from mrf_sktime.models.regressors.users import Rows
 from mrf_sktime.models.single.regression import FittedRegression, extend_together
 from mrf_sktime.models.single.step_regression import feature_names, is_linear
-from mrf_sktime.models.single.target_transform import TargetTransform, modelled_rows, restore_all
+from mrf_sktime.models.single.target_transform import (
+    TargetTransform,
+    backward_rows,
+    forward_rows,
+    line_effects,
+)
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.caller_warnings import warn
+from mrf_sktime.utils.warning_classes import ModelWarning
 
 
 @saved_as("multiresolution_model")
@@ -39,24 +49,13 @@ class MultiresolutionModel(Model):
         self.warm_up = self.regression.window
         self.spikes = self.transform.spikes
 
-    def forecast(
-        self, series: SeriesArrays, ends: Integers, horizon: int, future: Floats | None = None
-    ) -> Floats:
-        return self.forecast_steps(series, ends, np.arange(1, horizon + 1), future)
-
-    def forecast_steps(
-        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
-    ) -> Floats:
-        windows = self.transform.windows(series, ends, self.warm_up)
-        paths = self.regression.extend(windows, int(steps[-1]), self.expand(future), steps)
-        return self.restored(_contain([self], paths, windows), series, ends, future)[:, steps - 1]
-
-    def restored(
-        self, paths: Floats, series: SeriesArrays, ends: Integers, future: Floats | None
-    ) -> Floats:
-        """Return modelled paths from some ends as observations."""
-        forecasts = self.transform.backward(paths, future)
-        return floor_at_zero(forecasts, series.values, ends) if self.is_floored else forecasts
+    @classmethod
+    def forecast(cls, models: Sequence[Self], origins: Origins, with_knots: bool) -> Forecast:
+        # Rows are padded to the most that a series has, so their numbers must be alike.
+        sizes = np.log2(np.bincount(origins.owners)).astype(int).tolist()
+        pairs = zip(models, sizes, strict=True)
+        keys = ((model.regression.stack_key, model.is_floored, size) for model, size in pairs)
+        return grouped_by_model(keys, _forecast_stack, models, origins)
 
     def expand(self, rows: Floats | None) -> Floats | None:
         """Return exogenous rows as features, if the regressor itself sees them."""
@@ -94,57 +93,58 @@ class MultiresolutionModel(Model):
         return self.regression.reliance(series, self.transform, self.expand(rows))
 
 
-def _contain(models: Sequence[MultiresolutionModel], paths: Floats, windows: Floats) -> Floats:
-    """Clip the robust ridge's runaway paths, and warn of any other's.
-
-    There is one model for all paths, or one for each entry of the first axis.
-    """
-    shape = (-1, *[1] * (windows.ndim - 2))
-    spans = np.maximum(np.reshape([each.span for each in models], shape), np.ptp(windows, axis=-1))
-    lengths = np.reshape([each.length for each in models], shape)
-    clip = models[0].regression.settings.is_robust
-    return contain(paths, windows[..., -1], spans, lengths, clip)
-
-
-def forecast_stack(
-    models: Sequence[MultiresolutionModel],
-    batch: Sequence[SeriesArrays],
-    steps: Integers,
-    futures: Sequence[Floats | None],
-) -> Floats:
+def _forecast_stack(models: Sequence[MultiresolutionModel], origins: Origins) -> Forecast:
     """Forecast series that share one regression, or have autoregressions of one layout."""
-    transforms = [model.transform for model in models]
-    windows = modelled_rows(transforms, batch, lengths_of(batch), [models[0].warm_up] * len(batch))
-    shared, horizon = models[0].regression, int(steps[-1])
-    if all(model.regression is shared for model in models):
-        rows: list[Any] = [model.expand(f) for model, f in zip(models, futures, strict=True)]
-        inputs = None if rows[0] is None else np.concatenate(rows)
-        paths = shared.extend(windows, horizon, inputs, steps)
+    transforms, windows = [model.transform for model in models], _windows(models, origins)
+    leader, owners = models[0], origins.owners
+    if all(model.regression is leader.regression for model in models):
+        inputs = leader.expand(origins.future)
+        paths = leader.regression.extend(windows, origins.horizon, inputs, origins.steps)
     else:
+        firsts = origins.first_rows()
+        places = np.arange(len(owners)) - firsts[owners]
+        padded = windows[:, None]
+        if places.any():
+            padded = padded[firsts[:-1]].repeat(places.max() + 1, axis=1)
+            padded[owners, places] = windows
         regressions = [model.regression for model in models]
-        paths = extend_together(regressions, windows[:, None], horizon)[:, 0]
-    forecasts = restore_all(transforms, _contain(models, paths, windows), futures)[:, steps - 1]
-    for row in np.flatnonzero((forecasts < 0).any(axis=1)).tolist():
-        if models[row].is_floored and np.fmin.reduce(batch[row].values) >= 0:
-            forecasts[row] = np.maximum(forecasts[row], 0)
-    return forecasts
+        paths = extend_together(regressions, padded, origins.horizon)[owners, places]
+    paths = _contained(models, origins, paths, windows)
+    points = backward_rows(transforms, paths, line_effects(transforms, origins), owners)
+    points = points[:, origins.steps - 1]
+    return Forecast.of_points(origins.floored(points) if leader.is_floored else points)
 
 
-def forecast_stack_within(
-    steps: Integers,
-    models: Sequence[MultiresolutionModel],
-    batch: Sequence[SeriesArrays],
-    origins: Sequence[Integers],
-) -> list[Floats]:
-    """Forecast by autoregressions of one layout, each from several ends inside its series."""
-    horizon, triples = int(steps[-1]), list(zip(models, batch, origins, strict=True))
-    windows = np.empty((len(models), max(map(len, origins)), models[0].warm_up))
-    for rows, (model, series, ends) in zip(windows, triples, strict=True):
-        rows[: len(ends)] = model.transform.windows(series, ends, model.warm_up)
-        rows[len(ends) :] = rows[0]
-    paths = extend_together([model.regression for model in models], windows, horizon)
-    forecasts = []
-    for rows, (model, series, ends) in zip(_contain(models, paths, windows), triples, strict=True):
-        future = series.exogenous_after(ends, horizon)
-        forecasts.append(model.restored(rows[: len(ends)], series, ends, future)[:, steps - 1])
-    return forecasts
+def _windows(models: Sequence[MultiresolutionModel], origins: Origins) -> Floats:
+    """Return the modelled values before each origin."""
+    transforms, width = [model.transform for model in models], models[0].warm_up
+    if len(origins.ends) == len(models):
+        return forward_rows(transforms, origins.batch, origins.ends.tolist(), [width] * len(models))
+    pairs = zip(transforms, origins.by_series(), strict=True)
+    return np.concatenate(
+        [each.windows(series, origins.ends[rows], width) for each, (series, rows) in pairs]
+    )
+
+
+def _contained(
+    models: Sequence[MultiresolutionModel], origins: Origins, paths: Floats, windows: Floats
+) -> Floats:
+    """Clip the robust ridge's runaway paths, and warn of any other's."""
+    spans, lengths = np.array([(model.span, model.length) for model in models])[origins.owners].T
+    held = contain(paths, windows[:, -1], np.maximum(spans, np.ptp(windows, axis=1)), lengths)
+    if held is paths or models[0].regression.settings.is_robust:
+        return held
+    rows = np.flatnonzero((held != paths).any(axis=1))
+    for owner, first in zip(*np.unique(origins.owners[rows], return_index=True), strict=True):
+        warn_of_divergence(origins.batch[owner], origins.ends.item(rows[first]))
+    return paths
+
+
+def warn_of_divergence(series: SeriesArrays, end: int) -> None:
+    """Say that the forecast from an origin leaves the plausible band."""
+    message = (
+        f"the forecast diverges after {series.stamp(end - 1)}: the fitted recursion is unstable "
+        'and explodes far beyond the range of the data. Use fewer coefficients, strategy="direct" '
+        "or regressor=None"
+    )
+    warn(ModelWarning, "divergence", message, [series.number])

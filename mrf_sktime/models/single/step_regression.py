@@ -1,6 +1,5 @@
 """The regression for one step ahead: its settings, its fit, and its predictions."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
@@ -141,14 +140,6 @@ class StepRegression:
                 return cls(layout, step, weights, float(intercept), network.network, network)
             series, linear = [each.values for each in design.series], linear + intercept
             own, is_alone = AdaptedRegressor.fit(regressor, rows, linear, len(weights), series)
-            if step == 1 and not own.share:  # of many later steps, some do harm by chance
-                warnings.warn(
-                    f"the regressor {type(regressor).__name__} only does harm one step ahead, on "
-                    "held-out rows, so the default ridge takes its place there; change its "
-                    "parameters, scale any columns of X in its pipeline, or force it with "
-                    "adapt_regressor=False",
-                    stacklevel=2,
-                )
             weights, intercept = (0 * weights, 0) if is_alone else (weights, intercept)
             return cls(layout, step, weights, float(intercept), own.estimator, own)
         if is_network(regressor):

@@ -1,6 +1,5 @@
 """The way from observed values to the series that is modelled, and back."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isnan
@@ -11,16 +10,20 @@ import numpy as np
 from mrf_sktime.adjustments.drivers.straight_line import StraightLine, learn_line
 from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.logarithm import log_refusal, stays_above_zero
+from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.preparation import PreparedSeries
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes, carry_forward, fill_gaps
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, pad_start, windows_before
+from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.stacks import extremes, right_aligned
+from mrf_sktime.utils.warning_classes import ModelWarning
 
 # With exogenous inputs, log="auto" drops the logarithm only if that cuts the error to this share.
 CLEARLY_ADDITIVE = 0.95
 LARGEST_LOGARITHM = 400.0  # a runaway forecast stays finite
+EACH_ONCE = slice(None)  # as the owners of rows: the transforms have one each
 
 
 @saved_as("target_transform")
@@ -51,9 +54,9 @@ class TargetTransform:
         lowest = values.min()
         if isnan(lowest):
             values = fill_gaps(self._without_effect(series, stop), self.fill_period)[start:]
-            values = self._logarithm(values, values.min())
+            values = self._logarithm(values, values.min(), series, start)
         else:
-            values = self._logarithm(values, lowest)
+            values = self._logarithm(values, lowest, series, start)
             if self.effect is not None and series.exogenous is not None:
                 values = values - self.effect.of(carry_forward(series.exogenous[start:stop]))
         return values if self.offset == 0 and self.unit == 1 else (values - self.offset) / self.unit
@@ -66,15 +69,16 @@ class TargetTransform:
         effects = self.effect.of(carry_forward(series.exogenous[:stop]))
         return values - effects if self.reference is None else values * _exponential(-effects, 1.0)
 
-    def _logarithm(self, values: Floats, lowest: float) -> Floats:
+    def _logarithm(self, values: Floats, lowest: float, series: SeriesArrays, start: int) -> Floats:
         if self.reference is None:
             return values
         if lowest <= 0:
-            warnings.warn(
-                "a value of zero or less has reached a model of the logarithm, and is read as "
-                "half the smallest training value; refit with update_params=True or log=False",
-                stacklevel=2,
+            message = (
+                "a value of zero or less has reached a model of the logarithm at "
+                f"{series.stamp(start + int((values <= 0).argmax()))}, and is read as half the "
+                "smallest training value; refit with update_params=True or log=False"
             )
+            warn(ModelWarning, "no logarithm", message, [series.number])
             values = np.where(values > 0, values, self.floor)
         return np.log(values / self.reference)
 
@@ -110,19 +114,20 @@ class TransformedSeries(NamedTuple):
 
 
 def _stacked(
-    transforms: Sequence[TargetTransform], ndim: int
+    transforms: Sequence[TargetTransform], ndim: int, owners: Integers | slice = EACH_ONCE
 ) -> tuple[Any, Floats, Floats, Floats]:
-    """Return an index of those that take logarithms, and all references, offsets and units.
+    """Return an index of the rows that take logarithms, and all references, offsets and units.
 
-    The figures broadcast against an array of ``ndim`` axes, whose first is the transforms.
+    The figures broadcast against an array of ``ndim`` axes, whose rows the transforms own.
     """
     table = np.array([(each.reference or np.nan, each.offset, each.unit) for each in transforms])
+    table = table[owners]
     is_log = ~np.isnan(table[:, 0])
     references, offsets, units = table.T.reshape(3, -1, *[1] * (ndim - 1))
     return slice(None) if is_log.all() else is_log, references, offsets, units
 
 
-def modelled_rows(
+def forward_rows(
     transforms: Sequence[TargetTransform],
     batch: Sequence[SeriesArrays],
     ends: Sequence[int],
@@ -151,22 +156,33 @@ def modelled_rows(
     return table
 
 
-def restore_all(
+def backward_rows(
     transforms: Sequence[TargetTransform],
     paths: Floats,
-    futures: Sequence[Floats | None] | None = None,
+    effects: Floats | None = None,
+    owners: Integers | slice = EACH_ONCE,
 ) -> Floats:
     """Return modelled values as observations, with a transform for each entry of the first axis.
 
-    It equals `TargetTransform.backward`. Without ``futures``, the inputs are average ones.
+    It equals `TargetTransform.backward`. Without `line_effects`, the inputs are average ones.
     """
-    is_log, references, offsets, units = _stacked(transforms, paths.ndim)
+    is_log, references, offsets, units = _stacked(transforms, paths.ndim, owners)
     paths = paths * units + offsets
-    for row, (transform, rows) in enumerate(zip(transforms, futures or (), strict=False)):
-        if transform.effect is not None and rows is not None:
-            paths[row : row + 1] += transform.effect.of(rows)
+    if effects is not None:
+        paths += effects
     paths[is_log] = _exponential(paths[is_log], references[is_log])
     return paths
+
+
+def line_effects(transforms: Sequence[TargetTransform], origins: Origins) -> Floats | None:
+    """Return what the straight lines of X add to each origin's steps, if there are any."""
+    if origins.future is None or all(each.effect is None for each in transforms):
+        return None
+    effects = np.zeros(origins.future.shape[:2])
+    for transform, (_, rows) in zip(transforms, origins.by_series(), strict=True):
+        if transform.effect is not None:
+            effects[rows] = transform.effect.of(origins.future[rows])
+    return effects
 
 
 def _exponential(paths: Floats, reference: Floats | float) -> Floats:
@@ -196,7 +212,7 @@ def learn_transforms(
         )
         masks.append(observed)
     lengths = [len(each.values) for each in series]
-    table = modelled_rows(transforms, series, lengths, lengths)
+    table = forward_rows(transforms, series, lengths, lengths)
     learned = [
         TransformedSeries(transform, TrainingSeries(row[-length:], observed))
         for transform, row, length, observed in zip(transforms, table, lengths, masks, strict=True)
@@ -214,11 +230,11 @@ def _with_line(
     (series, _, periods), (transform, training) = prepared, learned
     transform.effect = learn_line(training.values, training.observed, series, periods)
     if transform.is_log and log is None:  # the inputs may add to the series rather than multiply it
-        [plain] = learn_transforms([prepared], False, anchor)
+        [additive] = learn_transforms([prepared], False, anchor)
         typical = float(np.exp(np.nanmean(np.log(series.values))))  # from relative errors to units
-        assert plain.transform.effect is not None
-        if plain.transform.effect.error < CLEARLY_ADDITIVE * transform.effect.error * typical:
-            return plain
+        assert additive.transform.effect is not None
+        if additive.transform.effect.error < CLEARLY_ADDITIVE * transform.effect.error * typical:
+            return additive
     modelled = transform.forward(series, 0, len(series.values))
     return TransformedSeries(transform, training._replace(values=modelled))
 

@@ -1,0 +1,164 @@
+"""The effects that are known in advance: special days, the drivers in X, and the clock.
+
+They are learned together and read each other. Inside them, a model sees ordinary days with usual
+inputs, on a regular clock.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from mrf_sktime.adjustments.days.day_effect import DayEffect
+from mrf_sktime.adjustments.drivers.driver_curves import DriverCurves, DriverParts
+from mrf_sktime.adjustments.effects_ahead import EffectsAhead
+from mrf_sktime.adjustments.local_clock import on_season_axis, season_places
+from mrf_sktime.adjustments.step_effects import StepEffects
+from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.interface import Adjustment, InnerForecast
+from mrf_sktime.core.origins import Origins
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats, Integers
+
+
+@saved_as("calendar_view", days="effect")
+@dataclass(frozen=True, eq=False)
+class KnownEffects(Adjustment):
+    """What has been learned of one series."""
+
+    days: DayEffect | None = None
+    moves_clock: bool = False  # whether the series is moved to the axis of its seasons
+    drivers: DriverCurves | None = None  # None leaves any X to the model
+
+    def forward(self, series: SeriesArrays) -> SeriesArrays:
+        while_open, drivers = self.with_drivers(series)
+        values = while_open.values
+        if self.days is not None:
+            values = self.days.forward(while_open, drivers.total if drivers else None)
+        if drivers is not None:
+            values = drivers.forward(values)
+        if values is not series.values and not np.isnan(values).all():
+            series = series._replace(values=values)
+        if self.drivers is not None:
+            series = series._replace(exogenous=None, encoding=None)
+        series = on_season_axis(series) if self.moves_clock else series
+        return series.cut(0, len(series.values)) if np.isnan(series.values[0]) else series
+
+    @classmethod
+    def around(cls, fitted: Sequence[Self], origins: Origins, inner: InnerForecast) -> Forecast:
+        forecast = baseline_forecast(fitted, origins, inner)
+        for effects, (series, rows) in zip(fitted, origins.by_series(), strict=True):
+            if effects.days or effects.drivers:
+                ends, future = origins.ends[rows], origins.future_of(rows)
+                ahead = effects.ahead(series, ends, origins.steps, future)
+                forecast.put(rows, ahead.backward(forecast.take(rows)))
+        return forecast
+
+    def widen(
+        self,
+        series: SeriesArrays,
+        steps: Integers,
+        points: Floats,
+        levels: Floats,
+        from_errors: Callable[[Floats], Floats],
+    ) -> Floats:
+        # Past errors include those of the drivers, but hardly any of special days.
+        days = self._days_at(series, len(series.values) + steps - 1)
+        if days is None:
+            return from_errors(points)
+        ordinary = days.forward(points)
+        scores = ndtri(np.clip(levels, 1e-12, 1 - 1e-12))
+        return days.quantiles(ordinary, ordinary, from_errors(ordinary), scores)
+
+    def with_drivers(self, series: SeriesArrays) -> tuple[SeriesArrays, DriverParts | None]:
+        """Return the series without its closed values, and what X does at each value."""
+        if not self.drivers or series.exogenous is None or self.drivers.is_empty:
+            return series, None
+        parts = self.drivers.past(series.exogenous, self.places(series, len(series.values)))
+        return series._replace(values=np.where(parts.is_closed, np.nan, series.values)), parts
+
+    def places(self, series: SeriesArrays, count: int) -> Integers:
+        """Return the inner model's positions of the first values, and of any steps after them."""
+        return season_places(series, count) if self.moves_clock else series.first + np.arange(count)
+
+    def ahead(
+        self, series: SeriesArrays, ends: Integers, steps: Integers, future: Floats | None
+    ) -> EffectsAhead:
+        """Return the effects at some steps after each end."""
+        days, drivers = self._days_at(series, ends[:, None] + steps - 1), None
+        if self.drivers and not self.drivers.is_empty:
+            assert series.exogenous is not None and future is not None
+            offsets = ends[:, None] + np.arange(steps[-1])
+            places = self.places(series, int(offsets.max()) + 1)[offsets]
+            drivers = self.drivers.ahead(series.exogenous, ends, future, places).at(steps - 1)
+        return EffectsAhead(days, drivers, series.values, ends)
+
+    def _days_at(self, series: SeriesArrays, offsets: Integers) -> StepEffects | None:
+        """Return the special days' effects at offsets from the first value, in any shape."""
+        if self.days is None:
+            return None
+        low = int(offsets.min())
+        times = series.axis.local_times(series.first + low, int(offsets.max()) + 1 - low)
+        return self.days.at(times[offsets - low])
+
+
+NO_EFFECTS = KnownEffects()
+
+
+class InnerOrigins(NamedTuple):
+    """Some rows of a stack's origins, as the models inside their effects are asked for them."""
+
+    rows: Integers
+    numbers: list[int]  # the places of their series in the stack
+    origins: Origins
+    columns: Integers  # for each real step, its place among the inner ones
+
+
+def baseline_forecast(
+    fitted: Sequence[KnownEffects], origins: Origins, inner: InnerForecast
+) -> Forecast:
+    """Return the inner models' forecasts at the real steps, still without any effect."""
+    parts = inner_origins(fitted, origins)
+    return Forecast.gathered(
+        [(rows, inner(numbers, own).at_steps(columns)) for rows, numbers, own, columns in parts]
+    )
+
+
+def inner_origins(fitted: Sequence[KnownEffects], origins: Origins) -> Iterator[InnerOrigins]:
+    """Group the rows by what their steps become; a clock change skips or repeats some."""
+    batch, ends, usual = [], origins.ends.copy(), np.arange(1, origins.horizon + 1)
+    groups, labels = {usual.tobytes(): 0}, np.zeros_like(ends)
+    for effects, (series, rows) in zip(fitted, origins.by_series(), strict=True):
+        batch.append(adjusted := effects.forward(series))
+        real = origins.ends[rows]
+        if not effects.moves_clock:
+            ends[rows] = np.maximum(real + series.first - adjusted.first, 1)
+            continue
+        places = effects.places(series, int(real.max()) + origins.horizon) - adjusted.first
+        ends[rows] = np.maximum(np.maximum.accumulate(places)[real - 1] + 1, 1)
+        # The second pass of an hour whose first is known is forecast like the next step.
+        leads = np.maximum(places[real[:, None] + usual - 1] - ends[rows, None] + 1, 1)
+        for row in np.flatnonzero((leads != usual).any(axis=1)).tolist():
+            key = leads[row].astype(usual.dtype).tobytes()
+            labels[rows.start + row] = groups.setdefault(key, len(groups))
+    moved = origins._replace(batch=batch, ends=ends)
+    for key, label in groups.items():
+        if len(members := np.flatnonzero(labels == label)):
+            numbers, own = moved.take(members)
+            columns: Integers = np.arange(len(own.steps))
+            if label:
+                own, columns = _with_leads(own, np.frombuffer(key, usual.dtype))
+            yield InnerOrigins(members, numbers, own, columns)
+
+
+def _with_leads(origins: Origins, leads: Integers) -> tuple[Origins, Integers]:
+    """Return the origins if real steps from 1 on become ``leads``, and each real step's column."""
+    steps, columns = np.unique(leads[origins.steps - 1], return_inverse=True)
+    sources = np.searchsorted(np.maximum.accumulate(leads), np.arange(1, steps[-1] + 1))
+    asked = origins.steps[::-1] - 1  # only these are sure to have a row; the first of two is kept
+    sources[leads[asked] - 1] = asked
+    future = None if origins.future is None else origins.future[:, sources]
+    return origins._replace(steps=steps, future=future), columns

@@ -1,0 +1,42 @@
+"""Work on many fitted series, of which some may fail."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from mrf_sktime.core.naive_model import NaiveModel
+from mrf_sktime.core.parallel import map_pieces
+from mrf_sktime.forecasting.state import RunOptions, warn_of_failures
+from mrf_sktime.panel.series_panel import SeriesPanel
+
+Item = tuple[Any, ...]  # a model, its series, and whatever else the work on them needs
+Result = TypeVar("Result")
+
+
+def run_on_series(
+    run: Callable[[Sequence[Item]], Result],
+    items: Mapping[int, Item],
+    stacks: list[list[int]] | None,
+    panel: SeriesPanel,
+    options: RunOptions,
+    result: str,
+    label: str | None = None,
+) -> list[tuple[list[int], Result]]:
+    """Run numbered series, in stacks or one by one; return places among them with their result.
+
+    One that fails is an error that names it, or turns naive.
+    """
+    numbers, listed, errors = list(items), list(items.values()), {}
+    pieces: list[Any] = map_pieces(run, listed, stacks, options.n_jobs, label, not panel.is_single)
+    failed = [
+        (own[0], n) for n, (own, outcome) in enumerate(pieces) if isinstance(outcome, Exception)
+    ]
+    for place, piece in sorted(failed):
+        number, error = numbers[place], pieces[piece][1]
+        if not options.lenient:
+            raise panel.blame(number, error)
+        errors[number], pieces[piece] = (
+            str(error),
+            ([place], run([(NaiveModel(), *listed[place][1:])])),
+        )
+    warn_of_failures(panel, errors, f"got the naive {result}")
+    return pieces

@@ -1,0 +1,68 @@
+"""The backtest of one series: at all origins at once where that is exact, and else by refits."""
+
+from typing import cast
+
+import numpy as np
+
+from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
+from mrf_sktime.adjustments.known_effects import KnownEffects, inner_origins
+from mrf_sktime.adjustments.local_clock import is_second_pass
+from mrf_sktime.core.folds import Folds
+from mrf_sktime.core.interface import Method
+from mrf_sktime.core.origins import Origins
+from mrf_sktime.core.refits import refit_folds
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.models.single.linear_backtest import LinearBacktest
+from mrf_sktime.models.single.single_method import MultiresolutionMethod
+from mrf_sktime.utils.arrays import Floats
+
+
+def backtest(method: Method, series: SeriesArrays, folds: Folds, n_jobs: int | None) -> Floats:
+    """Return what a method without adjustments forecasts, with a row for each fold."""
+    if not method.traits.has_shortcut:
+        return refit_folds(method, series, folds, n_jobs).point
+    linear = cast(MultiresolutionMethod, method)
+    return LinearBacktest(linear, series, folds).forecasts([linear], n_jobs)[0]
+
+
+def adjusted_backtest(
+    method: AdjustedMethod, series: SeriesArrays, folds: Folds, n_jobs: int | None
+) -> Floats:
+    """Like `backtest`. Any effect but the clock's differs from fold to fold, and needs refits."""
+    learner = method.learner
+    may_have_effects = learner.seeks_month_days(series) or learner.takes_drivers(series)
+    if may_have_effects or not method.traits.has_shortcut:
+        return refit_folds(method, series, folds, n_jobs).point
+    if learner.may_move_clock(series):
+        return _backtest_by_clock(method, series, folds, n_jobs)
+    return backtest(method.inner, series, folds, n_jobs)
+
+
+def _backtest_by_clock(
+    method: AdjustedMethod, series: SeriesArrays, folds: Folds, n_jobs: int | None
+) -> Floats:
+    """Keep the shortcut, for the folds on each clock together."""
+    clock = KnownEffects(moves_clock=True)
+    pasts = [folds.past(series, fold) for fold in range(len(folds.ends))]
+    moves = np.array([method.learn_effects([past])[0].moves_clock for past in pasts])
+    moved = clock.forward(series)
+    places = clock.places(series, len(series.values)) - moved.first
+    # A fold that begins or ends in an hour's second pass is no part of the whole moved series.
+    is_repeat = is_second_pass(places)
+    starts = np.array([past.first for past in pasts]) - series.first
+    odd = moves & (is_repeat[starts] | is_repeat[folds.ends - 1] | (series.exogenous is not None))
+    forecasts, shared = np.empty((len(moves), len(folds.steps))), np.flatnonzero(moves & ~odd)
+    if not moves.all():
+        forecasts[~moves] = backtest(method.inner, series, folds.take(~moves), n_jobs)
+    if odd.any():
+        forecasts[odd] = refit_folds(method, series, folds.take(odd), n_jobs).point
+    if len(shared):
+        groups = list(
+            inner_origins([clock], Origins.inside(series, folds.ends[shared], folds.steps))
+        )
+        steps = np.unique(np.concatenate([group.origins.steps for group in groups]))
+        moved_folds = Folds(places[starts[shared]], places[folds.ends[shared] - 1] + 1, steps)
+        paths = backtest(method.inner, moved, moved_folds, n_jobs)
+        for rows, _, own, columns in groups:
+            forecasts[shared[rows]] = paths[rows][:, np.searchsorted(steps, own.steps)[columns]]
+    return forecasts
