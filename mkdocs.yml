@@ -12,8 +12,16 @@ nav:
   - Selection and evaluation: evaluation.md
   - A study from start to end: study.md
   - Many series: many-series.md
+  - In a larger program: serving.md
   - Coming from R: from-r.md
-  - Benchmarks: benchmarks.md
+  - Benchmarks:
+      - Overview and method: benchmarks.md
+      - Accuracy: benchmarks/accuracy.md
+      - Holidays and drivers: benchmarks/calendars-and-drivers.md
+      - Totals and hierarchies: benchmarks/totals.md
+      - Regressors, searches and components: benchmarks/regressors-and-searches.md
+      - Speed on one series: benchmarks/speed.md
+      - Speed on many series: benchmarks/many-series.md
   - Training the mixer: training.md
   - API reference: api.md
   - Architecture: architecture.md

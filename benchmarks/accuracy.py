@@ -5,7 +5,7 @@ import warnings
 import pandas as pd
 from contenders import COVERAGES, compete, geometric_mean
 from matplotlib.figure import Figure
-from report import PAGE, Report
+from report import DOCS, Report
 from tasks import Task, competitions, main_sets, whole_m4
 
 from mrf_sktime import AutoMultiresolutionForecaster
@@ -73,7 +73,7 @@ def draw(times: pd.Series, errors: pd.Series) -> None:
     ax.xaxis.set_major_formatter("{x:g}")
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.2)
-    figure.savefig(PAGE.parent / "images" / "accuracy_time.png", dpi=110)
+    figure.savefig(DOCS / "images" / "accuracy_time.png", dpi=110)
 
 
 def slow_peer(report: Report) -> None:
@@ -87,7 +87,8 @@ def slow_peer(report: Report) -> None:
 
 def m4(report: Report) -> None:
     if report.data and (sets := whole_m4(report.data)):
-        report.table("m4", compete(sets, [*OURS, "MSTL", "seasonal naive"])["mase"])
+        mase = compete(sets, [*OURS, "MSTL", "seasonal naive"])["mase"]
+        report.table("m4", mase.rename(columns={"seasonal naive": "naive at lag 24 or 52"}))
 
 
 def short_series(report: Report) -> None:

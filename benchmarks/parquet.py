@@ -9,7 +9,7 @@ import dask.dataframe as dd
 import pandas as pd
 import psutil
 from dask.distributed import Client
-from report import PAGE, Report, in_fresh_process, timed
+from report import DOCS, Report, in_fresh_process, timed
 from scale import HORIZON, make_panel
 
 SERIES_PER_FILE, SIZES = 5000, (100_000, 1_000_000)
@@ -17,7 +17,7 @@ SERIES_PER_FILE, SIZES = 5000, (100_000, 1_000_000)
 
 def manual_s_job() -> dict:
     """Run the manual's definitions, so that what is measured is what it shows."""
-    blocks = re.findall(r"```python\n(.*?)```", (PAGE.parent / "many-series.md").read_text(), re.S)
+    blocks = re.findall(r"```python\n(.*?)```", (DOCS / "many-series.md").read_text(), re.S)
     names = {"__name__": "manual"}
     exec(next(code for code in blocks if "def forecast_files" in code), names)
     return names

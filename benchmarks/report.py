@@ -19,7 +19,8 @@ import pandas as pd
 import psutil
 from threadpoolctl import threadpool_limits
 
-PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+DOCS = Path(__file__).parents[1] / "docs"
+PAGES = [DOCS / "benchmarks.md", *DOCS.glob("benchmarks/*.md")]
 PACKAGES = "numpy scipy pandas scikit-learn sktime statsforecast mlforecast lightgbm EMD-signal"
 
 
@@ -30,7 +31,7 @@ class Report:
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("--data", type=Path, help="folder with manifest.json and its data sets")
         parser.add_argument("--corpus", type=Path, help="the --data of the mixer's training")
-        parser.add_argument("--write", action="store_true", help="update docs/benchmarks.md")
+        parser.add_argument("--write", action="store_true", help="update the manual's tables")
         parser.add_argument("--only", nargs="+", metavar="PART", help="run only the named parts")
         arguments = parser.parse_args()
         self.data, self.write, self.only = arguments.data, arguments.write, arguments.only
@@ -56,10 +57,11 @@ class Report:
         print(f"\n## {name}\n{text}", flush=True)
         if self.write and not keep:
             block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-            page, count = block.subn(lambda m: f"{m[1]}\n{text}\n\n{m[2]}", PAGE.read_text())
-            if count != 1:
-                raise ValueError(f"{PAGE.name} has {count} markers for {name!r}, not one")
-            PAGE.write_text(page)
+            pages = [page for page in PAGES for _ in block.finditer(page.read_text())]
+            if len(pages) != 1:
+                raise ValueError(f"the manual has {len(pages)} markers for {name!r}, not one")
+            [page] = pages
+            page.write_text(block.sub(lambda m: f"{m[1]}\n{text}\n\n{m[2]}", page.read_text()))
 
 
 def cell(value: Any) -> str:
