@@ -36,7 +36,7 @@ def with_tails(learned: Floats) -> Floats:
 
 
 def fine_quantiles_at(knots: Floats, levels: Floats) -> Floats:
-    """Like `quantiles_at`, for knots at the `FINE_SCORES` and levels that differ by cell."""
+    """Return quantiles from knots at the `FINE_SCORES`, at levels that differ by cell."""
     places = np.interp(ndtri(levels), FINE_SCORES, np.arange(len(FINE_SCORES)))
     below = np.minimum(places.astype(int), len(FINE_SCORES) - 2)
     low, high = (np.take_along_axis(knots, below + side, axis=-1) for side in (0, 1))

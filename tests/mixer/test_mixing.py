@@ -15,11 +15,11 @@ from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting import prediction
 from mrf_sktime.models.blend.blend_model import BlendMethod
 from mrf_sktime.models.mixer import method, mixing
+from mrf_sktime.models.mixer.candidate_errors import LEADS, simple_now_and_before, try_candidates
 from mrf_sktime.models.mixer.candidates import simple_forecasts
 from mrf_sktime.models.mixer.histories import Histories, MixerOrigin
 from mrf_sktime.models.mixer.inputs import tabulate_steps
 from mrf_sktime.models.mixer.network import WEIGHTS_FILE, shipped_network
-from mrf_sktime.models.mixer.past_errors import LEADS, simple_now_and_before, try_candidates
 from tests.helpers import panel, seasonal, walk
 from tests.saved.read import read
 from training.probes import fingerprint

@@ -83,9 +83,8 @@ def test_normal_knots_give_a_normal_distribution():
         quantile_knots.with_tails(3 + 2 * ndtri(quantile_knots.LEARNED_LEVELS)),
         [1e-6, 0.37],
     )
-    assert_allclose(
-        quantile_knots.quantiles_at(knots, np.array(levels)), stats.norm(3, 2).ppf(levels)
-    )
+    quantiles = quantile_knots.interpolate_knots(knots, quantile_knots.SCORES, ndtri(levels))
+    assert_allclose(quantiles, stats.norm(3, 2).ppf(levels))
     assert quantile_knots.mean_of(knots) == pytest.approx(3)
     assert quantile_knots.moments_of(3 + 2 * quantile_knots.FINE_SCORES) == pytest.approx(
         (3, 4), rel=1e-5

@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.models.mixer.candidates import (
-    SEASON_NAMES,
-    same_phase,
-    similar_stretches,
-)
-from mrf_sktime.models.mixer.histories import NOTHING, Histories
-from mrf_sktime.models.mixer.past_errors import (
+from mrf_sktime.models.mixer.candidate_errors import (
     PastErrors,
     errors_at_phase,
     simple_now_and_before,
     surprises,
     try_candidates,
 )
+from mrf_sktime.models.mixer.candidates import (
+    SEASON_NAMES,
+    same_phase,
+    similar_stretches,
+)
+from mrf_sktime.models.mixer.histories import NOTHING, Histories
 from mrf_sktime.models.mixer.traits import Traits, describe_series
 from mrf_sktime.utils.arrays import Floats, Integers
 
