@@ -21,7 +21,7 @@ from mrf_sktime.utils.caller_warnings import (
     pass_on,
     warn,
 )
-from mrf_sktime.utils.stacks import gathered, picked
+from mrf_sktime.utils.stacks import gathered, in_runs, picked
 from mrf_sktime.utils.threads import SharedContext, recorded_warnings, single_threaded
 
 Item = TypeVar("Item")
@@ -51,7 +51,7 @@ def isolating_errors(
 ) -> list[Result | Exception]:
     """Run a stack that gives a result for each item. A bad item gets its error instead."""
     outcomes = (outcome for _, outcome in _halved_on_error(function, items))
-    return [x for each in outcomes for x in ([each] if isinstance(each, Exception) else each)]
+    return [x for part in outcomes for x in ([part] if isinstance(part, Exception) else part)]
 
 
 def _halved_on_error(
@@ -137,19 +137,18 @@ class _Batch:
             return _Parcel(results), held
 
 
-def map_batches(
-    function: Callable[[Sequence[Item]], Iterable[Result]],
+def map_items(
+    function: Callable[[Item], Result],
     items: Sequence[Item],
     n_jobs: int | None = None,
     progress: str | None = None,
     batches_per_worker: int = BATCHES_PER_WORKER,
 ) -> list[Result]:
-    """Apply a function of a batch to all items, in order. ``progress`` labels a progress bar."""
+    """Apply a function to each item, in order. ``progress`` labels a progress bar."""
     workers = 1 if len(items) < 2 else joblib.effective_n_jobs(n_jobs)
     wanted = workers * batches_per_worker if workers > 1 else PROGRESS_STEPS if progress else 1
     size = max(1, min(LARGEST_BATCH, -(-len(items) // wanted)))
-    parts = [items[start : start + size] for start in range(0, len(items), size)]
-    return _run_batches(function, parts, n_jobs, progress)
+    return _run_batches(partial(map, function), in_runs(list(items), size), n_jobs, progress)
 
 
 def map_stacks(
@@ -165,7 +164,7 @@ def map_stacks(
     """
     if stacks is None:
         return map_items(partial(_alone, function), items, n_jobs, progress)
-    results = _run_batches(function, [picked(items, each) for each in stacks], n_jobs, progress)
+    results = _run_batches(function, [picked(items, stack) for stack in stacks], n_jobs, progress)
     return gathered([(list(chain.from_iterable(stacks)), results)], len(items))
 
 
@@ -186,7 +185,7 @@ def map_pieces(
         order, outcomes = range(len(items)), map_stacks(run, items, None, n_jobs, progress)
     else:
         order = chain.from_iterable(stacks)  # type: ignore[assignment]
-        outcomes = _run_batches(run, [picked(items, each) for each in stacks], n_jobs, progress)
+        outcomes = _run_batches(run, [picked(items, stack) for stack in stacks], n_jobs, progress)
     numbers = iter(order)
     return [(list(islice(numbers, size)), outcome) for size, outcome in outcomes]
 
@@ -246,14 +245,3 @@ def _collect(outcomes: Iterable[Any], parts: Sequence[Sized], progress: str | No
             pass_on(held)
             advance(len(part))
     return results
-
-
-def map_items(
-    function: Callable[[Item], Result],
-    items: Sequence[Item],
-    n_jobs: int | None = None,
-    progress: str | None = None,
-    batches_per_worker: int = BATCHES_PER_WORKER,
-) -> list[Result]:
-    """Apply a function to each item, in order."""
-    return map_batches(partial(map, function), items, n_jobs, progress, batches_per_worker)

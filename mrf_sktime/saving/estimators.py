@@ -1,34 +1,12 @@
 """How a public object is pickled: its format version, its parameters and a tree of plain data."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
-from mrf_sktime.saving.format1 import migrate_format1
-from mrf_sktime.saving.format2 import migrate_format2
-from mrf_sktime.saving.format3 import migrate_format3
-from mrf_sktime.saving.format4 import migrate_format4
-from mrf_sktime.saving.format5 import migrate_format5
-from mrf_sktime.saving.format6 import migrate_format6
-from mrf_sktime.saving.format7 import migrate_format7
-from mrf_sktime.saving.format8 import migrate_format8
+from mrf_sktime.saving.migrations import MIGRATIONS, State
 from mrf_sktime.saving.tree import from_tree, to_tree
-
-State = dict[str, Any]
 
 FORMAT_VERSION = 9
 VERSION_KEY = "_format_version"
-# Entry v turns a state of format v into one of format v + 1, before any object is built from it.
-# It is also given the name of the public class that was saved.
-MIGRATIONS: dict[int, Callable[[State, str], State]] = {
-    1: migrate_format1,
-    2: migrate_format2,
-    3: migrate_format3,
-    4: migrate_format4,
-    5: migrate_format5,
-    6: migrate_format6,
-    7: migrate_format7,
-    8: migrate_format8,
-}
 
 
 class Saveable:

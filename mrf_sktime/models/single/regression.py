@@ -75,7 +75,7 @@ class FittedRegression:
         training: Sequence[TrainingSeries],
     ) -> list[Self]:
         """Fit the first step of a regression for each series, together where the layouts agree."""
-        if not settings.stacks:
+        if not settings.fits_stacks:
             pairs = zip(layouts, training, strict=True)
             return [cls.fit(layout, settings, [each]) for layout, each in pairs]
 

@@ -53,7 +53,7 @@ class MultiresolutionMethod(Method):
         return Traits(
             self.sp,
             is_pooled=self.is_pooled,
-            fits_stacks=settings.stacks and not self.is_pooled,
+            fits_stacks=settings.fits_stacks and not self.is_pooled,
             is_slow=not is_linear(settings.regressor),
             fits_each_step=settings.direct,
             has_shortcut=self.normal_equations is not None,

@@ -54,7 +54,7 @@ class RegressionSettings(NamedTuple):
         return self.regressor is None or self.on_remainder
 
     @property
-    def stacks(self) -> bool:
+    def fits_stacks(self) -> bool:
         """Whether the regressions of many series are solved at once."""
         is_own = self.regressor is None or (
             isinstance(self.regressor, str) and is_linear(self.regressor)
