@@ -69,9 +69,7 @@ class EffectLearner:
         closures = [find_closures([series], expected=shared) for series in batch]
         moves, prepared = zip(*map(self._for_drivers, batch, closures), strict=True)
         hidden = [each.series for each in prepared]
-        periods_of = {id(each.series): each.periods for each in prepared}
-        ordered = [hidden[number] for number in pool_order(hidden)]
-        periods = commonest_periods(ordered, lambda series: periods_of[id(series)])
+        periods = commonest_periods(pool_order(hidden), lambda number: prepared[number].periods)
         curves = learn_pooled_curves(hidden, periods, self._multiplies, closures)
         month_days = in_stacks(self._month_days, lengths_of(batch), batch)
         return list(map(self._with_days, batch, month_days, moves, curves))

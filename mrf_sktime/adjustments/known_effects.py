@@ -4,7 +4,7 @@ They are learned together and read each other. Inside them, a model sees ordinar
 inputs, on a regular clock.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -17,7 +17,7 @@ from mrf_sktime.adjustments.effects_ahead import EffectsAhead
 from mrf_sktime.adjustments.local_clock import on_season_axis, season_places
 from mrf_sktime.adjustments.step_effects import StepEffects
 from mrf_sktime.core.forecast import Forecast
-from mrf_sktime.core.interface import Adjustment, InnerForecast
+from mrf_sktime.core.interface import Adjustment, InnerForecast, Spread
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.saving.tree import saved_as
@@ -58,20 +58,15 @@ class KnownEffects(Adjustment):
         return forecast
 
     def widen(
-        self,
-        series: SeriesArrays,
-        steps: Integers,
-        points: Floats,
-        levels: Floats,
-        from_errors: Callable[[Floats], Floats],
+        self, past: SeriesArrays, steps: Integers, points: Floats, levels: Floats, spread: Spread
     ) -> Floats:
         # Past errors include those of the drivers, but hardly any of special days.
-        days = self._days_at(series, len(series.values) + steps - 1)
+        days = self._days_at(past, len(past.values) + steps - 1)
         if days is None:
-            return from_errors(points)
+            return spread(points)
         ordinary = days.forward(points)
         scores = ndtri(np.clip(levels, 1e-12, 1 - 1e-12))
-        return days.quantiles(ordinary, ordinary, from_errors(ordinary), scores)
+        return days.quantiles(ordinary, ordinary, spread(ordinary), scores)
 
     def with_drivers(self, series: SeriesArrays) -> tuple[SeriesArrays, DriverParts | None]:
         """Return the series without its closed values, and what X does at each value."""

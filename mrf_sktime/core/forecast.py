@@ -45,12 +45,8 @@ class Forecast(NamedTuple):
         points, knots, has_knots, scores = zip(*parts, strict=True)
         return cls(*map(np.concatenate, (points, knots, has_knots)), scores[0])  # type: ignore
 
-    def quantiles(self, levels: Floats) -> Floats:
-        """Return quantiles of shape (rows, steps, levels), with NaN in the rows without knots."""
-        return self.at_levels(levels).knots
-
     def at_levels(self, levels: Floats) -> "Forecast":
-        """Return the forecast whose knots are its quantiles at some levels."""
+        """Return the forecast whose knots are its quantiles at some levels, or NaN without any."""
         scores = ndtri(levels)
         if not (len(levels) and len(self.scores)):
             return Forecast.of_points(self.point, scores)

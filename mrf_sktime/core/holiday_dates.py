@@ -35,10 +35,7 @@ class HolidayCalendar:
     names: tuple[str, ...]  # one for each day
     weekend: tuple[int, ...] = WEEKEND
     source: Any = None
-    years: tuple[int, int] = (
-        date.min.year,
-        date.max.year,
-    )  # the first and the last that are listed
+    years: tuple[int, int] = (date.min.year, date.max.year)  # the first and the last listed
 
     @classmethod
     def listed(cls, listing: Iterable[tuple[int, str]], *others: Any) -> "HolidayCalendar":

@@ -17,6 +17,7 @@ from mrf_sktime.utils.stacks import stacks_of
 
 # Given some places in a stack and origins for them, it forecasts with the models at those places.
 InnerForecast = Callable[[list[int], Origins], Forecast]
+Spread = Callable[[Floats], Floats]  # it turns points into the quantiles that past errors give
 
 
 class Adjustment(ABC):
@@ -36,17 +37,9 @@ class Adjustment(ABC):
 
     @abstractmethod
     def widen(
-        self,
-        series: SeriesArrays,
-        steps: Integers,
-        points: Floats,
-        levels: Floats,
-        from_errors: Callable[[Floats], Floats],
+        self, past: SeriesArrays, steps: Integers, points: Floats, levels: Floats, spread: Spread
     ) -> Floats:
-        """Return the quantiles of some next steps, with the doubt that past errors do not show.
-
-        ``from_errors`` turns points into the quantiles that past errors give.
-        """
+        """Return the quantiles of some next steps, with the doubt that past errors do not show."""
 
 
 class Model(ABC):

@@ -13,9 +13,7 @@ class ScoringInputs(NamedTuple):
 
     actuals: Floats
     forecasts: Floats
-    naive_errors: Floats | float = (
-        np.nan
-    )  # for "mase": the mean naive error in each cell's training
+    naive_errors: Floats | float = np.nan  # for "mase": their mean in each cell's training
     training_means: Floats | float = np.nan  # for "nmse"
     length: int = 0  # for "mrf_aic": the length of the series, and the sum of the counts
     n_weights: int = 0

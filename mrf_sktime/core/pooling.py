@@ -6,6 +6,7 @@ from zlib import crc32
 
 import numpy as np
 
+from mrf_sktime.core.seasons.periods import Periods
 from mrf_sktime.core.series_arrays import SeriesArrays
 
 SIGNATURE_VALUES = 64  # the ups and downs of this many last values tell most series apart
@@ -28,13 +29,11 @@ def pool_order(batch: Sequence[SeriesArrays]) -> list[int]:
     return sorted(range(len(batch)), key=signature)
 
 
-def commonest_periods(
-    batch: Sequence[SeriesArrays], periods_of: Callable[[SeriesArrays], tuple[int, ...]]
-) -> tuple[int, ...]:
-    """Return the periods that most series have. The batch must be in `pool_order`."""
-    votes: Counter[tuple[int, ...]] = Counter()
-    for start in range(0, len(batch), POLLED_SERIES):
-        for periods in map(periods_of, batch[start : start + POLLED_SERIES]):
+def commonest_periods(order: Sequence[int], periods_of: Callable[[int], Periods]) -> Periods:
+    """Return the periods that most series have. They are asked by number, in `pool_order`."""
+    votes: Counter[Periods] = Counter()
+    for start in range(0, len(order), POLLED_SERIES):
+        for periods in map(periods_of, order[start : start + POLLED_SERIES]):
             votes[periods] += SEASONAL_VOTE if periods else 1
         first, second, *_ = (*sorted(votes.values(), reverse=True), 0)
         if first - second > DECISIVE_LEAD * np.sqrt(SEASONAL_VOTE * (first + second)):

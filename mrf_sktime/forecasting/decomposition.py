@@ -363,12 +363,11 @@ class WaveletForecaster(RankingForecaster, backtests_on_arrays=True):
             scaling_filter(name)
         n_levels = None if is_auto(self.n_levels) else check_integer("n_levels", self.n_levels)
         check_limit("n_levels", n_levels or 0, MAX_LEVELS, "use fewer levels")
+        deepest = None if self.max_level is None else check_integer("max_level", self.max_level)
         return WaveletMethod(
             wavelets=tuple(dict.fromkeys(names)),
             n_levels=n_levels,
-            max_level=None
-            if self.max_level is None
-            else check_integer("max_level", self.max_level),
+            max_level=deepest,
             **self._ranking_settings(steps, panel),
         )
 
@@ -401,50 +400,17 @@ class EMDForecaster(RankingForecaster, backtests_on_arrays=True):
     keep : "auto" or sequence of int, default="auto"
         Positions of the components to forecast, whatever their rank: 0 is the fastest mode and
         -1 the residual.
-    scoring : str, default="mse"
-        On rolling origins: "mse", "nmse", "mape", "smape", "max_error", the sum of these five
-        ranks "errors", or "mae", "rmse" or "mase". From the model of the smoothest component:
-        "aic", "aicc", "bic", "loglik", or the sum of these four ranks "fitness". The likelihood
-        criteria favour smoothness, not accuracy: the smoother a component, the better it fits.
-    n_origins : int, optional
-        Number of origins, in the last quarter of the series: by default 48, or 8 for a sktime
-        forecaster, which is refitted at each. The steps scored are the horizon given to ``fit``,
-        else one season, else 10.
-    sp : "auto", None, int or sequence of int, default="auto"
-        Seasonal periods; the shortest goes to the component models. A sktime forecaster gets
-        it only if it is given here and the forecaster's own ``sp`` is None or 1.
-    missing : {"fill", "zero", "raise"}, default="fill"
-        Fill NaN and absent stamps from earlier values, with a warning, or refuse them. "zero"
-        reads absent stamps as zeros, for a table that leaves out the days without sales.
-    on_error : {"raise", "naive"}, default="raise"
-        Whether one bad series among many stops the fit, or gets the naive forecast.
-    n_jobs : int, optional
-        Number of joblib workers for the components, or for many series.
-    random_state : int, RandomState or None, default=None
-        Seed for the component models, unless they have their own.
-    verbose : int, default=0
-        Above 0, show a progress bar.
+    scoring, n_origins : optional
+        How the candidates are ranked, as in `WaveletForecaster`.
+    sp, missing, on_error, n_jobs, random_state, verbose : optional
+        As in `WaveletForecaster`.
 
     Attributes
     ----------
     keep_ : tuple of int or None
         Positions of the components that are forecast; None for the undecomposed series.
-    ranking_ : DataFrame
-        One row per candidate, best first, with its scores or its ``error``.
-    likelihood_ : dict
-        "aic", "aicc", "bic" and "loglik" of the model of the smoothest component, whatever the
-        ``scoring``; empty if that model has no likelihood.
-    components_ : DataFrame
-        The components of the stored series. For many series, each attribute but the last is a
-        Series with one entry each.
-    component_models_ : dict
-        The fitted model of each component that is forecast; None for a straight line.
-    sp_ : tuple of int
-        The periods used.
-    time_axis_ : str
-        The time axis that was found, such as "steps of D, open Mon to Sat"; a Series for many.
-    failures_ : dict
-        The error of each series that got the naive forecast.
+    ranking_, likelihood_, components_, component_models_, sp_, time_axis_, failures_
+        As in `WaveletForecaster`.
 
     Examples
     --------

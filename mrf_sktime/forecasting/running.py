@@ -27,16 +27,12 @@ def run_on_series(
     """
     numbers, listed, errors = list(items), list(items.values()), {}
     pieces: list[Any] = map_pieces(run, listed, stacks, options.n_jobs, label, not panel.is_single)
-    failed = [
-        (own[0], n) for n, (own, outcome) in enumerate(pieces) if isinstance(outcome, Exception)
-    ]
-    for place, piece in sorted(failed):
-        number, error = numbers[place], pieces[piece][1]
+    failed = [n for n, (_, outcome) in enumerate(pieces) if isinstance(outcome, Exception)]
+    for piece in sorted(failed, key=lambda piece: pieces[piece][0]):
+        [place], error = pieces[piece]
         if not options.lenient:
-            raise panel.blame(number, error)
-        errors[number], pieces[piece] = (
-            str(error),
-            ([place], run([(NaiveModel(), *listed[place][1:])])),
-        )
+            raise panel.blame(numbers[place], error)
+        errors[numbers[place]] = str(error)
+        pieces[piece] = [place], run([(NaiveModel(), *listed[place][1:])])
     warn_of_failures(panel, errors, f"got the naive {result}")
     return pieces

@@ -45,9 +45,7 @@ def replay(
         frozen = grown.select(numbers, panel)
         ahead = np.array(frozen.learned_until) > [history.last for history in histories]
         ahead |= refit | (np.array(numbers) >= len(fitted.models))
-        if (
-            fitted.method.traits.is_pooled and not ahead.any()
-        ):  # the pool also learned from other series
+        if fitted.method.traits.is_pooled and not ahead.any():  # other series may be ahead
             pairs = zip(merged.histories, fitted.learned_until, strict=False)
             pool = [history.until(last) for history, last in pairs]
             ahead[0] = latest_stamp(pool)[0] > panel.cutoff()[0]

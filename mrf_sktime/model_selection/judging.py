@@ -203,11 +203,7 @@ class CandidateScorer:
     """Scores the candidates of one family. Linear ones that differ only by counts share work."""
 
     def __init__(
-        self,
-        judge: Judge,
-        family: Family,
-        shared: Sequence[SharedBySearch],
-        n_jobs: int | None,
+        self, judge: Judge, family: Family, shared: Sequence[SharedBySearch], n_jobs: int | None
     ) -> None:
         self.judge, self.family, self.base = judge, family, family.method_of(family.fixed)
         self.shared: list[LinearBacktest] = []

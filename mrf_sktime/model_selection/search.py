@@ -37,7 +37,6 @@ from mrf_sktime.models.single.linear_backtest import KEPT_CELLS, SharedBySearch
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import TooShortError
 from mrf_sktime.utils.limits import MAX_FEATURES, MAX_SEARCH, check_limit
-from mrf_sktime.utils.stacks import picked
 
 PUBLISHED_AGGREGATIONS = tuple(DYADIC[:levels] for levels in range(2, 6))
 EVOLUTION_TIME = 0.75  # its share of ``max_time``, if a last round follows
@@ -62,10 +61,7 @@ class Search:
         prepared = list(map(base.prepare, batch))
         self.has_spikes = any(each.spikes.found for each in prepared)
         seen = [each.series for each in prepared]  # what the model sets aside is not scored
-        periods_of = {id(each.series): each.periods for each in prepared}
-        self.periods = commonest_periods(
-            picked(seen, pool_order(seen)), lambda s: periods_of[id(s)]
-        )
+        self.periods = commonest_periods(pool_order(seen), lambda number: prepared[number].periods)
         is_published = base.has_counts and not base.is_floored
         self.judge = Judge(
             self._split(seen),

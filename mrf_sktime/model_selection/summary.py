@@ -7,7 +7,7 @@ import numpy as np
 
 from mrf_sktime.core import metrics
 from mrf_sktime.core.forecast import Forecast
-from mrf_sktime.core.seasons.periods import resolve_periods, shortest_period
+from mrf_sktime.core.seasons.periods import resolve_together, shortest_period
 from mrf_sktime.model_selection.scoring import SeriesFolds
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats
@@ -27,7 +27,8 @@ def naive_period(tested: SeriesFolds, axis: SeriesAxis | None) -> int:
     """Return the shortest season, found before the first origin; 1 if no fold has room for it."""
     values, folds = tested
     sp, calendar = (None, ()) if axis is None else (axis.sp, axis.calendar)
-    period = shortest_period(resolve_periods(sp or None, values[: folds.ends.min()], calendar))
+    [periods] = resolve_together([sp or None], [values[: folds.ends.min()]], [calendar])
+    period = shortest_period(periods)
     return period if period < (folds.ends - folds.starts).max() else 1
 
 

@@ -344,7 +344,8 @@ class PanelBuilder:
         if not complete:
             history = history.noting(None, has_blanks=bool(np.isnan(rows[:, 0]).any()))
             if old is None:
-                self.notes.n_unexplained += history.first_usable - history.first
+                where = partial(self._where, grid.labels(np.array([history.first])), key)
+                self.notes.unexplained.add(history.first_usable - history.first, where, grid)
         start = int(positions[0]) if old is None else old.last + 1
         if not complete or history.last - start + 1 != len(rows):
             self._count_gaps(history, start, key)

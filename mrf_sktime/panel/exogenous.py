@@ -217,11 +217,11 @@ def _encode(
     numbers = {category: number for number, category in enumerate(met)}
     unseen = [category for category in distinct if category not in numbers]
     if unseen and warn_unseen:
-        warn(
-            InputWarning,
-            ("new category", column.name),
-            f"X[{column.name!r}] has the category {unseen[0]!r}, which the fit never saw; "
-            "it is treated as an average one",
+        where = describe_row(column.index, int((codes == list(distinct).index(unseen[0])).argmax()))
+        message = (
+            f"X[{column.name!r}] has the category {unseen[0]!r}, which the fit never saw, first at "
+            f"{where}; it is treated as an average one"
         )
+        warn(InputWarning, ("new category", column.name), message)
     numbers.update({category: len(met) + number for number, category in enumerate(unseen)})
     return np.array([*(numbers[category] for category in distinct), np.nan])[codes], tuple(numbers)

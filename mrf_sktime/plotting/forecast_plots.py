@@ -18,6 +18,7 @@ from mrf_sktime.plotting.canvas import (
     value_label,
 )
 from mrf_sktime.plotting.series_choice import choose_fitted, narrowed, own_part
+from mrf_sktime.utils.caller_warnings import one_warning_per_cause
 from mrf_sktime.utils.checks import check_integer, check_shares, is_sequence
 
 HISTORIES_PER_FORECAST, LEAST_HISTORY, MARKED_STEPS = 5, 60, 60
@@ -71,8 +72,10 @@ def plot_forecast(
     shares = [] if has_none else sorted(check_shares("coverage", coverage))
     count = None if n_history is None else check_integer("n_history", n_history)
     forecaster, numbers = narrowed(forecaster, choice.numbers, X)
-    panel, points = forecaster._fitted_panel.panel, forecaster._answer(forecaster._predict, fh, X)
-    bounds = forecaster.predict_interval(X=X, coverage=shares) if shares else None
+    with one_warning_per_cause():
+        points = forecaster._answer(forecaster._predict, fh, X)
+        bounds = forecaster.predict_interval(X=X, coverage=shares) if shares else None
+    panel = forecaster._fitted_panel.panel
     table = None if actual is None else read_table(actual, "actual")
     forecasts = [own_part(points, panel, number).iloc[:, 0] for number in numbers]
     happened = [

@@ -20,12 +20,7 @@ from mrf_sktime.plotting.canvas import (
     small_multiples,
     times,
 )
-from mrf_sktime.plotting.series_choice import (
-    ALONE,
-    choose_fitted,
-    named_series,
-    title_of,
-)
+from mrf_sktime.plotting.series_choice import ALONE, choose_fitted, named_series, title_of
 from mrf_sktime.utils.checks import check_choice
 
 CRITERION_NAMES = {

@@ -38,9 +38,7 @@ LARGEST_RELATIVE_ERROR = 50  # as a difference of logarithms; it keeps a quantil
 
 
 def learn_error_distributions(
-    method: Method,
-    horizon: int,
-    items: Sequence[tuple[Model, SeriesArrays]],
+    method: Method, horizon: int, items: Sequence[tuple[Model, SeriesArrays]]
 ) -> list["ErrorDistribution"]:
     """Return the distribution of each model's errors, for at least ``horizon`` steps.
 
@@ -125,13 +123,11 @@ def add_error_quantiles(
     steps = origins.steps
     for row, errors in distributions.items():
         model, points = models[origins.owners.item(row)], forecast.point[row]
-        from_errors = partial(errors.quantiles, steps=steps, levels=levels)
+        spread = partial(errors.quantiles, steps=steps, levels=levels)
         if model.adjustment is None:
-            quantiles = from_errors(points)
+            quantiles = spread(points)
         else:
-            quantiles = model.adjustment.widen(
-                origins.past_of(row), steps, points, levels, from_errors
-            )
+            quantiles = model.adjustment.widen(origins.past_of(row), steps, points, levels, spread)
         if origins.future is not None:
             quantiles[closed_rows(origins.future[row, steps - 1], closures_of(model))] = 0
         forecast.knots[row], forecast.has_knots[row] = quantiles, True

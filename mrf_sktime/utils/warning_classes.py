@@ -61,8 +61,11 @@ class ScoreWarning(MultiresolutionWarning):
     Examples
     --------
     >>> import warnings
-    >>> from mrf_sktime import ScoreWarning
+    >>> from sktime.datasets import load_airline
+    >>> from sktime.split import ExpandingGreedySplitter
+    >>> from mrf_sktime import MultiresolutionForecaster, ScoreWarning, rolling_origin
+    >>> y, cv = load_airline(), ExpandingGreedySplitter(test_size=12, folds=1)
     >>> with warnings.catch_warnings(action="ignore", category=ScoreWarning):
-    ...     warnings.filters[0][2].__name__
-    'ScoreWarning'
+    ...     rolling_origin(MultiresolutionForecaster(), cv, y).score("mase") < 1  # against lag 1
+    True
     """

@@ -46,11 +46,7 @@ class SpecialDays:
 
     @classmethod
     def within(
-        cls,
-        rows: range,
-        layout: DayLayout,
-        holidays: HolidayCalendar | None,
-        month_days: MonthDays,
+        cls, rows: range, layout: DayLayout, holidays: HolidayCalendar | None, month_days: MonthDays
     ) -> "SpecialDays":
         """Return the kinds with a name for each holiday in some rows, the commonest first."""
         if holidays is None:

@@ -46,17 +46,10 @@ def check_periods(sp: Any) -> tuple[int, ...] | None:
     return periods
 
 
-def resolve_periods(
-    sp: tuple[int, ...] | None, values: Floats, calendar: tuple[int, ...]
-) -> tuple[int, ...]:
-    """Return ``sp``, or for None the calendar's periods unless the data shows other ones."""
-    return resolve_together([sp], [values], [calendar])[0]
-
-
 def resolve_together(
     given: Sequence[Periods | None], batch: Sequence[Floats], calendars: Sequence[Periods]
 ) -> list[Periods]:
-    """Like `resolve_periods`, for a stack of series."""
+    """Return the periods that were given, or else the calendar's unless the data shows others."""
 
     def resolve(key: tuple[Periods | None, Periods], alike: list[Floats]) -> list[Periods]:
         sp, calendar = key

@@ -274,9 +274,7 @@ def fit_members(batch: Sequence[TrainingSeries], plan: MemberPlan) -> dict[str, 
         shorter = _at_most(DIRECT_WINDOW_SHARE, lengths, windows)
         direct = list(map(DirectMember.fit, direct_rests, [periods[0]] * count, shorter))
         members["direct"] = _powered(_adjusted(direct, direct_seasons), direct_power)
-    if (
-        plan.is_short
-    ):  # the season multiplies, but the trend is a straight line in the original units
+    if plan.is_short:  # the season multiplies, but the trend is straight in the original units
         power = 1 if plan.is_log else 0
         members["trend"] = _adjusted(
             _powered(TrendMember.fit(_box_cox(rests, power)), power), seasons

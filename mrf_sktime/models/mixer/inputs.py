@@ -16,11 +16,7 @@ from mrf_sktime.models.mixer.candidate_errors import (
     surprises,
     try_candidates,
 )
-from mrf_sktime.models.mixer.candidates import (
-    SEASON_NAMES,
-    same_phase,
-    similar_stretches,
-)
+from mrf_sktime.models.mixer.candidates import SEASON_NAMES, same_phase, similar_stretches
 from mrf_sktime.models.mixer.histories import NOTHING, Histories
 from mrf_sktime.models.mixer.traits import Traits, describe_series
 from mrf_sktime.utils.arrays import Floats, Integers

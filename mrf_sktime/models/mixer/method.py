@@ -16,11 +16,12 @@ from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.blend.blend_model import BlendMethod, BlendModel, in_training
 from mrf_sktime.models.mixer.histories import MixerOrigin
-from mrf_sktime.models.mixer.mixing import Request, mix_knots, mix_weights
+from mrf_sktime.models.mixer.mixing import mix_knots, mix_weights
 from mrf_sktime.models.mixer.network import MixerNetwork, shipped_network
 from mrf_sktime.models.mixer.point import has_irregular_zeros
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.stacks import picked
 
 
 @saved_as("mixer_model")
@@ -39,9 +40,6 @@ class MixerModel(Model):
         if self.network.is_shipped:  # an opened file then shares it with fresh fits
             self.network = shipped_network()
 
-    def request(self, series: SeriesArrays, end: int, future: Floats | None = None) -> Request:
-        return Request(self.network, MixerOrigin(self.blend, series, end), future)
-
     @classmethod
     def forecast(cls, models: Sequence[Self], origins: Origins, with_knots: bool) -> Forecast:
         # Inside the training series, candidates have seen what they would predict. The blend
@@ -51,27 +49,28 @@ class MixerModel(Model):
         if inside.all():
             return forecast_models(blends, origins)
         if inside.any():
-            return grouped_by_row(
-                inside, partial(cls.forecast, with_knots=with_knots), models, origins
-            )
+            forecast = partial(cls.forecast, with_knots=with_knots)
+            return grouped_by_row(inside, forecast, models, origins)
         owners = origins.owners.tolist()
-        requests = [
-            models[owner].request(origins.batch[owner], end, origins.future_of(row))
-            for row, (owner, end) in enumerate(zip(owners, origins.ends.tolist(), strict=True))
-        ]
-        knots = origins.floored(mix_knots(requests, origins.steps))
-        points, means = (
-            knots[..., MEDIAN].copy(),
-            np.flatnonzero([models[n].is_mean for n in owners]),
-        )
+        pairs = zip(owners, origins.ends.tolist(), strict=True)
+        asked = [MixerOrigin(blends[owner], origins.batch[owner], end) for owner, end in pairs]
+        knots = mix_knots([models[owner].network for owner in owners], asked, origins.steps)
+        for row, blend in enumerate(picked(blends, owners)):
+            if blend.transform.effect is not None and origins.future is not None:
+                inputs = origins.future[row, origins.steps - 1]
+                knots[row] = blend.transform.with_effect(knots[row].T, inputs).T
+        knots = origins.floored(knots)
+        points = knots[..., MEDIAN].copy()
+        means = np.flatnonzero([models[owner].is_mean for owner in owners])
         points[means] = mean_of(knots[means])
-        return (
-            Forecast.of_knots(points, knots, SCORES) if with_knots else Forecast.of_points(points)
-        )
+        if with_knots:
+            return Forecast.of_knots(points, knots, SCORES)
+        return Forecast.of_points(points)
 
     def step_weights(self, series: SeriesArrays, steps: Integers) -> dict[str, Floats]:
         """Return the candidates' weights at some steps after the series' last value."""
-        return mix_weights(self.request(series, len(series.values)), steps, self.is_mean)
+        origin = MixerOrigin(self.blend, series, len(series.values))
+        return mix_weights(self.network, origin, steps, self.is_mean)
 
     def fitted_weights(self, series: SeriesArrays) -> dict[str, float]:
         """Return the mean weights of the first season after the training series, largest first."""

@@ -1,10 +1,8 @@
 """From origins to distributions: the network's answer, back on the scale of the observations."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from math import isnan
 from operator import gt
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +11,7 @@ from mrf_sktime.models.mixer.histories import Histories, MixerOrigin
 from mrf_sktime.models.mixer.inputs import StepTable, tabulate_steps
 from mrf_sktime.models.mixer.network import MixerNetwork, Mixture
 from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.stacks import groups_of, in_runs, picked
 
 # What is handled at once; it bounds memory. A cell is a step of a row.
 STEPS_AT_ONCE, ROWS_AT_ONCE, CELLS_AT_ONCE = 256, 64, 2048
@@ -21,42 +20,34 @@ COUNTER_CHANGES, COUNTER_RISES = 50, 10
 LARGEST_STRETCH, LEAST_TAIL_SHARE = 4, 0.25
 
 
-class Request(NamedTuple):
-    """An origin, the network that mixes it, and the exogenous rows of the steps after it."""
-
-    network: MixerNetwork
-    origin: MixerOrigin
-    future: Floats | None = None  # with shape (horizon, columns)
-
-
-def mix_knots(requests: Sequence[Request], steps: Integers) -> Floats:
-    """Return the distribution of some increasing steps, with shape (requests, steps, knots)."""
-    knots = np.empty((len(requests), len(steps), len(SCORES)))
-    origins = [_at_last_value(request.origin) for request in requests]
-    groups: dict[tuple[MixerNetwork, tuple[int, ...], int, bool], list[int]] = defaultdict(list)
-    for number, (request, origin) in enumerate(zip(requests, origins, strict=True)):
-        gap = request.origin.end - origin.end
-        groups[request.network, origin.periods, gap, _is_counter(origin)].append(number)
-    for (network, _, gap, is_counter), numbers in groups.items():
+def mix_knots(
+    networks: Sequence[MixerNetwork], asked: Sequence[MixerOrigin], steps: Integers
+) -> Floats:
+    """Return the distribution of some increasing steps, with shape (origins, steps, knots)."""
+    knots = np.empty((len(asked), len(steps), len(SCORES)))
+    origins = list(map(_at_last_value, asked))
+    keys = (
+        (network, origin.periods, given.end - origin.end, _is_counter(origin))
+        for network, given, origin in zip(networks, asked, origins, strict=True)
+    )
+    for (network, _, gap, is_counter), numbers in groups_of(keys).items():
         size = int(np.clip(CELLS_AT_ONCE // (steps[-1] + gap), 1, ROWS_AT_ONCE))
         run = _counter_knots if is_counter else _knots
-        for start in range(0, len(numbers), size):
-            part = numbers[start : start + size]
-            histories = Histories([origins[number] for number in part], int(steps[-1]) + gap)
+        for part in in_runs(numbers, size):
+            histories = Histories(picked(origins, part), int(steps[-1]) + gap)
             knots[part] = run(network, histories, steps + gap)
-    for row, (_, origin, future) in zip(knots, requests, strict=True):
-        if future is not None and origin.blend.transform.effect is not None:
-            row[:] = origin.blend.transform.with_effect(row.T, future[steps - 1]).T
     return knots
 
 
-def mix_weights(request: Request, steps: Integers, is_mean: bool) -> dict[str, Floats]:
+def mix_weights(
+    network: MixerNetwork, asked: MixerOrigin, steps: Integers, is_mean: bool
+) -> dict[str, Floats]:
     """Return each candidate's weight at each step: in the mean of many zeros, else in the median.
 
     The weight of the fixed blend goes to its members, which are candidates too.
     """
-    network, origin = request.network, _at_last_value(request.origin)
-    steps = steps + request.origin.end - origin.end
+    origin = _at_last_value(asked)
+    steps = steps + asked.end - origin.end
     histories = Histories([origin], int(steps[-1]))
     in_mean = is_mean and histories.has_many_zeros[0]
     tables, mixtures = zip(*_mixtures(network, histories, steps), strict=True)
@@ -100,10 +91,8 @@ def _mixtures(
     for start in range(0, len(steps), STEPS_AT_ONCE):
         table = tabulate_steps(histories, steps[start : start + STEPS_AT_ONCE])
         reader = network.reading(table.candidate_names, table.input_names)
-        table, with_mean = (
-            table.select(reader.candidates, reader.inputs),
-            histories.has_many_zeros.any(),
-        )
+        table = table.select(reader.candidates, reader.inputs)
+        with_mean = histories.has_many_zeros.any()
         yield table, reader.mix(table.inputs, table.records, table.offsets, bool(with_mean))
 
 

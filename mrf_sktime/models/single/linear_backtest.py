@@ -145,14 +145,14 @@ def _plan_groups(
     # A longer series only gains features, so the ends of a range mostly settle all within it.
     layout_of = cache(method.layout)
     low, high = min(lengths), max(lengths)
-    settled = {
+    constant = {
         own: layout_of(low, own)
         for own in set(seasons)
         if layout_of(low, own) == layout_of(high, own)
     }
     # The key ends in the fold's own number if it must be alone, and else in -1.
     groups: dict[Any, list[int]] = groups_of(
-        (settled.get(own) or layout_of(length, own), own, log, number if alone else -1)
+        (constant.get(own) or layout_of(length, own), own, log, number if alone else -1)
         if count >= MIN_VALUES
         else None
         for number, (length, count, own, log) in enumerate(
@@ -238,9 +238,7 @@ class _FoldGroup:
         self.future = series.exogenous_after(folds.ends, folds.horizon)
         # With a regression for each step or each fold, sharing them would take too much memory.
         is_few = len(backtest.plans) <= FEW_GROUPS and not self.is_direct
-        self.has_common = (
-            self.is_search and is_few
-        )  # whether candidates share the seasonal features
+        self.shares_seasons = self.is_search and is_few  # their features, among the candidates
         self.recursion, self.cells = None, len(self.values)
         if self.is_search and not self.is_direct:
             bank, anchor = bank_of(plan.layout, 1), plan.layout.anchor
@@ -251,18 +249,10 @@ class _FoldGroup:
         layout, spans = self.layout, (self.starts, self.ends)
         least_window = max(1, layout.seasonal_window)  # every candidate has the seasonal filters
         bank = bank_of(layout, step)
-        common = [
-            n for n, each in enumerate(bank.filters) if self.has_common and each.kind == "season"
-        ]
+        seasonal = [n for n, feature in enumerate(bank.filters) if feature.kind == "season"]
+        common = seasonal if self.shares_seasons else []
         return SharedRegression(
-            bank,
-            self.training,
-            *spans,
-            layout.anchor,
-            step,
-            self.equations,
-            least_window,
-            common,
+            bank, self.training, *spans, layout.anchor, step, self.equations, least_window, common
         )
 
     def forecasts(
@@ -282,9 +272,8 @@ class _FoldGroup:
             diverges = (contain(asked, last, seen, len(self.shortest)) != asked).any(axis=1)
             if diverges.any():
                 warn_of_divergence(self.past, self.ends[exact[0]][diverges].item(0))
-        return self.transform.backward(paths, self.future)[
-            ..., self.steps - 1
-        ], exact & self.precise
+        forecasts = self.transform.backward(paths, self.future)
+        return forecasts[..., self.steps - 1], exact & self.precise
 
     def _layout_of(self, method: MultiresolutionMethod) -> Layout | None:
         """Return a candidate's layout; None if the folds are so short that they need refits."""

@@ -149,8 +149,8 @@ class MultiresolutionMethod(Method):
         if self.is_automatic and max(count_observed(each.values) for each in batch) < MIN_VALUES:
             return [NaiveModel() for _ in batch]
         order = pool_order(batch)
+        periods = commonest_periods(order, lambda number: self.prepare(batch[number]).periods)
         batch = picked(batch, order)
-        periods = commonest_periods(batch, lambda series: self.prepare(series).periods)
         layout, lengths = self.layout(typical_length(batch), periods), lengths_of(batch)
         self.check_length(layout, [series.values for series in batch])
         prepared = in_stacks(partial(self._prepare_together, periods=periods), lengths, batch)
