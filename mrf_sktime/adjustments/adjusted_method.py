@@ -103,7 +103,7 @@ def _fit_inside(
 ) -> list[Model]:
     """Fit the series without their effects, and return models of the series themselves."""
     pairs = zip(learned, batch, strict=True)
-    adjusted = [series if each is NO_EFFECTS else each.forward(series) for each, series in pairs]
+    adjusted = [series if known is NO_EFFECTS else known.forward(series) for known, series in pairs]
     return list(map(_wrapped, fit(adjusted), learned, batch))
 
 

@@ -31,8 +31,8 @@ class AdjustedModel(Model):
 
     @classmethod
     def forecast(cls, models: Sequence[Self], origins: Origins, with_knots: bool) -> Forecast:
-        def inner(numbers: list[int], own: Origins) -> Forecast:
-            return forecast_models([models[number].inner for number in numbers], own, with_knots)
+        def inner(numbers: list[int], asked: Origins) -> Forecast:
+            return forecast_models([models[number].inner for number in numbers], asked, with_knots)
 
         return KnownEffects.around([model.adjustment for model in models], origins, inner)
 

@@ -68,7 +68,7 @@ class EffectLearner:
         shared = find_closures(batch)
         closures = [find_closures([series], expected=shared) for series in batch]
         moves, prepared = zip(*map(self._for_drivers, batch, closures), strict=True)
-        hidden = [each.series for each in prepared]
+        hidden = [entry.series for entry in prepared]
         periods = commonest_periods(pool_order(hidden), lambda number: prepared[number].periods)
         curves = learn_pooled_curves(hidden, periods, self._multiplies, closures)
         month_days = in_stacks(self._month_days, lengths_of(batch), batch)

@@ -34,12 +34,12 @@ def contributions(model: Model, origins: Origins) -> Floats:
 
 def _of_effects(model: Model, origins: Origins) -> Floats:
     effects, inner = effects_of(model), model.inner_models
-    baseline = baseline_forecast([effects], origins, lambda _, own: forecast_models(inner, own))
+    baseline = baseline_forecast([effects], origins, lambda _, asked: forecast_models(inner, asked))
     n_columns = 0 if origins.future is None else origins.future.shape[-1]
     table = np.zeros((*baseline.point.shape, 1 + n_columns))
     if effects.drivers is None:
-        for rows, _, own, columns in inner_origins([effects], origins):
-            table[rows] = contributions(inner[0], own)[:, columns]
+        for rows, _, asked, columns in inner_origins([effects], origins):
+            table[rows] = contributions(inner[0], asked)[:, columns]
     ahead = effects.ahead(origins.batch[0], origins.ends, origins.steps, origins.future)
     driven = ahead.with_drivers(baseline.point)
     if ahead.drivers is not None:

@@ -118,7 +118,7 @@ def baseline_forecast(
     """Return the inner models' forecasts at the real steps, still without any effect."""
     parts = inner_origins(fitted, origins)
     return Forecast.gathered(
-        [(rows, inner(numbers, own).at_steps(columns)) for rows, numbers, own, columns in parts]
+        [(rows, inner(numbers, asked).at_steps(columns)) for rows, numbers, asked, columns in parts]
     )
 
 
@@ -142,11 +142,11 @@ def inner_origins(fitted: Sequence[KnownEffects], origins: Origins) -> Iterator[
     moved = origins._replace(batch=batch, ends=ends)
     for key, label in groups.items():
         if len(members := np.flatnonzero(labels == label)):
-            numbers, own = moved.take(members)
-            columns: Integers = np.arange(len(own.steps))
+            numbers, asked = moved.take(members)
+            columns: Integers = np.arange(len(asked.steps))
             if label:
-                own, columns = _with_leads(own, np.frombuffer(key, usual.dtype))
-            yield InnerOrigins(members, numbers, own, columns)
+                asked, columns = _with_leads(asked, np.frombuffer(key, usual.dtype))
+            yield InnerOrigins(members, numbers, asked, columns)
 
 
 def _with_leads(origins: Origins, leads: Integers) -> tuple[Origins, Integers]:

@@ -115,17 +115,17 @@ def _first_fit(
     for grid in grids:
         positions, on_grid = grid.locate(stamps)
         kept = ~grid.is_closed(stamps) if may_be_closed else np.ones(len(stamps), dtype=bool)
-        own, on_grid, steps = stamps[kept], on_grid[kept], np.diff(positions[kept])
+        usable, on_grid, steps = stamps[kept], on_grid[kept], np.diff(positions[kept])
         on_grid[1:] &= (steps > 0) | ~on_grid[:-1]
-        if on_grid.mean() < 1 - SPARSE_SHARE and len(own) >= LEAST_STAMPS:
+        if on_grid.mean() < 1 - SPARSE_SHARE and len(usable) >= LEAST_STAMPS:
             row = max(int(on_grid.argmin()) - 1, 0)
-            problem = int((~on_grid).sum()), _too_sparse(own, row, grid, name)
+            problem = int((~on_grid).sum()), _too_sparse(usable, row, grid, name)
         elif not on_grid.all():
-            problem = int((~on_grid).sum()), grid.off_grid(own[on_grid.argmin()], name)
+            problem = int((~on_grid).sum()), grid.off_grid(usable[on_grid.argmin()], name)
         elif (steps == 1).sum() < allowed.regular_share * len(steps):
-            problem = len(own), _too_sparse(own, int((steps != 1).argmax()), grid, name)
-        elif steps.sum() > MAX_ABSENT_RATIO * len(own) + allowed.allowance:
-            problem = 0, _too_sparse(own, int(steps.argmax()), grid, name)
+            problem = len(usable), _too_sparse(usable, int((steps != 1).argmax()), grid, name)
+        elif steps.sum() > MAX_ABSENT_RATIO * len(usable) + allowed.allowance:
+            problem = 0, _too_sparse(usable, int(steps.argmax()), grid, name)
         else:
             return Placement(grid, positions)
         closest = problem if problem[0] < closest[0] else closest

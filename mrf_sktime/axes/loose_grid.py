@@ -38,7 +38,7 @@ class LooseGrid(Grid):
         """Return the position that each stamp stands for, and how many seconds it is away."""
         before = self.exact.locate(stamps)[0]
         labels = self.labels(before), self.labels(before + 1)
-        early, late = (np.abs((each - stamps).total_seconds().to_numpy()) for each in labels)
+        early, late = (np.abs((label - stamps).total_seconds().to_numpy()) for label in labels)
         is_next = labels[1].month == stamps.month if self.by_month else late < early
         return before + is_next, np.where(is_next, late, early)
 

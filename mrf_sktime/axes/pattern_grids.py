@@ -127,8 +127,8 @@ class OpeningGrid(PatternGrid):
         per_day, year = DAY // self.tick, WEEKS_IN_YEAR * len(self.marks)
         meanings = {7 * per_day: len(self.marks), 364 * per_day: year, 365 * per_day: year}
         meanings[per_day] = self.calendar[0]
-        own = {each if each in self.calendar else meanings.get(each, each) for each in periods}
-        return tuple(sorted(own))
+        counted = {sp if sp in self.calendar else meanings.get(sp, sp) for sp in periods}
+        return tuple(sorted(counted))
 
     @property
     def spacing(self) -> str:
@@ -227,7 +227,7 @@ class ZonedOpeningGrid(_NearlyWeeklyGrid):
     def locate(self, stamps: pd.Index) -> tuple[Integers, Mask]:
         places = self.week.locate(stamps)[0] - self.anchor
         instants, zero = self._instants(places.min(initial=0), places.max(initial=0))
-        known, asked = (each.tz_convert(None).to_numpy() for each in (instants, stamps))
+        known, asked = (times.tz_convert(None).to_numpy() for times in (instants, stamps))
         rows = np.searchsorted(known, asked, "right") - 1
         return rows - zero, instants[rows] == stamps
 

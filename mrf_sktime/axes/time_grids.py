@@ -246,8 +246,8 @@ class DateGrid(Grid):
             return stamps
         if self.wall_clock and _is_bare_offset(self.zone) and stamps.tz != self.zone:
             # Text from one winter names only an offset, and summer's text will have another.
-            own, converted = wall_seconds(stamps), wall_seconds(stamps.tz_convert(self.zone))
-            if np.abs(own - converted).max() <= HOUR and not self._all_on_grid(converted):
+            local, converted = wall_seconds(stamps), wall_seconds(stamps.tz_convert(self.zone))
+            if np.abs(local - converted).max() <= HOUR and not self._all_on_grid(converted):
                 return stamps.tz_localize(None)
         return stamps.tz_convert(self.zone if self.wall_clock else "UTC").tz_localize(None)
 

@@ -119,7 +119,7 @@ def rounded_stamps(stamps: pd.DatetimeIndex) -> Iterator[tuple[pd.DatetimeIndex,
         errors = lateness(times, round(centre * 1e6), length) / 1e6
         is_lone = np.count_nonzero(errors != np.median(errors)) <= LONE_STAMPS
         share = LONE_SHARE if is_lone else LATE_SHARE
-        for unit in (step, *(each for each in ROUND_SECONDS if each < step)):
+        for unit in (step, *(size for size in ROUND_SECONDS if size < step)):
             phase = round(centre / unit) * unit  # the roundest time that the stamps straddle
             is_straddled = abs(phase - centre) <= 2 * np.abs(errors).max()
             late = lateness(times, round(phase * 1e6), length)

@@ -19,8 +19,8 @@ def forecast_models(
 ) -> Forecast:
     """Forecast with any models, one for each series of the origins."""
 
-    def forecast(alike: Sequence[Model], own: Origins) -> Forecast:
-        return type(alike[0]).forecast(alike, own, with_knots)
+    def forecast(alike: Sequence[Model], asked: Origins) -> Forecast:
+        return type(alike[0]).forecast(alike, asked, with_knots)
 
     return grouped_by_model(map(type, models), forecast, models, origins)
 
@@ -44,6 +44,6 @@ def grouped_by_row(
         return forecast(models, origins)
     order, parts = np.argsort(labels, kind="stable"), []
     for rows in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-        numbers, own = origins.take(rows)
-        parts.append((rows, forecast(picked(models, numbers), own)))
+        numbers, asked = origins.take(rows)
+        parts.append((rows, forecast(picked(models, numbers), asked)))
     return Forecast.gathered(parts)

@@ -57,7 +57,7 @@ class HolidayCalendar:
         years = min(low, year_of(first_day)), max(high, _year_ahead(last_day))
         more = _of_source(self.source, years)
         added = zip(more.days.tolist(), more.names, strict=True)
-        listing = [each for each in added if not self.years[0] <= year_of(each[0]) <= self.years[1]]
+        listing = [day for day in added if not self.years[0] <= year_of(day[0]) <= self.years[1]]
         listing += zip(self.days.tolist(), self.names, strict=True)
         longer = vars(self)["_longer"] = self.listed(listing, self.weekend, self.source, more.years)
         return longer
@@ -111,7 +111,7 @@ def open_calendar(code: str) -> Any:
             f"holidays={code!r} is no known country{_suggest(_near_countries(code))} Use an ISO "
             'code such as "DE" or "US-IL"; holidays.list_supported_countries() has them all'
         )
-    regions = {each.upper(): each for each in supported[country]}
+    regions = {code.upper(): code for code in supported[country]}
     kind = getattr(holidays, country)
     try:
         plain = kind(subdiv=regions.get(region.upper(), region) or None)
@@ -119,7 +119,7 @@ def open_calendar(code: str) -> Any:
         near = get_close_matches(region.upper(), regions, cutoff=0.5)
         raise ValueError(
             f"holidays={code!r} names no known region"
-            f"{_suggest([f'{country}-{regions[each]}' for each in near])} "
+            f"{_suggest([f'{country}-{regions[key]}' for key in near])} "
             f"{country} has {', '.join(regions.values()) or 'none'}"
         ) from None
     # Names would follow the machine's locale, and a saved model knows its holidays by them.
@@ -131,13 +131,13 @@ def _near_countries(code: str) -> list[str]:
     """Return the codes of the countries whose code or name is like some text."""
     from holidays.registry import COUNTRIES
 
-    codes = {each.upper(): names[1] for names in COUNTRIES.values() for each in names[:2]}
+    codes = {code.upper(): names[1] for names in COUNTRIES.values() for code in names[:2]}
     codes["UK"] = "GB"  # the package takes it, but its registry does not list it
     text = code.upper().replace(" ", "").partition("-")[0]
-    near = [each for each in codes if len(text) > 2 and each.startswith(text)]
+    near = [key for key in codes if len(text) > 2 and key.startswith(text)]
     near = near or get_close_matches(text, codes, n=len(codes), cutoff=0.5)
-    near.sort(key=lambda each: each[0] != text[0])  # a slip is rarely in the first letter
-    return list(dict.fromkeys(codes[each] for each in near))[:MOST_SUGGESTIONS]
+    near.sort(key=lambda key: key[0] != text[0])  # a slip is rarely in the first letter
+    return list(dict.fromkeys(codes[key] for key in near))[:MOST_SUGGESTIONS]
 
 
 def _suggest(codes: list[str]) -> str:

@@ -46,11 +46,11 @@ def prepare_together(
     """
     spikes, hidden = [NO_SPIKES] * len(batch), list(batch)
     if hide_spikes or None in given:
-        for number in np.flatnonzero(may_have_spikes([each.values for each in batch])).tolist():
+        for number in np.flatnonzero(may_have_spikes([series.values for series in batch])).tolist():
             spikes[number] = find_spikes(batch[number])
             hidden[number] = spikes[number].hide(batch[number])
     found = resolve_together(
-        given, [each.values for each in hidden], [each.calendar for each in batch]
+        given, [series.values for series in hidden], [series.calendar for series in batch]
     )
     if min_seasons:
         found = [

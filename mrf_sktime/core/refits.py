@@ -72,7 +72,7 @@ def forecast_cuts(
         batch.append(series.cut(start, end, max(end, *origins)))
         ends += origins
     owners = np.repeat(np.arange(len(cuts)), [len(cut.origins) for cut in cuts])
-    skipped = np.array([own.first - cut.series.first for own, cut in zip(batch, cuts, strict=True)])
+    skipped = np.subtract([past.first for past in batch], [cut.series.first for cut in cuts])
     future = None
     if batch[0].exogenous is not None:
         rows: list[Any] = [c.series.exogenous_after(np.array(c.origins), horizon) for c in cuts]
@@ -118,4 +118,4 @@ def refit_folds(
     runs = folds.sharing_fits(every)
     cuts = [Cut.of(series, folds, run) for run in runs]
     pieces: list[Any] = map_cuts(method, cuts, folds.steps, forecast, n_jobs)
-    return Forecast.gathered([([f for n in own for f in runs[n]], part) for own, part in pieces])
+    return Forecast.gathered([([f for n in at for f in runs[n]], part) for at, part in pieces])

@@ -223,9 +223,9 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         ahead = np.unique(nearest[nearest > 0])
         method = self._adjusted_method(ahead if len(ahead) else None, panel)
         own_methods = {
-            number: own
+            number: for_steps
             for instance in np.flatnonzero((steps != nearest).any(axis=1)).tolist()
-            if (own := method.for_steps(np.unique(steps[instance]))) is not method
+            if (for_steps := method.for_steps(np.unique(steps[instance]))) is not method
             for number in panel.numbers([instance])
         }
         return self._adopt(FittedPanel.fit(method, panel, options, own_methods))
@@ -472,7 +472,7 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         # Imported on first use, since nothing else here needs sktime's metrics.
         from sktime.performance_metrics.forecasting import mean_absolute_percentage_error
 
-        actual, forecast = (as_frame(each, "y")[0] for each in (y, self.predict(fh, X)))
+        actual, forecast = (as_frame(data, "y")[0] for data in (y, self.predict(fh, X)))
         return mean_absolute_percentage_error(actual, forecast, symmetric=False)
 
 

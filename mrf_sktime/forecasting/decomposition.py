@@ -71,9 +71,9 @@ class DecomposingForecaster(ArrayForecaster):
 
     def _shared_settings(self, panel: SeriesPanel) -> dict[str, Any]:
         sp = check_periods(self.sp)
-        own = panel.arrays(0).own_periods(sp)
+        periods, seed = panel.arrays(0).own_periods(sp), draw_seed(self.random_state)
         return {
-            "learner": read_learner(self.component_forecaster, own, draw_seed(self.random_state)),
+            "learner": read_learner(self.component_forecaster, periods, seed),
             "sp": sp,
             "n_jobs": self.n_jobs if panel.is_single else 1,
             "verbose": bool(self.verbose) and panel.is_single,
@@ -97,8 +97,8 @@ class DecomposingForecaster(ArrayForecaster):
         rows = np.maximum(effects_of(model).places(given, len(index)) - series.first, 0)
         length = len(series.values)
         padded = {
-            name: np.r_[np.full(length - len(each.values), np.nan), each.values][rows]
-            for name, each in decomposed.components(series, length, candidate).items()
+            name: np.r_[np.full(length - len(part.values), np.nan), part.values][rows]
+            for name, part in decomposed.components(series, length, candidate).items()
         }
         return pd.DataFrame(padded, index)
 
@@ -152,7 +152,7 @@ class RankingForecaster(DecomposingForecaster):
         def tables(model: Model, number: int) -> list[pd.DataFrame]:
             method = cast(RankedMethod, self._fitted_panel.method.inner)
             candidates = [] if model.is_naive else method.ranked_candidates(_decomposed(model))
-            return [self._components_table(model, number, each) for each in candidates]
+            return [self._components_table(model, number, choice) for choice in candidates]
 
         return self._per_series(tables)
 

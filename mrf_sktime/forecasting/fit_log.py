@@ -21,9 +21,9 @@ def log_change(name: str, before: FittedPanel | None, after: FittedPanel, starte
             f"update: {sum(was is not now for was, now in pairs):,} of {len(old):,} series "
             f"changed, {len(after.models) - len(old):,} new, {len(fitted):,} fitted"
         )
-    n_naive, seconds = sum(each.is_naive for each in after.acting_models), perf_counter() - started
+    naive, seconds = sum(model.is_naive for model in after.acting_models), perf_counter() - started
     LOGGER.info(
-        "%s.%s, %s naive, up to %s, in %.2f s", name, action, n_naive, panel.cutoff()[0], seconds
+        "%s.%s, %s naive, up to %s, in %.2f s", name, action, naive, panel.cutoff()[0], seconds
     )
     for number in fitted if LOGGER.isEnabledFor(logging.DEBUG) else ():
         model = after.models[number]

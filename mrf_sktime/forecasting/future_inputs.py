@@ -65,8 +65,8 @@ def step_inputs(
             inputs += [StepInputs(error=error)] * panel.n_columns
             continue
         past = leader.last + wanted[wanted <= 0]
-        own = StepInputs(_finite(future)[None], _finite(rows.at(past)) if len(past) else None)
-        inputs += [own] * panel.n_columns
+        found = StepInputs(_finite(future)[None], _finite(rows.at(past)) if len(past) else None)
+        inputs += [found] * panel.n_columns
     return inputs
 
 

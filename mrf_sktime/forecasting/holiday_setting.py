@@ -44,7 +44,7 @@ def read_holidays(holidays: Any, panel: SeriesPanel) -> HolidayCalendar | None:
     """Check the argument, and build the one calendar that serves all series of the panel."""
     if holidays is None:
         return None
-    spans = grid_spans((each.grid, each.first, each.last + 1) for each in panel.histories)
+    spans = grid_spans((past.grid, past.first, past.last + 1) for past in panel.histories)
     refusals = [holiday_refusal(grid) for grid, _, _ in spans.values()]
     if all(refusals):
         raise refusals[0]  # type: ignore[misc]

@@ -72,11 +72,11 @@ def steps_of(fh: ForecastingHorizon, panel: SeriesPanel) -> AskedSteps:
 
 def _steps_to_stamps(wanted: pd.Index, are_durations: bool, panel: SeriesPanel) -> AskedSteps:
     leaders = panel.leaders
-    places = [(each.grid, each.last if are_durations else None) for each in leaders]
+    places = [(past.grid, past.last if are_durations else None) for past in leaders]
     located = {place: _locate(wanted, *place) for place in dict.fromkeys(places)}
     positions, is_closed, stamps = zip(*(located[place] for place in places), strict=True)
     closed = np.array(is_closed)
-    steps = np.array(positions) - np.array([[each.last] for each in leaders])
+    steps = np.array(positions) - np.array([[past.last] for past in leaders])
     steps = skip_closed(steps, closed)
     if steps.min() <= 0 and (steps != steps[0]).any() and not _end_together(panel):
         instance = int(steps[:, 0].argmin())

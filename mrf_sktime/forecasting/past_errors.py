@@ -35,7 +35,7 @@ def error_distributions(
         pieces = run_on_series(learn, items, stacks, fitted.panel, options, result, label)
         learned = gathered(pieces, len(items))
     distributions = dict(zip(numbers, learned, strict=True))
-    size = sum(each.scales.nbytes + OBJECT_BYTES for each in learned)
+    size = sum(entry.scales.nbytes + OBJECT_BYTES for entry in learned)
     fitted.cache.put("distributions", distributions, size)
     return distributions
 
@@ -55,5 +55,5 @@ def origin_errors(fitted: FittedPanel, horizon: int, options: RunOptions) -> lis
         stacks, numbered = method.traits.stacks_for(lengths_of(batch)), dict(enumerate(items))
         pieces = run_on_series(run, numbered, stacks, fitted.panel, options, result, label)
         found = gathered(pieces, len(items))
-    fitted.cache.put(key, found, sum(each.errors.nbytes + OBJECT_BYTES for each in found))
+    fitted.cache.put(key, found, sum(entry.errors.nbytes + OBJECT_BYTES for entry in found))
     return found

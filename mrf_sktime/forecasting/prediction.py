@@ -37,7 +37,7 @@ def without_lacking_inputs(
     If every series lacks them, X itself is the mistake, and is always refused.
     """
     panel = fitted.panel
-    errors = {number: each.error for number, each in enumerate(inputs) if each.error}
+    errors = {number: given.error for number, given in enumerate(inputs) if given.error}
     if not errors:
         return fitted
     if not options.lenient or len(errors.keys() | panel.faults) == len(inputs):
@@ -53,17 +53,17 @@ def warn_of_filled_inputs(
 ) -> None:
     """Warn if a step's delayed effect reaches back to a future row of X that was not given."""
     panel = fitted.panel
-    for number, (model, each) in enumerate(zip(fitted.acting_models, inputs, strict=True)):
+    for number, (model, given) in enumerate(zip(fitted.acting_models, inputs, strict=True)):
         if (
-            each.future is None
-            or not np.isnan(each.future).any()
+            given.future is None
+            or not np.isnan(given.future).any()
             or not (curves := curves_of(model))
         ):
             continue
-        absent, own = np.isnan(each.future[0]), steps[number][steps[number] > 0] - 1
-        own = np.unique(own[~absent[own].any(axis=1)])  # a closed stamp needs no row
+        absent, asked = np.isnan(given.future[0]), steps[number][steps[number] > 0] - 1
+        asked = np.unique(asked[~absent[asked].any(axis=1)])  # a closed stamp needs no row
         rows = np.arange(len(absent))
-        to_next = np.append(own, np.inf)[np.searchsorted(own, rows)] - rows
+        to_next = np.append(asked, np.inf)[np.searchsorted(asked, rows)] - rows
         needed = absent & (to_next[:, None] <= curves.reaches)
         if needed.any():
             assert panel.encoding is not None
@@ -99,8 +99,8 @@ def point_forecasts(
             )
             for number in np.flatnonzero(steps[:, 0] <= 0).tolist()
         }
-        own = options._replace(n_jobs=1)
-        pieces = run_on_series(_in_sample_each, items, None, panel, own, "in-sample values")
+        serial = options._replace(n_jobs=1)
+        pieces = run_on_series(_in_sample_each, items, None, panel, serial, "in-sample values")
         for number, row in zip(items, gathered(pieces, len(items)), strict=True):
             values[number, steps[number] <= 0] = row
     return values
@@ -118,7 +118,7 @@ def forecast_ahead(
     Those come from a model's own knots or, if it has none, from its errors at past origins.
     """
     ahead, models = np.flatnonzero(np.bincount(steps[steps > 0])), fitted.acting_models
-    batch, futures = fitted.panel.all_arrays(), [each.future for each in inputs]
+    batch, futures = fitted.panel.all_arrays(), [given.future for given in inputs]
     run = partial(
         _run_models, fitted, ahead, list(zip(models, batch, futures, strict=True)), options
     )

@@ -37,7 +37,7 @@ def residuals(
         numbers = panel.numbers(instances)
         panel = panel.select(instances, [panel.histories[number] for number in numbers])
         fitted, actuals = fitted.select(numbers, panel), table.to_frame().to_numpy()
-    index, counts = panel.index(positions), [len(own) for own in positions]
+    index, counts = panel.index(positions), [len(rows) for rows in positions]
     closed = np.zeros((len(counts), max(counts)), dtype=bool)
     if table is not None and table.container.stamped:
         for instance, leader in enumerate(panel.leaders):
@@ -54,14 +54,14 @@ def residuals(
     longest = max(counts)
     steps = np.array(
         [
-            np.pad(own - leader.last, (0, longest - len(own)), mode="edge")
-            for own, leader in zip(positions, panel.leaders, strict=True)
+            np.pad(rows - leader.last, (0, longest - len(rows)), mode="edge")
+            for rows, leader in zip(positions, panel.leaders, strict=True)
         ]
     )
     check_limit("the horizon", int(steps.max()), MAX_HORIZON, SHORTEN)
     asked = AskedSteps(skip_closed(steps, closed), closed)
     by_instance = points(fitted, asked, X).reshape(len(steps), panel.n_columns, -1)
-    predicted = np.concatenate([own.T[:n] for own, n in zip(by_instance, counts, strict=True)])
+    predicted = np.concatenate([table.T[:n] for table, n in zip(by_instance, counts, strict=True)])
     return pd.DataFrame(actuals - predicted, index, panel.container.columns)
 
 
@@ -74,10 +74,10 @@ def _locate(panel: SeriesPanel, table: InputTable) -> tuple[list[int], list[Inte
             "not fitted on; leave it out, or add it with update"
         )
     positions = []
-    for own, instance in enumerate(instances):
+    for place, instance in enumerate(instances):
         known = [panel.histories[number] for number in panel.numbers([instance])]
         if table.container.stamped:
-            positions.append(table.rows.positions(own, known[0].grid))
+            positions.append(table.rows.positions(place, known[0].grid))
         else:
-            positions.append(place_array(known, table.values[table.rows.source(own)], parts=True))
+            positions.append(place_array(known, table.values[table.rows.source(place)], parts=True))
     return instances, positions

@@ -39,7 +39,7 @@ class QuantileDistribution(BaseDistribution):
         """Pick cells for ``loc`` and its like; skpro's own expects no axis after the columns."""
         if coerce_scalar:
             return {"knots": self.knots[rowidx, colidx].ravel()}
-        rows, columns = (slice(None) if each is None else each for each in (rowidx, colidx))
+        rows, columns = (slice(None) if index is None else index for index in (rowidx, colidx))
         return {"knots": self.knots[rows][:, columns]}
 
     def _mean(self) -> Floats:

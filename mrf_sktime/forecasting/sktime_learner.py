@@ -74,8 +74,8 @@ class SktimeModel(ComponentModel):
         if not self.template.get_tag("requires-fh-in-fit"):
             is_fitted = np.array_equal(component.values, self.values)
             # A copy, because predicting stores the horizon, and another thread may ask for another.
-            own = deepcopy(self.estimator) if is_fitted else _fit_clone(self.template, component, 1)
-            return np.ravel(own.predict(np.arange(1, horizon + 1)))
+            fit = deepcopy(self.estimator) if is_fitted else _fit_clone(self.template, component, 1)
+            return np.ravel(fit.predict(np.arange(1, horizon + 1)))
         # Such a fit depends on its last step, so each step has its own, whatever else is asked for.
         steps = range(1, horizon + 1)
         return np.ravel([_fit_clone(self.template, component, step).predict() for step in steps])

@@ -116,8 +116,8 @@ class FittedPanel:
         """Return the models of some series, on a panel that holds those series in that order."""
         models = [self.models[number] for number in numbers]
         until = [self.learned_until[number] for number in numbers]
-        own = {i: self.own_methods[n] for i, n in enumerate(numbers) if n in self.own_methods}
-        return FittedPanel(self.method, panel, models, until, [True] * len(models), own)
+        methods = {i: self.own_methods[n] for i, n in enumerate(numbers) if n in self.own_methods}
+        return FittedPanel(self.method, panel, models, until, [True] * len(models), methods)
 
     def _fit(self, numbers: Sequence[int], options: RunOptions) -> list[Model]:
         """Fit the numbered series. One that fails is an error that names it, or turns naive."""
@@ -184,7 +184,7 @@ class FittedPanel:
         """Warn of the naive forecasts among some series, and of faults that are new."""
         panel, known = self.panel, before.faults if before else {}
         naive = {n: self.models[n].failure for n in numbers if self.models[n].is_naive}
-        naive |= {n: each.message for n, each in panel.faults.items() if each is not known.get(n)}
+        naive |= {n: now.message for n, now in panel.faults.items() if now is not known.get(n)}
         short = [number for number, failure in naive.items() if failure is None]
         if short:
             which = f"{len(short):,} series, first {panel.key(short[0])!r}, are"

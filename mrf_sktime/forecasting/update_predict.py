@@ -34,10 +34,10 @@ def replay(
                 positions[leader.grid] = leader.grid.locate(times)[0]
             on_grid = positions[leader.grid]
             origin = int(on_grid[train[-1]] if len(train) else on_grid[0] - 1)
-            own = [merged.histories[number] for number in merged.numbers([instance])]
-            if all(history.first_usable <= origin <= leader.last for history in own):
+            columns = [merged.histories[number] for number in merged.numbers([instance])]
+            if all(history.first_usable <= origin <= leader.last for history in columns):
                 instances.append(instance)
-                histories += [history.until(origin) for history in own]
+                histories += [history.until(origin) for history in columns]
         if not instances:
             continue
         panel = merged.select(instances, histories)

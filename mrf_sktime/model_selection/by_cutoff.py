@@ -224,12 +224,12 @@ def _predicted(
     cells = predicted.to_numpy(float).reshape(count, len(steps), -1)
     rows = {instance: row for row, instance in enumerate(instances)}
     owners, columns = np.divmod([series for series, _ in round_.members], panel.n_columns)
-    own = [rows[instance] for instance in owners.tolist()], slice(None), columns
+    picks = [rows[instance] for instance in owners.tolist()], slice(None), columns
     # The quantiles follow the points, column by column.
     quantiles = cells[..., panel.n_columns :].reshape(
         count, len(steps), panel.n_columns, len(data.levels)
     )
-    return RoundOutcome(Forecast.of_knots(cells[own], quantiles[own], ndtri(data.levels)), {})
+    return RoundOutcome(Forecast.of_knots(cells[picks], quantiles[picks], ndtri(data.levels)), {})
 
 
 def _by_period(frame: pd.DataFrame, period: str) -> pd.DataFrame:

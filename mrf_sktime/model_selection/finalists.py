@@ -50,13 +50,13 @@ def variants(periods: Periods, is_log: bool, n_direct_fits: int) -> list[Finalis
 def evolved(ranked: Sequence[CandidateResult], was_screened: bool) -> list[Finalist]:
     """Return the best of each aggregation, with the ridge; and the best of all as it was scored."""
     best: dict[tuple[int, ...], Finalist] = {}
-    for each in ranked:
-        if each.error is None:
-            best.setdefault(each.aggregation, Finalist(each.settings or {}, each.layout))
+    for result in ranked:
+        if result.error is None:
+            best.setdefault(result.aggregation, Finalist(result.settings or {}, result.layout))
     found = list(best.values())
     if not was_screened:
         return found
-    return [Finalist(own | {"regressor": None}, layout) for own, layout in found] + found[:1]
+    return [Finalist(params | {"regressor": None}, layout) for params, layout in found] + found[:1]
 
 
 def final_round(

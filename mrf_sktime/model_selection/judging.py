@@ -56,7 +56,7 @@ def without_candidates_warnings() -> Iterator[None]:
     """Hide what a fit says of a poor model; in a search, such a candidate simply loses."""
     with holding_warnings() as held:
         yield
-    pass_on({cause: each for cause, each in held.items() if each.category is not ModelWarning})
+    pass_on({cause: kept for cause, kept in held.items() if kept.category is not ModelWarning})
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class _RemembersEffects(AdjustedMethod):
 
     def learn_effects(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
         sp, multiplies = self.traits.sp, self.traits.must_multiply
-        keys = [(each.number, each.first, len(each.values), sp, multiplies) for each in batch]
+        keys = [(past.number, past.first, len(past.values), sp, multiplies) for past in batch]
         for key, past in zip(keys, batch, strict=True):
             if key not in self.learned:
                 [self.learned[key]] = super().learn_effects([past])
@@ -111,7 +111,7 @@ class Judge:
             every = -(-max(self.counts) // n_fits) if n_fits else 1
             return each_cutoff(self.split, run, every, n_jobs, False).point
         return np.concatenate(
-            [self._backtest(method, *each, n_fits, n_jobs) for each in self.scored]
+            [self._backtest(method, *case, n_fits, n_jobs) for case in self.scored]
         )
 
     def _backtest(
@@ -212,7 +212,7 @@ class CandidateScorer:
             largest = self._candidate(tuple(high for _, high in family.bounds))[0]
             pairs = zip(judge.scored, shared, strict=True)
             room = KEPT_CELLS // len(shared)
-            self.shared = [LinearBacktest(largest, *each, own, room) for each, own in pairs]
+            self.shared = [LinearBacktest(largest, *case, common, room) for case, common in pairs]
             cells = sum(judge.counts) * judge.scored[0][1].horizon
             self.at_once = int(np.clip(STACKED_FORECASTS // cells, 1, STACKED_CANDIDATES))
         # A worker builds the shared features anew. For each series, or with X for each fold, that
@@ -236,14 +236,14 @@ class CandidateScorer:
     def _forecasts(self, methods: Sequence[Any]) -> Any:
         with without_candidates_warnings():
             if self.shared:
-                return np.concatenate([each.forecasts(methods, 1) for each in self.shared], axis=1)
-            return [self.judge.forecasts(each, n_jobs=self.fold_jobs) for each in methods]
+                return np.concatenate([test.forecasts(methods, 1) for test in self.shared], axis=1)
+            return [self.judge.forecasts(one, n_jobs=self.fold_jobs) for one in methods]
 
     def __call__(self, candidates: Sequence[Genes]) -> list[Outcome]:
         methods, settings = zip(*map(self._candidate, candidates), strict=True)
         blanks = list(map(self.judge.blank, methods, settings))
         # One that is too large would fail its whole stack, which is then halved again and again.
-        is_large = (self._needs(each) > self.judge.shortest for each in blanks)
+        is_large = (self._needs(blank) > self.judge.shortest for blank in blanks)
         forecasts = by_group(is_large, self._each_or_together, methods)
         return list(map(self.judge.judged, blanks, forecasts))
 
@@ -254,4 +254,4 @@ class CandidateScorer:
 
     def _each_or_together(self, alone: bool, methods: list[Any]) -> list[Any]:
         stacks = in_runs(methods, 1 if alone else None)
-        return [each for stack in stacks for each in isolating_errors(self._forecasts, stack)]
+        return [result for stack in stacks for result in isolating_errors(self._forecasts, stack)]

@@ -104,10 +104,10 @@ def nested_evaluate(
             forecast, choices = _evaluate_panel(method, data, every, n_jobs)
         else:
             outcomes = each_series(data, partial(_evaluate, method, data.levels, every), n_jobs)
-            forecast = Forecast.joined([each.forecast for each in outcomes])
+            forecast = Forecast.joined([outcome.forecast for outcome in outcomes])
             choices = [
-                each.choices.get(fold, NO_CHOICE)
-                for each, folds in zip(outcomes, data.folds, strict=True)
+                outcome.choices.get(fold, NO_CHOICE)
+                for outcome, folds in zip(outcomes, data.folds, strict=True)
                 for fold in range(len(folds.ends))
             ]
     sizes = {sum(choice["n_coefficients"] or ()) for choice in choices}
@@ -155,7 +155,7 @@ def _evaluate_panel(
     found = map_items(partial(_select_for_panel, method, data), runs, n_jobs)
     forecast = by_fold(data, rounds, chain.from_iterable(rows for rows, _ in found))
     choices = [NO_CHOICE] * len(forecast.point)
-    for round_, choice in zip(rounds, chain.from_iterable(own for _, own in found), strict=True):
+    for round_, choice in zip(rounds, chain.from_iterable(made for _, made in found), strict=True):
         for number, fold in round_.members:
             choices[data.first_rows[number] + fold] = choice
     return forecast, choices
@@ -167,7 +167,7 @@ def _select_for_panel(
     """Select at the first of the rounds, and refit that choice in each of them."""
     pasts = [data.series[n].cut(*span) for n, span in known_spans(data, rounds[0]).items()]
     chosen, choices = _choice(method, fit_pool(method, pasts), len(rounds))
-    return [run_pooled(chosen, data, [each])[0] for each in rounds], choices
+    return [run_pooled(chosen, data, [one])[0] for one in rounds], choices
 
 
 def _with_workers(method: AdjustedMethod, n_jobs: int | None) -> AdjustedMethod:
@@ -181,7 +181,7 @@ def _choice(
 ) -> tuple[AdjustedMethod, list[Choice]]:
     """Return the method that a search chose, and its description at each of so many origins."""
     search, choice = cast(SelectionMethod, method.inner), dict(NO_CHOICE)
-    fitted = (selection_in(each) for each in models if not isinstance(each, Exception))
+    fitted = (selection_in(model) for model in models if not isinstance(model, Exception))
     if selected := next(filter(None, fitted), None):
         choice |= search.describe(selected.winner) | {"inner_score": selected.winner.score}
     choices = [choice | {"selected": row == 0} for row in range(count)]

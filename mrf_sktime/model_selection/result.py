@@ -154,8 +154,8 @@ class Backtest(Saveable):
         if by == "series":
             parts = zip(self._tested, np.split(forecasts, self._bounds[:-1]), strict=True)
             scores = [
-                scorer_of([each], places=self._places and self._places.take([n]))(part, n_weights)
-                for n, (each, part) in enumerate(parts)
+                scorer_of([tested], places=self._places and self._places.take([n]))(part, n_weights)
+                for n, (tested, part) in enumerate(parts)
             ]
             return pd.Series(scores, self._keys, name=name)
         scorer = scorer_of(self._tested, places=self._places)
@@ -171,7 +171,7 @@ class Backtest(Saveable):
     @property
     def _bounds(self) -> Integers:
         """For each series, the row after its last one."""
-        return np.cumsum([len(each.folds.ends) for each in self._tested])
+        return np.cumsum([len(tested.folds.ends) for tested in self._tested])
 
     @property
     def _keys(self) -> pd.Index | None:
@@ -243,8 +243,8 @@ class Backtest(Saveable):
             naive.append(seasonal_naive(values, folds, period, limit_levels(coverage)))
             scales.append(naive_errors(values, folds.starts, folds.ends, period))
         rows = [
-            summary_row(self.actuals.to_numpy(), each, np.concatenate(scales), coverage)
-            for each in (forecast, Forecast.joined(naive))
+            summary_row(self.actuals.to_numpy(), scored, np.concatenate(scales), coverage)
+            for scored in (forecast, Forecast.joined(naive))
         ]
         summary = pd.DataFrame(rows, [self._name, "seasonal naive"])
         return summary.rename_axis(columns=f"MASE at {show_lags(seasons)}")
@@ -319,6 +319,6 @@ def cutoff_index(
     keys: pd.Index | None, batch: Sequence[SeriesArrays], tested: Sequence[SeriesFolds]
 ) -> pd.Index:
     """Label each fold by its series, if there are several, and its last training stamp."""
-    positions = [s.first + each.folds.ends - 1 for s, each in zip(batch, tested, strict=True)]
+    positions = [s.first + test.folds.ends - 1 for s, test in zip(batch, tested, strict=True)]
     names = [*([] if keys is None else keys.names), "cutoff"]
     return build_index(keys, [series.axis for series in batch], positions, names)

@@ -132,7 +132,7 @@ def _each_alone(
     gains = data.panel.is_single or not traits.fits_stacks or n_folds > STACKED_FOLDS
     if traits.has_shortcut and gains and every == 1 and not data.coverage:
         outcomes = each_series(data, partial(_by_shortcut, method), n_jobs, verbose)
-        return Forecast.joined([each.forecast for each in outcomes])
+        return Forecast.joined([outcome.forecast for outcome in outcomes])
     return _by_refits(method, data, every, n_jobs, verbose)
 
 
@@ -204,7 +204,7 @@ def _run_series(
         outcome = attempt(run, series, folds.take(numbers), 1)
         if not isinstance(outcome, Exception):
             forecast.put(numbers, outcome.forecast)
-            choices.update({int(numbers[fold]): each for fold, each in outcome.choices.items()})
+            choices.update({int(numbers[fold]): made for fold, made in outcome.choices.items()})
         elif len(numbers) > 1:  # find the folds at fault, since the others must not depend on them
             pending += list(numbers[:, None])
         else:

@@ -115,7 +115,7 @@ class FoldScorer:
             )
         self.scoring, self.tested = scoring, tested
         self.actuals = np.concatenate([folds.actuals(values) for values, folds in tested])
-        self.length = round(np.mean([len(each.values) for each in tested]))
+        self.length = round(np.mean([len(series.values) for series in tested]))
         self.baseline: Floats | None = None
         if isinstance(scoring, str) and scoring in ("mase", "nmse"):
             parts = [
@@ -170,13 +170,13 @@ class FoldScorer:
         has_values, scores = ~np.isnan(actuals).all(axis=1), []
         spans, actuals, forecasts = spans[has_values], actuals[has_values], forecasts[has_values]
         for rows in groups_of(map(self._origin_of, range(len(spans)), spans)).values():
-            known, own = ~np.isnan(actuals[rows]).any(axis=0), spans[rows]
+            known, of_rows = ~np.isnan(actuals[rows]).any(axis=0), spans[rows]
             if known.any():
-                end, steps = own[:, 2].max(), self.tested[0].folds.steps[columns][known]
-                cells = (each[rows][:, known].swapaxes(0, 1) for each in (actuals, forecasts))
+                end, steps = of_rows[:, 2].max(), self.tested[0].folds.steps[columns][known]
+                cells = (table[rows][:, known].swapaxes(0, 1) for table in (actuals, forecasts))
                 actual, forecast = self.pair(next(cells), next(cells), end + steps - 1)
-                extra = {"y_train": self._training(own, end)} if takes_training else {}
-                metric, weights = self._metric_for(own[:, 0])
+                extra = {"y_train": self._training(of_rows, end)} if takes_training else {}
+                metric, weights = self._metric_for(of_rows[:, 0])
                 scores.append(self.combined(metric(actual, forecast, **extra), weights))
         return float(np.mean(scores)) if scores else np.nan
 

@@ -59,8 +59,8 @@ class Search:
         self.shares_work = not settings.space and self.evolved.traits.has_shortcut
 
         prepared = list(map(base.prepare, batch))
-        self.has_spikes = any(each.spikes.found for each in prepared)
-        seen = [each.series for each in prepared]  # what the model sets aside is not scored
+        self.has_spikes = any(entry.spikes.found for entry in prepared)
+        seen = [entry.series for entry in prepared]  # what the model sets aside is not scored
         self.periods = commonest_periods(pool_order(seen), lambda number: prepared[number].periods)
         is_published = base.has_counts and not base.is_floored
         self.judge = Judge(
@@ -124,17 +124,17 @@ class Search:
     def _evolve(self) -> SearchRun:
         """Run an evolution for each family, with the features of only one in memory."""
         settings, judge, families = self.settings, self.judge, self._families()
-        size = sum(settings.budget.candidates(len(each.bounds)) for each in families)
+        size = sum(settings.budget.candidates(len(family.bounds)) for family in families)
         check_limit("the size of the search", size, MAX_SEARCH, "lower popsize or max_iter")
-        own = self._own_values()
-        places = [own_place(values, own.get(name)) for name, values in settings.space.items()]
+        current = self._own_values()
+        places = [own_place(values, current.get(name)) for name, values in settings.space.items()]
         generations = len(families) * (settings.budget.max_iter + 1)
         with progress_bar("generations" if settings.verbose else None, generations) as advance:
             run, shared = SearchRun(judge.sign, settings.max_time, advance), []
             if self.shares_work and not settings.in_sample:
                 assert self.evolved.has_counts
                 room = KEPT_CELLS // len(judge.scored)
-                shared = [SharedBySearch.of(self.evolved, *each, room) for each in judge.scored]
+                shared = [SharedBySearch.of(self.evolved, *case, room) for case in judge.scored]
             judge.learn_effects(self.evolved)
             scorer_of = partial(CandidateScorer, judge, shared=shared, n_jobs=settings.n_jobs)
             with run.interruptible():
@@ -148,37 +148,37 @@ class Search:
 
     def _own_values(self) -> Params:
         """Return the forecaster's own value of each parameter in the space."""
-        own = self.settings.template.get_params() if self.settings.space else {}
-        return {name: own[name] for name in self.settings.space if name in own}
+        params = self.settings.template.get_params() if self.settings.space else {}
+        return {name: params[name] for name in self.settings.space if name in params}
 
     def _conclude(self, run: SearchRun) -> list[Model]:
         """Fit the best candidates, and give each series' model the record of the search."""
         judge = self.judge
-        ranked = sorted(run.trials, key=lambda each: each.rank(judge.sign))
+        ranked = sorted(run.trials, key=lambda trial: trial.rank(judge.sign))
         last_round = self._last_round(run, ranked) if self.settings.has_final else []
         ranked = last_round or ranked
         if np.isnan(ranked[0].score):
             raise self._failure(run, ranked[0])
         chosen, rejected, models = self._fit_best(ranked)
         winner, forecasts = self._backtest(chosen[0])
-        revised = {id(each): each._replace(error=DIVERGES) for each in rejected}
+        revised = {id(trial): trial._replace(error=DIVERGES) for trial in rejected}
         revised[id(chosen[0])] = winner
-        last_round = [revised.get(id(each), each) for each in last_round]
+        last_round = [revised.get(id(trial), trial) for trial in last_round]
         record = partial(
             SelectedModel,
             winner=winner,
-            trials=[revised.get(id(each), each) for each in run.trials],
+            trials=[revised.get(id(trial), trial) for trial in run.trials],
             convergence=run.convergence,
             runners_up=chosen[1:],
-            finalists=sorted(last_round, key=lambda each: each.error is not None),
+            finalists=sorted(last_round, key=lambda trial: trial.error is not None),
         )
         tables = np.split(forecasts, np.cumsum(judge.counts)[:-1])
-        own = dict(
+        by_series = dict(
             zip(judge.score.places.numbers, zip(judge.tested, tables, strict=True), strict=True)
         )
         for number, (model, series) in enumerate(zip(models, self.batch, strict=True)):
             if not model.is_naive:
-                tested, table = own.get(series.number, (None, None))
+                tested, table = by_series.get(series.number, (None, None))
                 models[number] = record(model, tested=tested, forecasts=table, first=series.first)
         return models
 
@@ -193,7 +193,7 @@ class Search:
             n_fits = finalists.FINAL_FITS if settings.cv is None else max(judge.counts)
             entries += finalists.variants(self.periods, is_log, n_fits * len(judge.split.steps))
         if self.has_spikes:  # only the ridge would set them aside in the last fit
-            entries = [each for each in entries if each.settings.get("regressor") != "linear"]
+            entries = [entry for entry in entries if entry.settings.get("regressor") != "linear"]
         return finalists.final_round(judge, settings.method_of, entries, run.is_over)
 
     def _failure(self, run: SearchRun, first: CandidateResult) -> Exception:
@@ -221,13 +221,13 @@ class Search:
             return fit_candidate(self.settings.method_of(candidate.params), self.batch)
 
         chosen, rejected, fits, n_best = [], [], [], self.settings.n_best
-        for each in [each for each in ranked if each.error is None][: n_best + MOST_REJECTED]:
-            models = fit(each)
-            numbered = {own.number: model for own, model in zip(self.batch, models, strict=True)}
+        for trial in [trial for trial in ranked if trial.error is None][: n_best + MOST_REJECTED]:
+            models = fit(trial)
+            numbered = dict(zip((series.number for series in self.batch), models, strict=True))
             if attempt(self.judge.diverges, numbered):  # an error counts too
-                rejected.append(each)
+                rejected.append(trial)
                 continue
-            chosen.append(each)
+            chosen.append(trial)
             fits.append(models)
             if len(chosen) == n_best:
                 break

@@ -51,13 +51,13 @@ def split_pool(
     """Return the series, cut at the same few stamps: those of the one whose end is the median."""
     clocks, mature = common_clocks(batch), _mature(batch)
     leader = sorted(mature, key=lambda number: clocks[number][-1])[len(mature) // 2]
-    _, ends, steps, _ = own = _last_quarter(batch[leader], steps, periods, POOLED_ORIGINS)
+    _, ends, steps, _ = leading = _last_quarter(batch[leader], steps, periods, POOLED_ORIGINS)
     stamps, folds = clocks[leader][ends - 1], {}
     for number, clock in enumerate(clocks):
         ends = np.flatnonzero(np.isin(clock[:-1], stamps)) + 1
         if len(ends := ends[ends >= MIN_VALUES]):
-            folds[number] = Folds(np.zeros_like(ends), ends, own.steps)
-    return SplitSeries(batch, folds | {leader: own})
+            folds[number] = Folds(np.zeros_like(ends), ends, leading.steps)
+    return SplitSeries(batch, folds | {leader: leading})
 
 
 def _mature(batch: Sequence[SeriesArrays]) -> list[int]:

@@ -32,11 +32,11 @@ def read_reports(fitted: FittedPanel) -> list[Report]:
     """Return one report for a panel that shares its choice, and else one for each series."""
     search = cast(SelectionMethod, fitted.method.inner)
     selected = list(map(selection_in, fitted.acting_models))
-    distinct = {id(each.trials): each for each in selected if each}
+    distinct = {id(model.trials): model for model in selected if model}
     if search.is_pooled and len(distinct) < 2:  # each opening pattern is a pool of its own
         model = next(iter(distinct.values()), None)
         return [Report(fitted, search, list(range(len(selected))), model)]
-    return [Report(fitted, search, [number], each) for number, each in enumerate(selected)]
+    return [Report(fitted, search, [number], model) for number, model in enumerate(selected)]
 
 
 def results_table(report: Report) -> pd.DataFrame:

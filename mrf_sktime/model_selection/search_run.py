@@ -119,6 +119,6 @@ class SearchRun:
         """The best score after each generation, over all evolutions."""
         histories = list(filter(None, self._histories))
         return [
-            self.sign * min(each[min(generation, len(each) - 1)] for each in histories)
+            self.sign * min(scores[min(generation, len(scores) - 1)] for scores in histories)
             for generation in range(max(map(len, histories), default=0))
         ]

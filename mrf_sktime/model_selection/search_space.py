@@ -53,12 +53,12 @@ def with_params(template: Any, params: dict[str, Any]) -> Any:
     return template.clone().set_params(**{k: clone(v, safe=False) for k, v in params.items()})
 
 
-def own_place(values: list[Any], own: Any) -> int:
+def own_place(values: list[Any], current: Any) -> int:
     """Return the place of the forecaster's own value: the same, the nearest, or else the middle."""
-    if all(map(_is_number, [own, *values])):
-        return int(np.abs(np.subtract(values, own)).argmin())
+    if all(map(_is_number, [current, *values])):
+        return int(np.abs(np.subtract(values, current)).argmin())
     texts = list(map(repr, values))
-    return texts.index(repr(own)) if repr(own) in texts else len(values) // 2
+    return texts.index(repr(current)) if repr(current) in texts else len(values) // 2
 
 
 def _is_number(value: Any) -> bool:

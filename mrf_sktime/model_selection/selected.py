@@ -86,7 +86,7 @@ class _LedByTheBest(Model):
 
 def _mean_forecast(models: Sequence[Model], origins: Origins) -> Forecast:
     ranks = zip(*(model.inner_models for model in models), strict=True)
-    return Forecast.of_points(np.mean([forecast_models(each, origins).point for each in ranks], 0))
+    return Forecast.of_points(np.mean([forecast_models(rank, origins).point for rank in ranks], 0))
 
 
 @saved_as("mean_model")
@@ -99,7 +99,7 @@ class MeanModel(_LedByTheBest):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.inner_models = (self.best, *self.others)
-        self.warm_up = max(each.warm_up for each in self.inner_models)
+        self.warm_up = max(model.warm_up for model in self.inner_models)
 
     @classmethod
     def of(cls, best: Model, *others: Model) -> Model:
@@ -143,21 +143,21 @@ class ChosenMethod(Method):
 
     @cached_property
     def traits(self) -> Traits:
-        seeks = any(each.traits.seeks_month_days for each in self.members)
+        seeks = any(member.traits.seeks_month_days for member in self.members)
         return Traits(self.members[0].sp, is_pooled=self.is_pooled, seeks_month_days=seeks)
 
     def refusal(self, series: SeriesArrays) -> Exception | None:
-        return next(filter(None, (each.refusal(series) for each in self.members)), None)
+        return next(filter(None, (member.refusal(series) for member in self.members)), None)
 
     def fit(self, batch: Sequence[SeriesArrays]) -> list[Model]:
-        return list(map(MeanModel.of, *(fit_candidate(each, batch) for each in self.members)))
+        return list(map(MeanModel.of, *(fit_candidate(member, batch) for member in self.members)))
 
     def join(self, member: Model, series: SeriesArrays) -> Model:
         models = [
-            with_drivers(method, series).join(own, series)
+            with_drivers(method, series).join(fitted, series)
             if method.traits.is_pooled
             else fit_candidate(method, [series])[0]
-            for method, own in zip(self.members, members_of(member), strict=True)
+            for method, fitted in zip(self.members, members_of(member), strict=True)
         ]
         return MeanModel.of(*models)
 

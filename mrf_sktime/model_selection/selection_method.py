@@ -47,7 +47,7 @@ class SelectionMethod(SearchSettings, Method):
         """Return the method that a search chose. A series without one gets the automatic layout."""
         if model is None:
             return self.base if self.keeps_layout else with_choice(self.base, None)
-        members = [self.method_of(each.params) for each in (model.winner, *model.runners_up)]
+        members = [self.method_of(result.params) for result in (model.winner, *model.runners_up)]
         is_alone = len(members) == 1 and not self.is_pooled
         return members[0] if is_alone else ChosenMethod(members, self.is_pooled)
 

@@ -297,25 +297,25 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
             reports[0].search.is_pooled or self._fitted_panel.panel.is_single
         ):
             return describe(reports[0])
-        values = {n: value for each in reports for value in [describe(each)] for n in each.numbers}
+        values = {n: value for run in reports for value in [describe(run)] for n in run.numbers}
         return self._per_series(lambda _, number: values[number])
 
     @property
     def best_params_(self) -> Any:
         """The winner's value of everything that was searched."""
         return self._per_search(
-            lambda each: each.search.best_params(each.model.winner) if each.model else {}
+            lambda run: run.search.best_params(run.model.winner) if run.model else {}
         )
 
     @property
     def best_score_(self) -> Any:
         """The winner's score."""
-        return self._per_search(lambda each: each.model.winner.score if each.model else np.nan)
+        return self._per_search(lambda run: run.model.winner.score if run.model else np.nan)
 
     @property
     def convergence_(self) -> Any:
         """The best score after each generation."""
-        return self._per_search(lambda each: list(each.model.convergence) if each.model else [])
+        return self._per_search(lambda run: list(run.model.convergence) if run.model else [])
 
     @property
     def cv_results_(self) -> Any:

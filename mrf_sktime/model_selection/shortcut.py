@@ -63,6 +63,6 @@ def _backtest_by_clock(
         steps = np.unique(np.concatenate([group.origins.steps for group in groups]))
         moved_folds = Folds(places[starts[shared]], places[folds.ends[shared] - 1] + 1, steps)
         paths = backtest(method.inner, moved, moved_folds, n_jobs)
-        for rows, _, own, columns in groups:
-            forecasts[shared[rows]] = paths[rows][:, np.searchsorted(steps, own.steps)[columns]]
+        for rows, _, asked, columns in groups:
+            forecasts[shared[rows]] = paths[rows][:, np.searchsorted(steps, asked.steps)[columns]]
     return forecasts

@@ -103,7 +103,7 @@ def _iterated_folds(cv: Any, index: pd.Index) -> Folds:
     if not ends:
         raise TooShortError(f"cv={cv!r} makes no fold of {len(index)} values; shorten its window")
     steps = np.unique(np.concatenate(tested))
-    scored = np.array([np.isin(steps, own) for own in tested])
+    scored = np.array([np.isin(steps, asked) for asked in tested])
     return Folds(np.array(starts), np.array(ends), steps, None if scored.all() else scored)
 
 
@@ -118,12 +118,12 @@ class SplitSeries:
         self.series, self.scored = series, sorted(folds)
         self.steps, none = next(iter(folds.values())).steps, np.empty(0, dtype=int)
         self.folds = [folds.get(n) or Folds(none, none, self.steps) for n in range(len(series))]
-        for number, own in folds.items():
-            if not np.array_equal(own.steps, self.steps):
+        for number, split in folds.items():
+            if not np.array_equal(split.steps, self.steps):
                 error = ValueError("cv gives it other steps than the first series; use a fixed fh")
                 raise self.blame(number, error)
         # A forecast of all folds has each series' rows after those of the one before.
-        self.first_rows = list(accumulate((len(own.ends) for own in self.folds), initial=0))
+        self.first_rows = list(accumulate((len(split.ends) for split in self.folds), initial=0))
 
     def blame(self, number: int, error: Exception) -> Exception:
         """Return a series' error, with its name if that is known."""

@@ -141,8 +141,8 @@ class PanelBuilder:
         for instance, first in enumerate(firsts.tolist()):
             source = rows.source(instance)
             yield [
-                SeriesHistory(shared.grid, first, own[source])
-                for own in columns
+                SeriesHistory(shared.grid, first, column[source])
+                for column in columns
                 if is_complete[instance]
             ]
 
@@ -171,8 +171,8 @@ class PanelBuilder:
         positions = np.arange(last + 1, self._table_end(grid, last) + 1)
         rows, spanned = np.zeros((len(positions), self.width)), None
         if self.exogenous is not None:
-            own = panel.instances[place : place + 1]
-            partner = self.exogenous.match(own, 1)[0] if self.exogenous.stamped else -1
+            key = panel.instances[place : place + 1]
+            partner = self.exogenous.match(key, 1)[0] if self.exogenous.stamped else -1
             inputs = self.exogenous.rows_of(partner, grid)
             rows, spanned = np.hstack([rows, inputs.at(positions)]), inputs.spans(positions)
         placed = PlacedInstance(grid, positions, rows, spanned)
@@ -189,8 +189,8 @@ class PanelBuilder:
         grid, positions, table, spanned, closed = placed
         histories = []
         for column in range(self.width):
-            own = slice(None) if self.width == 1 else np.r_[column, self.width : table.shape[1]]
-            rows, key = table[:, own], partial(key_of, column)
+            columns = slice(None) if self.width == 1 else np.r_[column, self.width : table.shape[1]]
+            rows, key = table[:, columns], partial(key_of, column)
             old, needed = known[column] if known else None, None
             if self.exogenous is not None:
                 needed, holes = _needed_inputs(old, positions, rows, spanned)
@@ -204,7 +204,7 @@ class PanelBuilder:
                 where = self._bad_positions(history, positions, rows, needed)
                 self.faults[first_series + column] = SeriesFault(message, where)
             if closed is not None:
-                aside = ClosedRows(closed.stamps, _readable(closed.rows[:, own]))
+                aside = ClosedRows(closed.stamps, _readable(closed.rows[:, columns]))
                 history = history.noting(aside, has_blanks=False)
                 used = closed.stamps[np.abs(closed.rows[:, column]) > 0]
                 self.notes.closed.add(len(used), partial(self._where, used, key), grid)
@@ -236,8 +236,8 @@ class PanelBuilder:
                 last = self._table_end(grid, last)
             positions, rows = with_zeros(positions, rows, self.width, stored, last)
         if exogenous is not None and exogenous.stamped:
-            own = exogenous.rows_of(self.partners[instance], grid)
-            rows, spanned = np.hstack([rows, own.at(positions)]), own.spans(positions)
+            placed = exogenous.rows_of(self.partners[instance], grid)
+            rows, spanned = np.hstack([rows, placed.at(positions)]), placed.spans(positions)
             if closed is not None:
                 inputs = exogenous.at_stamps(self.partners[instance], closed.stamps)
                 closed = ClosedRows(closed.stamps, np.hstack([closed.rows, inputs]))

@@ -106,13 +106,13 @@ class ExogenousTable:
 
     def beside(self, table: InputTable) -> Floats:
         """Return rows without stamps as one for each row of y, in its original order."""
-        own, wanted = np.diff(self.rows.bounds), np.diff(table.rows.bounds)
-        if self.rows.instances is None and own[0] == wanted.sum():
+        counts, wanted = np.diff(self.rows.bounds), np.diff(table.rows.bounds)
+        if self.rows.instances is None and counts[0] == wanted.sum():
             return self.values
-        in_order = len(own) == len(wanted) and table.rows.order is None
+        in_order = len(counts) == len(wanted) and table.rows.order is None
         # Two 3-D arrays start together, so X may go on into the future.
-        goes_on = not table.container.stamped and own[0] > wanted.max()
-        if self.rows.instances is not None and in_order and (goes_on or (own == wanted).all()):
+        goes_on = not table.container.stamped and counts[0] > wanted.max()
+        if self.rows.instances is not None and in_order and (goes_on or (counts == wanted).all()):
             starts = zip(self.rows.bounds, wanted, strict=False)
             return np.concatenate([self.values[start : start + n] for start, n in starts])
         raise ValueError(

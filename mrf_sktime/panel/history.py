@@ -135,7 +135,7 @@ class SeriesHistory:
         shorter = self._on(self._buffer, min(last, self.last))
         if self.closed is not None and last < self.last:
             earlier = self.grid.locate(self.closed.stamps)[0] < last
-            stamps, rows = (each[earlier] for each in self.closed)
+            stamps, rows = (part[earlier] for part in self.closed)
             shorter.closed = ClosedRows(stamps, rows) if len(rows) else None
         return shorter
 

@@ -15,9 +15,9 @@ def with_current_openings(panel: SeriesPanel, numbers: Iterable[int]) -> SeriesP
     """Return the panel with those of the numbered series on a new grid whose pattern changed."""
     histories = list(panel.histories)
     for instance in sorted({number // panel.n_columns for number in numbers}):
-        own = panel.numbers([instance])
-        if panel.faults.keys().isdisjoint(own):
-            columns = slice(own[0], own[-1] + 1)
+        series = panel.numbers([instance])
+        if panel.faults.keys().isdisjoint(series):
+            columns = slice(series[0], series[-1] + 1)
             histories[columns] = _reopened(histories[columns])
     return replace(panel, histories=histories)
 

@@ -122,12 +122,12 @@ class SortedRows:
         if key not in self._inferred:
             distinct, rows = np.unique(codes, return_inverse=True)
             stamps = self.times if self.instances is None else self.times[distinct]
-            grid, own = infer_grid(stamps, self.name, absent_is_zero)
-            self._inferred[key] = Placement(grid, own[rows])
-        grid, own = self._inferred[key]
-        if shared is not None and np.array_equal(np.diff(own), np.diff(positions)):
+            grid, found = infer_grid(stamps, self.name, absent_is_zero)
+            self._inferred[key] = Placement(grid, found[rows])
+        grid, found = self._inferred[key]
+        if shared is not None and np.array_equal(np.diff(found), np.diff(positions)):
             return shared.grid, positions
-        return grid, own
+        return grid, found
 
     @cached_property
     def commonest_grid(self) -> Grid:

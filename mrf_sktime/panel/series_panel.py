@@ -67,7 +67,7 @@ class SeriesPanel:
         return self.histories[series].arrays(self.encoding, series)
 
     def all_arrays(self) -> list[SeriesArrays]:
-        return [each.arrays(self.encoding, n) for n, each in enumerate(self.histories)]
+        return [past.arrays(self.encoding, n) for n, past in enumerate(self.histories)]
 
     def keys(self) -> pd.Index:
         """Return a label per series: its instance, its column, or both."""
@@ -105,8 +105,8 @@ class SeriesPanel:
         kept = None if self.instances is None else self.instances[list(instances)]
         faults = {
             place: self.faults[old]
-            for place, (old, own) in enumerate(zip(self.numbers(instances), histories, strict=True))
-            if old in self.faults and self.faults[old].spoils(own.start, own.last + 1)
+            for place, (old, cut) in enumerate(zip(self.numbers(instances), histories, strict=True))
+            if old in self.faults and self.faults[old].spoils(cut.start, cut.last + 1)
         }
         return replace(self, instances=kept, histories=list(histories), faults=faults)
 
@@ -152,7 +152,7 @@ def latest_stamp(histories: Sequence[SeriesHistory]) -> pd.Index:
     for history in histories:
         if history.last > latest.setdefault(id(history.grid), history).last:
             latest[id(history.grid)] = history
-    stamps = [each.grid.labels(np.array([each.last])) for each in latest.values()]
+    stamps = [past.grid.labels(np.array([past.last])) for past in latest.values()]
     return stamps[0] if len(stamps) == 1 else max(stamps, key=lambda index: index[0])
 
 
@@ -167,13 +167,13 @@ def grid_spans(stretches: Iterable[tuple[Grid, int, int]]) -> dict[int, tuple[Gr
 
 def common_clocks(batch: Sequence[SeriesArrays]) -> list[Integers]:
     """Number the stamps of all series together in time order, and return each series' numbers."""
-    spans = grid_spans((each.axis, each.first, each.first + len(each.values)) for each in batch)
+    spans = grid_spans((past.axis, past.first, past.first + len(past.values)) for past in batch)
     parts = [grid.labels(np.arange(low, high)) for grid, low, high in spans.values()]
     ranks = parts[0].append(parts[1:]).factorize(sort=True)[0]
     by_grid = dict(zip(spans, np.split(ranks, np.cumsum([len(p) for p in parts])), strict=False))
     return [
-        by_grid[id(each.axis)][each.first - spans[id(each.axis)][1] :][: len(each.values)]
-        for each in batch
+        by_grid[id(series.axis)][series.first - spans[id(series.axis)][1] :][: len(series.values)]
+        for series in batch
     ]
 
 
@@ -189,7 +189,7 @@ def build_index(
     numbers: dict[Grid, int] = {}
     by_identity = {id(grid): grid for grid in grids}  # hashing a grid is slow
     number_of = {i: numbers.setdefault(grid, len(numbers)) for i, grid in by_identity.items()}
-    counts = [len(each) for each in positions]
+    counts = [len(rows) for rows in positions]
     grid_numbers = np.repeat([number_of[id(grid)] for grid in grids], counts)
     flat = positions.ravel() if isinstance(positions, np.ndarray) else np.concatenate(positions)
     codes, parts, taken = np.empty(len(flat), dtype=int), [], 0

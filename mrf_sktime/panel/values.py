@@ -67,7 +67,7 @@ def _hint(column: pd.Series, cell: Any, name: str) -> str:
         return f"If it holds the time stamps, use {_into_index(column, name, as_time=True)}"
     if not isinstance(cell, str):
         return "Convert it to a real number"
-    has_numbers = any(isinstance(each, Real) and each == each for each in column.iloc[:FIRST_CELLS])
+    has_numbers = any(isinstance(cell, Real) and cell == cell for cell in column.iloc[:FIRST_CELLS])
     if has_numbers or NumberTexts(texts).is_number.any():
         return number_hint(cell, texts, name)
     return f"If it names the series, use {_into_index(column, name, as_time=False)}"

@@ -60,8 +60,8 @@ def small_multiples(choice: Choice, ax: Any) -> list[Any]:
         figure = new_figure(0.7 + SMALL_HEIGHT * shape[0])
         axes = [tidy(figure.add_subplot(*shape, place + 1)) for place in range(count)]
         add_caption(figure, choice.caption)
-    for each, title in zip(axes, choice.titles, strict=True):
-        add_title(each, title)
+    for panel, title in zip(axes, choice.titles, strict=True):
+        add_title(panel, title)
     return axes
 
 

@@ -73,7 +73,7 @@ def plot_decomposition(
         for number, levels in zip(choice.numbers, wholes, strict=True):
             _add_series(levels, y if keys is None else _own_series(y, keys[number]))
     shown = [_within(levels, window) for levels in wholes]
-    depth, n_blocks = max(each.shape[1] for each in shown), -(-len(shown) // n_columns)
+    depth, n_blocks = max(table.shape[1] for table in shown), -(-len(shown) // n_columns)
     figure = new_figure(height=n_blocks * (0.9 + 1.1 * depth))
     grid = figure.add_gridspec(n_blocks * depth, n_columns)
     for place, (levels, title) in enumerate(zip(shown, choice.titles, strict=True)):

@@ -85,19 +85,19 @@ def plot_forecast(
     usual = max(LEAST_HISTORY, HISTORIES_PER_FORECAST * len(forecasts[0]))
     count = count or (usual if len(numbers) == 1 else usual // 2)
     axes = small_multiples(choice, ax)
-    for own, number, forecast, known in zip(axes, numbers, forecasts, happened, strict=True):
+    for pane, number, forecast, known in zip(axes, numbers, forecasts, happened, strict=True):
         history = panel.alone(number).to_frames()[0].iloc[-count:, 0]
         closes = panel.histories[number].grid.opening is not None
-        own.plot(*line_of(history, closes), color=INK, linewidth=1.2, label="history")
+        pane.plot(*line_of(history, closes), color=INK, linewidth=1.2, label="history")
         style = {"marker": "." if len(forecast) <= MARKED_STEPS else None, "markersize": 4}
-        own.plot(*line_of(forecast, closes), color=COLOURS[0], label="forecast", **style)
+        pane.plot(*line_of(forecast, closes), color=COLOURS[0], label="forecast", **style)
         if bounds is not None:
-            _shade(own, *line_of(own_part(bounds, panel, number), closes), shares)
+            _shade(pane, *line_of(own_part(bounds, panel, number), closes), shares)
         if known is not None:
-            own.plot(*line_of(known, closes), "--", color=COLOURS[1], linewidth=1.2, label="actual")
-        label_time(own, history.index)
+            pane.plot(*line_of(known, closes), "--", color=COLOURS[1], lw=1.2, label="actual")
+        label_time(pane, history.index)
         is_column = panel.instances is None and panel.n_columns > 1  # then it is the title
-        own.set_ylabel("" if is_column else value_label(history.name))
+        pane.set_ylabel("" if is_column else value_label(history.name))
     add_legend(axes)
     return axes[0].figure
 

@@ -118,14 +118,14 @@ def plot_reliance(forecaster: Any, *, series: Any = None, ax: Any = None) -> Any
         axes = iter(figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0])
         add_caption(figure, choice.caption)
     for (draw, _), shares, title in zip(drawings, inputs, choice.titles, strict=True):
-        own = tidy(next(axes)) if ax is None else ax
+        plot = tidy(next(axes)) if ax is None else ax
         if not shares.empty:
             part = _bars_height(shares) / USUAL_HEIGHT
             below = next(axes) if ax is None else ax.inset_axes([0, -0.25 - part, 1, part])
             _draw_inputs(shares, tidy(below))
-        draw(own)
-        add_title(own, title)
-    return own.figure
+        draw(plot)
+        add_title(plot, title)
+    return plot.figure
 
 
 def _bars_height(shares: pd.Series) -> float:
@@ -194,7 +194,7 @@ def _draw_features(reliance: dict[Filter, float], ax: Any) -> None:
     filters = list(reliance)
     rows = list(map(_feature_name, filters))
     shares = 100 * pd.Series(list(reliance.values()))
-    cells = shares.groupby([rows, [each.lag for each in filters]], sort=False).sum()
+    cells = shares.groupby([rows, [feature.lag for feature in filters]], sort=False).sum()
     names = list(dict.fromkeys(rows))
     lags, heights = (
         cells.index.get_level_values(1),

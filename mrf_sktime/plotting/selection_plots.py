@@ -99,26 +99,26 @@ def plot_errors(
         choice = named_series(keys, series)
         groups = [_only(named, keys[[number]]) for number in choice.numbers]
     scores = [
-        {name: each.score(scoring, by=by, sp=sp) for name, each in group.items()}
+        {name: result.score(scoring, by=by, sp=sp) for name, result in group.items()}
         for group in groups
     ]
     best = _best_of(named, scoring, sp)
     if by == "series":
-        if any(each._keys is None for each in named.values()):
+        if any(result._keys is None for result in named.values()):
             raise ValueError('by="series" ranks many series, but there is one; use by="step"')
         axes = [_draw_ranking(ax, scores[0], best, scoring, sp, series is None)]
     else:
         axes = small_multiples(choice, ax)
-        for own, lines in zip(axes, scores, strict=True):
-            _draw_lines(own, lines, best, by)
-            _label_criterion(own.yaxis, scoring, sp, is_short=len(axes) > 1)
+        for plot, lines in zip(axes, scores, strict=True):
+            _draw_lines(plot, lines, best, by)
+            _label_criterion(plot.yaxis, scoring, sp, is_short=len(axes) > 1)
     for text, place in zip(add_legend(axes).get_texts(), range(len(named)), strict=False):
         text.set_fontweight("bold" if place == best else "normal")
     return axes[0].figure
 
 
 def _only(named: Mapping[str, Backtest], series: Any) -> dict[str, Backtest]:
-    return {name: each._select(find_series(each._keys, series)) for name, each in named.items()}
+    return {name: test._select(find_series(test._keys, series)) for name, test in named.items()}
 
 
 def _best_of(named: Mapping[str, Backtest], scoring: Any, sp: int) -> int | None:
@@ -126,7 +126,7 @@ def _best_of(named: Mapping[str, Backtest], scoring: Any, sp: int) -> int | None
     if len(named) == 1:
         return None
     losses = np.array(
-        [loss_sign(scoring) * each._scores(scoring, None, sp) for each in named.values()]
+        [loss_sign(scoring) * result._scores(scoring, None, sp) for result in named.values()]
     )
     return int(np.nanargmin(losses)) if np.isfinite(losses).any() else None
 
@@ -235,17 +235,17 @@ def plot_convergence(selector: DEModelSelector, *, series: Any = None, ax: Any =
     if isinstance(found, list):  # one search, also if it served many series
         choice, found, chosen = ALONE, pd.Series([found]), pd.Series([chosen])
     axes = small_multiples(choice, ax)
-    for own, number in zip(axes, choice.numbers, strict=True):
+    for plot, number in zip(axes, choice.numbers, strict=True):
         scores, score = found.iloc[number], chosen.iloc[number]
         style = {"drawstyle": "steps-post", "color": COLOURS[0], "label": "evolution"}
-        own.plot(range(len(scores)), scores, ".-", **style)
+        plot.plot(range(len(scores)), scores, ".-", **style)
         if scores and score != scores[-1]:
-            own.axhline(score, linestyle="--", color=COLOURS[1], label="chosen model")
-        own.locator_params(axis="x", integer=True)
-        own.set_xlabel("generation")
-        _label_criterion(own.yaxis, selector.scoring, is_short=len(axes) > 1)
-        own.set_ylabel(f"{own.get_ylabel()},\nbest so far")
-    if any(len(own.lines) > 1 for own in axes):
+            plot.axhline(score, linestyle="--", color=COLOURS[1], label="chosen model")
+        plot.locator_params(axis="x", integer=True)
+        plot.set_xlabel("generation")
+        _label_criterion(plot.yaxis, selector.scoring, is_short=len(axes) > 1)
+        plot.set_ylabel(f"{plot.get_ylabel()},\nbest so far")
+    if any(len(plot.lines) > 1 for plot in axes):
         add_legend(axes)
     return axes[0].figure
 

@@ -60,7 +60,7 @@ def read_text(
     }
     samples = {n: NumberTexts(cells) for n, cells in first_cells.items() if n not in texts}
     marks = frozenset(
-        m for each in samples.values() if each.are_numbers and (m := each.proven_mark())
+        m for texts in samples.values() if texts.are_numbers and (m := texts.proven_mark())
     )
     below = data[start:]
     options = number_options(below, separator, decimal, marks, samples)

@@ -104,13 +104,13 @@ class TimeColumn:
     def _ambiguity(self, cells: Cells, readings: list[DateReading]) -> ValueError:
         row = differing_row(readings)
         choices = [
-            f"day_first={each.order == 'day' or (each.order == 'year' and other.order == 'month')} "
-            f"for {each.stamps[row].day} {each.stamps[row]:%B %Y}"
+            f"day_first={way.order == 'day' or (way.order == 'year' and other.order == 'month')} "
+            f"for {way.stamps[row].day} {way.stamps[row]:%B %Y}"
             + (
                 ", which makes the dates regular"
-                * (regularity(each.stamps) > regularity(other.stamps))
+                * (regularity(way.stamps) > regularity(other.stamps))
             )
-            for each, other in (readings, readings[::-1])
+            for way, other in (readings, readings[::-1])
         ]
         return ValueError(
             f"the dates in {self.name!r} are ambiguous: none shows whether the day comes first in "

@@ -46,7 +46,7 @@ def read_columns(table: RawTable, names: list[Any], decimal: str | None) -> pd.D
     """Return the columns as numbers or flags where they are such, and else as stripped text."""
     frame = table.frame
     numbers = {n: NumberTexts(table.cells(n).texts) for n in names if is_untyped(frame[n])}
-    proven = {name: each.proven_mark() for name, each in numbers.items() if each.are_numbers}
+    proven = {name: texts.proven_mark() for name, texts in numbers.items() if texts.are_numbers}
     marks = table.marks | {mark for mark in proven.values() if mark}
     columns = {}
     for name in names:
@@ -147,7 +147,7 @@ class NumberColumn:
         texts = self.texts
         if mark is None:
             text = texts.first(texts.is_doubtful)
-            choices = [f'decimal="{each}" for {meaning(text, each)}' for each in MARKS]
+            choices = [f'decimal="{mark}" for {meaning(text, mark)}' for mark in MARKS]
             raise ValueError(
                 f"the numbers in {self.name!r} are ambiguous: none shows whether {text!r} has "
                 f"decimals or thousands. Pass {choices[0]}, or {choices[1]}"

@@ -55,7 +55,7 @@ def _first_rows(book: pd.ExcelFile, name: Any) -> list[Row]:
 def _only_series(headers: dict[Any, Header]) -> Any:
     if not headers:
         raise ValueError("the workbook is empty; it needs a header and a row for each stamp")
-    merits = {name: (each.has_data, each.has_dates) for name, each in headers.items()}
+    merits = {name: (header.has_data, header.has_dates) for name, header in headers.items()}
     best = [name for name, merit in merits.items() if merit == max(merits.values())]
     if len(best) > 1:
         raise ValueError(

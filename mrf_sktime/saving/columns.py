@@ -100,7 +100,7 @@ class MixedColumn(NamedTuple):
     def expand(self, count: int) -> Iterable[Any]:
         places = [np.flatnonzero(self.kinds == kind).tolist() for kind in range(len(self.columns))]
         pairs = zip(places, self.columns, strict=True)
-        return gathered(((own, column.expand(len(own))) for own, column in pairs), count)
+        return gathered(((rows, column.expand(len(rows))) for rows, column in pairs), count)
 
 
 def to_column(items: Sequence[Any]) -> Column:
@@ -118,7 +118,7 @@ def to_column(items: Sequence[Any]) -> Column:
         numbers = np.empty(len(items), dtype=np.min_scalar_type(len(kinds)))
         for number, places in enumerate(kinds.values()):
             numbers[places] = number
-        return MixedColumn([to_column(picked(items, own)) for own in kinds.values()], numbers)
+        return MixedColumn([to_column(picked(items, rows)) for rows in kinds.values()], numbers)
     if None in kinds:
         return _listed(items)
     if type(first) is np.ndarray:
@@ -170,7 +170,7 @@ def _records(items: Sequence[Any]) -> RecordColumn:
         return RecordColumn("tuple", dict(enumerate(map(to_column, zip(*items, strict=True)))))
     tag, fields = _saved_type(kind)
     return RecordColumn(
-        tag, {saved: to_column(list(map(attrgetter(own), items))) for saved, own in fields.items()}
+        tag, {key: to_column(list(map(attrgetter(name), items))) for key, name in fields.items()}
     )
 
 

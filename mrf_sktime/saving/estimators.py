@@ -69,4 +69,4 @@ def _refuse_newer(version: int) -> None:
 
 def _public_name(kind: type) -> str:
     """Return the name of a public class, or of the one that a user's class inherits from."""
-    return next(each.__name__ for each in kind.__mro__ if each.__module__.startswith("mrf_sktime."))
+    return next(base.__name__ for base in kind.__mro__ if base.__module__.startswith("mrf_sktime."))

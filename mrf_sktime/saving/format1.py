@@ -157,7 +157,7 @@ STAND_INS: dict[str, type] = {
 }
 # For each stand-in with a tag: that tag, and the new name of each old field.
 _NODE_TYPES = {
-    STAND_INS[path]: (tag, {each.split(">")[0]: each.split(">")[-1] for each in fields.split()})
+    STAND_INS[path]: (tag, {field.split(">")[0]: field.split(">")[-1] for field in fields.split()})
     for path, (tag, fields) in (TUPLES | OBJECTS).items()
     if tag is not None
 }
@@ -201,8 +201,8 @@ def _name_the_steps(regression: Node) -> None:
 def _recover_the_layout(member: Node) -> None:
     """Replace the direct member's bank, which had no seasonal filters, by its layout."""
     filters = member.pop("bank").filters
-    details = Counter(each.scale for each in filters if each.kind == "detail")
-    n_smooths = 1 + sum(each.kind == "trend" for each in filters)  # a trend is between two
+    details = Counter(term.scale for term in filters if term.kind == "detail")
+    n_smooths = 1 + sum(term.kind == "trend" for term in filters)  # a trend is between two
     member["layout"] = {
         TAG: "layout",
         "aggregation": tuple(details),
@@ -210,7 +210,7 @@ def _recover_the_layout(member: Node) -> None:
         "anchor": True,
         "periods": (),
         "seasonal_window": 0,
-        "previous_change": any(each.kind == "change" for each in filters),
+        "previous_change": any(term.kind == "change" for term in filters),
     }
 
 

@@ -6,7 +6,8 @@ brought up to date, so a refit is today's.
 
 from collections.abc import Callable
 from copy import deepcopy
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression, Ridge
@@ -20,7 +21,8 @@ ARRAY_KINDS = ("vector", "matrix", "numpy3D")
 BUSINESS_OFFSETS = ("BusinessDay", "BusinessHour", "CustomBusinessDay", "CustomBusinessHour")
 
 
-class Migration(NamedTuple):
+@dataclass(frozen=True)
+class Migration:
     """What the next format has changed."""
 
     attributes: dict[str, State]  # the new ones, by the name of a public class

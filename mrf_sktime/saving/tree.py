@@ -57,7 +57,7 @@ def to_tree(root: Any) -> Any:
         if type(value) not in NODE_TYPES:
             return UNCHANGED
         tag, fields = NODE_TYPES[type(value)]
-        return {TAG: tag, **{saved: visit(getattr(value, own)) for saved, own in fields.items()}}
+        return {TAG: tag, **{saved: visit(getattr(value, name)) for saved, name in fields.items()}}
 
     return rewrite(root, to_node)
 
@@ -70,7 +70,7 @@ def from_tree(root: Any) -> Any:
             return UNCHANGED
         kind = CLASSES[value[TAG]]
         fields = NODE_TYPES[kind].fields
-        return kind(**{fields[saved]: visit(each) for saved, each in value.items() if saved != TAG})
+        return kind(**{fields[saved]: visit(part) for saved, part in value.items() if saved != TAG})
 
     return rewrite(root, to_object)
 

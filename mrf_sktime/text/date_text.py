@@ -44,7 +44,7 @@ class DateTexts:
         self._is_rewritten = joined != given
         self._texts = np.asarray(joined.split(SEPARATOR) if self._is_rewritten else texts, object)
         self._layouts = {order: tuple(layout_of(s, order) for s in shapes) for order in ORDERS}
-        has_layout = [any(each) for each in zip(*self._layouts.values(), strict=True)]
+        has_layout = [any(flags) for flags in zip(*self._layouts.values(), strict=True)]
         self.look_like_dates: Mask = np.array(has_layout)[self._codes]
 
     def readings(self, day_first: bool | None = None) -> list[DateReading]:
@@ -77,8 +77,8 @@ class DateTexts:
         stamps = np.full(len(self._texts), np.datetime64("NaT"), dtype="datetime64[ns]")
         has_zone = np.zeros(len(stamps), dtype=bool)
         for layout, codes in shapes_by_layout.items():
-            own = rows[np.isin(self._codes[rows], codes)]
-            stamps[own], has_zone[own] = _parse(self._texts[own], layout), "%z" in layout
+            chosen = rows[np.isin(self._codes[rows], codes)]
+            stamps[chosen], has_zone[chosen] = _parse(self._texts[chosen], layout), "%z" in layout
         stamps[self._ends_day] += np.timedelta64(1, "D")
         is_zoned = 2 * has_zone.sum() > len(rows)
         stamps[has_zone != is_zoned] = np.datetime64("NaT")
@@ -123,10 +123,10 @@ def _offset(text: str) -> int:
 
 def _choose(readings: list[DateReading], day_first: bool | None) -> list[DateReading]:
     """Keep the readings that fit most texts, with the year last unless all speaks against it."""
-    counts = {each.order: int(each.stamps.notna().sum()) for each in readings}
-    year_first = [each for each in readings if each.order == "year"]
-    year_last = [each for each in readings if each.order != "year"]
-    best = max(year_last, key=lambda each: counts[each.order])
+    counts = {found.order: int(found.stamps.notna().sum()) for found in readings}
+    year_first = [found for found in readings if found.order == "year"]
+    year_last = [found for found in readings if found.order != "year"]
+    best = max(year_last, key=lambda found: counts[found.order])
     if year_first and counts["year"] >= max(counts[best.order], 1):
         if 2 * counts[best.order] < counts["year"]:
             return year_first
@@ -137,8 +137,8 @@ def _choose(readings: list[DateReading], day_first: bool | None) -> list[DateRea
             return year_first
     if day_first is not None:
         wanted = "day" if day_first else "month"
-        return [each for each in year_last if each.order == wanted] or [best]
-    tied = [each for each in year_last if counts[each.order] == counts[best.order]]
+        return [found for found in year_last if found.order == wanted] or [best]
+    tied = [found for found in year_last if counts[found.order] == counts[best.order]]
     return tied[:1] if tied[0].stamps.equals(tied[-1].stamps) else tied
 
 
@@ -168,5 +168,5 @@ def regularity(stamps: pd.DatetimeIndex) -> float:
 
 def differing_row(readings: Sequence[DateReading]) -> int:
     """Return the first text to which two readings give different dates."""
-    one, other = (each.stamps for each in readings)
+    one, other = (found.stamps for found in readings)
     return int(((one != other) & one.notna() & other.notna()).argmax())

@@ -11,10 +11,10 @@ EXAMINED = 100_000  # distinct texts; an error must not take long
 
 def number_hint(cell: str, texts: Sequence[str], name: str) -> str:
     """Say how to make a number of a cell, given the distinct texts of its column."""
-    own, column = NumberTexts([cell]), NumberTexts([cell, *texts[:EXAMINED]])
-    if own.is_missing[0]:
+    alone, column = NumberTexts([cell]), NumberTexts([cell, *texts[:EXAMINED]])
+    if alone.is_missing[0]:
         return f"If it means missing, use {name}.replace({{{cell!r}: None}})"
-    if not own.is_number[0]:
+    if not alone.is_number[0]:
         return f"Correct it, or mark it as missing with {name}.replace({{{cell!r}: None}})"
     mark = column.proven_mark() or column.implied_mark()
     marks = [mark] if mark else MARKS if column.is_doubtful.any() else MARKS[:1]
@@ -57,14 +57,14 @@ def date_hint(texts: Sequence[str], cell: str) -> tuple[str, str]:
     row = differing_row(readings) if len(readings) > 1 else 0
     calls = [
         (
-            f'pd.to_datetime(index, format="{each.layout}")'
-            if each.layout
-            else f"{READER}(..., day_first={each.order == 'day'})"
+            f'pd.to_datetime(index, format="{found.layout}")'
+            if found.layout
+            else f"{READER}(..., day_first={found.order == 'day'})"
             if len(readings) > 1
             else f"{READER}(...)"
         )
-        + f" for {each.stamps[row].day} {each.stamps[row]:%B %Y}"
-        for each in readings
+        + f" for {found.stamps[row].day} {found.stamps[row]:%B %Y}"
+        for found in readings
     ]
     return texts[row], f"Parse the stamps with {', or with '.join(calls)}"
 

@@ -45,7 +45,7 @@ def is_doubled_hour(repeated: pd.Index, stamps: pd.Index) -> bool:
     # An hour may be stamped with its end.
     readings = (repeated, repeated - pd.Timedelta(seconds=1))
     return any(
-        each.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna().all()
+        times.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna().all()
         for zone in _zones()
-        for each in readings
+        for times in readings
     )

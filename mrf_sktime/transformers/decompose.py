@@ -221,7 +221,7 @@ def _check_levels(details: Any, n_smooths: int) -> None:
     count = np.shape(details)[1]
     names = [f"detail{level}" for level in range(1, count + 1)]
     pairs = zip(map(str, getattr(details, "columns", names)), names, strict=True)
-    if count < n_smooths or any(own.startswith("detail") and own != name for own, name in pairs):
+    if count < n_smooths or any(had.startswith("detail") and had != name for had, name in pairs):
         raise ValueError(
             "the details lack a level, or are out of order; keep a column for each level from "
             "detail1 to that of the last smooth, and remove a level by setting it to zero"

@@ -230,8 +230,8 @@ class HaarMultiresolutionTransformer(SavesArchive, BaseTransformer, TransformerM
         )
         features = np.empty((len(table.values), len(columns) * size))
         for placed in in_context(self._panel, table, self.missing, quiet):
-            own = slice(placed.column * size, (placed.column + 1) * size)
-            features[table.rows.source(placed.instance), own] = self._rows(placed)
+            block = slice(placed.column * size, (placed.column + 1) * size)
+            features[table.rows.source(placed.instance), block] = self._rows(placed)
         if table.container.kind in PLAIN_ARRAYS:
             return features
         frame = pd.DataFrame(features, table.index, self._names(columns))
@@ -249,7 +249,7 @@ class HaarMultiresolutionTransformer(SavesArchive, BaseTransformer, TransformerM
         if threshold is not None:
             rows = threshold.shrink_features(rows, bank)
         if self.warm_up == "nan":
-            rows[origins[:, None] + 1 < [each.window for each in bank.filters]] = np.nan
+            rows[origins[:, None] + 1 < [term.window for term in bank.filters]] = np.nan
         else:
             rows[origins < 0] = bank.gains * self._opening_level(placed.fitted)
         return rows
@@ -260,7 +260,7 @@ class HaarMultiresolutionTransformer(SavesArchive, BaseTransformer, TransformerM
         return float(next((value for value in later if not np.isnan(value)), 0))
 
     def _names(self, columns: Any) -> list[str]:
-        names = [f"{each.kind}{each.scale}_lag{each.lag + self.lag}" for each in self._bank.filters]
+        names = [f"{term.kind}{term.scale}_lag{term.lag + self.lag}" for term in self._bank.filters]
         return names if len(columns) == 1 else [f"{c}__{name}" for c in columns for name in names]
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:

@@ -69,7 +69,7 @@ def draw_paths(
         return np.array(errors), np.array(evidence)
 
     of_panel = np.zeros((steps.shape[1], n_origins))
-    if len(pasts) > 1 and any((each.errors == AT_ZERO).any() for each in pasts):
+    if len(pasts) > 1 and any((past.errors == AT_ZERO).any() for past in pasts):
         for block in blocks:
             of_panel += _centred_scores(gather(block)[0]).sum(axis=0) / len(pasts)
     for block in blocks:
@@ -87,8 +87,8 @@ def _origin_weights(n_origins: int, n_paths: int, rng: np.random.Generator) -> F
     """Return each origin's weight in each path. Their covariance is the identity."""
     blur = ORIGINS_PER_BLUR / (ORIGINS_PER_BLUR + n_origins)
     weights = np.sqrt(blur) * rng.standard_normal((n_origins, n_paths))
-    own = rng.permutation(np.resize(rng.permutation(n_origins), n_paths))
-    weights[own, np.arange(n_paths)] += np.sqrt((1 - blur) * n_origins)
+    drawn = rng.permutation(np.resize(rng.permutation(n_origins), n_paths))
+    weights[drawn, np.arange(n_paths)] += np.sqrt((1 - blur) * n_origins)
     return weights
 
 

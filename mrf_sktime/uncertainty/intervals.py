@@ -206,7 +206,7 @@ def _phase_factors(sizes: Floats, phases: Integers, period: int, seasons: float)
     counts = np.bincount(phases[known], minlength=period).astype(float)
     if period > DISTINCT_PHASES:
         width = 2 * (period // (2 * DISTINCT_PHASES)) + 1
-        sums, counts = (uniform_filter1d(each, width, mode="wrap") for each in (sums, counts))
+        sums, counts = (uniform_filter1d(table, width, mode="wrap") for table in (sums, counts))
     ratios = np.where(
         counts > 1e-9, sums / np.maximum(counts, 1e-9) / (sums.sum() / counts.sum() + TINY), 1
     )
@@ -227,10 +227,10 @@ def _recent_factor(sizes: Floats, ends: Integers, length: int) -> float:
 def _shape(standard: Floats, n_independent: int) -> Floats:
     """Return quantiles at the knots: the errors' own, blended with Student's t if they are few."""
     levels = ndtr(KNOTS)
-    own = np.quantile(standard, levels)
+    seen = np.quantile(standard, levels)
     # Past bias and skew are poor guides to the next error, so the median is the forecast.
-    own = (own - own[::-1]) / 2
+    seen = (seen - seen[::-1]) / 2
     student = stdtrit(DEGREES_OF_FREEDOM, levels) / MEAN_ABSOLUTE_STUDENT
     trust = n_independent / (n_independent + ERRORS_PER_SHAPE)
     widening = 1 + 2 / n_independent  # for the uncertainty of the sizes themselves
-    return (trust * own + (1 - trust) * student) * widening
+    return (trust * seen + (1 - trust) * student) * widening

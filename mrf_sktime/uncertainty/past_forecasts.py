@@ -61,12 +61,12 @@ def past_forecasts(
     with holding_warnings():  # they would be of models that the user never sees
         for quick, blocks in _stacks_of_blocks(method, models, batch, origins, clocks):
             refits = _refit(quick, blocks)
-            n_steps = (len(steps[each.number]) if each.cut.origins else 0 for each in blocks)
+            n_steps = (len(steps[block.number]) if block.cut.origins else 0 for block in blocks)
             for count, places in groups_of(n_steps).items():
                 if not count:  # these only lend their rows to a pool
                     continue
                 alike = picked(blocks, places)
-                cuts, tested = [each.cut for each in alike], steps[alike[0].number]
+                cuts, tested = [block.cut for block in alike], steps[alike[0].number]
                 points = forecast_cuts(picked(refits, places), cuts, tested).point
                 edges = pairwise(accumulate((len(cut.origins) for cut in cuts), initial=0))
                 for block, (first, stop) in zip(alike, edges, strict=True):
@@ -96,7 +96,7 @@ def _stacks_of_blocks(
         times = [clock[ends - 1] for clock, ends in zip(clocks, origins, strict=True)]
         everyone = list(zip(range(len(batch)), models, batch, origins, clocks, strict=True))
         for start, stop in _stretches(np.concatenate(times)):
-            blocks = [each for own in everyone for each in _pooled_blocks(start, stop, *own)]
+            blocks = [block for entry in everyone for block in _pooled_blocks(start, stop, *entry)]
             yield quick, blocks
         return
     alike: dict[Any, tuple[Method, list[_Block]]] = {}
@@ -117,7 +117,7 @@ def _stacks_of_blocks(
 def _stretches(times: Integers) -> Iterator[tuple[int, int]]:
     """Divide the origins' times into `REFITS` stretches; return each one's start and stop."""
     parts = np.array_split(np.sort(times), REFITS)
-    starts = sorted({int(each[0]) for each in parts if len(each)})
+    starts = sorted({int(part[0]) for part in parts if len(part)})
     return pairwise([*starts, int(times.max(initial=0)) + 1])
 
 
@@ -165,5 +165,5 @@ def _refit(method: Method, blocks: list[_Block]) -> list[Model]:
         if method.traits.is_pooled or len(blocks) == 1:
             return [NaiveModel() for _ in blocks]
         return [_refit(method, [block])[0] for block in blocks]
-    refits = [NaiveModel() if isinstance(each, Exception) else each for each in refits]
+    refits = [NaiveModel() if isinstance(refit, Exception) else refit for refit in refits]
     return naive_elsewhere(fitted, refits, len(blocks))

@@ -33,7 +33,7 @@ def shared_ends(
     extents = np.array([clock[-1] - clock[0] + 1 for clock in clocks])
     ticks_per_step = median(extents / np.array([len(clock) for clock in clocks]))
     periods = Counter(shortest_period(model.periods) for model in models)
-    period = max(periods, key=lambda each: (periods[each], each))
+    period = max(periods, key=lambda length: (periods[length], length))
     count = min(method.traits.n_origins, max(MOST_ERRORS // (len(models) * horizon), LEAST_ORIGINS))
     lags = shared_lags(
         int(median(extents)), round(horizon * ticks_per_step), count, round(period * ticks_per_step)
@@ -52,10 +52,10 @@ def errors_at_origins(
     batch = [without_spikes(series) for _, series, _ in items]
     # Setting a spike aside may have cut off the first value.
     ends = [
-        own - len(old.values) + len(new.values)
-        for (_, old, own), new in zip(items, batch, strict=True)
+        at - len(old.values) + len(new.values)
+        for (_, old, at), new in zip(items, batch, strict=True)
     ]
-    origins = [np.unique(own[own > 0]) for own in ends]
+    origins = [np.unique(at[at > 0]) for at in ends]
     pasts = past_forecasts(method, [horizon] * len(items), models, batch, origins, clocks)
     return list(map(_errors, models, batch, ends, pasts))
 

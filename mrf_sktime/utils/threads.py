@@ -115,10 +115,10 @@ def _recording() -> Iterator[None]:
     show = warnings.showwarning
 
     def record(message: Any, category: type[Warning], *others: Any, **named: Any) -> None:
-        if (own := _RECORDS.get(threading.get_ident())) is None:
+        if (records := _RECORDS.get(threading.get_ident())) is None:
             show(message, category, *others, **named)
         else:
-            own.append((str(message), category))
+            records.append((str(message), category))
 
     filters: Any = warnings.filters
     filters.insert(0, always := ("always", re.compile(""), UserWarning, None, 0))
@@ -136,10 +136,10 @@ _RECORDING = SharedContext(_recording)
 @contextmanager
 def recorded_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
     """Collect this thread's warnings in a list, instead of showing them. It is for workers."""
-    own: list[tuple[str, type[Warning]]] = []
+    records: list[tuple[str, type[Warning]]] = []
     with _RECORDING:
-        _RECORDS[threading.get_ident()] = own
+        _RECORDS[threading.get_ident()] = records
         try:
-            yield own
+            yield records
         finally:
             _RECORDS.pop(threading.get_ident(), None)

@@ -66,8 +66,8 @@ def _fit(
     if drivers is None:
         earlier, usual = usual_values(means, is_special, layout.span)
     else:
-        own = drivers.at(slice(-len(values), None))
-        earlier, usual = usual_with_drivers(values, times, layout, is_special, own)
+        recent = drivers.at(slice(-len(values), None))
+        earlier, usual = usual_with_drivers(values, times, layout, is_special, recent)
         usual = usual if np.fmin.reduce(values) < 0 else np.maximum(usual, 0)
     known = ~np.isnan(usual + means)
     usual = np.where(known, usual, 0)
@@ -111,7 +111,7 @@ def _fit(
 
 def _per_level(usual: Floats, known: Mask) -> Floats:
     """Return one over the mean of the seven rows round each, so that a quiet day counts little."""
-    counts, sums = (np.convolve(each.sum(axis=1), np.ones(7))[3:-3] for each in (known, usual))
+    counts, sums = (np.convolve(mask.sum(axis=1), np.ones(7))[3:-3] for mask in (known, usual))
     return ratio(counts, sums, 0)
 
 

@@ -115,11 +115,11 @@ def _empirical_bayes(
 
     ``design`` has shape (rows, days, coefficients), and ``members`` is each coefficient's group.
     """
-    by_group, own, weights = np.ones(members.max() + 1), 1.0, 1.0
+    by_group, by_kind, weights = np.ones(members.max() + 1), 1.0, 1.0
     seen = np.maximum(np.bincount(data.classes, minlength=N_CLASSES), 1)
     variances = data.noise + UNSEEN_OFF / 10 * data.off_size  # of a day, by its class
     for _ in range(ROUNDS):
-        deviations = np.sqrt(priors * by_group[members] * own)
+        deviations = np.sqrt(priors * by_group[members] * by_kind)
         roots = np.sqrt(worth * weights / variances[data.classes])
         x = (design * roots[:, None] * deviations).reshape(-1, len(priors))
         system = blas.dsyrk(1.0, x.T)
@@ -135,7 +135,7 @@ def _empirical_bayes(
         squares *= inflation
         explained, decided = np.bincount(members, standard**2), np.bincount(members, 1 - doubts)
         by_group = (by_group * explained + GROUP_TRUST) / (decided + GROUP_TRUST)
-        own = (OWN_TRUST + own * (standard**2 + doubts)) / (OWN_TRUST + 1)
+        by_kind = (OWN_TRUST + by_kind * (standard**2 + doubts)) / (OWN_TRUST + 1)
         variances = np.bincount(data.classes, weights * squares, N_CLASSES) / seen
         variances = np.maximum(variances, data.noise)
         weights = (TAIL_FREEDOM + 1) / (

@@ -68,8 +68,8 @@ def usual_with_drivers(
 ) -> tuple[Floats, Floats]:
     """Like `usual_values`, but the other weeks are compared as if they had this week's X."""
     free, shift, factor = (
-        DayTable.of(each, times, layout).means
-        for each in (drivers.forward(values), drivers.shift, drivers.factor)
+        DayTable.of(part, times, layout).means
+        for part in (drivers.forward(values), drivers.shift, drivers.factor)
     )
     earlier, around = usual_values(free, is_special, layout.span)
     return shift + factor * earlier, shift + factor * around

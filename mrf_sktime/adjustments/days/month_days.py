@@ -38,7 +38,7 @@ def dates_of(month_days: MonthDays, first_day: int, last_day: int) -> Integers:
     """
     months = np.array([first_day, last_day], "datetime64[D]").astype("datetime64[M]").astype(int)
     table = _all_dates(int(months[0]) - 1, int(months[1]) + 1)
-    return table[:, [CANDIDATES.index(each) for each in month_days]] if month_days else table
+    return table[:, [CANDIDATES.index(day) for day in month_days]] if month_days else table
 
 
 @lru_cache(maxsize=32)  # the series of a panel cover the same months

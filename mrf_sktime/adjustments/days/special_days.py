@@ -73,8 +73,8 @@ class SpecialDays:
             days, kinds = _marks(calendar, self.names, self.layout.span)
         if self.month_days:
             dates = dates_of(self.month_days, first, stop)
-            own = np.tile(np.flatnonzero(self.groups == MONTH_DAY), len(dates))
-            days, kinds = np.append(days, dates), np.append(kinds, own)
+            of_month = np.tile(np.flatnonzero(self.groups == MONTH_DAY), len(dates))
+            days, kinds = np.append(days, dates), np.append(kinds, of_month)
         inside = (days >= first) & (days < stop)
         rows, width = (days[inside] - first) // self.layout.span, len(self.groups)
         is_special = np.zeros(count, dtype=bool)
@@ -103,8 +103,8 @@ def _marks(
 ) -> tuple[Integers, Integers]:
     """Return days, and the kind that each is of. A day may be listed for several kinds."""
     fixed = _fixed_kinds(calendar, span)
-    own = {name: len(FIXED_GROUPS) + 3 * place for place, name in enumerate(names)}
-    kinds = np.array([own.get(name, -1) for name in calendar.names], dtype=int)
+    firsts = {name: len(FIXED_GROUPS) + 3 * place for place, name in enumerate(names)}
+    kinds = np.array([firsts.get(name, -1) for name in calendar.names], dtype=int)
     days, kinds = calendar.days[kinds >= 0], kinds[kinds >= 0]
     marks = [fixed, (days, kinds)]
     for column, beside in enumerate((days - span, days + span), start=1):

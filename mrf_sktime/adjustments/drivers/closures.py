@@ -26,8 +26,8 @@ def find_closures(batch: Sequence[SeriesArrays], expected: Closures = ()) -> Clo
     rows, is_zero = rows[~np.isnan(values)], values[~np.isnan(values)] == 0
     candidates = set(expected)
     for column, categories in enumerate(batch[0].encoding.categories):
-        own = _candidates(rows[:, column], is_zero, categories is not None)
-        candidates.update((column, value) for value in own)
+        shut = _candidates(rows[:, column], is_zero, categories is not None)
+        candidates.update((column, value) for value in shut)
     found, is_open = [], ~is_zero
     for column, value in sorted(candidates):
         marked = rows[:, column] == value

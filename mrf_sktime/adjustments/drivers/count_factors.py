@@ -25,10 +25,10 @@ def stretched_slopes(
     distinct, places = np.unique(columns, return_inverse=True)
     by_column = (places == np.arange(len(distinct))[:, None]) * slopes
     effects = [(by_column @ sample.table(features))[:, sample.known] for sample in samples]
-    gains, n_rows = np.ones(len(distinct)), sum(own.shape[1] for own in effects)
+    gains, n_rows = np.ones(len(distinct)), sum(effect.shape[1] for effect in effects)
     for _ in range(NEWTON_STEPS):
         parts = [_newton_sums(*pair, gains) for pair in zip(samples, effects, strict=True)]
-        score, information, squares = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+        score, information, squares = (np.sum(sums, axis=0) for sums in zip(*parts, strict=True))
         prior = GAIN_PRECISION * squares / n_rows + 1e-12
         step = np.linalg.solve(
             information + prior * np.eye(len(gains)), score - prior * (gains - 1)
@@ -36,7 +36,7 @@ def stretched_slopes(
         gains = np.clip(gains + np.clip(step, -LARGEST_STEP, LARGEST_STEP), *GAIN_RANGE)
     # A few sales that meet a peak of X would drive the factor towards infinity. No factor can
     # exceed the largest value over the mean.
-    highest = max(float((gains @ own).max()) for own in effects)
+    highest = max(float((gains @ effect).max()) for effect in effects)
     ceiling = np.log(max(np.nanmax(sample.values) / sample.size for sample in samples))
     return slopes * gains[places] * (ceiling / highest if highest > ceiling > 0 else 1)
 
@@ -50,7 +50,7 @@ def _newton_sums(
     stretches = np.flatnonzero(sample.known) // (SPANS_PER_LEVEL * sample.level_span)
     for cells in (stretches, sample.phases[sample.known], stretches):
         totals = np.bincount(cells, expected)
-        means = np.array([ratio(np.bincount(cells, expected * own), totals, 0) for own in effects])
+        means = np.array([ratio(np.bincount(cells, expected * one), totals, 0) for one in effects])
         effects = effects - means[:, cells]
         expected = expected * ratio(np.bincount(cells, values), totals, 0)[cells]
     errors = values - expected

@@ -55,8 +55,8 @@ class DriverColumns(NamedTuple):
         """Name the columns of `expand` as in X, and a category's as "column_category"."""
         names: list[str] = []
         for column, categories, seen in zip(*encoding, self.codes, strict=True):
-            own = [column] if seen is None else [f"{column}_{categories[int(c)]}" for c in seen]
-            names += map(str, own)
+            labels = [column] if seen is None else [f"{column}_{categories[int(c)]}" for c in seen]
+            names += map(str, labels)
         return tuple(names)
 
     def expand(self, rows: Floats) -> Floats:

@@ -212,7 +212,7 @@ class DriverCurves:
             return effects
 
         effects = self._straightened(effects_of, rows)
-        closed = [value for own, value in self.closures if own == column]
+        closed = [value for place, value in self.closures if place == column]
         is_share = self.multiplies or bool(closed and not effects.any())
         if is_share:
             effects = np.expm1(np.minimum(effects, LARGEST_LOG_EFFECT))

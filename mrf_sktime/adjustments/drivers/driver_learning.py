@@ -32,8 +32,8 @@ def learn_curves(
     scale = _scale(columns, [_inputs(series, columns)])
     cycle = Cycle.of(periods, len(series.values))
     sample = DriverSample.of(series, scale, cycle, bool(multiplies))
-    own = fit_slopes([sample], FeatureMaker([sample], columns, cycle), multiplies)
-    return _curves(scale, sample, [(own, sample.size)], closures)
+    fitted = fit_slopes([sample], FeatureMaker([sample], columns, cycle), multiplies)
+    return _curves(scale, sample, [(fitted, sample.size)], closures)
 
 
 def learn_pooled_curves(
@@ -73,8 +73,8 @@ def learn_pooled_curves(
         if shared.features and not (shared.multiplies and sample.offset is None):
             fits.append((shared, unit or sample.size))
             rest, kind = _without(sample, *fits[0]), shared.multiplies
-        own = fit_slopes([rest], FeatureMaker([rest], columns, cycle), kind)
-        found.append(_curves(scale, sample, [*fits, (own, sample.size)], own_closures))
+        alone = fit_slopes([rest], FeatureMaker([rest], columns, cycle), kind)
+        found.append(_curves(scale, sample, [*fits, (alone, sample.size)], own_closures))
     return found
 
 

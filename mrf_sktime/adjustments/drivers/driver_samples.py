@@ -88,7 +88,7 @@ class DriverSample:
         assert series.exogenous is not None
         n = len(series.values)
         wanted = max(1, min(-(-n // MAX_ROWS), cycle.day // HOURS_IN_DAY))
-        stride = max(gcd(each, cycle.day) for each in range(1, wanted + 1))
+        stride = max(gcd(count, cycle.day) for count in range(1, wanted + 1))
         start = max(0, n - stride * MAX_ROWS)
         given, values = series.exogenous[start:], series.values[start:]
         inputs = scale.of(carry_forward(given))
@@ -174,7 +174,7 @@ class DriverSample:
         places: dict[Term, list[int]] = {term: [] for term in terms}
         for place, feature in enumerate(features):
             places[feature.term].append(place)
-        patterns = {n: self.patterns[n, self.phases] for n in {each.pattern for each in features}}
+        patterns = {n: self.patterns[n, self.phases] for n in {term.pattern for term in features}}
         for term, values in zip(terms, term_values(terms, self.inputs), strict=True):
             for place in places[term]:
                 np.multiply(values[self.rows], patterns[features[place].pattern], out=table[place])
@@ -190,8 +190,8 @@ class DriverSample:
         table[:, np.flatnonzero(~self.known)] = 0
         starts, decay = np.arange(0, n_rows, hold), 1 - hold / self.level_span
         sums, counts = (
-            lfilter([0, 1], [1, -decay], np.add.reduceat(each, starts, axis=-1))
-            for each in (table, self.known * 1.0)
+            lfilter([0, 1], [1, -decay], np.add.reduceat(part, starts, axis=-1))
+            for part in (table, self.known * 1.0)
         )
         levels = sums * ratio(np.ones(1), counts * (counts > 1e-200), 0)
         blocks, rest = _folded(table, hold)

@@ -63,16 +63,16 @@ def screen(
     of_all = _Regression(gram, np.arange(len(columns)), n_rows, prior)
     chances, by_line, shares = {}, [], np.ones(n_lines)
     for column in np.unique(columns).tolist():
-        own, own_lines = np.flatnonzero(columns == column), lines[columns[lines] == column]
+        members, own_lines = np.flatnonzero(columns == column), lines[columns[lines] == column]
         # Columns that repeat each other show nothing beside each other, so each is tried alone too.
-        alone = _Regression(gram, own, n_rows, prior)
+        alone = _Regression(gram, members, n_rows, prior)
         statistic = of_lines.statistic(own_lines)
         by_line.append(chdtrc(len(own_lines), statistic))
-        strongest = max(of_all.statistic(own), alone.statistic(np.arange(len(own))))
+        strongest = max(of_all.statistic(members), alone.statistic(np.arange(len(members))))
         line_alone = _Regression(gram, own_lines, n_rows, prior)
         chances[column] = min(
             by_line[-1],
-            chdtrc(len(own), strongest),
+            chdtrc(len(members), strongest),
             chdtrc(len(own_lines), line_alone.statistic(np.arange(len(own_lines)))),
         )
         if chances[column] >= LIKELY:
@@ -86,13 +86,13 @@ class _Regression:
     """A ridge on some features of a Gram matrix, whose last row and column are the target's."""
 
     def __init__(self, gram: Floats, features: Integers, n_rows: int, prior: float) -> None:
-        own, products = gram[features][:, features], gram[features, -1]
+        inner, products = gram[features][:, features], gram[features, -1]
         freedom, self.noise = max(n_rows - len(features), 1), gram[-1, -1] / n_rows
         for _ in range(3):  # the penalty follows from the noise, and the noise from the fit
             penalty = max(self.noise / prior, LEAST_PENALTY)
-            self.inverse = np.linalg.inv(own + penalty * np.eye(len(own)))
+            self.inverse = np.linalg.inv(inner + penalty * np.eye(len(inner)))
             self.slopes = self.inverse @ products
-            squares = gram[-1, -1] - self.slopes @ (2 * products - own @ self.slopes)
+            squares = gram[-1, -1] - self.slopes @ (2 * products - inner @ self.slopes)
             self.noise = max(squares, 1e-15 * gram[-1, -1], TINY) / freedom
 
     def statistic(self, places: Integers) -> float:
@@ -145,7 +145,7 @@ def _whitened(samples: Sequence[DriverSample], tables: Sequence[Floats], errors:
     lags = sorted({1, 2, 3, *(m + shift for m in seasons for shift in (-1, 0, 1))})
     # Zeros between the series keep a lag from reaching into the one before.
     space = np.zeros((len(tables[0]), lags[-1]))
-    table = np.hstack([part for each in tables for part in (space, each)])
+    table = np.hstack([part for table in tables for part in (space, table)])
     usable = np.concatenate([part for s in samples for part in (space[0] > 0, s.usable)])
     seen = errors[np.concatenate([sample.usable for sample in samples])]
     errors = np.zeros(len(usable))

@@ -144,9 +144,9 @@ class BlockedRows:
                 systems = weights @ grams
                 systems[:, :: len(kept) + 1] += penalties[kept]
                 fitted: Floats = np.zeros(len(kept))
-                for number, own in enumerate(weights @ products[:, kept]):
+                for number, summed in enumerate(weights @ products[:, kept]):
                     system = systems[number].reshape(len(kept), -1)
-                    fitted = solve_gram(system, own + penalties[kept] * fitted)
+                    fitted = solve_gram(system, summed + penalties[kept] * fitted)
                     slopes[block, number, kept] = fitted
         errors = np.tile(target, (slopes.shape[1], 1))
         for block in range(first, N_BLOCKS):
@@ -208,13 +208,13 @@ def _group_penalties(
     least = LEAST_PENALTY * (gram.diagonal() + 1)
     for _ in range(PENALTY_PASSES):
         kept = np.flatnonzero(np.isfinite(penalties))
-        own = gram.take(kept, 0).take(kept, 1)
-        slopes, variances = _ridge(own + np.diag(penalties[kept]), products[kept])
+        block = gram.take(kept, 0).take(kept, 1)
+        slopes, variances = _ridge(block + np.diag(penalties[kept]), products[kept])
         freedom = np.bincount(groups[kept], 1 - penalties[kept] * variances, len(noise))
         squares = np.bincount(groups[kept], slopes**2, len(noise)) + priors + 1e-100
         freedom += priors > 0
         of_groups = np.where(freedom > LEAST_FREEDOM, noise * freedom / squares, np.inf)
         penalties = of_groups[groups] + least
-    within = own * (groups[kept, None] == groups[kept])
+    within = block * (groups[kept, None] == groups[kept])
     effects = np.bincount(groups[kept], slopes * (within @ slopes), len(noise))
     return np.where(((effects < LEAST_EFFECT * noise) & (priors == 0))[groups], np.inf, penalties)

@@ -128,8 +128,8 @@ def _best_target(
     if count > n_lines and len(targets) > 1:
         of_lines = robust_errors(np.vstack([joined[:n_lines], joined[count:]]), usable, variances)
     losses = []
-    for target, *own in zip(targets, errors, of_lines, strict=True):
-        curved, straight = target.sizes(np.concatenate(target.error_units), np.array(own)).sum(1)
+    for target, *both in zip(targets, errors, of_lines, strict=True):
+        curved, straight = target.sizes(np.concatenate(target.error_units), np.array(both)).sum(1)
         margin = 0 if target.multiplies else ADDITIVE_MARGIN / np.sqrt(usable.sum())
         losses.append(min(CURVED_COST * curved, straight) * (1 + margin))
     best = int(np.argmin(losses))

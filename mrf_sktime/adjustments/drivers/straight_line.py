@@ -62,12 +62,12 @@ def learn_line(
     slopes, error = robust_slopes(filtered[rows], float(values.var()))
     for _ in range(ALTERNATIONS):
         rest = TrainingSeries(columns[:, -1] - columns[:, :-1] @ slopes, observed)
-        for each in (early, bank):
-            design = Design(each, [rest], anchor=True)
+        for used in (early, bank):
+            design = Design(used, [rest], anchor=True)
             if design.n_rows.any():
                 [weights], _ = robust_ridge(design, WHITENING_PENALTY, drift=False)
-                whitener = np.r_[1.0, -each.combine(weights)]
+                whitener = np.r_[1.0, -used.combine(weights)]
                 whitener[1] -= 1  # the weights predict the change from the last value
-                filtered[each.window - 1 :] = convolve(columns, whitener[:, None], mode="valid")
+                filtered[used.window - 1 :] = convolve(columns, whitener[:, None], mode="valid")
         slopes, error = robust_slopes(filtered[rows], float(values.var()))
     return StraightLine(inputs, centre, slopes / spread, error)

@@ -80,7 +80,7 @@ class FilterBank:
 
     def __init__(self, filters: tuple[Filter, ...]) -> None:
         self.filters = filters
-        self.window = max(each.window for each in filters)
+        self.window = max(term.window for term in filters)
         self._lane_jumps: dict[int, csr_array] = {}  # by the number of spare rows
 
     def __len__(self) -> int:
@@ -102,14 +102,14 @@ class FilterBank:
 
     @cached_property
     def names(self) -> list[str]:
-        return [each.name for each in self.filters]
+        return [term.name for term in self.filters]
 
     @cached_property
     def _newest_edges(self) -> tuple[Integers, Integers, Floats]:
         """Each edge's filter, lag and height, without the repeats."""
-        boxes = chain.from_iterable(each.boxes for each in self.filters)
+        boxes = chain.from_iterable(term.boxes for term in self.filters)
         weight, width, lag = np.array(list(chain.from_iterable(boxes))).reshape(-1, 3).T
-        rows = np.repeat(np.arange(len(self)), [2 * len(each.boxes) for each in self.filters])
+        rows = np.repeat(np.arange(len(self)), [2 * len(term.boxes) for term in self.filters])
         lags, heights = np.column_stack([lag, lag + width]), np.outer(weight / width, [1, -1])
         return rows, lags.ravel().astype(int), heights.ravel()
 
@@ -117,7 +117,7 @@ class FilterBank:
     def _edges(self) -> _Edges:
         """All edges; their places are their lags."""
         rows, lags, heights = self._newest_edges
-        scales, repeats = np.array([(each.scale, each.repeats) for each in self.filters])[rows].T
+        scales, repeats = np.array([(term.scale, term.repeats) for term in self.filters])[rows].T
         edge, repeat = np.nonzero(np.arange(repeats.max()) < repeats[:, None])
         return _Edges.of(rows[edge], lags[edge] + repeat * scales[edge], heights[edge])
 
@@ -133,9 +133,9 @@ class FilterBank:
         past seasons then needs only the edges of its newest one. Lane 0 is the sum itself.
         """
         needed = {
-            (each.scale, 2**doublings)
-            for each in self.filters
-            for doublings in range(1, each.repeats.bit_length())
+            (term.scale, 2**doublings)
+            for term in self.filters
+            for doublings in range(1, term.repeats.bit_length())
         }
         return {lane: number for number, lane in enumerate(sorted(needed), start=1)}
 
@@ -143,7 +143,7 @@ class FilterBank:
     def _lane_edges(self) -> _Edges:
         """The newest edges; a place is its lane's number times ``window + 1``, plus its lag."""
         rows, lags, heights = self._newest_edges
-        lanes = np.array([self._lanes.get((each.scale, each.repeats), 0) for each in self.filters])
+        lanes = np.array([self._lanes.get((term.scale, term.repeats), 0) for term in self.filters])
         return _Edges.of(rows, lanes[rows] * (self.window + 1) + lags, heights)
 
     @cached_property
@@ -163,7 +163,7 @@ class FilterBank:
     @cached_property
     def gains(self) -> Floats:
         """What each filter makes of a constant 1."""
-        sums = [each.repeats * sum([box.weight for box in each.boxes]) for each in self.filters]
+        sums = [term.repeats * sum([box.weight for box in term.boxes]) for term in self.filters]
         return np.round(sums, 9)
 
     @cached_property

@@ -112,7 +112,7 @@ def _sift(values: Floats, time: Floats, sifting: SiftingRule, flats: Integers | 
         if flats is None:
             mode -= _mean_envelope(upper, lower, time)
         else:
-            mode -= sum(_tame_envelope(each, mode, time, flats) for each in (upper, lower)) / 2
+            mode -= sum(_tame_envelope(side, mode, time, flats) for side in (upper, lower)) / 2
     if not sifting.max_siftings:
         raise ValueError(
             f"sifting did not settle in {MAX_PASSES:,} passes; set max_siftings, for example to 50"

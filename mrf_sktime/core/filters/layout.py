@@ -60,7 +60,7 @@ class Layout(NamedTuple):
 @lru_cache(maxsize=1024)
 def _seasonal(periods: tuple[int, ...], window: int, step: int = 1) -> tuple[Filter, ...]:
     filters = seasonal_filters(periods) + (target_filters(periods, step) if step > 1 else ())
-    return tuple(each for each in filters if each.window <= window)
+    return tuple(term for term in filters if term.window <= window)
 
 
 @lru_cache(maxsize=512)
@@ -102,7 +102,7 @@ def choose_layout(
     else:
         counts = check_counts(n_coefficients, aggregation)
     seasonal = _seasonal(periods, window)
-    seasonal_window = max((each.window for each in seasonal), default=0)
+    seasonal_window = max((term.window for term in seasonal), default=0)
     previous_change = anchor and n_coefficients is None and window > 2
     n_features = sum(counts) - anchor + previous_change + len(seasonal)
     remedy = "give fewer periods in sp, or lower n_coefficients"

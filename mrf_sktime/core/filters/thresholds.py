@@ -25,7 +25,7 @@ class Threshold(NamedTuple):
 
     def shrink_features(self, features: Floats, bank: FilterBank) -> Floats:
         """Shrink the details in a table with one column per filter."""
-        limits = [self.limits[each.scale] if each.kind == "detail" else 0 for each in bank.filters]
+        limits = [self.limits[term.scale] if term.kind == "detail" else 0 for term in bank.filters]
         return self._shrink(features, np.array(limits))
 
     def _shrink(self, table: Floats, limits: Floats) -> Floats:

@@ -98,7 +98,7 @@ class SharedRegression:
             edges = edges[:2]
         self._grams = np.cumsum([_gram(table[:, a:b]) for a, b in pairwise(edges)], axis=0)
         kept = self._early_rows, self._new_rows, self._grams, self.at_origins
-        self.cells = sum(each.size for each in kept)
+        self.cells = sum(table.size for table in kept)
         if len(common) and len(self._grams) == len(self.blocks) and not equations.penalty:
             self._common = _CommonFeatures(bank, np.array(common))
             self._reduced: dict[int, FoldBlocks] = {}  # by window
@@ -166,10 +166,10 @@ class SharedRegression:
             blocks = whole.without_first(len(common.kept))
             if len(self._reduced) * (whole.grams.size + 2 * whole.new.size) < KEPT_REDUCED_CELLS:
                 self._reduced[window] = blocks
-        own = common.independent(columns)
-        places = np.concatenate([own, np.arange(len(common.others), blocks.new.shape[1])])
+        shared = common.independent(columns)
+        places = np.concatenate([shared, np.arange(len(common.others), blocks.new.shape[1])])
         solved = solve_blocks(blocks.take(places), self.equations.max_spread)
-        return np.concatenate([common.others[own], last, common.kept]), *self._by_fold(*solved)
+        return np.concatenate([common.others[shared], last, common.kept]), *self._by_fold(*solved)
 
     def _by_fold(self, weights: Floats, exact: Mask) -> tuple[Floats, Mask]:
         """Turn results by block and fold within it into results by fold."""
@@ -195,12 +195,12 @@ class SharedRegression:
         within, gram = np.arange(max(counts.max(), 1)), added
         for numbers in in_runs(list(range(len(self.blocks))), at_once):
             grams = np.empty((len(numbers), len(rows), len(rows)))
-            for own, number in zip(grams, numbers, strict=True):
+            for total, number in zip(grams, numbers, strict=True):
                 if number < len(self._grams):
                     gram = submatrices(self._grams[number, None], rows)[0] + added
                 else:
                     gram = gram + _gram(new_rows[:, firsts[number - 1] : firsts[number]])
-                own[:] = gram
+                total[:] = gram
             has_row = within < counts[numbers, :, None]
             new = new_rows.take(firsts[numbers, None] + within, axis=1, mode="clip")
             new = np.ascontiguousarray((new * has_row.any(axis=1)).swapaxes(0, 1))
@@ -218,11 +218,11 @@ class SharedRegression:
             low = min(firsts[block.stop - 1], high)
             shared = _gram(table[:, low:high]) + penalty
             for fold in range(block.start, block.stop):
-                own = (
+                sides = (
                     table[:, firsts[fold] : low],
                     table[:, max(high, firsts[fold]) : self.stops[fold]],
                 )
-                gram = shared + _gram(np.concatenate(own, axis=1))
+                gram = shared + _gram(np.concatenate(sides, axis=1))
                 inverse = inverse_factor(gram[:-1, :-1], self.equations.max_spread)
                 if inverse is not None:
                     found[fold, :-1], exact[fold] = inverse @ gram[-1, :-1] @ inverse, True
@@ -248,13 +248,13 @@ class _CommonFeatures:
 
     def independent(self, columns: Integers) -> Integers:
         """Return the places among the others of features that span a candidate with the common."""
-        own = self._places[columns]
-        own = own[own >= 0]
-        bound = own[self._is_bound[own]]
+        places = self._places[columns]
+        places = places[places >= 0]
+        bound = places[self._is_bound[places]]
         if (is_needed := self._needed.get(key := bound.tobytes())) is None:
             is_needed = self._needed[key] = ~self._is_bound
             is_needed[bound[independent_among(submatrices(self._left[None], bound)[0])]] = True
-        return own[is_needed[own]]
+        return places[is_needed[places]]
 
 
 def _gram(rows: Floats) -> Floats:

@@ -38,7 +38,7 @@ class Block(NamedTuple):
 
 def sharing_blocks(bank: FilterBank, series: Sequence[TrainingSeries]) -> list[list[int]]:
     """Return the numbers of series that are alike in length, and few enough to share blocks."""
-    return list(runs_by_length([len(each.values) for each in series], BLOCK_CELLS // len(bank)))
+    return list(runs_by_length([len(part.values) for part in series], BLOCK_CELLS // len(bank)))
 
 
 class Design:
@@ -65,7 +65,7 @@ class Design:
     ) -> None:
         self.bank, self.series, self.anchor, self.half_life = bank, series, anchor, half_life
         self.step, self.threshold, self.pooled = step, threshold, pooled
-        counts = [count_rows(each, bank.window, step) for each in series]
+        counts = [count_rows(part, bank.window, step) for part in series]
         self.n_rows = np.array([sum(counts)] if pooled else counts)  # by regression
         self._stacks = sharing_blocks(bank, series) if pooled else [list(range(len(series)))]
         self._cached: list[Block] = []
@@ -98,8 +98,8 @@ class Design:
     def rows(self, regression: int = 0) -> Iterator[Floats]:
         """Yield the used rows of one regression, in blocks of shape (features + 1, rows)."""
         for table, used in self:
-            own = used[regression].astype(bool, copy=False)
-            yield table[regression] if own.all() else table[regression][:, own]
+            is_used = used[regression].astype(bool, copy=False)
+            yield table[regression] if is_used.all() else table[regression][:, is_used]
 
     def grams(self) -> Floats:
         """Return ``[X y]'[X y]`` for each regression."""
@@ -134,7 +134,7 @@ class Design:
         """Return the same rows with the bank's features alone."""
         if self.series[0].inputs is None:
             return self
-        series = [each._replace(inputs=None) for each in self.series]
+        series = [part._replace(inputs=None) for part in self.series]
         others = self.anchor, self.step, self.threshold, self.pooled, self.half_life
         return Design(self.bank, series, *others)
 
@@ -150,8 +150,8 @@ class Design:
         """Return for each series the weights of its rows, given a ``half_life``."""
         assert self.half_life is not None
         return [
-            recency_weights(len(each.values) - 1 - places, self.half_life)
-            for each, places in zip(self.series, self.target_places(), strict=True)
+            recency_weights(len(part.values) - 1 - places, self.half_life)
+            for part, places in zip(self.series, self.target_places(), strict=True)
         ]
 
     def table(self) -> tuple[Floats, Floats]:
@@ -166,9 +166,9 @@ class Design:
         )
         parts = defaultdict(list)
         for table, used, numbers, _ in self._blocks():
-            for rows, own, number in zip(table.swapaxes(0, 1), used, numbers, strict=True):
-                count = np.count_nonzero(own)
-                parts[number].append(rows[:, :count] if own[:count].all() else rows[:, own])
+            for rows, is_used, number in zip(table.swapaxes(0, 1), used, numbers, strict=True):
+                count = np.count_nonzero(is_used)
+                parts[number].append(rows[:, :count] if is_used[:count].all() else rows[:, is_used])
         ordered = [rows for number in sorted(parts) for rows in parts[number]]
         table = np.concatenate(ordered or [np.empty((width + 1, 0))], axis=1)
         return np.ascontiguousarray(table[:-1].T), table[-1].copy()
@@ -184,15 +184,15 @@ def _left_aligned(series: Sequence[TrainingSeries]) -> tuple[Floats, Mask, Float
 
     A shorter series is padded at its end, where no feature of a used row can see it.
     """
-    shape = len(series), max(len(each.values) for each in series)
+    shape = len(series), max(len(part.values) for part in series)
     values, is_target = np.zeros(shape), np.zeros(shape, dtype=bool)
     first = series[0].inputs
     inputs = None if first is None else np.zeros((first.shape[1], *shape))
-    for row, (own, observed, own_inputs) in enumerate(series):
-        values[row, : len(own)] = own
-        is_target[row, : len(own)] = True if observed is None else observed
+    for row, (known, observed, own_inputs) in enumerate(series):
+        values[row, : len(known)] = known
+        is_target[row, : len(known)] = True if observed is None else observed
         if inputs is not None and own_inputs is not None:
-            inputs[:, row, : len(own)] = own_inputs.T
+            inputs[:, row, : len(known)] = own_inputs.T
     return values, is_target, inputs
 
 

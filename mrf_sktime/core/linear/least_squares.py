@@ -29,10 +29,10 @@ def solve_grams(grams: Floats, penalties: Floats) -> Floats:
     systems, weights = grams[:, :-1, :-1].copy(), grams[:, -1, :-1].copy()
     systems.reshape(len(grams), -1)[:, :: grams.shape[1]] += penalties
     # NumPy's stacked solver takes half as long again. Transposed, LAPACK can work in place.
-    for number, (system, own) in enumerate(zip(systems.swapaxes(1, 2), weights, strict=True)):
-        if lapack.dposv(system, own, True, True, True)[-1]:
+    for number, (system, solved) in enumerate(zip(systems.swapaxes(1, 2), weights, strict=True)):
+        if lapack.dposv(system, solved, True, True, True)[-1]:
             whole = grams[number, :-1, :-1] + np.diag(penalties[number])
-            own[:] = solve_gram(whole, grams[number, -1, :-1], RANK_CUTOFF)
+            solved[:] = solve_gram(whole, grams[number, -1, :-1], RANK_CUTOFF)
     return weights
 
 
@@ -65,9 +65,9 @@ def least_squares(design: Design) -> Floats:
     grams = design.grams()[:, kept]
     inverses = [inverse_factor(gram) for gram in grams[:, :, kept]]
     weights = np.zeros(grams.shape[:2])
-    for own, inverse, products in zip(weights, inverses, grams[:, :, -1], strict=True):
+    for solved, inverse, products in zip(weights, inverses, grams[:, :, -1], strict=True):
         if inverse is not None:
-            own[:] = inverse @ products @ inverse
+            solved[:] = inverse @ products @ inverse
     if mixing is not None:
         weights = np.linalg.solve(mixing @ mixing.T, weights.T).T @ mixing
     for regression, inverse in enumerate(inverses):

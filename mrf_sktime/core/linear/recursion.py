@@ -45,10 +45,10 @@ def run_stabilised(
     """Like `run_autoregression`, but explosive growth is damped once it has compounded."""
     paths = run_autoregression(coefficients, intercepts, windows, horizon)
     for row, grace, damped in find_damping(coefficients, horizon, anchor, keep_cycles):
-        own = slice(row, row + 1)
-        start = np.concatenate([windows[own], paths[own, :, :grace]], axis=-1)
-        paths[own, :, grace:] = run_autoregression(
-            damped[None], intercepts[own], start, horizon - grace
+        one = slice(row, row + 1)
+        start = np.concatenate([windows[one], paths[one, :, :grace]], axis=-1)
+        paths[one, :, grace:] = run_autoregression(
+            damped[None], intercepts[one], start, horizon - grace
         )
     return paths
 

@@ -55,7 +55,7 @@ def robust_ridge(design: Design, penalty: float, drift: bool) -> tuple[Floats, F
     """
     size, counts = len(design.bank), design.n_rows
     roots = [] if design.half_life is None else [used for _, used in design]
-    totals: Any = sum((each**2).sum(axis=1) for each in roots) if roots else counts
+    totals: Any = sum((root**2).sum(axis=1) for root in roots) if roots else counts
     shares = penalty / totals[:, None]
 
     def tables() -> Iterator[Floats]:
@@ -73,8 +73,8 @@ def robust_ridge(design: Design, penalty: float, drift: bool) -> tuple[Floats, F
     for _ in range(REFINEMENTS):
         misfit[:, 0, :-1] = weights
         errors = [np.abs(misfit @ table)[:, 0] for table in tables()]
-        for own, root in zip(errors, roots, strict=False):  # an old row is no less of an outlier
-            own /= root + TINY
+        for sizes, root in zip(errors, roots, strict=False):  # an old row is no less of an outlier
+            sizes /= root + TINY
         ordered = np.concatenate(errors, axis=1)
         ordered.sort()  # the zeros of unused rows come first
         cutoffs = RIDGE_CUTOFF * sorted_median(ordered, ordered.shape[1] - counts, counts)

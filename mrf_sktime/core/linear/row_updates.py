@@ -43,11 +43,11 @@ class FoldBlocks(NamedTuple):
     def without_first(self, count: int) -> "FoldBlocks":
         """Regress the first features out of the others."""
         inverses, variances = np.zeros((len(self.grams), count, count)), self.squares[:, :count] * 0
-        for inverse, own, gram in zip(inverses, variances, self.grams, strict=True):
+        for inverse, variance, gram in zip(inverses, variances, self.grams, strict=True):
             factor, failed = lapack.dpotrf(gram[:count, :count], lower=True)
             if not failed:
                 inverse[:] = lapack.dtrtri(factor, lower=True)[0]
-            own[:] = np.inf if failed else (inverse * inverse).sum(axis=0)
+            variance[:] = np.inf if failed else (inverse * inverse).sum(axis=0)
         across = (inverses @ self.grams[:, :count, count:]).swapaxes(1, 2)
         new = inverses @ self.new[:, :count]
         coupling = np.eye(new.shape[-1]) + new.swapaxes(1, 2) @ new
@@ -86,8 +86,8 @@ def solve_blocks(blocks: FoldBlocks, max_spread: float) -> tuple[Floats, Mask]:
     lowers = np.tile(np.eye(n_rows), (n_blocks, 1, 1)) if common is None else common.coupling.copy()
     exact = np.ones(n_blocks, dtype=bool)
     # Transposed, each array is in Fortran's order, so LAPACK can work in place.
-    each = list(zip(factors.swapaxes(1, 2), new.swapaxes(1, 2), lowers.swapaxes(1, 2), strict=True))
-    for block, (factor, rows, lower) in enumerate(each):
+    jobs = list(zip(factors.swapaxes(1, 2), new.swapaxes(1, 2), lowers.swapaxes(1, 2), strict=True))
+    for block, (factor, rows, lower) in enumerate(jobs):
         failed = lapack.dpotrf(factor, lower=True, overwrite_a=True)[1]
         blas.dtrsm(1.0, factor, rows, side=1, lower=True, trans_a=True, overwrite_b=True)
         if len(factor) > 1:  # a candidate may have no feature of its own
@@ -100,12 +100,12 @@ def solve_blocks(blocks: FoldBlocks, max_spread: float) -> tuple[Floats, Mask]:
 
     scales = factors[:, -1:, -1:]
     shares = has_row * (new[:, -1:] * scales)
-    for (_, _, lower), own in zip(each, shares.swapaxes(1, 2), strict=True):
-        blas.dtrsm(1.0, lower, own, lower=True, trans_a=True, overwrite_b=True)
+    for (_, _, lower), solved in zip(jobs, shares.swapaxes(1, 2), strict=True):
+        blas.dtrsm(1.0, lower, solved, lower=True, trans_a=True, overwrite_b=True)
     weights = shares @ new.swapaxes(1, 2)
     weights[..., -1:] = -scales
-    for (factor, _, _), own in zip(each, weights.swapaxes(1, 2), strict=True):
-        blas.dtrsm(1.0, factor, own, lower=True, trans_a=True, overwrite_b=True)
+    for (factor, _, _), solved in zip(jobs, weights.swapaxes(1, 2), strict=True):
+        blas.dtrsm(1.0, factor, solved, lower=True, trans_a=True, overwrite_b=True)
     if common is not None:
         of_common = shares @ common.gains - weights @ common.slopes
         weights = np.concatenate([weights, of_common], axis=-1)

@@ -31,11 +31,11 @@ class SharedRecursion:
 
     def run(self, solutions: Sequence[FoldWeights], regression_centre: float) -> Floats:
         """Return each candidate's forecasts, with shape (candidates, origins, horizon)."""
-        weights = np.array([each.weights for each in solutions])
+        weights = np.array([solved.weights for solved in solutions])
         by_origin = weights.transpose(2, 0, 1).copy() @ self.known
         # From here on, the last axis holds every origin of every candidate.
         paths = by_origin.T.reshape(len(self.head), -1)
-        paths += np.concatenate([each.intercepts for each in solutions])
+        paths += np.concatenate([solved.intercepts for solved in solutions])
         coefficients = (self.head @ weights).swapaxes(0, 1).reshape(paths.shape)
         if self.anchor:
             coefficients[0] += 1

@@ -67,14 +67,14 @@ def seasonal_parts(
 ) -> Floats:
     """Return for each seasonality its part at so many offsets before and from an age."""
     parts = np.empty((len(ages), before + after))
-    for rows in groups_of((each.periods, len(each.tail)) for each in seasonalities).values():
+    for rows in groups_of((season.periods, len(season.tail)) for season in seasonalities).values():
         # The origins of a backtest share a seasonality, and differ in age.
         distinct = {id(seasonalities[row]): seasonalities[row] for row in rows}
         numbers = {key: number for number, key in enumerate(distinct)}
-        own, youngest = ages[rows], int(ages[rows].min())
-        table = _parts_at(list(distinct.values()), np.arange(youngest - before, own.max() + after))
+        youngest, oldest = int(ages[rows].min()), int(ages[rows].max())
+        table = _parts_at(list(distinct.values()), np.arange(youngest - before, oldest + after))
         which = np.array([numbers[id(seasonalities[row])] for row in rows])
-        starts = which * table.shape[1] + own - youngest
+        starts = which * table.shape[1] + ages[rows] - youngest
         parts[rows] = windows_at(table.reshape(1, -1), starts[None], before + after)[0]
     return parts
 
@@ -83,11 +83,11 @@ def _parts_at(alike: Sequence[Seasonality], offsets: Integers) -> Floats:
     """Return a row for each of some seasonalities with the same periods, and tails as long."""
     parts, n_tail = np.zeros((len(alike), len(offsets))), len(alike[0].tail)
     for number, period in enumerate(alike[0].periods):
-        table = np.array([each.profiles[number].values for each in alike])
+        table = np.array([season.profiles[number].values for season in alike])
         phases = offsets if period == table.shape[1] else ((offsets + 0.5) % period).astype(int)
         parts += table.take(phases % table.shape[1], axis=1)
     inside = np.flatnonzero((offsets < 0) & (offsets >= -n_tail))
-    parts[:, inside] = np.array([each.tail for each in alike]).take(offsets[inside], axis=1)
+    parts[:, inside] = np.array([season.tail for season in alike]).take(offsets[inside], axis=1)
     return parts
 
 
@@ -95,10 +95,10 @@ def learn_seasonalities(
     batch: Sequence[TrainingSeries], periods: tuple[int, ...], decay: float = DECAY
 ) -> list[Seasonality]:
     """Estimate each series' profiles, shortest first. A season's weight falls by ``decay``."""
-    seasonal = [np.zeros(len(each.values)) for each in batch]
+    seasonal = [np.zeros(len(series.values)) for series in batch]
     profiles: list[tuple[Profile, ...]] = [()] * len(batch)
     for whole in periods:
-        rests = [each.values - part for each, part in zip(batch, seasonal, strict=True)]
+        rests = [series.values - part for series, part in zip(batch, seasonal, strict=True)]
         shapes = (_table_shape(rest, whole) for rest in rests)
         for shape, numbers in groups_of(shapes).items():
             if shape is not None:
@@ -198,7 +198,7 @@ def _level_free(batch: list[Floats], size: int, width: int) -> Floats:
 
 def _smooth(table: Floats, weights: Floats, decay: float) -> Floats:
     """Average each phase over the seasons, with weights that decay in both directions."""
-    sums, totals = (_decayed_sums(each, decay) for each in (table * weights, weights))
+    sums, totals = (_decayed_sums(terms, decay) for terms in (table * weights, weights))
     return sums / np.maximum(totals, TINY)
 
 

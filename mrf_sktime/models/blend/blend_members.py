@@ -65,7 +65,7 @@ def extend_members(
 ) -> Floats:
     """Like `BlendMember.extend`, for members of any kinds. A series without one gets NaN."""
     paths = np.full((*recent.back.shape, horizon), np.nan)
-    keys = (None if each is None else (type(each), each.stack_key) for each in members)
+    keys = (None if member is None else (type(member), member.stack_key) for member in members)
     for rows in groups_of(keys).values():
         if (first := members[rows[0]]) is not None:
             alike: list[Any] = picked(members, rows)
@@ -215,14 +215,14 @@ class DirectMember:
         phases = np.rint(np.rint(offsets / spacing) * spacing).astype(int) % self.period
         # Each is read once: another thread may replace it.
         known = {phase: self.weights.get(phase) for phase in np.unique(phases).tolist()}
-        weights = {k: own for k, own in known.items() if own is not None and own.shape[1] >= steps}
+        weights = {k: fit for k, fit in known.items() if fit is not None and fit.shape[1] >= steps}
         if lacking := [phase for phase in known if phase not in weights]:
             fitted = self._fit_steps(lacking, steps)
             weights |= fitted
             self.weights.update(fitted)
-        for phase, own in weights.items():
+        for phase, of_phase in weights.items():
             rows = phases == phase
-            paths[rows, :steps] = last[rows] + features[rows] @ own[:, :steps]
+            paths[rows, :steps] = last[rows] + features[rows] @ of_phase[:, :steps]
         return paths
 
     def _fit_steps(self, phases: list[int], steps: int) -> dict[int, Floats]:
@@ -256,16 +256,16 @@ class TrendMember:
 
     @classmethod
     def fit(cls, batch: Sequence[TrainingSeries]) -> list[Self]:
-        return by_group((len(each.values) for each in batch), cls._fit_alike, batch)
+        return by_group((len(series.values) for series in batch), cls._fit_alike, batch)
 
     @classmethod
     def _fit_alike(cls, length: int, batch: Sequence[TrainingSeries]) -> list[Self]:
         """Give each series of one length the smoothing with the least squared error."""
-        values = np.array([each.values for each in batch])
+        values = np.array([series.values for series in batch])
         every = np.ones(length, dtype=bool)
-        observed = np.array([every if each.observed is None else each.observed for each in batch])
+        observed = np.array([every if one.observed is None else one.observed for one in batch])
         slopes = (values[:, -1:] - values[:, :1]) / (length - 1)
-        levels = np.array([_levels(values, slopes, each) for each in cls.SMOOTHINGS])
+        levels = np.array([_levels(values, slopes, rate) for rate in cls.SMOOTHINGS])
         errors = (values[:, 1:] - slopes - levels[..., :-1]) * observed[:, 1:]
         best = (errors * errors).sum(axis=-1).argmin(axis=0)
         pairs = zip(slopes.ravel().tolist(), best.tolist(), strict=True)

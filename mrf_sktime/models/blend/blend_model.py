@@ -138,7 +138,7 @@ def member_forecasts(
     Each has shape (series, origins, horizon), with NaN where a blend lacks the member or the step.
     """
     members = [[blend.members.get(name) for blend in blends] for name in names]
-    windows = np.array([[each.window if each else 0 for each in row] for row in members])
+    windows = np.array([[member.window if member else 0 for member in row] for row in members])
     stops, widest = ends.max(axis=1), np.maximum(windows.max(axis=0), 1)
     transforms, back = [blend.transform for blend in blends], stops[:, None] - ends
     values = forward_rows(transforms, batch, stops.tolist(), (back.max(axis=1) + widest).tolist())
@@ -160,8 +160,8 @@ def _spans(blends: Sequence[BlendModel], recent: RecentValues, windows: Integers
     """Return for each origin the range of the training series, or of its window if that is more."""
     spans = np.array([[blend.span] for blend in blends]).repeat(recent.back.shape[1], axis=1)
     for row in np.flatnonzero(np.ptp(recent.values, axis=1) > spans[:, 0]).tolist():
-        own = recent.take([row]).windows(int(windows[row]))[0]
-        spans[row] = np.maximum(spans[row], np.ptp(own, axis=-1))
+        window = recent.take([row]).windows(int(windows[row]))[0]
+        spans[row] = np.maximum(spans[row], np.ptp(window, axis=-1))
     return spans
 
 
@@ -194,9 +194,7 @@ class BlendMethod(Method):
     def _fit_each(self, batch: Sequence[SeriesArrays]) -> list[Model]:
         prepared = prepare_together(batch, [series.own_periods(self.sp) for series in batch])
         learned = learn_transforms(prepared, self.log)
-        plans = [
-            plan_members(own, each.periods) for own, each in zip(learned, prepared, strict=True)
-        ]
+        plans = map(plan_members, learned, (periods for _, _, periods in prepared))
         return by_group(plans, _fit_blends, batch, learned)
 
     def with_choices_of(self, model: Model) -> Method:
@@ -242,19 +240,19 @@ def _fit_blends(
 ) -> list[Model]:
     if plan is None:
         return [NaiveModel() for _ in batch]
-    training = [each.training for each in learned]
+    training = [entry.training for entry in learned]
     members, blends = fit_members(training, plan), list[Model]()
     for number, (series, span) in enumerate(zip(batch, spans_of(training), strict=True)):
-        own, n = {name: row[number] for name, row in members.items()}, len(series.values)
-        weights = weigh_members(list(own), n, seasonal=bool(plan.periods))
+        fits, n = {name: row[number] for name, row in members.items()}, len(series.values)
+        weights = weigh_members(list(fits), n, seasonal=bool(plan.periods))
         transform = learned[number].transform
-        blends.append(BlendModel(transform, own, weights, series.first + n, span, n, plan.periods))
+        blends.append(BlendModel(transform, fits, weights, series.first + n, span, n, plan.periods))
     return blends
 
 
 def fit_members(batch: Sequence[TrainingSeries], plan: MemberPlan) -> dict[str, Members]:
     """Fit the members of a plan, and return under each name one for every series."""
-    periods, lengths, count = plan.periods, [len(each.values) for each in batch], len(batch)
+    periods, lengths, count = plan.periods, [len(series.values) for series in batch], len(batch)
     windows = [_window(length, periods) for length in lengths]
     # The direct member may see another power of the series, whose seasons join the same stack.
     direct_power = DIRECT_POWER if plan.has_direct and plan.is_log else 0
@@ -302,11 +300,12 @@ def _without_seasons(
 ) -> tuple[list[TrainingSeries], list[Seasonality]]:
     seasons = learn_seasonalities(batch, plan.periods, SHORT_DECAY if plan.is_short else DECAY)
     pairs = zip(batch, seasons, strict=True)
-    return [TrainingSeries(each.values - own.tail, each.observed) for each, own in pairs], seasons
+    rests = [TrainingSeries(values - fit.tail, observed) for (values, observed, _), fit in pairs]
+    return rests, seasons
 
 
 def _box_cox(batch: Sequence[TrainingSeries], power: float) -> list[TrainingSeries]:
-    return [TrainingSeries(box_cox(each.values, power), each.observed) for each in batch]
+    return [TrainingSeries(box_cox(series.values, power), series.observed) for series in batch]
 
 
 def _adjusted(members: Members, seasons: Sequence[Seasonality]) -> Members:

@@ -110,7 +110,7 @@ class WaveletLevels(Decomposer):
 
     def names(self, level: int) -> tuple[str, ...]:
         """Return the details up to a level and its smooth, which sum to the series."""
-        return (*(f"detail{each}" for each in range(1, level + 1)), f"smooth{level}")
+        return (*(f"detail{depth}" for depth in range(1, level + 1)), f"smooth{level}")
 
     def split(self, values: Floats) -> tuple[dict[str, Floats], dict[str, Floats]]:
         details, smooths, finer = {}, {}, values

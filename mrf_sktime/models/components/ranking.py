@@ -250,7 +250,7 @@ class CandidateRanker(NamedTuple):
             decomposer: [decomposer.components(series, int(end), self.period) for end in ends]
             for decomposer in dict.fromkeys(decomposer for decomposer, _ in keys)
         }
-        items = [(name, [each[name] for each in versions[source]]) for source, name in keys]
+        items = [(name, [parts[name] for parts in versions[source]]) for source, name in keys]
         label = "candidates' components" if self.verbose else None
         run = partial(attempt, job, self.learner, self.period)
         outcomes = map_items(run, items, self.n_jobs, label)
@@ -268,7 +268,7 @@ class CandidateRanker(NamedTuple):
         self, candidates: Sequence[DecompositionCandidate], series: SeriesArrays, folds: Folds
     ) -> list[Any]:
         """Return for each candidate the error criteria of its summed forecasts, or an error."""
-        keys = [(each.decomposer, name) for each in candidates for name in each.parts]
+        keys = [(choice.decomposer, name) for choice in candidates for name in choice.parts]
         found = self._run(partial(_forecasts, folds.steps), keys, series, folds.ends)
         spans = series.values, folds.starts, folds.ends
         actuals = folds.actuals(series.values)

@@ -52,16 +52,16 @@ def simple_now_and_before(histories: Histories, steps: Integers) -> tuple[Foreca
     both = np.union1d(steps, leads)
     if len(histories) * (len(both) - len(leads)) > SPARE_STEPS:
         forecasts = simple_forecasts(histories, now, steps)
-        return {name: each[:, 0] for name, each in forecasts.items()}, simple_forecasts(
+        return {name: paths[:, 0] for name, paths in forecasts.items()}, simple_forecasts(
             histories, histories.back, leads
         )
     forecasts = simple_forecasts(histories, np.hstack([now, histories.back]), both)
     of_steps, of_leads = np.searchsorted(both, steps), np.searchsorted(both, leads)
     return (
-        {name: each[:, 0].take(of_steps, axis=-1, mode="clip") for name, each in forecasts.items()},
+        {name: made[:, 0].take(of_steps, axis=-1, mode="clip") for name, made in forecasts.items()},
         {
-            name: each[:, 1:].take(of_leads, axis=-1, mode="clip")
-            for name, each in forecasts.items()
+            name: made[:, 1:].take(of_leads, axis=-1, mode="clip")
+            for name, made in forecasts.items()
         },
     )
 
@@ -79,7 +79,7 @@ def try_candidates(histories: Histories, steps: Integers, simple: Forecasts) -> 
         row[...] = forecast
     floors = histories.floor[:, None].repeat(len(leads), axis=1)
     np.subtract(actuals.swapaxes(0, 1).copy(), np.maximum(errors, floors, out=errors), out=errors)
-    evenly, lately = ((each * leads).swapaxes(0, 1).copy() for each in (known, fading))
+    evenly, lately = ((weight * leads).swapaxes(0, 1).copy() for weight in (known, fading))
     up_to_step = 1.0 * (leads[:, None] <= steps)
 
     def pooled(figures: Floats, weights: Floats) -> Floats:
@@ -91,9 +91,9 @@ def try_candidates(histories: Histories, steps: Integers, simple: Forecasts) -> 
     is_given = np.ones((1 + len(patchy), *errors.shape[1:]))
     is_given[1:] = ~np.isnan(errors[patchy])
     errors[patchy] = np.where(is_given[1:], errors[patchy], 0)
-    own = np.zeros(len(errors), dtype=int)
-    own[patchy] = np.arange(1, len(is_given))
-    counts, recent_counts = (_or_nan(pooled(is_given, each))[own] for each in (evenly, lately))
+    mask = np.zeros(len(errors), dtype=int)
+    mask[patchy] = np.arange(1, len(is_given))
+    counts, recent_counts = (_or_nan(pooled(is_given, way))[mask] for way in (evenly, lately))
     bias, sizes = pooled(errors, lately) / recent_counts, np.abs(errors, out=errors)
     return PastErrors(
         list(forecasts),

@@ -148,8 +148,8 @@ def _past_seasons(histories: Histories, back: Integers, steps: Integers, number:
     seasons_on = (steps - 1) // period + 1
     yield f"last {season} with its growth", newest + (level - levels[..., :1]) * seasons_on
     # A profile of the shortest season is made of whole seasons, and so has their level.
-    own = raw.mean(earlier - period, shortest) if number == 0 else levels
-    usual = own.mean(axis=-1, keepdims=True)
+    earlier_level = raw.mean(earlier - period, shortest) if number == 0 else levels
+    usual = earlier_level.mean(axis=-1, keepdims=True)
     yield f"{season} profile at the latest level", profile + (level - usual)
     zero = per_row(histories.zero, profile)
     is_scalable = np.isfinite(per_row(histories.floor, profile)) & (usual - zero > 1e-6)

@@ -191,7 +191,7 @@ class Histories:
         """Store the seasonal part as ``value = shift + factor * adjusted``, past and future."""
         width = self.raw.values.shape[1]
         members: list[Any] = [origin.blend.members.get("adjusted") for origin in origins]
-        seasons = [NO_SEASONS if each is None else each.seasonality for each in members]
+        seasons = [NO_SEASONS if member is None else member.seasonality for member in members]
         seasonal = seasonal_parts(seasons, self.ages, width, horizon)
         is_log = self.is_log[:, None]
         self._factor = np.exp(seasonal * is_log)

@@ -50,7 +50,7 @@ class StepTable(NamedTuple):
         """Return the named columns, in that order. One that the batch lacks is absent, or zero."""
         if (list(candidates), list(inputs)) == (list(self.candidate_names), list(self.input_names)):
             return self
-        offsets, records = (np.moveaxis(each, -1, 0) for each in (self.offsets, self.records))
+        offsets, records = (np.moveaxis(table, -1, 0) for table in (self.offsets, self.records))
         return _step_table(
             self.centre,
             self.unit,
@@ -131,8 +131,8 @@ def tabulate_steps(histories: Histories, steps: Integers) -> StepTable:
     records[2, tried] = _log_size(errors.recent / unit)
     records[3, tried] = _arcsinh(errors.bias / unit)
     kinds = _step_figures(histories, steps, errors)
-    for own, shared in zip(kinds, traits, strict=False):
-        own |= {name: figure[:, None] for name, figure in shared.items()}
+    for by_name, shared in zip(kinds, traits, strict=False):
+        by_name |= {name: figure[:, None] for name, figure in shared.items()}
     inputs = _stacked([figure for kind in kinds for figure in kind.values()], shape)
     _, sizes, marks, signed = np.split(inputs, np.cumsum(list(map(len, kinds[:-1]))))
     sizes[:] = _log_size(sizes / unit)

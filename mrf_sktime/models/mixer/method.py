@@ -76,7 +76,7 @@ class MixerModel(Model):
         """Return the mean weights of the first season after the training series, largest first."""
         trained_on = series.cut(0, max(self.blend.end - series.first, 1))
         weights = self.step_weights(trained_on, np.arange(1, shortest_period(self.periods) + 1))
-        means = {name: float(each.mean()) for name, each in weights.items()}
+        means = {name: float(row.mean()) for name, row in weights.items()}
         return dict(sorted(means.items(), key=lambda item: -item[1]))
 
     def report(self) -> dict[str, Any]:

@@ -51,9 +51,7 @@ def mix_weights(
     histories = Histories([origin], int(steps[-1]))
     in_mean = is_mean and histories.has_many_zeros[0]
     tables, mixtures = zip(*_mixtures(network, histories, steps), strict=True)
-    found = np.concatenate(
-        [(each.mean_weights if in_mean else each.weights)[0] for each in mixtures]
-    )
+    found = np.concatenate([(mix.mean_weights if in_mean else mix.weights)[0] for mix in mixtures])
     weights = dict(zip(tables[0].candidate_names, found.T, strict=True))
     shares = {
         name: share * ~np.isnan(histories.members[name][0, steps - 1])
@@ -119,9 +117,9 @@ def _stretched(knots: Floats, mean: Floats) -> Floats:
     With many zeros their own mean rests on the far tail, which is learned worst. Where the tail
     matters little, as for solar power at noon, they go only a part of the way.
     """
-    own, median = mean_of(knots), knots[..., MEDIAN, None]
-    tail = np.maximum(mean_of(np.maximum(knots - median, 0)), LEAST_TAIL_SHARE * own)
-    ratio = 1 + (mean - own) / np.where(tail > 0, tail, np.inf)
+    current, median = mean_of(knots), knots[..., MEDIAN, None]
+    tail = np.maximum(mean_of(np.maximum(knots - median, 0)), LEAST_TAIL_SHARE * current)
+    ratio = 1 + (mean - current) / np.where(tail > 0, tail, np.inf)
     ratio = np.clip(ratio, 1 / LARGEST_STRETCH, LARGEST_STRETCH)
     return np.where(knots > median, median + ratio[..., None] * (knots - median), knots)
 

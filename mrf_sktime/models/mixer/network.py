@@ -107,7 +107,7 @@ class MixerNetwork:
         # From here on the last axis holds all steps of all rows, so a layer is one product.
         shape, cells = inputs.shape[:-1], prod(inputs.shape[:-1])
         inputs, records, offsets = (
-            each.reshape(cells, -1).T for each in (inputs, records, offsets)
+            table.reshape(cells, -1).T for table in (inputs, records, offsets)
         )
         state = self._apply("entry", np.concatenate([inputs, records]))
         for block in range(sum(name.startswith("widen") for name in self.layers)):
@@ -120,16 +120,16 @@ class MixerNetwork:
         weights = self._weigh("median", state, marks, is_absent)
         mean_weights = self._weigh("mean", state, marks, is_absent) if with_mean else weights
         offsets = np.where(is_absent, 0, offsets)
-        median, mean = (_weighted_sums(each, offsets) for each in (weights, mean_weights))
+        median, mean = (_weighted_sums(shares, offsets) for shares in (weights, mean_weights))
         disagreement = _weighted_sums(weights, np.abs(offsets - median))
         spread = self._apply("spread", state)
-        own, softened = spread[0], _softplus(spread[1:])
-        scale = np.exp(np.minimum(own, LARGEST_LOG_SCALE)) + softened[0] * disagreement
+        base, softened = spread[0], _softplus(spread[1:])
+        scale = np.exp(np.minimum(base, LARGEST_LOG_SCALE)) + softened[0] * disagreement
         heights = np.zeros((len(SCORE_GAPS) + 1, cells))
         np.cumsum(scale * softened[1:] * SCORE_GAPS[:, None], axis=0, out=heights[1:])
         quantiles = median + (heights - heights[LOWER_GAPS])
         weights, quantiles, mean_weights = (
-            each.T.reshape(*shape, -1) for each in (weights, quantiles, mean_weights)
+            table.T.reshape(*shape, -1) for table in (weights, quantiles, mean_weights)
         )
         return Mixture(weights, quantiles, mean_weights, mean.reshape(shape))
 

@@ -150,8 +150,8 @@ class AdaptedRegressor(NamedTuple):
         known, count = x.copy(), self.filter_range.shape[1]
         known[:, :count] = np.clip(x[:, :count], *self.filter_range)
         scaled = predict_rows(self.estimator, self.units.features(known), self.columns)
-        own = np.clip((scaled - self.units.shift) * self.units.unit, *self.target_range)
-        return self.usual + self.share * (own - self.usual)
+        predicted = np.clip((scaled - self.units.shift) * self.units.unit, *self.target_range)
+        return self.usual + self.share * (predicted - self.usual)
 
     def room(self, seen: Floats, n_steps: int) -> Floats:
         """Return how far it may take a forecast beyond windows whose range is ``seen``.

@@ -106,11 +106,11 @@ class LinearBacktest:
             group = self.store.get(number, partial(_FoldGroup, self, number))
             forecasts[:, plan.folds], exact = group.forecasts(methods, self.store)
             pending[:, plan.folds] = ~exact
-        for method, own, inexact in zip(methods, forecasts, pending, strict=True):
+        for method, table, inexact in zip(methods, forecasts, pending, strict=True):
             if method.is_floored:
-                own[:] = floor_at_zero(own, series.values, folds.ends, folds.starts)
+                table[:] = floor_at_zero(table, series.values, folds.ends, folds.starts)
             if inexact.any():
-                own[inexact] = refit_folds(method, series, folds.take(inexact), n_jobs).point
+                table[inexact] = refit_folds(method, series, folds.take(inexact), n_jobs).point
         return forecasts
 
 
@@ -146,16 +146,16 @@ def _plan_groups(
     layout_of = cache(method.layout)
     low, high = min(lengths), max(lengths)
     constant = {
-        own: layout_of(low, own)
-        for own in set(seasons)
-        if layout_of(low, own) == layout_of(high, own)
+        periods: layout_of(low, periods)
+        for periods in set(seasons)
+        if layout_of(low, periods) == layout_of(high, periods)
     }
     # The key ends in the fold's own number if it must be alone, and else in -1.
     groups: dict[Any, list[int]] = groups_of(
-        (constant.get(own) or layout_of(length, own), own, log, number if alone else -1)
+        (constant.get(periods) or layout_of(length, periods), periods, log, number if alone else -1)
         if count >= MIN_VALUES
         else None
-        for number, (length, count, own, log) in enumerate(
+        for number, (length, count, periods, log) in enumerate(
             zip(lengths, counts, seasons, logs, strict=True)
         )
     )
@@ -293,7 +293,7 @@ class _FoldGroup:
     def _recursive(self, layouts: list[Layout], store: BoundedStore) -> tuple[Floats, Mask]:
         regression = store.get((self.number, 1), partial(self._regression, 1))
         solutions = [self._solve(regression, layout, 1) for layout in layouts]
-        exact = np.array([each.exact for each in solutions])
+        exact = np.array([solved.exact for solved in solutions])
         if self.recursion is not None:
             return self.recursion.run(solutions, regression.centre), exact
         [(weights, intercepts, _)], bank = solutions, regression.bank
@@ -310,10 +310,10 @@ class _FoldGroup:
         for step in self.steps.tolist():
             regression = store.get((self.number, step), partial(self._regression, step))
             base = self.values[self.ends - 1] if self.layout.anchor else regression.centre
-            for own, own_exact, layout in zip(paths, exact, layouts, strict=True):
+            for row, is_exact, layout in zip(paths, exact, layouts, strict=True):
                 weights, intercepts, solved = self._solve(regression, layout, step)
-                own[:, step - 1] = base + intercepts + (regression.at_origins * weights).sum(axis=0)
-                own_exact &= solved
+                row[:, step - 1] = base + intercepts + (regression.at_origins * weights).sum(axis=0)
+                is_exact &= solved
         return paths, exact
 
     def _solve(self, regression: SharedRegression, layout: Layout, step: int) -> FoldWeights:

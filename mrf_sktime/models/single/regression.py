@@ -61,7 +61,7 @@ class FittedRegression:
     ) -> Self:
         """Fit the first step of one regression, on the rows of all the series."""
         threshold = settings.threshold and settings.threshold.learn(
-            [each.values for each in training], layout.aggregation
+            [series.values for series in training], layout.aggregation
         )
         design = settings.design(layout, training, threshold=threshold)
         [first] = StepRegression.fit(layout, design, settings)
@@ -77,13 +77,13 @@ class FittedRegression:
         """Fit the first step of a regression for each series, together where the layouts agree."""
         if not settings.fits_stacks:
             pairs = zip(layouts, training, strict=True)
-            return [cls.fit(layout, settings, [each]) for layout, each in pairs]
+            return [cls.fit(layout, settings, [series]) for layout, series in pairs]
 
         def fit_stack(layout: Layout, stack: list[TrainingSeries]) -> list[Self]:
             design = settings.design(layout, stack, pooled=False)
             return [
-                cls(layout, settings, None, first, {})._ready_for_steps([each])
-                for first, each in zip(
+                cls(layout, settings, None, first, {})._ready_for_steps([series])
+                for first, series in zip(
                     StepRegression.fit(layout, design, settings), stack, strict=True
                 )
             ]
@@ -92,14 +92,14 @@ class FittedRegression:
             stacks = sharing_blocks(bank_of(key[0], 1), alike)
             return by_runs(stacks, partial(fit_stack, key[0]), alike)
 
-        is_short = (len(each.values) < SHORT_SERIES for each in training)
+        is_short = (len(series.values) < SHORT_SERIES for series in training)
         return by_group(zip(layouts, is_short, strict=True), fit_alike, training)
 
     def _ready_for_steps(self, training: Sequence[TrainingSeries]) -> Self:
         """Keep what the direct strategy needs to fit its later steps."""
         if self.settings.direct:
-            self.training = [each._replace(values=each.values.copy()) for each in training]
-            counts = [count_rows(each, self.window) for each in training]
+            self.training = [series._replace(values=series.values.copy()) for series in training]
+            counts = [count_rows(series, self.window) for series in training]
             self.last_step = min(last_direct_step(sum(counts), len(self.first.bank)), max(counts))
         return self
 
@@ -252,8 +252,8 @@ def extend_together(
     The robust ridge's recursion is stabilised; any other runs exactly as it was fitted.
     """
     alike = regressions[0]
-    coefficients = alike._coefficients(np.array([each.first.weights for each in regressions]))
-    intercepts = np.array([each.first.intercept for each in regressions])
+    coefficients = alike._coefficients(np.array([fitted.first.weights for fitted in regressions]))
+    intercepts = np.array([fitted.first.intercept for fitted in regressions])
     if alike.settings.is_robust:
         anchor, keeps_cycles = alike.layout.anchor, alike.keeps_cycles
         return run_stabilised(coefficients, intercepts, windows, horizon, anchor, keeps_cycles)

@@ -134,11 +134,11 @@ class MultiresolutionMethod(Method):
         learned = self.transformed(prepared, inputs)
         usable = [  # some value must follow a window
             number
-            for number, (layout, each) in enumerate(zip(layouts, learned, strict=True))
-            if count_rows(each.training, bank_of(layout, 1).window)
+            for number, (layout, entry) in enumerate(zip(layouts, learned, strict=True))
+            if count_rows(entry.training, bank_of(layout, 1).window)
         ]
         learned = picked(learned, usable)
-        training = [each.training for each in learned]
+        training = [entry.training for entry in learned]
         regressions = FittedRegression.fit_each(picked(layouts, usable), settings, training)
         for series, regression in zip(picked(batch, usable), regressions, strict=True):
             _warn_if_harmful(regression, [series.number])
@@ -146,7 +146,7 @@ class MultiresolutionMethod(Method):
 
     def _fit_pool(self, batch: Sequence[SeriesArrays]) -> list[Model]:
         """Fit one regression on the rows of all the series, and return a model for each."""
-        if self.is_automatic and max(count_observed(each.values) for each in batch) < MIN_VALUES:
+        if self.is_automatic and max(count_observed(one.values) for one in batch) < MIN_VALUES:
             return [NaiveModel() for _ in batch]
         order = pool_order(batch)
         periods = commonest_periods(order, lambda number: self.prepare(batch[number]).periods)
@@ -156,8 +156,8 @@ class MultiresolutionMethod(Method):
         prepared = in_stacks(partial(self._prepare_together, periods=periods), lengths, batch)
         settings, inputs = self._with_inputs(prepared)
         learned = in_stacks(partial(self.transformed, inputs=inputs), lengths, prepared)
-        training, window = [each.training for each in learned], bank_of(layout, 1).window
-        if not any(count_rows(each, window) for each in training):  # no value follows a window
+        training, window = [entry.training for entry in learned], bank_of(layout, 1).window
+        if not any(count_rows(series, window) for series in training):  # no value follows a window
             return [NaiveModel() for _ in batch]
         shared = [FittedRegression.fit(layout, settings, training)] * len(batch)
         _warn_if_harmful(shared[0], [])
@@ -177,7 +177,7 @@ class MultiresolutionMethod(Method):
         """Return one regression's settings, and the columns of X if its regressor sees them."""
         if batch[0].series.exogenous is None or is_linear(self.settings.regressor):
             return self.settings, None
-        inputs = DriverColumns.learn([each.series for each in batch])
+        inputs = DriverColumns.learn([entry.series for entry in batch])
         return self.settings._replace(input_names=inputs.names(batch[0].series.encoding)), inputs
 
     def _models(
@@ -188,11 +188,11 @@ class MultiresolutionMethod(Method):
     ) -> list[Model]:
         if not learned:
             return []
-        spans, is_floored = spans_of([each.training for each in learned]), self.is_floored
+        spans, is_floored = spans_of([entry.training for entry in learned]), self.is_floored
         names = regressions[0].settings.input_names or ()
         return [
-            MultiresolutionModel(transform, own, inputs, span, len(each.values), names, is_floored)
-            for (transform, each), own, span in zip(learned, regressions, spans, strict=True)
+            MultiresolutionModel(transform, fit, inputs, span, len(data.values), names, is_floored)
+            for (transform, data), fit, span in zip(learned, regressions, spans, strict=True)
         ]
 
     def transformed(
@@ -204,10 +204,10 @@ class MultiresolutionMethod(Method):
             learned = list(map(self._rescaled, learned))
         if inputs is None:
             return learned
-        rows: list[Any] = [each.series.exogenous for each in batch]
+        rows: list[Any] = [entry.series.exogenous for entry in batch]
         return [
-            TransformedSeries(transform, training._replace(inputs=inputs.filled(own)))
-            for (transform, training), own in zip(learned, rows, strict=True)
+            TransformedSeries(transform, training._replace(inputs=inputs.filled(given)))
+            for (transform, training), given in zip(learned, rows, strict=True)
         ]
 
     def _rescaled(self, learned: TransformedSeries) -> TransformedSeries:

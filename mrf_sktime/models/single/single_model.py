@@ -122,7 +122,7 @@ def _windows(models: Sequence[MultiresolutionModel], origins: Origins) -> Floats
         return forward_rows(transforms, origins.batch, origins.ends.tolist(), [width] * len(models))
     pairs = zip(transforms, origins.by_series(), strict=True)
     return np.concatenate(
-        [each.windows(series, origins.ends[rows], width) for each, (series, rows) in pairs]
+        [scale.windows(series, origins.ends[rows], width) for scale, (series, rows) in pairs]
     )
 
 

@@ -125,7 +125,7 @@ class StepRegression:
         else:
             return [cls._fit_estimator(layout, design, settings)]
         pairs = zip(weights, intercepts.tolist(), strict=True)
-        return [cls(layout, design.step, own, intercept) for own, intercept in pairs]
+        return [cls(layout, design.step, row, intercept) for row, intercept in pairs]
 
     @classmethod
     def _fit_estimator(cls, layout: Layout, design: Design, settings: RegressionSettings) -> Self:
@@ -138,10 +138,10 @@ class StepRegression:
                 remainders = rows.target - linear - intercept
                 network = RemainderNetwork.fit(regressor, seed, rows.x, remainders, weights)
                 return cls(layout, step, weights, float(intercept), network.network, network)
-            series, linear = [each.values for each in design.series], linear + intercept
-            own, is_alone = AdaptedRegressor.fit(regressor, rows, linear, len(weights), series)
+            series, linear = [series.values for series in design.series], linear + intercept
+            adapted, is_alone = AdaptedRegressor.fit(regressor, rows, linear, len(weights), series)
             weights, intercept = (0 * weights, 0) if is_alone else (weights, intercept)
-            return cls(layout, step, weights, float(intercept), own.estimator, own)
+            return cls(layout, step, weights, float(intercept), adapted.estimator, adapted)
         if is_network(regressor):
             network = fit_plain_network(regressor, seed, rows.x, rows.target)
             return cls(layout, step, None, estimator=network)
@@ -191,7 +191,7 @@ class StepRegression:
 
 def _fit_ridge(design: Design) -> tuple[Floats, Floats]:
     """Fit the default regression. The series of a stack must be all short, or all long."""
-    lengths = [len(each.values) for each in design.series]
+    lengths = [len(series.values) for series in design.series]
     short = (sum(lengths) if design.pooled else lengths[0]) < SHORT_SERIES
     return robust_ridge(design, SHORT_PENALTY if short else PENALTY, drift=short and design.anchor)
 

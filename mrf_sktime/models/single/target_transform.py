@@ -120,7 +120,7 @@ def _stacked(
 
     The figures broadcast against an array of ``ndim`` axes, whose rows the transforms own.
     """
-    table = np.array([(each.reference or np.nan, each.offset, each.unit) for each in transforms])
+    table = np.array([(one.reference or np.nan, one.offset, one.unit) for one in transforms])
     table = table[owners]
     is_log = ~np.isnan(table[:, 0])
     references, offsets, units = table.T.reshape(3, -1, *[1] * (ndim - 1))
@@ -149,7 +149,7 @@ def forward_rows(
         table[is_log] = np.log(table[is_log] / references[is_log])
         if offsets.any() or (units != 1).any():
             table = (table - offsets) / units
-        is_ordinary = np.isfinite(table.sum(axis=1)) & [each.effect is None for each in transforms]
+        is_ordinary = np.isfinite(table.sum(axis=1)) & [one.effect is None for one in transforms]
     for row in np.flatnonzero(~is_ordinary).tolist():
         values = transforms[row].forward(batch[row], spans[row].start, spans[row].stop)
         table[row] = pad_start(values, table.shape[1] - len(values))
@@ -176,7 +176,7 @@ def backward_rows(
 
 def line_effects(transforms: Sequence[TargetTransform], origins: Origins) -> Floats | None:
     """Return what the straight lines of X add to each origin's steps, if there are any."""
-    if origins.future is None or all(each.effect is None for each in transforms):
+    if origins.future is None or all(one.effect is None for one in transforms):
         return None
     effects = np.zeros(origins.future.shape[:2])
     for transform, (_, rows) in zip(transforms, origins.by_series(), strict=True):
@@ -193,11 +193,11 @@ def learn_transforms(
     batch: Sequence[PreparedSeries], log: bool | None, anchor: bool = True
 ) -> list[TransformedSeries]:
     """Return the transforms of a stack, with the modelled values. ``log=None`` lets each decide."""
-    series = [each.series for each in batch]
-    lowest, highest = (each.tolist() for each in extremes([each.values for each in series]))
+    series = [entry.series for entry in batch]
+    lowest, highest = (ends.tolist() for ends in extremes([one.values for one in series]))
     transforms, masks = [], []
-    for (own, spikes, periods), low, high in zip(batch, lowest, highest, strict=True):
-        values, observed = own.values, None
+    for (given, spikes, periods), low, high in zip(batch, lowest, highest, strict=True):
+        values, observed = given.values, None
         if isnan(low):
             observed = ~np.isnan(values)
             values = values[observed]
@@ -211,15 +211,15 @@ def learn_transforms(
             TargetTransform(shortest_period(periods), reference, low / 2, spikes=spikes)
         )
         masks.append(observed)
-    lengths = [len(each.values) for each in series]
+    lengths = [len(one.values) for one in series]
     table = forward_rows(transforms, series, lengths, lengths)
     learned = [
         TransformedSeries(transform, TrainingSeries(row[-length:], observed))
         for transform, row, length, observed in zip(transforms, table, lengths, masks, strict=True)
     ]
     return [
-        own if prepared.series.exogenous is None else _with_line(prepared, own, log, anchor)
-        for prepared, own in zip(batch, learned, strict=True)
+        entry if prepared.series.exogenous is None else _with_line(prepared, entry, log, anchor)
+        for prepared, entry in zip(batch, learned, strict=True)
     ]
 
 
@@ -241,5 +241,5 @@ def _with_line(
 
 def spans_of(batch: Sequence[TrainingSeries]) -> list[float]:
     """Return the range of each modelled series."""
-    lowest, highest = extremes([each.values for each in batch])
+    lowest, highest = extremes([series.values for series in batch])
     return (highest - lowest).tolist()
