@@ -3,6 +3,7 @@
 import logging
 from time import perf_counter
 
+from mrf_sktime.axes.stamps import show
 from mrf_sktime.forecasting.state import FittedPanel
 
 LOGGER = logging.getLogger("mrf_sktime")
@@ -22,9 +23,8 @@ def log_change(name: str, before: FittedPanel | None, after: FittedPanel, starte
             f"changed, {len(after.models) - len(old):,} new, {len(fitted):,} fitted"
         )
     naive, seconds = sum(model.is_naive for model in after.acting_models), perf_counter() - started
-    LOGGER.info(
-        "%s.%s, %s naive, up to %s, in %.2f s", name, action, naive, panel.cutoff()[0], seconds
-    )
+    cutoff = show(panel.cutoff()[0])
+    LOGGER.info("%s.%s, %s naive, up to %s, in %.2f s", name, action, naive, cutoff, seconds)
     for number in fitted if LOGGER.isEnabledFor(logging.DEBUG) else ():
         model = after.models[number]
         outcome = f"periods {model.periods}, log={model.log}"
