@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import nbformat
@@ -14,23 +15,26 @@ ROOT = Path(__file__).parents[1]
 HAS_ENTSOE = Path(os.environ.get("MRF_SKTIME_DATA", ""), "entsoe.csv").exists()
 
 
-def would_download(path: Path, code: str) -> bool:
-    """Announce a file, and tell whether it needs data that is not cached."""
-    skipped = "fetch_entsoe()" in code and not HAS_ENTSOE
-    print(path.relative_to(ROOT), "skipped: no ENTSO-E data" if skipped else "", flush=True)
-    return skipped
-
-
-with tempfile.TemporaryDirectory() as folder:
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
-        code = "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(), re.S | re.M))
-        if code and not would_download(page, code):
+def run(path: Path) -> str:
+    """Run a notebook, or the blocks of a page as one program, and say how it went."""
+    text = path.read_text()
+    code = "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.S | re.M))
+    is_notebook = path.suffix == ".ipynb"
+    if "fetch_entsoe()" in (text if is_notebook else code) and not HAS_ENTSOE:
+        return "skipped: no ENTSO-E data"
+    with tempfile.TemporaryDirectory() as folder:
+        if is_notebook:
+            notebook, resources = nbformat.reads(text, as_version=4), {"metadata": {"path": folder}}
+            NotebookClient(notebook, timeout=900, resources=resources).execute()
+        elif code:
             subprocess.run(
                 [sys.executable, "-c", code], cwd=folder, check=True, stdout=subprocess.DEVNULL
             )
-    for path in sorted(ROOT.glob("notebooks/*.ipynb")):
-        notebook = nbformat.read(path, as_version=4)
-        if not would_download(path, path.read_text()):
-            NotebookClient(
-                notebook, timeout=900, resources={"metadata": {"path": folder}}
-            ).execute()
+    return "passed"
+
+
+if __name__ == "__main__":
+    paths = [*ROOT.glob("notebooks/*.ipynb"), ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+    with ProcessPoolExecutor() as pool:
+        for path, outcome in zip(paths, pool.map(run, paths), strict=True):
+            print(path.relative_to(ROOT), outcome, flush=True)

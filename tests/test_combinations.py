@@ -26,7 +26,9 @@ each_seed = pytest.mark.parametrize("seed", range(int(os.environ.get("MRF_SKTIME
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of gaps
 
 TEMPLATES = [
-    *(FORECASTERS[name] for name in ("single", "direct", "auto", "selector", "component")),
+    *(FORECASTERS[name] for name in ("single", "direct", "auto")),
+    FORECASTERS["selector"].clone().set_params(cv=ExpandingGreedySplitter(2, folds=4)),
+    FORECASTERS["component"],
     Single("linear"),
     Single("elm", random_state=0),
     Single(Ridge(), anchor=False, threshold="soft"),

@@ -248,7 +248,7 @@ class ComponentForecaster(DecomposingForecaster, backtests_on_arrays=True):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return the settings that sktime's conformance suite tries."""
-        return [{"sp": 2}, {"aggregation": (3,), "threshold": "soft", "sp": None}]
+        return [{"aggregation": (2,)}, {"aggregation": (3,), "threshold": "soft", "sp": None}]
 
 
 class WaveletForecaster(RankingForecaster, backtests_on_arrays=True):
@@ -374,7 +374,7 @@ class WaveletForecaster(RankingForecaster, backtests_on_arrays=True):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return the settings that sktime's conformance suite tries."""
-        small = {"component_forecaster": "elm", "n_origins": 2}
+        small = {"component_forecaster": "elm", "n_origins": 1}
         return [
             {"wavelet": "haar", "max_level": 1, **small},
             {"wavelet": "d4", "n_levels": 1, "scoring": "errors", **small},
@@ -473,6 +473,6 @@ class EMDForecaster(RankingForecaster, backtests_on_arrays=True):
             "component_forecaster": "elm",
             "n_components": 2,
             "max_siftings": 1,
-            "n_origins": 2,
+            "n_origins": 1,
         }
         return [small, {"keep": [-1], "scoring": "mae", **small}]

@@ -345,7 +345,7 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
         small = {"popsize": 1, "max_iter": 0, "random_state": 0}
         classic = MultiresolutionForecaster.classic((2,), 1)
         return [
-            {"aggregations": [(2, 4)], "bounds": (1, 1), **small},
+            {"aggregations": [(2, 4)], "bounds": (1, 1), "in_sample": True, **small},
             {
                 "forecaster": classic,
                 "aggregations": [(2,)],
