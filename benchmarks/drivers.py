@@ -88,7 +88,7 @@ def lightgbm(differences: bool, window: Window) -> dict[str, float]:
     if differences:
         X = X.join(X.diff(lag).fillna(0), rsuffix="_change")
     if isinstance(X.index, pd.DatetimeIndex):
-        X = X.assign(hour=X.index.hour, weekday=X.index.dayofweek, day=X.index.dayofyear)
+        X = X.assign(hour=X.index.hour, weekday=X.index.day_of_week, day=X.index.day_of_year)
     seasons = {24: (24, 168), 7: (7,), 1: ()}[lag]
     model = MLForecast(
         {"mean": LGBMRegressor(verbose=-1, n_jobs=1)},
@@ -199,7 +199,7 @@ def simulated_load(length: int) -> tuple[pd.Series, pd.DataFrame]:
     weather = pd.DataFrame(rng.normal(size=(len(stamps), 2)), stamps).ewm(span=48).mean()
     X = pd.DataFrame({"temperature": 15 + 50 * weather[0], "wind": 5 + 20 * weather[1].abs()})
     X["holiday"] = np.arange(len(stamps)) // 24 % 43 == 1
-    is_open = (stamps.hour >= 8) & (stamps.hour < 17) & (stamps.dayofweek < 5) & ~X["holiday"]
+    is_open = (stamps.hour >= 8) & (stamps.hour < 17) & (stamps.day_of_week < 5) & ~X["holiday"]
     y = 100 + 50 * is_open + abs(X["temperature"] - 16) + X["wind"].ewm(span=8).mean()
     return (y * rng.normal(1, 0.03, len(y)))[:length], X
 

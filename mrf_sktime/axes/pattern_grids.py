@@ -97,7 +97,7 @@ class OpeningGrid(PatternGrid):
     def is_on_tick(self, stamps: pd.Index) -> Mask:
         """Mark the stamps that are either open or closed."""
         elapsed = self.cycles.without_zone(self._dates(stamps)).to_numpy() - MONDAY.to_datetime64()
-        return (elapsed - self._offsets[0]) % np.timedelta64(self.tick, "s") == np.timedelta64(0)
+        return ((elapsed - self._offsets[0]) % np.timedelta64(self.tick, "s")).astype(int) == 0
 
     def is_closed(self, stamps: pd.Index) -> Mask:
         return self.is_on_tick(stamps) & ~self.locate(stamps)[1]

@@ -40,8 +40,8 @@ def read_workbook(data: bytes, engine: str, sheet: Any) -> RawTable:
 
 
 def _cells(book: pd.ExcelFile, name: Any, count: int | None = None) -> pd.DataFrame:
-    return book.parse(
-        name, header=None, nrows=count, dtype=object, keep_default_na=False, na_values=[""]
+    return pd.read_excel(
+        book, name, header=None, nrows=count, dtype=object, keep_default_na=False, na_values=[""]
     )
 
 

@@ -74,14 +74,14 @@ class DateTexts:
         for code, layout in enumerate(self._layouts[order]):
             if layout is not None:
                 shapes_by_layout[layout].append(code)
-        stamps = np.full(len(self._texts), np.datetime64("NaT"), dtype="datetime64[ns]")
+        stamps = np.full(len(self._texts), np.datetime64("NaT", "ns"))
         has_zone = np.zeros(len(stamps), dtype=bool)
         for layout, codes in shapes_by_layout.items():
             chosen = rows[np.isin(self._codes[rows], codes)]
             stamps[chosen], has_zone[chosen] = _parse(self._texts[chosen], layout), "%z" in layout
         stamps[self._ends_day] += np.timedelta64(1, "D")
         is_zoned = 2 * has_zone.sum() > len(rows)
-        stamps[has_zone != is_zoned] = np.datetime64("NaT")
+        stamps[has_zone != is_zoned] = np.datetime64("NaT", "ns")
         index = _in_zone(stamps, self._texts) if is_zoned else pd.DatetimeIndex(stamps)
         is_plain = len(shapes_by_layout) == 1 and not (self._is_rewritten or is_zoned)
         return DateReading(order, index, next(iter(shapes_by_layout)) if is_plain else None)
@@ -94,7 +94,7 @@ def _parse(texts: np.ndarray, layout: str) -> np.ndarray:
     low, high = (np.datetime64(str(year)) for year in YEARS)
     if "%d" not in layout and "%y" in layout and _counts_days(parsed):
         low = high
-    return np.where((stamps >= low) & (stamps < high), stamps, np.datetime64("NaT"))
+    return np.where((stamps >= low) & (stamps < high), stamps, np.datetime64("NaT", "s"))
 
 
 def _counts_days(stamps: pd.DatetimeIndex) -> bool:

@@ -27,11 +27,11 @@ EVEN_LEVELS = ((np.arange(20_000) + 0.5) / 20_000).tolist()
     ("y", "point"),
     [
         (SPARSE, "mean"),
-        (SPARSE.where(SPARSE.index.dayofweek < 6, 0), "mean"),
+        (SPARSE.where(SPARSE.index.day_of_week < 6, 0), "mean"),
         (SPARSE.where(RNG.random(200) < 0.2, 0), "mean"),
         (DAYS.where(RNG.random(200) > 0.3, 0), "mean"),
         (DAYS.where(RNG.random(200) > 0.05, 0), "median"),
-        (DAYS.where(DAYS.index.dayofweek < 5, 0), "median"),
+        (DAYS.where(DAYS.index.day_of_week < 5, 0), "median"),
         (DAYS.where(np.arange(200) > 150, 0), "median"),
         (pd.concat([SPARSE[:90], DAYS[90:]]), "median"),
         (SOLAR, "median"),

@@ -44,10 +44,9 @@ def dates_of(month_days: MonthDays, first_day: int, last_day: int) -> Integers:
 @lru_cache(maxsize=32)  # the series of a panel cover the same months
 def _all_dates(first_month: int, last_month: int) -> Integers:
     starts = np.arange(first_month, last_month + 2).astype("datetime64[M]").astype("datetime64[D]")
-    days, following = np.array(DAYS), starts[1:, None]
-    dates = np.where(
-        days > 0, np.minimum(starts[:-1, None] + days - 1, following - 1), following + days
-    )
+    days, firsts = np.array(DAYS), starts.astype(int)[:, None]
+    from_start = np.minimum(firsts[:-1] + days, firsts[1:]) - 1
+    dates = np.where(days > 0, from_start, firsts[1:] + days).astype("datetime64[D]")
     return np.hstack([np.busday_offset(dates, 0, *rule) for rule in MOVES.values()]).astype(int)
 
 
