@@ -81,7 +81,9 @@ def forecast_cuts(
     # A pool's series are never parted at a single origin, since their intervals rest on them all.
     cells = horizon + max(model.warm_up for model in models)
     at_once = max(LEAST_ROWS_AT_ONCE, len(cuts), STACK_VALUES // cells)
-    return grouped_by_row(np.arange(len(ends)) // at_once, forecast, models, asked)
+    firsts = asked.first_rows()[owners]  # a cut stays whole, unless it is too large by itself
+    labels = firsts // at_once + (np.arange(len(ends)) - firsts) // at_once
+    return grouped_by_row(labels, forecast, models, asked)
 
 
 def refit_and_forecast(

@@ -51,7 +51,16 @@ def windows_before(values: Floats, ends: Integers, window: int) -> Floats:
     """
     if len(ends) == 1 and ends[0] >= window:
         return values[None, ends[0] - window : ends[0]]
-    return values[np.maximum(ends[:, None] + np.arange(-window, 0), 0)]
+    padding = window - int(ends.min(initial=min(window, len(values))))
+    return windows_at(pad_start(values, padding)[None], ends[None] + (padding - window), window)[0]
+
+
+def windows_at(table: Floats, starts: Integers, width: int) -> Floats:
+    """Return stretches of each row, for starts of shape (rows, places), on a new last axis."""
+    table = np.ascontiguousarray(table)
+    shape = (len(table), table.shape[1] - width + 1, width)
+    windows = np.ndarray(shape, table.dtype, table, strides=(*table.strides, table.itemsize))
+    return windows[np.arange(len(table))[:, None], starts]
 
 
 def values_after(values: Floats, ends: Integers, horizon: int) -> Floats:

@@ -131,11 +131,3 @@ def observed_counts(arrays: Sequence[Floats]) -> list[int]:
     if not (missing := np.isnan(values)).any():
         return list(map(len, arrays))
     return np.add.reduceat(~missing, starts).tolist()
-
-
-def windows_at(table: Floats, starts: Integers, width: int) -> Floats:
-    """Return stretches of each row, for starts of shape (rows, places), on a new last axis."""
-    table = np.ascontiguousarray(table)
-    shape = (len(table), table.shape[1] - width + 1, width)
-    windows = np.ndarray(shape, table.dtype, table, strides=(*table.strides, table.itemsize))
-    return windows[np.arange(len(table))[:, None], starts]

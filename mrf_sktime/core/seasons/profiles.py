@@ -14,8 +14,8 @@ from scipy.signal import lfilter
 from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.linear.robust import REFINEMENTS, huber_weights
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, sorted_median
-from mrf_sktime.utils.stacks import groups_of, picked, windows_at
+from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, sorted_median, windows_at
+from mrf_sktime.utils.stacks import groups_of, picked
 
 MIN_SEASONS = 2  # in fewer, a pattern cannot be told from what happened once
 DECAY = 0.93  # a season's weight halves every ten seasons, so a profile can change slowly

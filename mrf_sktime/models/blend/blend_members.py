@@ -16,8 +16,8 @@ from mrf_sktime.core.seasons.profiles import Seasonality, seasonal_parts
 from mrf_sktime.models.single.regression import FittedRegression, extend_together
 from mrf_sktime.models.single.step_regression import PENALTY, RegressionSettings
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers, Mask, median
-from mrf_sktime.utils.stacks import by_group, groups_of, picked, windows_at
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, median, windows_at
+from mrf_sktime.utils.stacks import by_group, groups_of, picked
 
 
 class RecentValues(NamedTuple):

@@ -15,8 +15,8 @@ from mrf_sktime.core.seasons.profiles import NO_SEASONS, seasonal_parts
 from mrf_sktime.core.series_arrays import MANY_ZEROS, SeriesArrays
 from mrf_sktime.models.blend.blend_model import BlendModel, blend_means, member_forecasts
 from mrf_sktime.models.single.target_transform import backward_rows, forward_rows
-from mrf_sktime.utils.arrays import Floats, Integers, Mask
-from mrf_sktime.utils.stacks import extremes, windows_at
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, windows_at
+from mrf_sktime.utils.stacks import extremes
 
 # The mixer reads this many last values, or as many of its longer seasons if that is more.
 LONGEST_HISTORY, SEASONS_IN_HISTORY = 4096, 12

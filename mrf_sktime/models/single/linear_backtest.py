@@ -28,8 +28,8 @@ from mrf_sktime.models.single.regression import last_direct_step
 from mrf_sktime.models.single.single_method import MultiresolutionMethod
 from mrf_sktime.models.single.single_model import warn_of_divergence
 from mrf_sktime.models.single.target_transform import TargetTransform
-from mrf_sktime.utils.arrays import Floats, Integers, Mask, pad_start
-from mrf_sktime.utils.stacks import groups_of, windows_at
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, pad_start, windows_at
+from mrf_sktime.utils.stacks import groups_of
 
 # A sliding window is refitted if its range is this many times smaller than the series' range:
 # rounding from the far larger values outside it lingers in the shared sums.
