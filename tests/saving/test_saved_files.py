@@ -82,12 +82,13 @@ def test_a_forecaster_saved_in_any_format_refits_and_gives_intervals(version, na
     case, forecaster = CASES[name], pickle.loads(read(version, name))
     assert fitted_names(forecaster) == fresh_names(name)
     assert forecaster.get_params().keys() == case.template.get_params().keys()
-    for _ in range(2):
+    for is_refitted in (False, True):
+        if is_refitted:
+            forecaster.update(case.y, case.X, update_params=True)
         points = np.ravel(forecaster.predict(3, case.X))
         lower, upper = forecaster.predict_interval(3, case.X).to_numpy().T
         assert np.isfinite([lower, upper]).all()
         assert (lower <= points).all() and (points <= upper).all()
-        forecaster.update(case.y, case.X, update_params=True)
 
 
 def test_a_model_saved_in_any_format_keeps_its_straight_line_until_it_is_refitted():
