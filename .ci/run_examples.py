@@ -2,16 +2,15 @@
 
 import os
 import re
-import subprocess
-import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import chdir, redirect_stdout
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
 HAS_ENTSOE = Path(os.environ.get("MRF_SKTIME_DATA", ""), "entsoe.csv").exists()
 
 
@@ -22,14 +21,11 @@ def run(path: Path) -> str:
     is_notebook = path.suffix == ".ipynb"
     if "fetch_entsoe()" in (text if is_notebook else code) and not HAS_ENTSOE:
         return "skipped: no ENTSO-E data"
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), redirect_stdout(None):
         if is_notebook:
-            notebook, resources = nbformat.reads(text, as_version=4), {"metadata": {"path": folder}}
-            NotebookClient(notebook, timeout=900, resources=resources).execute()
-        elif code:
-            subprocess.run(
-                [sys.executable, "-c", code], cwd=folder, check=True, stdout=subprocess.DEVNULL
-            )
+            NotebookClient(nbformat.reads(text, as_version=4), timeout=900).execute()
+        else:  # in this worker, since a new process would spend most of its time on imports
+            exec(compile(code, f"<{path.name}>", "exec"), {"__name__": "__main__"})
     return "passed"
 
 
