@@ -20,6 +20,7 @@ from tests.helpers import each_forecaster, panel, seasonal
 from tests.saved.cases import CASES, FORECASTER_CASES, OTHER_WAYS_CASE
 from tests.saved.read import RELEASED, VERSIONS, folder_of, own_names, read, saved_cases
 
+SLOW_TWINS = {"arima", "nnetar"}  # refitted in the same way as "ets" and "elm", which are quick
 each_format = pytest.mark.parametrize("version", VERSIONS)
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of gaps, and of library versions
 
@@ -77,7 +78,7 @@ def test_an_object_saved_in_any_format_repeats_its_results(version, name):
     assert_repeats(pickle.loads(saved_again), version, name)
 
 
-@each_saved(set(FORECASTER_CASES) - {"arima"}, ends_only=True)  # it is slow, and like "ets"
+@each_saved(set(FORECASTER_CASES) - SLOW_TWINS, ends_only=True)
 def test_a_forecaster_saved_in_any_format_refits_and_gives_intervals(version, name):
     case, forecaster = CASES[name], pickle.loads(read(version, name))
     assert fitted_names(forecaster) == fresh_names(name)
