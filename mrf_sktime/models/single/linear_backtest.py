@@ -28,7 +28,7 @@ from mrf_sktime.models.single.regression import last_direct_step
 from mrf_sktime.models.single.single_method import MultiresolutionMethod
 from mrf_sktime.models.single.single_model import warn_of_divergence
 from mrf_sktime.models.single.target_transform import TargetTransform
-from mrf_sktime.utils.arrays import Floats, Integers, Mask, pad_start, windows_at
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, windows_before
 from mrf_sktime.utils.stacks import groups_of
 
 # A sliding window is refitted if its range is this many times smaller than the series' range:
@@ -299,8 +299,7 @@ class _FoldGroup:
         [(weights, intercepts, _)], bank = solutions, regression.bank
         coefficients = bank.combine(weights.T)
         coefficients[:, 0] += self.layout.anchor  # such a model predicts the change
-        padded = pad_start(self.values - regression.centre, bank.window)
-        windows = windows_at(padded[None], self.ends[None], bank.window).swapaxes(0, 1)
+        windows = windows_before(self.values - regression.centre, self.ends, bank.window)[:, None]
         paths = run_autoregression(coefficients, intercepts, windows, self.horizon)
         return paths.swapaxes(0, 1) + regression.centre, exact
 
