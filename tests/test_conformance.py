@@ -1,6 +1,7 @@
 """Every estimator passes the whole of its library's suite."""
 
 import pytest
+import sktime
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from sktime.base import BaseEstimator
 from sktime.utils.estimator_checks import check_estimator
@@ -10,7 +11,7 @@ from mrf_sktime.forecasting.decomposition import DecomposingForecaster
 
 PUBLIC = [getattr(mrf_sktime, name) for name in mrf_sktime.__all__]
 SKTIME = [each for each in PUBLIC if isinstance(each, type) and issubclass(each, BaseEstimator)]
-LEAST_CHECKS = 125  # of one setting
+LEAST_CHECKS = 250 if sktime.__version__.startswith(("1.0.", "1.1.", "1.2.")) else 300
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
