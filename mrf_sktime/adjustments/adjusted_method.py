@@ -11,27 +11,10 @@ from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
 from mrf_sktime.core.holiday_dates import HolidayCalendar
 from mrf_sktime.core.interface import ChoosesForSteps, Method, Model, Traits, unadjusted
 from mrf_sktime.core.series_arrays import SeriesArrays, Spikes
+from mrf_sktime.panel.calendars import holiday_refusal
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Integers
-from mrf_sktime.utils.seconds import WEEK
 from mrf_sktime.utils.stacks import by_group
-
-LONGEST_HOLIDAY_STEP = 2 * WEEK
-
-
-def holiday_refusal(axis: Any) -> ValueError | None:
-    """Return the error for a time axis that holidays cannot be placed on, if it is one."""
-    if axis.step_seconds is None:
-        return ValueError(
-            "holidays needs dates, but y has integer stamps or none; index it by dates, "
-            "or mark the holidays in a column of X"
-        )
-    if axis.step_seconds > LONGEST_HOLIDAY_STEP:
-        return ValueError(
-            f"holidays needs steps of at most two weeks, but y has {axis.description}; use "
-            "holidays=None, since the yearly season holds the fixed ones, or count them in X"
-        )
-    return None
 
 
 @saved_as("calendar_method", inner="plain")
@@ -42,11 +25,13 @@ class AdjustedMethod(Method):
     inner: Method
     holidays: HolidayCalendar | None = None
     learns_curves: bool = True  # False only to repeat a model that was saved with a straight line
+    members: tuple[tuple[Any, Model], ...] = ()  # of a pretrained global model, by their calendars
+    has_roles: bool = False  # whether series may bring holidays or past inputs of their own
 
     @cached_property
     def traits(self) -> Traits:
-        traits = self.inner.traits
-        return traits._replace(has_shortcut=traits.has_shortcut and not self.holidays)
+        traits, is_plain = self.inner.traits, not (self.holidays or self.has_roles)
+        return traits._replace(has_shortcut=traits.has_shortcut and is_plain)
 
     @property
     def learner(self) -> EffectLearner:
@@ -56,31 +41,40 @@ class AdjustedMethod(Method):
     def learn_effects(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
         """Return the effects of each series by itself."""
         # The logarithm's refusal names a value of y, and not one that has been adjusted.
-        for series in batch if self.holidays or self.traits.must_multiply else ():
-            if refusal := self.refusal(series):
+        for series in batch:
+            is_adjusted = self.holidays or series.holidays or self.traits.must_multiply
+            if is_adjusted and (refusal := self.refusal(series)):
                 raise refusal
         return self.learner.of_each(batch)
 
     def refusal(self, series: SeriesArrays) -> Exception | None:
-        return (self.holidays and holiday_refusal(series.axis)) or self.inner.refusal(series)
+        has_holidays = self.holidays or series.holidays
+        return (has_holidays and holiday_refusal(series.axis)) or self.inner.refusal(series)
 
     def fit(self, batch: Sequence[SeriesArrays]) -> list[Model]:
         """Series are pooled only with those of as many open steps, so that a lag means the same."""
         if not self.traits.is_pooled:
             return _fit_inside(self.inner.fit, self.learn_effects(batch), batch)
-        return by_group(
-            (series.calendar if series.axis.opening else None for series in batch),
-            lambda _, pool: _fit_inside(self.inner.fit, self.learner.of_pool(pool), pool),
-            batch,
-        )
+        return by_group(map(self._pool_key, batch), self._fit_pool, batch)
+
+    def _pool_key(self, series: SeriesArrays) -> tuple[int, ...] | None:
+        return series.calendar if series.axis.opening or self.members else None
+
+    def _fit_pool(self, key: Any, batch: Sequence[SeriesArrays]) -> list[Model]:
+        if member := dict(self.members).get(key):
+            return [self.join(member, series) for series in batch]
+        return _fit_inside(self.inner.fit, self.learner.of_pool(batch), batch)
 
     def fit_alone(self, series: SeriesArrays) -> Model:
         """Fit a series that has no others to share its effects with, even in a global model."""
+        if member := dict(self.members).get(series.calendar):
+            return self.join(member, series)
         return _fit_inside(self.inner.fit, self.learn_effects([series]), [series])[0]
 
     def join(self, member: Model, series: SeriesArrays) -> Model:
         join = partial(self.inner.join, unadjusted(member))
-        return _fit_inside(lambda one: [join(*one)], self.learn_effects([series]), [series])[0]
+        effects = self.learner.of_newcomer(series, curves_of(member))
+        return _fit_inside(lambda one: [join(*one)], [effects], [series])[0]
 
     def with_choices_of(self, model: Model) -> Method:
         inner = self.inner.with_choices_of(unadjusted(model))

@@ -4,8 +4,8 @@ A first fit of the holidays frees the drivers from them. The special days are th
 the drivers leave, so a hot holiday is not taken for a busy one.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from mrf_sktime.adjustments.days.month_days import SEARCHED_DAYS, MonthDays, fin
 from mrf_sktime.adjustments.drivers.closures import Closures, find_closures, without_closed
 from mrf_sktime.adjustments.drivers.driver_curves import DriverCurves
 from mrf_sktime.adjustments.drivers.driver_learning import learn_curves, learn_pooled_curves
+from mrf_sktime.adjustments.drivers.leads import Leads
 from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
 from mrf_sktime.adjustments.local_clock import follows_the_sun
 from mrf_sktime.adjustments.step_effects import LEAST_DIVISOR
@@ -23,10 +24,20 @@ from mrf_sktime.core.interface import Traits
 from mrf_sktime.core.pooling import commonest_periods, pool_order
 from mrf_sktime.core.preparation import PreparedSeries, prepare_series
 from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, lengths_of
+from mrf_sktime.core.series_arrays import (
+    MIN_VALUES,
+    NO_SPIKES,
+    SeriesArrays,
+    Spikes,
+    count_observed,
+    lengths_of,
+)
+from mrf_sktime.core.stray_values import find_strays
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.seconds import DAY
 from mrf_sktime.utils.stacks import gathered, in_stacks
+
+YOUNG_VALUES = 4 * MIN_VALUES  # fewer say less of what X does than another series' values
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +48,11 @@ class EffectLearner:
     holidays: HolidayCalendar | None
     with_drivers: bool  # whether X is taken out too, or left to the method
 
+    def holidays_of(self, series: SeriesArrays) -> HolidayCalendar | None:
+        return series.holidays or self.holidays
+
     def seeks_month_days(self, series: SeriesArrays) -> bool:
-        if not (self.traits.seeks_month_days or self.holidays) or series.axis is None:
+        if not (self.traits.seeks_month_days or self.holidays_of(series)) or series.axis is None:
             return False
         return (series.axis.step_seconds or np.inf) <= DAY
 
@@ -51,6 +65,38 @@ class EffectLearner:
 
     def of_each(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
         """Return the effects of a stack of series, each of which is fitted alone."""
+        return self._with_returns_and_leads(self._of_each, batch)
+
+    def of_pool(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
+        """Return the effects of a pool, whose series share what X does."""
+        return self._with_returns_and_leads(self._of_pool, batch)
+
+    def _with_returns_and_leads(
+        self,
+        learn: Callable[[Sequence[SeriesArrays]], list[KnownEffects]],
+        batch: Sequence[SeriesArrays],
+    ) -> list[KnownEffects]:
+        """Learn from the series without their rare returns, and then what their past inputs add."""
+        returns = list(map(self._returns, batch))
+        cleaned = [hidden.hide(series) for hidden, series in zip(returns, batch, strict=True)]
+        found = []
+        for effects, hidden, series in zip(learn(cleaned), returns, cleaned, strict=True):
+            if series.past is not None:
+                ordinary, _, periods = prepare_series(
+                    effects.ordinary(series), series.own_periods(self.traits.sp)
+                )
+                leads = Leads.learn(ordinary, periods)
+                effects = replace(effects, leads=leads) if leads else effects
+            found.append(effects if effects is NO_EFFECTS else replace(effects, returns=hidden))
+        return found
+
+    def _returns(self, series: SeriesArrays) -> Spikes:
+        has_effects = self.takes_drivers(series) or self.holidays_of(series)
+        if not (has_effects and self.traits.leaves_drivers and np.fmin.reduce(series.values) <= 0):
+            return NO_SPIKES  # the model inside hides them, or is to see all
+        return find_strays(series, with_stock_outs=False)._replace(found=())
+
+    def _of_each(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
         return list(map(self._of_series, batch, self._month_days(batch)))
 
     def _of_series(self, series: SeriesArrays, month_days: MonthDays) -> KnownEffects:
@@ -61,10 +107,19 @@ class EffectLearner:
         curves = learn_curves(prepared.series, prepared.periods, self._multiplies, closures)
         return self._with_days(series, month_days, moves_clock, curves)
 
-    def of_pool(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
-        """Return the effects of a pool, whose series share what X does."""
+    def of_newcomer(self, series: SeriesArrays, lent: DriverCurves | None) -> KnownEffects:
+        """Return the effects of a series that joins a pool, one of whose members has ``lent`` curves.
+
+        A young series takes those if they are factors, which suit a series of any size.
+        """
+        is_young = count_observed(series.values) < YOUNG_VALUES
+        if not (is_young and lent and lent.multiplies and self.takes_drivers(series)):
+            return self.of_each([series])[0]
+        return self._with_days(series, (), self._moves_clock(series), replace(lent, offset=0.0))
+
+    def _of_pool(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
         if not self.takes_drivers(batch[0]):
-            return in_stacks(self.of_each, lengths_of(batch), batch)
+            return in_stacks(self._of_each, lengths_of(batch), batch)
         shared = find_closures(batch)
         closures = [find_closures([series], expected=shared) for series in batch]
         moves, prepared = zip(*map(self._for_drivers, batch, closures), strict=True)
@@ -95,8 +150,8 @@ class EffectLearner:
         """
         series = without_closed(series, closures)
         moves_clock = self._moves_clock(series)
-        is_long = count_observed(series.values) >= MIN_VALUES
-        if self.holidays and is_long and (days := learn_day_effect(series, self.holidays, ())):
+        is_long, holidays = count_observed(series.values) >= MIN_VALUES, self.holidays_of(series)
+        if holidays and is_long and (days := learn_day_effect(series, holidays, ())):
             effects = days.at(series.axis.local_times(series.first, len(series.values)))
             values = effects.forward(series.values)
             values[effects.factor < LEAST_DIVISOR] = np.nan
@@ -124,15 +179,15 @@ class EffectLearner:
         curves: DriverCurves | None,
     ) -> KnownEffects:
         """Return the known effects, with those of any special days."""
-        effect = None
-        if (self.holidays or month_days) and len(series.values) >= MIN_VALUES:
+        effect, holidays = None, self.holidays_of(series)
+        if (holidays or month_days) and len(series.values) >= MIN_VALUES:
             series, drivers = KnownEffects(None, moves_clock, curves).with_drivers(series)
             if drivers and month_days:  # a monthly promotion is no peak of its day
                 without = series._replace(values=drivers.forward(series.values))
                 [month_days] = self._month_days([without])
-            if self.holidays or month_days:
+            if holidays or month_days:
                 total = drivers.total if drivers else None
-                effect = learn_day_effect(series, self.holidays, month_days, total)
+                effect = learn_day_effect(series, holidays, month_days, total)
         if effect or moves_clock or curves:
             return KnownEffects(effect, moves_clock, curves)
         return NO_EFFECTS

@@ -1,5 +1,7 @@
 """What the calendar and each column of X contribute to any model's forecast."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mrf_sktime.adjustments.adjusted_model import curves_of, effects_of
@@ -46,6 +48,18 @@ def _of_effects(model: Model, origins: Origins) -> Floats:
         table[..., 1:] = np.moveaxis(ahead.drivers.amounts(baseline.point, driven), 0, -1)
     table[..., 0] += ahead.backward(baseline).point - driven
     return table
+
+
+def lead_contributions(model: Model, origins: Origins) -> Floats | None:
+    """Return what each past input adds, with shape (rows, steps, columns); None if none leads."""
+    effects, series = effects_of(model), origins.batch[0]
+    if effects.leads is None:
+        return None
+    amounts = effects.leads.amounts(effects.ordinary(series), origins.ends, origins.steps)
+    without = replace(model, adjustment=replace(effects, leads=None))  # type: ignore[type-var]
+    with_leads, baseline = (forecast_models([one], origins).point for one in (model, without))
+    total = amounts.sum(axis=-1)  # the other effects and the floor change each amount alike
+    return amounts * ((with_leads - baseline) / np.where(total == 0, np.inf, total))[..., None]
 
 
 def response_to(model: Model, series: SeriesArrays, column: int, values: Floats) -> Response:

@@ -13,13 +13,14 @@ from scipy.special import ndtri
 
 from mrf_sktime.adjustments.days.day_effect import DayEffect
 from mrf_sktime.adjustments.drivers.driver_curves import DriverCurves, DriverParts
+from mrf_sktime.adjustments.drivers.leads import Leads
 from mrf_sktime.adjustments.effects_ahead import EffectsAhead
 from mrf_sktime.adjustments.local_clock import on_season_axis, season_places
 from mrf_sktime.adjustments.step_effects import StepEffects
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.interface import Adjustment, InnerForecast, Spread
 from mrf_sktime.core.origins import Origins
-from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes, floor_at_zero
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 
@@ -32,30 +33,49 @@ class KnownEffects(Adjustment):
     days: DayEffect | None = None
     moves_clock: bool = False  # whether the series is moved to the axis of its seasons
     drivers: DriverCurves | None = None  # None leaves any X to the model
+    leads: Leads | None = None  # of the inputs that are known only up to the origin
+    returns: Spikes = NO_SPIKES  # these are hidden before all else
 
     def forward(self, series: SeriesArrays) -> SeriesArrays:
+        series = self.ordinary(series)._replace(past=None, past_encoding=None)
+        if self.drivers is not None:
+            series = series._replace(exogenous=None, encoding=None)
+        series = on_season_axis(series) if self.moves_clock else series
+        return series.cut(0, len(series.values)) if np.isnan(series.values[0]) else series
+
+    def ordinary(self, series: SeriesArrays) -> SeriesArrays:
+        """Return the series on ordinary days with usual inputs, still on its own axis."""
+        series = self.returns.hide(series)
         while_open, drivers = self.with_drivers(series)
         values = while_open.values
         if self.days is not None:
             values = self.days.forward(while_open, drivers.total if drivers else None)
         if drivers is not None:
             values = drivers.forward(values)
-        if values is not series.values and not np.isnan(values).all():
-            series = series._replace(values=values)
-        if self.drivers is not None:
-            series = series._replace(exogenous=None, encoding=None)
-        series = on_season_axis(series) if self.moves_clock else series
-        return series.cut(0, len(series.values)) if np.isnan(series.values[0]) else series
+        is_same = values is series.values or np.isnan(values).all()
+        return series if is_same else series._replace(values=values)
 
     @classmethod
     def around(cls, fitted: Sequence[Self], origins: Origins, inner: InnerForecast) -> Forecast:
         forecast = baseline_forecast(fitted, origins, inner)
         for effects, (series, rows) in zip(fitted, origins.by_series(), strict=True):
+            ends, future = origins.ends[rows], origins.future_of(rows)
+            if effects.leads:
+                forecast.put(rows, effects.led(forecast.take(rows), series, ends, origins.steps))
             if effects.days or effects.drivers:
-                ends, future = origins.ends[rows], origins.future_of(rows)
                 ahead = effects.ahead(series, ends, origins.steps, future)
                 forecast.put(rows, ahead.backward(forecast.take(rows)))
         return forecast
+
+    def led(
+        self, baseline: Forecast, series: SeriesArrays, ends: Integers, steps: Integers
+    ) -> Forecast:
+        """Return a series' forecasts with what its past inputs foretell."""
+        assert self.leads is not None
+        ordinary = self.ordinary(series)
+        moved = self.leads.moved(baseline, self.leads.amounts(ordinary, ends, steps), steps)
+        point, knots = (floor_at_zero(part, ordinary.values, ends) for part in moved[:2])
+        return moved._replace(point=point, knots=knots)
 
     def widen(
         self, past: SeriesArrays, steps: Integers, points: Floats, levels: Floats, spread: Spread
@@ -89,7 +109,7 @@ class KnownEffects(Adjustment):
             offsets = ends[:, None] + np.arange(steps[-1])
             places = self.places(series, int(offsets.max()) + 1)[offsets]
             drivers = self.drivers.ahead(series.exogenous, ends, future, places).at(steps - 1)
-        return EffectsAhead(days, drivers, series.values, ends)
+        return EffectsAhead(days, drivers, self.returns.hide(series).values, ends)
 
     def _days_at(self, series: SeriesArrays, offsets: Integers) -> StepEffects | None:
         """Return the special days' effects at offsets from the first value, in any shape."""

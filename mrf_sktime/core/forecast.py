@@ -58,6 +58,18 @@ class Forecast(NamedTuple):
         cells = np.arange(len(self.point))[:, None], columns
         return Forecast(self.point[cells], self.knots[cells], self.has_knots.copy(), self.scores)
 
+    def averaged(self, other: "Forecast", weights: Floats) -> "Forecast":
+        """Return the mean with a forecast that has knots, and these weights at each step.
+
+        Where one is 1, this forecast may be NaN.
+        """
+
+        def mean(own: Floats, theirs: Floats, share: Floats) -> Floats:
+            return np.where(share < 1, (1 - share) * own, 0) + share * theirs
+
+        knots = mean(self.knots, other.knots, weights[..., None])
+        return Forecast.of_knots(mean(self.point, other.point, weights), knots, self.scores)
+
     def take(self, rows: Any) -> "Forecast":
         return Forecast(self.point[rows], self.knots[rows], self.has_knots[rows], self.scores)
 

@@ -47,6 +47,7 @@ class Model(ABC):
 
     periods: tuple[int, ...] = ()
     log: bool = False  # whether the logarithm of the series is modelled
+    is_mean: bool = False  # whether the point of a forecast with knots is their mean
     warm_up: int = 1  # values needed before the first in-sample prediction
     spikes: Spikes = NO_SPIKES  # the training values that were set aside as absurd
     is_naive: ClassVar[bool] = False  # whether it only stands in for a model that was not fitted

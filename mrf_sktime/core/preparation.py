@@ -12,9 +12,9 @@ from mrf_sktime.core.series_arrays import (
     NO_SPIKES,
     SeriesArrays,
     Spikes,
-    find_spikes,
     may_have_spikes,
 )
+from mrf_sktime.core.stray_values import find_strays
 
 
 class PreparedSeries(NamedTuple):
@@ -47,7 +47,7 @@ def prepare_together(
     spikes, hidden = [NO_SPIKES] * len(batch), list(batch)
     if hide_spikes or None in given:
         for number in np.flatnonzero(may_have_spikes([series.values for series in batch])).tolist():
-            spikes[number] = find_spikes(batch[number])
+            spikes[number] = find_strays(batch[number])
             hidden[number] = spikes[number].hide(batch[number])
     found = resolve_together(
         given, [series.values for series in hidden], [series.calendar for series in batch]
@@ -63,8 +63,8 @@ def prepare_together(
 
 
 def without_spikes(series: SeriesArrays) -> SeriesArrays:
-    """Return the series with its spikes missing."""
-    return find_spikes(series).hide(series)
+    """Return the series with its spikes and other stray values hidden."""
+    return find_strays(series).hide(series)
 
 
 def periods_of_folds(series: SeriesArrays, folds: Folds, sp: Periods | None) -> list[Periods]:

@@ -56,7 +56,7 @@ def fit_cuts(method: Method, cuts: Sequence[Cut]) -> list[Any]:
         for number, model in zip(founders, fit_pool(method, picked(pasts, founders)), strict=True):
             models[number] = model
             if not (isinstance(model, Exception) or model.is_naive):
-                members[pasts[number].calendar] = model
+                members.setdefault(pasts[number].calendar, model)
     return [models[number] for number in range(len(cuts))]
 
 

@@ -12,6 +12,7 @@ from mrf_sktime.utils.stacks import extremes
 MIN_VALUES = 8  # below this, automatic settings give the naive forecast
 # Beyond this share of zeros, a series is treated as rare sales. Saved mixers rely on the figure.
 MANY_ZEROS = 0.12
+COMMON_ZEROS = 0.25  # a share of an input's rows; then zero means "no promotion" or "no rain"
 
 # A spike lies beyond the other values by this many times their range and their size. That is so
 # far that it can only be a fault, such as a marker of 999999999, and no real peak.
@@ -30,6 +31,10 @@ class SeriesArrays(NamedTuple):
     axis: Any = None  # the grid, which knows each position's stamp and local time
     dropped: int = 0  # the unusable rows that came before values[0]; a splitter counts them too
     number: int = 0  # its place in its panel
+    past: Floats | None = None  # like ``exogenous``, for the inputs that are not known in advance
+    past_encoding: Any = None
+    holidays: Any = None  # its own calendar, if it has one
+    keys: dict[Any, Any] | None = None  # its key at each level, if a pool is to read them
 
     def labels(self, count: int) -> Any:
         """Return the stamps of the first values."""
@@ -62,6 +67,7 @@ class SeriesArrays(NamedTuple):
             values=self.values[start:stop],
             first=self.first + start,
             exogenous=exogenous,
+            past=None if self.past is None else self.past[start:stop],
             dropped=dropped,
         )
 
@@ -145,21 +151,29 @@ def fill_gaps(values: Floats, period: int = 1, floored: bool = True) -> Floats:
 
 @saved_as("spikes")
 class Spikes(NamedTuple):
-    """The grid positions and values of the spikes in a training series."""
+    """What is hidden from a model: values of its training series, by grid position, and returns."""
 
-    found: tuple[tuple[int, float], ...] = ()
+    found: tuple[tuple[int, float], ...] = ()  # the absurd ones, which are warned of
+    stock_outs: tuple[tuple[int, float], ...] = ()
+    hides_returns: bool = False  # whether a lone negative value is a zero, also a later one
 
     def hide(self, series: SeriesArrays) -> SeriesArrays:
-        """Return the series with each spike missing, unless it has been corrected since."""
-        if not self.found:
+        """Return the series with each such value missing, unless it has been corrected since."""
+        values = series.values
+        has_returns = self.hides_returns and np.fmin.reduce(values) < 0
+        if not (self.found or self.stock_outs or has_returns):
             return series
-        values = series.values.copy()
-        for position, value in self.found:
+        values = values.copy()
+        for position, value in (*self.found, *self.stock_outs):
             offset = position - series.first
             if 0 <= offset < len(values) and values[offset] == value:
                 values[offset] = np.nan
+        if has_returns:
+            values[(values < 0) & np.diff(values < 0, prepend=False)] = 0
         if np.isnan(values[0]):  # a series must start with a value
-            values[0] = series.values[min(1, len(values) - 1)]
+            values[0] = (
+                values[np.isnan(values).argmin()] if count_observed(values) else series.values[0]
+            )
         return series._replace(values=values)
 
 

@@ -2,20 +2,25 @@
 
 from typing import Any, cast
 
+import numpy as np
+
 from mrf_sktime.core.interface import Model, seen_by, unadjusted
-from mrf_sktime.core.seasons.periods import check_periods
+from mrf_sktime.core.seasons.periods import check_periods, shortest_period
 from mrf_sktime.forecasting.attributes import FittedAttribute
-from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.holiday_setting import kept
+from mrf_sktime.forecasting.pooled_parts import pooled_weights
+from mrf_sktime.forecasting.pretraining import PoolingForecaster
 from mrf_sktime.models.blend.blend_model import BlendModel
 from mrf_sktime.models.mixer.method import MixerMethod, MixerModel
+from mrf_sktime.models.pooled.pool import PoolSettings
+from mrf_sktime.panel.roles import ColumnRoles
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import check_choice, draw_seed
 from mrf_sktime.utils.threads import single_threaded
 
 
-class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
+class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True):
     """The recommended forecaster: a learned mix of multiresolution models, with no tuning.
 
     A few regressions are fitted, as the series' length and seasons allow:
@@ -34,6 +39,11 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     The raw columns of ``X`` may have curved, delayed and hourly effects, and mark closures.
     ``explain`` shows what each adds to a forecast.
 
+    With ``pooling="global"``, boosted trees also learn from all series together: from their Haar
+    smooths, the calendar, the inputs, and what the panel and each group did. That forecast is
+    averaged with each series' own, with a weight that past origins support. A new series gets its
+    season, its response to inputs and its spread from its peers, even before its first value.
+
     A series that was never negative gets no negative forecast. Nor does a running total of more
     than 50 values fall, unless holidays or ``X`` pull it down.
     In-sample predictions come from the anchored member alone, because the others have seen the
@@ -48,6 +58,13 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         The public holidays: a code such as "DE" or "US-IL", or a mapping of dates to names. Their
         effects, and those of the days beside them, are learned from the series. It needs dates,
         with steps of at most two weeks.
+    holidays_by : name, optional
+        A key level, or a constant column of ``X``, that holds each series' code for ``holidays``.
+    past_covariates : name or list of names, optional
+        The columns of ``X`` that are not known in advance, such as visitors or observed weather.
+        Only their rows up to the origin are read.
+    pooling : {"local", "global"}, default="local"
+        Forecast each series as if it were alone, or let many series learn from each other.
     point : {"auto", "median", "mean"}, default="auto"
         What ``predict`` gives. "auto" is the mean for a series with irregular zeros in about a
         fifth of its recent values or more, whose median is often 0, and otherwise the median.
@@ -60,7 +77,7 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     n_jobs : int, optional
         Number of joblib workers for many series.
     random_state : int, RandomState or None, default=None
-        Nothing is random, so this has no effect on the result.
+        Seed for the rows that a pool samples. None is 0, so a fit always repeats.
     verbose : int, default=0
         Above 0, show a progress bar for many series.
 
@@ -68,8 +85,9 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     ----------
     member_weights_ : dict
         The weight of each member, and of every other forecast that has any, largest first. They
-        sum to one, and are averaged over the first season's steps after the fit. For many series,
-        this and the next six attributes are a Series with one entry each.
+        sum to one, and are averaged over the first season's steps after the fit. "pooled" is the
+        pooled member. For many series, this and the next six attributes are a Series with one
+        entry each.
     point_ : {"median", "mean"}
         What ``predict`` gives.
     sp_ : tuple of int
@@ -97,7 +115,6 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     (12, 2)
     """
 
-    point_ = FittedAttribute("median")
     aggregation_ = FittedAttribute(())
     n_coefficients_ = FittedAttribute(())
     log_ = FittedAttribute(False)
@@ -108,6 +125,9 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         sp: Any = "auto",
         *,
         holidays: Any = None,
+        holidays_by: Any = None,
+        past_covariates: Any = None,
+        pooling: str = "local",
         point: str = "auto",
         missing: str = "fill",
         on_error: str = "raise",
@@ -117,6 +137,9 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     ) -> None:
         self.sp = sp
         self.holidays = kept(holidays)
+        self.holidays_by = holidays_by
+        self.past_covariates = past_covariates
+        self.pooling = pooling
         self.point = point
         self.missing = missing
         self.on_error = on_error
@@ -129,19 +152,49 @@ class AutoMultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
     def member_weights_(self) -> Any:
         """The weight of each forecast that is mixed; they sum to one."""
 
+        self.check_is_fitted()
+        fitted = self._fitted_panel
+
         def weights(model: Model, number: int) -> dict[str, float]:
-            if model.is_naive:
-                return {"naive": 1.0}
-            mixer = cast(MixerModel | BlendModel, unadjusted(model))  # a blend in an older file
-            return mixer.fitted_weights(
-                seen_by(mixer, model, self._fitted_panel.panel.arrays(number))
-            )
+            own = {"naive": 1.0}
+            if not model.is_naive:
+                mixer = cast(MixerModel | BlendModel, unadjusted(model))  # a blend in an older file
+                own = mixer.fitted_weights(seen_by(mixer, model, fitted.panel.arrays(number)))
+            steps = np.arange(1, shortest_period(model.periods) + 1)
+            if not (pooled := float(pooled_weights(fitted, [number], steps).mean())):
+                return own
+            both = {name: (1 - pooled) * weight for name, weight in own.items()} | {
+                "pooled": pooled
+            }
+            return {
+                name: both[name]
+                for name in sorted(both, key=lambda name: -both[name])
+                if both[name]
+            }
 
         with single_threaded():
             return self._per_series(weights)
 
-    def _holidays(self) -> Any:
-        return kept(self.holidays)
+    @property
+    def point_(self) -> Any:
+        """What ``predict`` gives: "median" or "mean"."""
+
+        def point(model: Model, number: int) -> str:
+            pool = self._fitted_panel.pool_of(number) if model.is_naive else None
+            return "mean" if (pool or unadjusted(model)).is_mean else "median"
+
+        return self._per_series(point)
+
+    def _roles(self) -> ColumnRoles:
+        return super()._roles()._replace(is_pooled=self._is_global())
+
+    def _pooling(self, panel: SeriesPanel) -> PoolSettings | None:
+        pretrained = self._pretrained()
+        if not self._is_global() or (panel.is_single and pretrained is None):
+            return None
+        seed = 0 if self.random_state is None else draw_seed(self.random_state)
+        point = self._method(None, panel).point
+        return PoolSettings(seed, point, pretrained.pools if pretrained else None)
 
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> MixerMethod:
         draw_seed(self.random_state)

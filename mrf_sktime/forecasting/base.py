@@ -24,6 +24,7 @@ from mrf_sktime.forecasting.future_inputs import split_inputs, step_inputs
 from mrf_sktime.forecasting.holiday_setting import read_holidays
 from mrf_sktime.forecasting.horizon import AskedSteps, read_horizon, steps_of
 from mrf_sktime.forecasting.labels import labelled, quantile_columns
+from mrf_sktime.forecasting.newcomers import with_newcomers
 from mrf_sktime.forecasting.prediction import (
     forecast_ahead,
     point_forecasts,
@@ -34,9 +35,13 @@ from mrf_sktime.forecasting.residuals import residuals
 from mrf_sktime.forecasting.sampling import sampled_paths
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
 from mrf_sktime.forecasting.update_predict import join_forecasts, replay, rewound, stamps_of
+from mrf_sktime.models.pooled.pool import PoolSettings
+from mrf_sktime.panel.assortment import retiring, warn_of_ended
 from mrf_sktime.panel.build_panel import build_panel, extend_panel
 from mrf_sktime.panel.containers import ARRAYS, as_frame, has_no_columns
+from mrf_sktime.panel.exogenous import ExogenousEncoding
 from mrf_sktime.panel.reopening import with_current_openings
+from mrf_sktime.panel.roles import NO_ROLES, ColumnRoles
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.panel.table import InputTable, read_table
 from mrf_sktime.saving.archive import SavesArchive
@@ -103,10 +108,33 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         """Return the setting ``holidays``, as the user gave it."""
         return None
 
+    def _roles(self) -> ColumnRoles:
+        """Check and return the settings that say how to read the keys and the columns of X."""
+        return NO_ROLES
+
+    def _pooling(self, panel: SeriesPanel) -> PoolSettings | None:
+        """Return the settings of a pooled member, if the panel is to have one."""
+        return None
+
+    def _panel(
+        self, y: InputTable, X: Any, encoding: ExogenousEncoding | None = None
+    ) -> SeriesPanel:
+        """Return a new panel, read as the settings say."""
+        lenient = self._run_options().lenient
+        return build_panel(y, X, self.missing, lenient, roles=self._roles(), encoding=encoding)
+
+    def _unfitted(self) -> Self:
+        """Return a copy for a fit to fill."""
+        return copy(self).reset()
+
+    def _warn_of_foresight(self, origin: Any) -> None:
+        """Warn if something that a fit keeps has learned from values after an origin."""
+
     def _adjusted_method(self, steps: Integers | None, panel: SeriesPanel) -> AdjustedMethod:
         """Return the forecaster's method, inside the known effects that all forecasters share."""
         holidays = read_holidays(self._holidays(), panel)
-        return AdjustedMethod(self._method(steps, panel), holidays)
+        method = self._method(steps, panel)
+        return AdjustedMethod(method, holidays, has_roles=panel.roles != NO_ROLES)
 
     def _backtest_method(self, steps: Integers, panel: SeriesPanel) -> AdjustedMethod | None:
         """Return the method to backtest on arrays, or None if only the public API is exact."""
@@ -203,7 +231,7 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         -------
         self
         """
-        started, fresh = perf_counter(), copy(self).reset()
+        started, fresh = perf_counter(), self._unfitted()
         table = read_table(y, lenient=fresh._run_options().lenient)
         fresh._fh = None if fh is None else read_horizon(fh)
         fresh._fit(table, fresh._used_X(X), fresh._fh)
@@ -212,8 +240,9 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         return self
 
     def _fit(self, y: InputTable, X: Any, fh: ForecastingHorizon | None) -> Self:
-        options = self._run_options()
-        panel = build_panel(y, X, self.missing, options.lenient)
+        options, panel = self._run_options(), self._panel(y, X)
+        warn_of_ended(panel)
+        self._warn_of_foresight(panel.cutoff()[0])
         steps = np.zeros((1, 1), dtype=int)
         if fh is not None:
             steps = steps_of(fh, panel).steps
@@ -228,7 +257,8 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
             if (for_steps := method.for_steps(np.unique(steps[instance]))) is not method
             for number in panel.numbers([instance])
         }
-        return self._adopt(FittedPanel.fit(method, panel, options, own_methods))
+        fitted = FittedPanel.fit(method, panel, options, own_methods, self._pooling(panel))
+        return self._adopt(fitted)
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Add values to the stored series. If they are refused, nothing changes.
@@ -261,7 +291,38 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         panel = extend_panel(fitted.panel, y, X, self.missing, options.lenient)
         if update_params and self.missing != "zero":
             panel = with_current_openings(panel, np.flatnonzero(fitted.grown(panel).outdated))
+        warn_of_ended(panel, fitted.panel)
         return self._adopt(fitted.updated(panel, update_params, options))
+
+    def forget(self, *, series: Any) -> Self:
+        """Retire some series. The others keep their models, and their forecasts.
+
+        A retired series is no longer forecast, even if ``X`` still has rows for it. New values in
+        an update bring it back, as a new series.
+
+        Parameters
+        ----------
+        series : key or list of keys
+            The first levels of a key name all series that share them, such as a whole store.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from sktime.datasets import load_airline
+        >>> from mrf_sktime import AutoMultiresolutionForecaster
+        >>> y = pd.concat({"old": load_airline(), "new": load_airline()}, names=["route", "month"])
+        >>> forecaster = AutoMultiresolutionForecaster().fit(y).forget(series="old")
+        >>> forecaster.predict(fh=1).index.unique("route").tolist()
+        ['new']
+        """
+        self.check_is_fitted()
+        fitted = self._fitted_panel
+        panel, kept = retiring(fitted.panel, series)
+        return self._adopt(fitted.select(fitted.panel.numbers(kept), panel))
 
     def _forecasts(
         self,
@@ -295,26 +356,22 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
     def _predict(
         self, fh: ForecastingHorizon, X: Any, fitted: FittedPanel | None = None
     ) -> pd.DataFrame:
-        fitted = fitted or self._fitted_panel
-        asked = steps_of(fh, fitted.panel)
+        fitted, asked = with_newcomers(fitted or self._fitted_panel, fh, X)
         values = self._forecasts(fitted, asked, X)
         return labelled(fitted.panel, asked, values[..., None], fitted.panel.container.columns)
 
     def _predict_quantiles(self, fh: ForecastingHorizon, X: Any, alpha: list[float]) -> Any:
-        fitted = self._fitted_panel
-        panel, asked = fitted.panel, steps_of(fh, fitted.panel)
-        columns = quantile_columns(list(panel.container.columns), alpha)
-        return labelled(panel, asked, self._forecasts(fitted, asked, X, alpha), columns)
+        fitted, asked = with_newcomers(self._fitted_panel, fh, X)
+        columns = quantile_columns(list(fitted.panel.container.columns), alpha)
+        return labelled(fitted.panel, asked, self._forecasts(fitted, asked, X, alpha), columns)
 
     def _explain(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame:
-        fitted = self._fitted_panel
-        asked = steps_of(fh, fitted.panel)
+        fitted, asked = with_newcomers(self._fitted_panel, fh, X)
         parts = self._forecasts(fitted, asked, X, in_parts=True)
         return labelled(fitted.panel, asked, parts, part_columns(fitted.panel))
 
     def _sample_paths(self, fh: ForecastingHorizon, X: Any, n_paths: int, seed: int) -> Any:
-        fitted = self._fitted_panel
-        asked = steps_of(fh, fitted.panel)
+        fitted, asked = with_newcomers(self._fitted_panel, fh, X)
         cells = n_paths * asked.steps.size * fitted.panel.n_columns
         remedy = "lower n_paths, or ask for fewer steps"
         check_limit("the number of sampled values", cells, MAX_CELLS, remedy)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.adjustments.explanations import contributions
+from mrf_sktime.adjustments.explanations import contributions, lead_contributions
 from mrf_sktime.core.interface import Model
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.parallel import attempt, map_items
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.future_inputs import StepInputs
+from mrf_sktime.forecasting.pooled_parts import pooled_parts
 from mrf_sktime.forecasting.prediction import in_sample_batches
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
 from mrf_sktime.panel.series_panel import SeriesPanel
@@ -60,6 +61,13 @@ def forecast_parts(
             parts[number, :, 1:] = outcome
         elif not options.lenient:  # else its forecast is the naive one, which is all baseline
             raise fitted.panel.blame(number, outcome)
+    if fitted.pools is not None and steps.max() > 0:
+        ahead = np.unique(steps[steps > 0])
+        weights, pooled = pooled_parts(fitted, ahead, [given.future for given in inputs])
+        cells = np.arange(len(steps))[:, None], ahead.searchsorted(steps)
+        shares = (weights[cells] * (steps > 0))[..., None]
+        parts *= 1 - shares
+        parts[..., 1 : 1 + pooled.shape[-1]] += shares * pooled[cells]
     parts[..., 0] = points - parts.sum(axis=-1)
     return parts
 
@@ -72,8 +80,16 @@ def _contributions(
     if is_ahead.any():
         ahead, places = np.unique(steps[is_ahead], return_inverse=True)
         future = None if inputs.future is None else inputs.future[:, : ahead[-1]]
-        table[is_ahead] = contributions(model, Origins.after([series], ahead, [future]))[0, places]
+        table[is_ahead] = _with_leads(model, Origins.after([series], ahead, [future]), width)[
+            0, places
+        ]
     past = np.flatnonzero(~is_ahead)
     for part, origins in in_sample_batches(model, series, steps[past], inputs.past):
-        table[past[part]] = contributions(model, origins)[:, 0]
+        table[past[part]] = _with_leads(model, origins, width)[:, 0]
     return table
+
+
+def _with_leads(model: Model, origins: Origins, width: int) -> Floats:
+    known, past = contributions(model, origins), lead_contributions(model, origins)
+    past = np.zeros((*known.shape[:2], width - known.shape[-1])) if past is None else past
+    return np.concatenate([known, past], axis=-1)

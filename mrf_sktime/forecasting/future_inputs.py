@@ -1,12 +1,15 @@
 """The rows of X for the steps of a forecast: found by stamp, or in an array by their order."""
 
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrf_sktime.adjustments.drivers.what_if import reference_row
 from mrf_sktime.forecasting.horizon import AskedSteps
+from mrf_sktime.panel.assortment import steps_behind
 from mrf_sktime.panel.containers import as_frame
-from mrf_sktime.panel.exogenous import ExogenousTable, PlacedRows, read_exogenous, require_rows
+from mrf_sktime.panel.exogenous import ExogenousTable, PlacedRows, require_rows
 from mrf_sktime.panel.history import SeriesHistory
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
@@ -33,20 +36,21 @@ def step_inputs(
     horizon, leaders = int(steps.max()), panel.leaders
     if panel.encoding is None and X is not None:
         warn(InputWarning, "X is ignored", "X is ignored, because the model was fitted without X")
-    if panel.encoding is None or (X is None and horizon <= 0):
+    if (known := panel.known_encoding) is None or (X is None and horizon <= 0):
         return [StepInputs()] * len(panel.histories)
-    if X is None:
+    if X is None and not panel.is_attribute.all():
         first = leaders[0].grid.label(leaders[0].last + 1)
         raise ValueError(
             f"the model was fitted with X, so it needs X to predict, with the columns "
-            f"{list(panel.encoding.columns)} and rows from {first} on"
+            f"{list(compress(known.columns, ~panel.is_attribute))} and rows from {first} on"
         )
-    exogenous = read_exogenous(X, panel.encoding, warn_unseen=True, lenient=True)
+    exogenous = panel.read_inputs(X, is_future=True)
+    exogenous.values, behind = exogenous.values[:, : panel.n_known], steps_behind(panel)
     if exogenous.stamped:
         partners = exogenous.match(panel.instances, len(leaders))
     else:
         blocks = _blocks(exogenous, steps)
-    inputs = []
+    inputs, lagging = [], []
     for instance, (leader, wanted) in enumerate(zip(leaders, steps, strict=True)):
         if panel.faults and all(n in panel.faults for n in panel.numbers([instance])):
             inputs += [StepInputs()] * panel.n_columns  # the naive forecast needs none
@@ -60,13 +64,25 @@ def step_inputs(
             ahead = np.arange(1, wanted.max() + 1) if every_step else wanted[wanted > 0]
             ahead = ahead if is_open.any() else ahead[:0]
             future = rows.at(leader.last + np.arange(1, horizon + 1))
-            require_rows(future[ahead - 1], leader.last + ahead, leader.grid, panel.encoding)
+            future = panel.with_attributes(future, leader.latest_inputs)
+            if behind[instance] > 0 and np.isnan(future[ahead - 1]).any():
+                usual = reference_row(panel.arrays(instance * panel.n_columns))
+                future = np.where(np.isnan(future), usual, future)
+                lagging.append(instance)
+            require_rows(future[ahead - 1], leader.last + ahead, leader.grid, known)
         except ValueError as error:
             inputs += [StepInputs(error=error)] * panel.n_columns
             continue
         past = leader.last + wanted[wanted <= 0]
         found = StepInputs(_finite(future)[None], _finite(rows.at(past)) if len(past) else None)
         inputs += [found] * panel.n_columns
+    if lagging:
+        message = (
+            "X lacks rows for a series that ends before the others, so its usual inputs stand in; "
+            "its steps count from its own last stamp. Update it, or retire it with "
+            "forget(series=...)"
+        )
+        warn(InputWarning, "lagging", message, map(repr, panel.keys()[panel.numbers(lagging)]))
     return inputs
 
 
@@ -102,7 +118,10 @@ def _place_block(
     if len(block) == len(steps):
         return PlacedRows(history.last + steps[is_open], block[is_open])
     if len(block) >= n_stored and len(block) > horizon:
-        stored, given = history.rows[:, 1:], block[history.first - history.start : n_stored]
+        stored, given = (
+            history.rows[:, 1 : 1 + block.shape[1]],
+            block[history.first - history.start : n_stored],
+        )
         if horizon <= 0 or ((stored == given) | np.isnan(stored)).all():
             return PlacedRows(history.start + np.arange(len(block)), block)
     if horizon <= 0:

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.adjustments.adjusted_method import holiday_refusal
 from mrf_sktime.core.holiday_dates import HolidayCalendar, day_number
-from mrf_sktime.panel.series_panel import SeriesPanel, grid_spans
+from mrf_sktime.panel.calendars import days_spanned
+from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.seconds import DAY
 
 
 @saved_as("kept_calendar")
@@ -44,21 +43,15 @@ def read_holidays(holidays: Any, panel: SeriesPanel) -> HolidayCalendar | None:
     """Check the argument, and build the one calendar that serves all series of the panel."""
     if holidays is None:
         return None
-    spans = grid_spans((past.grid, past.first, past.last + 1) for past in panel.histories)
-    refusals = [holiday_refusal(grid) for grid, _, _ in spans.values()]
-    if all(refusals):
-        raise refusals[0]  # type: ignore[misc]
+    if panel.roles.holidays_by is not None:
+        raise ValueError(
+            "holidays and holidays_by are both given; use holidays for one calendar that all "
+            "series share, or holidays_by with whole codes such as 'US-IL'"
+        )
+    days = days_spanned(panel)
     if not isinstance(holidays, str | KeptCalendar):
         return _from_mapping(holidays)
-    times = np.concatenate(
-        [
-            grid.local_times(first, stop - first)[[0, -1]]
-            for (grid, first, stop), refusal in zip(spans.values(), refusals, strict=True)
-            if refusal is None
-        ]
-    )
-    source = holidays if isinstance(holidays, str) else holidays.calendar
-    return HolidayCalendar.of(source, int(times.min()) // DAY, int(times.max()) // DAY)
+    return HolidayCalendar.of(holidays if isinstance(holidays, str) else holidays.calendar, *days)
 
 
 def _from_mapping(holidays: Any) -> HolidayCalendar:

@@ -6,8 +6,8 @@ from mrf_sktime.core.filters.haar import check_aggregation, check_counts
 from mrf_sktime.core.filters.thresholds import check_threshold
 from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.forecasting.attributes import FittedAttribute
-from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.holiday_setting import kept
+from mrf_sktime.forecasting.pretraining import PoolingForecaster
 from mrf_sktime.models.regressors.users import PRESETS, is_preset, read_regressor
 from mrf_sktime.models.single.single_method import MultiresolutionMethod
 from mrf_sktime.models.single.step_regression import RegressionSettings, is_linear, is_network
@@ -23,7 +23,7 @@ from mrf_sktime.utils.checks import (
 )
 
 
-class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
+class MultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True):
     """Regress the next value on a few lagged Haar coefficients per scale.
 
     The series is split by a causal, redundant Haar transform, so no feature sees the future.
@@ -62,6 +62,11 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         The public holidays: a code such as "DE" or "US-IL", or a mapping of dates to names. Their
         effects, and those of the days beside them, are learned from the series. It needs dates,
         with steps of at most two weeks.
+    holidays_by : name, optional
+        A key level, or a constant column of ``X``, that holds each series' code for ``holidays``.
+    past_covariates : name or list of names, optional
+        The columns of ``X`` that are not known in advance, such as visitors or observed weather.
+        Only their rows up to the origin are read, and only those that lead the series count.
     anchor : bool, default=True
         Predict the change from the last value, from features that ignore the level.
     log : "auto" or bool, default="auto"
@@ -150,6 +155,8 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         n_coefficients: Any = "auto",
         sp: Any = "auto",
         holidays: Any = None,
+        holidays_by: Any = None,
+        past_covariates: Any = None,
         anchor: bool = True,
         log: bool | str = "auto",
         threshold: str | None = None,
@@ -169,6 +176,8 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         self.n_coefficients = n_coefficients
         self.sp = sp
         self.holidays = kept(holidays)
+        self.holidays_by = holidays_by
+        self.past_covariates = past_covariates
         self.anchor = anchor
         self.log = log
         self.threshold = threshold
@@ -230,9 +239,6 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
         settings = {"sp": None, "anchor": False, "log": False, **others}
         return cls(regressor, aggregation=aggregation, n_coefficients=n_coefficients, **settings)
 
-    def _holidays(self) -> Any:
-        return kept(self.holidays)
-
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> MultiresolutionMethod:
         return self._settings()
 
@@ -269,7 +275,7 @@ class MultiresolutionForecaster(ArrayForecaster, backtests_on_arrays=True):
             sp=check_periods(self.sp),
             anchor=anchor,
             log=None if log == "auto" else log,
-            is_pooled=check_choice("pooling", self.pooling, ("local", "global")) == "global",
+            is_pooled=self._is_global(),
         )
 
     @classmethod

@@ -17,6 +17,7 @@ from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.past_errors import error_distributions
 from mrf_sktime.forecasting.running import Item, run_on_series
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions, warn_of_failures
+from mrf_sktime.models.pooled.pool import PanelPools, forecast_with_pools
 from mrf_sktime.panel.series_panel import SeriesFault
 from mrf_sktime.uncertainty.intervals import add_error_quantiles
 from mrf_sktime.utils.arrays import Floats, Integers
@@ -122,7 +123,7 @@ def forecast_ahead(
     run = partial(
         _run_models, fitted, ahead, list(zip(models, batch, futures, strict=True)), options
     )
-    is_small = fitted.panel.encoding is None and len(inputs) * len(ahead) <= KEPT_STEPS
+    is_small = not fitted.panel.n_known and len(inputs) * len(ahead) <= KEPT_STEPS
     if fitted.method.traits.gives_knots and is_small:
         if (whole := fitted.cache.get(key := ("knots", ahead.tobytes()))) is None:
             whole = run(None)
@@ -151,16 +152,18 @@ def _run_models(
     elif not traits.is_slow:  # shipping a linear model costs more than using it
         options = options._replace(n_jobs=1)
         stacks = list(runs_by_length(lengths, np.inf, most=LINEAR_AT_ONCE))
-    run, numbered = partial(_forecast_stack, steps, levels), dict(enumerate(items))
+    run, numbered = partial(_forecast_stack, fitted.pools, steps, levels), dict(enumerate(items))
     return Forecast.gathered(
         run_on_series(run, numbered, stacks, fitted.panel, options, "forecast")
     )
 
 
-def _forecast_stack(steps: Integers, levels: Floats | None, items: Sequence[Item]) -> Forecast:
+def _forecast_stack(
+    pools: PanelPools | None, steps: Integers, levels: Floats | None, items: Sequence[Item]
+) -> Forecast:
     models, batch, futures = zip(*items, strict=True)
     with_knots = levels is None or len(levels) > 0
-    forecast = forecast_models(models, Origins.after(batch, steps, futures), with_knots)
+    forecast = forecast_with_pools(pools, models, Origins.after(batch, steps, futures), with_knots)
     return forecast if levels is None else forecast.at_levels(levels)
 
 

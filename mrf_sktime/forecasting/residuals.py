@@ -8,7 +8,6 @@ import pandas as pd
 
 from mrf_sktime.forecasting.horizon import SHORTEN, AskedSteps, skip_closed
 from mrf_sktime.forecasting.state import FittedPanel
-from mrf_sktime.panel.exogenous import read_exogenous
 from mrf_sktime.panel.matching import match_instances, place_array, with_columns
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.panel.table import InputTable
@@ -46,7 +45,7 @@ def residuals(
         if closed.any() or not all(leader.grid.is_exact for leader in panel.leaders):
             index = table.to_frame().index.set_names(index.names)
     if table is not None and X is not None and panel.encoding is not None:
-        exogenous = read_exogenous(X, panel.encoding, lenient=True)
+        exogenous = panel.read_inputs(X, is_future=True)
         if not exogenous.stamped:  # it has a row for each of y's
             order = slice(None) if table.rows.order is None else table.rows.order
             X = exogenous.encoding.decode(exogenous.beside(table)[order], index)

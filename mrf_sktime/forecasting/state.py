@@ -12,11 +12,13 @@ from mrf_sktime.core.interface import Model, fit_one, fit_pool
 from mrf_sktime.core.naive_model import NaiveModel
 from mrf_sktime.core.parallel import attempt, isolating_errors, map_items, map_stacks
 from mrf_sktime.core.series_arrays import MIN_VALUES, lengths_of
+from mrf_sktime.models.pooled.pool import PanelPools, Pool, PoolSettings
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.saving.columns import StackedList
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.cache import BoundedCache
 from mrf_sktime.utils.caller_warnings import one_warning_per_cause, warn
+from mrf_sktime.utils.stacks import picked
 from mrf_sktime.utils.threads import single_threaded
 from mrf_sktime.utils.warning_classes import FallbackWarning, InputWarning
 
@@ -49,6 +51,8 @@ class FittedPanel:
     learned_until: list[int]  # the last position that each model was fitted on
     outdated: list[bool]  # for each series, whether a refit could give another model
     own_methods: dict[int, AdjustedMethod]  # where an absolute horizon gave a series other steps
+    pooling: PoolSettings | None = None  # if a pooled member joins each series' own forecast
+    pools: PanelPools | None = None
     # The latest knots and past errors, so that a second request costs little. It is never saved.
     cache: BoundedCache = field(default_factory=partial(BoundedCache, CACHE_BYTES), init=False)
 
@@ -62,8 +66,9 @@ class FittedPanel:
         panel: SeriesPanel,
         options: RunOptions,
         own_methods: dict[int, AdjustedMethod] | None = None,
+        pooling: PoolSettings | None = None,
     ) -> "FittedPanel":
-        empty = cls(method, panel, [], [], [], own_methods or {})
+        empty = cls(method, panel, [], [], [], own_methods or {}, pooling)
         return empty.grown(panel).refitted(range(len(panel.histories)), options)
 
     def grown(self, panel: SeriesPanel) -> "FittedPanel":
@@ -79,47 +84,66 @@ class FittedPanel:
         )
 
     def updated(self, panel: SeriesPanel, refit: bool, options: RunOptions) -> "FittedPanel":
-        """Return the state for a panel that extends this one. New series are always fitted."""
+        """Return the state for a panel that extends this one. New series always get a model."""
         grown, new = self.grown(panel), range(len(self.models), len(panel.histories))
-        if refit:
-            return grown.refitted(np.flatnonzero(grown.outdated).tolist(), options, self.panel)
-        if not (new and self.method.traits.is_pooled):
-            return grown.refitted(new, options, self.panel)
-        refusal = "is new to the global model; add it with update_params=True"
-        if not options.lenient:
-            raise ValueError(f"series {panel.key(new[0])!r} {refusal}")
-        grown = replace(grown, models=self.models + [NaiveModel(f"it {refusal}")] * len(new))
-        grown.warn_of_fallbacks(new, self.panel)
-        return grown
+        numbers = np.flatnonzero(grown.outdated).tolist() if refit else new
+        return grown.refitted(numbers, options, self.panel, is_frozen=not refit)
 
     def refitted(
-        self, numbers: Sequence[int], options: RunOptions, before: SeriesPanel | None = None
+        self,
+        numbers: Sequence[int],
+        options: RunOptions,
+        before: SeriesPanel | None = None,
+        is_frozen: bool = False,
     ) -> "FittedPanel":
-        """Return the state with these series fitted anew; a pool is refitted whole.
+        """Return the state with these series fitted anew.
 
-        It warns of each one that turns naive, of new spikes, and of the faults that ``before`` did
-        not have.
+        What the series share is refitted whole; if it ``is_frozen``, they join it instead. This
+        warns of each one that turns naive, of new spikes, and of faults that are new since ``before``.
         """
-        state = self
+        state, is_global = self, self.method.traits.is_pooled
         if numbers:
-            numbers = range(len(self.models)) if self.method.traits.is_pooled else numbers
+            numbers = range(len(self.models)) if is_global and not is_frozen else numbers
             models, until, outdated = self.models[:], self.learned_until[:], self.outdated[:]
-            for number, model in zip(numbers, self._fit(numbers, options), strict=True):
+            for number, model in zip(numbers, self._fit(numbers, options, is_frozen), strict=True):
                 models[number], until[number] = model, self.panel.histories[number].last
-                outdated[number] = model.failure is not None
+                has_only_joined = is_frozen and (is_global or self.pooling is not None)
+                outdated[number] = model.failure is not None or has_only_joined
             state = replace(self, models=models, learned_until=until, outdated=outdated)
             state.warn_of_spikes(numbers, self.models)
+        if self.pooling is not None:
+            state = replace(state, pools=state._pools(options, is_frozen or not numbers))
         state.warn_of_fallbacks(numbers, before)
         return state
 
+    def _pools(self, options: RunOptions, is_frozen: bool) -> PanelPools:
+        assert self.pooling is not None
+        batch, models = self.panel.all_arrays(), self.acting_models
+        if is_frozen and self.pools is not None:
+            return self.pools.seeing(batch, models)
+        method, label = self.method, options.label("pool", len(batch))
+        with single_threaded():
+            return self.pooling.learn(method, method.holidays, batch, models, options.n_jobs, label)
+
     def select(self, numbers: Sequence[int], panel: SeriesPanel) -> "FittedPanel":
         """Return the models of some series, on a panel that holds those series in that order."""
-        models = [self.models[number] for number in numbers]
-        until = [self.learned_until[number] for number in numbers]
-        methods = {i: self.own_methods[n] for i, n in enumerate(numbers) if n in self.own_methods}
-        return FittedPanel(self.method, panel, models, until, [True] * len(models), methods)
+        return replace(
+            self,
+            panel=panel,
+            models=picked(self.models, numbers),
+            learned_until=picked(self.learned_until, numbers),
+            outdated=[True] * len(numbers),
+            own_methods={
+                i: self.own_methods[n] for i, n in enumerate(numbers) if n in self.own_methods
+            },
+        )
 
-    def _fit(self, numbers: Sequence[int], options: RunOptions) -> list[Model]:
+    def members(self) -> dict[tuple[int, ...], Model]:
+        """Return for each calendar a model of the global pool, whose weights new series join."""
+        pairs = zip(reversed(self.panel.histories), reversed(self.models), strict=True)
+        return {history.grid.calendar: model for history, model in pairs if not model.is_naive}
+
+    def _fit(self, numbers: Sequence[int], options: RunOptions, is_frozen: bool) -> list[Model]:
         """Fit the numbered series. One that fails is an error that names it, or turns naive."""
         method, panel = self.method, self.panel
         sound = [number for number in numbers if number not in panel.faults]
@@ -129,6 +153,8 @@ class FittedPanel:
             if panel.is_single:
                 outcomes = [method.fit_alone(batch[0])]
             elif method.traits.is_pooled:
+                if is_frozen:
+                    method = replace(method, members=(*self.members().items(), *method.members))
                 outcomes = fit_pool(method, batch)
             elif self.own_methods:
                 methods = [self.own_methods.get(number, method) for number in sound]
@@ -154,6 +180,10 @@ class FittedPanel:
         for number, fault in self.panel.faults.items():
             models[number] = NaiveModel(fault.message)
         return models
+
+    def pool_of(self, number: int) -> Pool | None:
+        """Return the pool that serves a series, if there is one."""
+        return self.pools.pool_of(self.panel.histories[number].grid) if self.pools else None
 
     @property
     def failures(self) -> dict[int, str]:
@@ -185,15 +215,15 @@ class FittedPanel:
         panel, known = self.panel, before.faults if before else {}
         naive = {n: self.models[n].failure for n in numbers if self.models[n].is_naive}
         naive |= {n: now.message for n, now in panel.faults.items() if now is not known.get(n)}
-        short = [number for number, failure in naive.items() if failure is None]
+        short = [n for n, failure in naive.items() if failure is None and not self.pool_of(n)]
         if short:
             which = f"{len(short):,} series, first {panel.key(short[0])!r}, are"
             warn(
                 FallbackWarning,
                 "too short",
                 f"{'y is' if panel.is_single else which} too short for a model, which needs at "
-                f"least {MIN_VALUES} values, not all at its start; the naive forecast (the last "
-                "value) is used",
+                f"least {MIN_VALUES} values, not all at its start; the naive forecast (a robust "
+                "level of the last values) is used",
             )
         failed = {number: failure for number, failure in naive.items() if failure is not None}
         warn_of_failures(panel, failed, "got the naive forecast; see failures_")

@@ -1,6 +1,7 @@
 """Forecasting from each origin of a splitter in turn, as ``update_predict`` does."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def replay(
             on_grid = positions[leader.grid]
             origin = int(on_grid[train[-1]] if len(train) else on_grid[0] - 1)
             columns = [merged.histories[number] for number in merged.numbers([instance])]
-            if all(history.first_usable <= origin <= leader.last for history in columns):
+            if max(one.first_usable(merged.n_known) for one in columns) <= origin <= leader.last:
                 instances.append(instance)
                 histories += [history.until(origin) for history in columns]
         if not instances:
@@ -44,12 +45,15 @@ def replay(
         numbers = merged.numbers(instances)
         frozen = grown.select(numbers, panel)
         ahead = np.array(frozen.learned_until) > [history.last for history in histories]
-        ahead |= refit | (np.array(numbers) >= len(fitted.models))
-        if fitted.method.traits.is_pooled and not ahead.any():  # other series may be ahead
+        is_new = np.array(numbers) >= len(fitted.models)
+        ahead = (ahead & ~is_new) | refit
+        is_shared = fitted.method.traits.is_pooled or fitted.pooling is not None
+        if is_shared and not ahead.any():  # other series may be ahead
             pairs = zip(merged.histories, fitted.learned_until, strict=False)
             pool = [history.until(last) for history, last in pairs]
             ahead[0] = latest_stamp(pool)[0] > panel.cutoff()[0]
-        yield frozen.refitted(np.flatnonzero(ahead).tolist(), options)
+        refitted = np.flatnonzero(ahead | is_new).tolist()
+        yield frozen.refitted(refitted, options, is_frozen=not ahead.any())
 
 
 def stamps_of(table: InputTable, merged: SeriesPanel) -> pd.Index:
@@ -80,13 +84,14 @@ def rewound(
 ) -> FittedPanel:
     """Return the state at the last origin, with the series that ended before it as well."""
     if len(last.models) == len(merged.histories):
-        return last
+        return replace(last, panel=replace(last.panel, awaited=merged.awaited, is_part=False))
     origin = last.panel.cutoff()
     histories = [
-        history.until(max(history.first_usable, int(history.grid.locate(origin)[0][0])))
-        for history in merged.histories
+        one.until(max(one.first_usable(merged.n_known), int(one.grid.locate(origin)[0][0])))
+        for one in merged.histories
     ]
-    moved = fitted.updated(merged.select(range(len(merged.leaders)), histories), refit, options)
+    whole = merged.select(range(len(merged.leaders)), histories)
+    moved = fitted.updated(replace(whole, awaited=merged.awaited, is_part=False), refit, options)
     ahead = np.array(moved.learned_until) > [history.last for history in histories]
     return moved.refitted(np.flatnonzero(ahead).tolist(), options)
 

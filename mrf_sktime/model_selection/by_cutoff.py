@@ -14,11 +14,11 @@ from sktime.forecasting.base import ForecastingHorizon
 from mrf_sktime.axes.stamps import in_nanoseconds
 from mrf_sktime.axes.time_grids import DateGrid, IntegerGrid, PeriodGrid
 from mrf_sktime.core.forecast import Forecast
-from mrf_sktime.core.interface import Method
-from mrf_sktime.core.parallel import map_items
+from mrf_sktime.core.parallel import isolating_errors, map_items, map_stacks
 from mrf_sktime.core.refits import Cut, fit_cuts, forecast_cuts
 from mrf_sktime.core.series_arrays import count_observed, last_known
 from mrf_sktime.model_selection.splits import BacktestData, SplitSeries
+from mrf_sktime.models.pooled.pool import PoolSettings
 from mrf_sktime.panel.history import SeriesHistory
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.uncertainty.intervals import forecast_quantiles
@@ -89,8 +89,10 @@ def by_fold(
     return whole
 
 
-def run_pooled(method: Method, data: SplitSeries, rounds: list[CutoffRound]) -> list[RoundOutcome]:
-    """Fit a global model at the first cutoff, and forecast from all of them.
+def run_pooled(
+    method: Any, pooling: PoolSettings | None, data: SplitSeries, rounds: list[CutoffRound]
+) -> list[RoundOutcome]:
+    """Fit a global model, or each series and a pool, at the first cutoff; forecast from them all.
 
     A series that the pool has not seen joins it at its first cutoff, with the frozen weights.
     """
@@ -98,15 +100,30 @@ def run_pooled(method: Method, data: SplitSeries, rounds: list[CutoffRound]) -> 
     for arrival, known in enumerate(spans):
         new = (number for number in known if number not in cuts)
         cuts |= {number: Cut(data.series[number], *known[number], (), arrival) for number in new}
-    models = dict(zip(cuts, fit_cuts(method, list(cuts.values())), strict=True))
+    fit, listed = partial(fit_cuts, method), list(cuts.values())
+    if pooling is None:
+        fitted = fit(listed)
+    else:
+        stacks = method.traits.stacks_for([cut.end - cut.start for cut in listed])
+        fitted = map_stacks(partial(isolating_errors, fit), listed, stacks)
+    models = dict(zip(cuts, fitted, strict=True))
     refused = {number: model for number, model in models.items() if isinstance(model, Exception)}
     if refused and not data.lenient:
         raise data.blame(*next(iter(refused.items())))
-    outcomes, with_quantiles = [], partial(forecast_quantiles, method, data.levels)
+    outcomes, pools = [], None
     for round_, known in zip(rounds, spans, strict=True):
-        members = dict(round_.members)
-        # The intervals of any series rest on refits of the whole pool.
-        asked = [n for n in (known if data.coverage else members) if n not in refused]
+        members, sound = dict(round_.members), [n for n in known if n not in refused]
+        if pooling is not None:
+            pasts = [data.series[n].cut(cuts[n].start, cuts[n].end, known[n][1]) for n in sound]
+            own = [models[number] for number in sound]
+            pools = (
+                pools.seeing(pasts, own)
+                if pools
+                else pooling.learn(method, method.holidays, pasts, own)
+            )
+        with_quantiles = partial(forecast_quantiles, method, data.levels, pools=pools)
+        # In a global model, the intervals of any series rest on refits of them all.
+        asked = [n for n in sound if n in members or (data.coverage and pooling is None)]
         forecast = None
         if asked:
             at_cutoff = [cuts[number]._replace(origins=(known[number][1],)) for number in asked]

@@ -107,7 +107,7 @@ class Judge:
     ) -> Floats:
         """Backtest with a refit at each origin, or with so many for each series."""
         if method.traits.is_pooled:
-            run = partial(run_pooled, with_drivers(method, self.split.series[0]))
+            run = partial(run_pooled, with_drivers(method, self.split.series[0]), None)
             every = -(-max(self.counts) // n_fits) if n_fits else 1
             return each_cutoff(self.split, run, every, n_jobs, False).point
         return np.concatenate(

@@ -167,7 +167,7 @@ def _select_for_panel(
     """Select at the first of the rounds, and refit that choice in each of them."""
     pasts = [data.series[n].cut(*span) for n, span in known_spans(data, rounds[0]).items()]
     chosen, choices = _choice(method, fit_pool(method, pasts), len(rounds))
-    return [run_pooled(chosen, data, [one])[0] for one in rounds], choices
+    return [run_pooled(chosen, None, data, [one])[0] for one in rounds], choices
 
 
 def _with_workers(method: AdjustedMethod, n_jobs: int | None) -> AdjustedMethod:

@@ -99,12 +99,16 @@ def rolling_origin(
     every = None if refit_every is None else check_integer("refit_every", refit_every)
     shares = [] if coverage is None else check_shares("coverage", coverage)
     data, shows = BacktestData(forecaster, cv, y, X, shares), bool(verbose)
-    method = None
+    method = pooling = None
     if isinstance(forecaster, ArrayForecaster):
         method = forecaster._backtest_method(data.steps, data.panel)
+        pooling = forecaster._pooling(data.panel)
+        forecaster._warn_of_foresight(data.first_cutoff())
     with one_warning_per_cause(data.panel.name):
-        if method is None or method.traits.is_pooled:
-            run = partial(run_pooled, method) if method else partial(run_foreign, forecaster)
+        if method is None or method.traits.is_pooled or pooling:
+            run: Any = (
+                partial(run_pooled, method, pooling) if method else partial(run_foreign, forecaster)
+            )
             return data.result(each_cutoff(data, run, every, n_jobs, shows))
         forecast = _each_alone(method, data, every, n_jobs, shows)
         if not (data.panel.is_single and isinstance(method.inner, CountsWeights)):

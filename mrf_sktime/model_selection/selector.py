@@ -25,6 +25,7 @@ from mrf_sktime.model_selection.search_space import read_space
 from mrf_sktime.model_selection.selected import Widths
 from mrf_sktime.model_selection.selection_method import SelectionMethod
 from mrf_sktime.model_selection.splits import check_splitter
+from mrf_sktime.panel.roles import NO_ROLES, ColumnRoles
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.panel.table import InputTable
 from mrf_sktime.utils.arrays import Integers
@@ -224,6 +225,9 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
 
     def _holidays(self) -> Any:
         return self.forecaster._holidays() if isinstance(self.forecaster, Template) else None
+
+    def _roles(self) -> ColumnRoles:
+        return self.forecaster._roles() if isinstance(self.forecaster, Template) else NO_ROLES
 
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> SelectionMethod:
         check_scoring(self.scoring)

@@ -133,6 +133,17 @@ class SplitSeries:
         """Tell which stretches ``start:end`` of a series hold what could not be read."""
         return np.zeros(np.shape(ends), dtype=bool)
 
+    def first_cutoff(self) -> Any:
+        """Return the earliest stamp that any fold ends at."""
+        lasts: dict[int, tuple[Any, int]] = {}
+        for series, folds in ((self.series[number], self.folds[number]) for number in self.scored):
+            last = series.first + int(folds.ends.min()) - 1
+            lasts[id(series.axis)] = (
+                series.axis,
+                min(last, lasts.get(id(series.axis), (0, last))[1]),
+            )
+        return min(axis.labels(np.array([last]))[0] for axis, last in lasts.values())
+
     def unfilled(self) -> Forecast:
         """Return a forecast with a row for each fold. If a fold may fail, it holds naive ones."""
         if self.lenient:
@@ -170,9 +181,8 @@ class BacktestData(SplitSeries):
         lenient = is_own and forecaster._run_options().lenient
         uses_X = forecaster.get_tag("capability:exogenous", True, raise_error=False)
         missing = getattr(forecaster, "missing", "fill")
-        self.panel = build_panel(
-            read_table(y, lenient=lenient), X if uses_X else None, missing, lenient
-        )
+        table, X = read_table(y, lenient=lenient), X if uses_X else None
+        self.panel = forecaster._panel(table, X) if is_own else build_panel(table, X, missing)
         self.lenient = lenient and not self.panel.is_single
         self._may_skip = is_own and not (lenient or self.panel.is_single)
         self.series = self.panel.all_arrays()

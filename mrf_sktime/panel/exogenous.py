@@ -10,7 +10,9 @@ import pandas as pd
 from mrf_sktime.axes.loose_grid import LooseGrid
 from mrf_sktime.axes.stamps import show_some
 from mrf_sktime.axes.time_grids import Grid
+from mrf_sktime.core.series_arrays import last_known
 from mrf_sktime.panel.containers import ARRAYS, as_frame
+from mrf_sktime.panel.keys import levels_among, partners_of, spelt_like
 from mrf_sktime.panel.rows import SortedRows, read_rows
 from mrf_sktime.panel.table import InputTable, describe_row
 from mrf_sktime.panel.values import check_magnitude, read_column
@@ -33,6 +35,19 @@ class ExogenousEncoding(NamedTuple):
 
     columns: tuple[Any, ...]
     categories: tuple[tuple[Any, ...] | None, ...]
+    n_past: int = 0  # so many last columns are not known in advance
+
+    @property
+    def known(self) -> "ExogenousEncoding | None":
+        return self._part(slice(-self.n_past)) if self.n_past else self
+
+    @property
+    def past(self) -> "ExogenousEncoding | None":
+        return self._part(slice(len(self.columns) - self.n_past, None))
+
+    def _part(self, which: slice) -> "ExogenousEncoding | None":
+        columns = self.columns[which]
+        return ExogenousEncoding(columns, self.categories[which]) if columns else None
 
     def decode(self, values: Floats, index: pd.Index) -> pd.DataFrame:
         """Turn encoded rows back into a frame."""
@@ -47,17 +62,19 @@ class ExogenousEncoding(NamedTuple):
 class PlacedRows(NamedTuple):
     """Rows of X, with their increasing positions on one series' grid."""
 
-    positions: Integers
+    positions: Integers | None  # None for a row without a stamp, which holds at all times
     values: Floats
 
     def spans(self, wanted: Integers) -> Mask:
         """Mark the positions from the first row to the last."""
-        if not len(self.positions):
-            return np.zeros(len(wanted), dtype=bool)
+        if self.positions is None or not len(self.positions):
+            return np.full(len(wanted), self.positions is None)
         return (wanted >= self.positions[0]) & (wanted <= self.positions[-1])
 
     def at(self, wanted: Integers) -> Floats:
         """Return the rows at some positions, with NaN where there is none."""
+        if self.positions is None:
+            return self.values.repeat(len(wanted), axis=0)
         found = np.full((len(wanted), self.values.shape[1]), np.nan)
         if len(self.positions):
             rows = np.minimum(np.searchsorted(self.positions, wanted), len(self.positions) - 1)
@@ -74,22 +91,58 @@ class ExogenousTable:
     rows: SortedRows
     values: Floats
     stamped: bool
+    is_timeless: bool = False  # it has one row for each instance, and no stamps
 
     def match(self, instances: pd.Index | None, count: int) -> Integers:
-        """Return X's instance for each of y's, or -1. X without series levels serves all."""
-        if self.rows.instances is None:
+        """Return X's instance for each of y's, or -1. X may have any of y's key levels, or none."""
+        own = self.rows.instances
+        if own is None:
             return np.zeros(count, dtype=int)
-        if instances is None or instances.nlevels != self.rows.instances.nlevels:
+        levels = None if instances is None else levels_among(own, instances)
+        if levels is None:
+            theirs = [] if instances is None else list(instances.names)
             raise ValueError(
-                f"X has {self.rows.instances.nlevels + 1} index levels, unlike y; "
-                "index it like y, or by time alone"
+                f"X has the key levels {list(own.names)}, unlike y, which has {theirs}; index it "
+                "like y, by time alone, or by some of y's levels under the same names"
             )
-        return self.rows.instances.get_indexer(instances)
+        return partners_of(instances, own, levels)
+
+    def keys_like(self, instances: pd.Index) -> pd.Index | None:
+        """Return X's own instances, spelt like y's; None unless it has all their levels."""
+        own = self.rows.instances
+        is_whole = own is not None and self.stamped and own.nlevels == instances.nlevels
+        return spelt_like(own, instances) if is_whole else None
+
+    def latest_row(self, instance: int) -> Floats:
+        """Return an instance's last value of each column, with NaN where it has none."""
+        if instance < 0:
+            return np.full(self.values.shape[1], np.nan)
+        rows = self.values[self.rows.source(instance)]
+        return last_known(rows, np.array([len(rows) - 1]))[0]
+
+    def fill_attributes(self) -> None:
+        """Give an instance that lacks a column which is constant in all others their usual value."""
+        rows, known = self.rows, self.encoding.known
+        if rows.instances is None or known is None:
+            return
+        order, starts = slice(None) if rows.order is None else rows.order, rows.bounds[:-1]
+        for column, categories in enumerate(known.categories):
+            if not np.isnan(values := self.values[order, column]).any():
+                continue
+            lowest, highest = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+            lacking = np.flatnonzero(np.isnan(lowest))
+            if 0 < len(lacking) < len(rows) and not (lowest < highest).any():
+                usual = usual_attribute(lowest, categories is not None)
+                for instance in lacking.tolist():
+                    self.values[rows.source(instance), column] = usual
+                warn_of_unknown_attribute(known.columns[column], rows.instances[lacking].tolist())
 
     def rows_of(self, instance: int, grid: Grid) -> "PlacedRows":
         """Return those of an instance's stamped rows that are on a grid."""
         if instance < 0:
             return PlacedRows(np.empty(0, dtype=int), self.values[:0])
+        if self.is_timeless:
+            return PlacedRows(None, self.values[instance : instance + 1])
         positions, on_grid = self.rows.locate(instance, grid)
         kept = np.flatnonzero(on_grid)
         if isinstance(grid, LooseGrid):  # of several rows near one label, the nearest comes first
@@ -99,8 +152,8 @@ class ExogenousTable:
 
     def at_stamps(self, instance: int, stamps: pd.Index) -> Floats:
         """Return an instance's rows at exactly these stamps, with NaN where it has none."""
-        if instance < 0:
-            return np.full((len(stamps), self.values.shape[1]), np.nan)
+        if instance < 0 or self.is_timeless:
+            return np.tile(self.latest_row(instance), (len(stamps), 1))
         rows = PlacedRows(self.rows.stamp_codes(instance), self.values[self.rows.source(instance)])
         return rows.at(self.rows.times.get_indexer(stamps))
 
@@ -121,16 +174,34 @@ class ExogenousTable:
         )
 
 
+def usual_attribute(values: Floats, is_category: bool) -> float:
+    """Return the commonest category, or the middle number, of some series' values."""
+    known = np.sort(values[~np.isnan(values)])
+    if not len(known):
+        return np.nan
+    return float(np.bincount(known.astype(int)).argmax() if is_category else known[len(known) // 2])
+
+
+def warn_of_unknown_attribute(column: Any, keys: list[Any]) -> None:
+    """Say that some series got the usual value of an attribute."""
+    message = (
+        f"X[{column!r}] is constant within each series, but missing for some, which get the usual "
+        "value of the others; give them one of their own"
+    )
+    warn(InputWarning, ("unknown attribute", column), message, map(repr, keys))
+
+
 def require_rows(
     rows: Floats, positions: Integers, grid: Grid, encoding: ExogenousEncoding
 ) -> None:
-    """Refuse rows of X that are absent, incomplete or infinite, naming their stamps."""
+    """Refuse rows of X that are infinite or lack a known column, naming their stamps."""
     if (np.abs(rows) <= MAX_MAGNITUDE).all():
         return
     for column, values in zip(encoding.columns, rows.T, strict=True):
         check_magnitude(values, f"X[{column!r}]", lambda row: grid.label(positions[row]))
-    absent = np.isnan(rows)
-    lacking = absent.any(axis=1)
+    absent = np.isnan(rows[:, : rows.shape[1] - encoding.n_past])
+    if not (lacking := absent.any(axis=1)).any():
+        return
     first = absent[lacking.argmax()]
     what = "row" if first.all() else f"value in column {encoding.columns[first.argmax()]!r}"
     raise ValueError(
@@ -140,12 +211,23 @@ def require_rows(
 
 
 def read_exogenous(
-    X: Any, known: ExogenousEncoding | None = None, warn_unseen: bool = False, lenient: bool = False
+    X: Any,
+    keys: pd.Index | None,
+    known: ExogenousEncoding | None = None,
+    may_lack: Mask | None = None,
+    is_future: bool = False,
+    lenient: bool = False,
+    past: tuple[Any, ...] = (),
 ) -> ExogenousTable:
-    """Read X, with the columns and codes of an earlier encoding if there is one.
+    """Read X for series with some ``keys``. The ``past`` columns are moved behind the others.
 
-    With ``lenient``, infinity is left for each series' own check.
+    With an earlier encoding, it gets those columns and codes, and NaN in the ones that it
+    ``may_lack``; so X may then be None. With ``lenient``, infinity is left for each series' check.
     """
+    if X is None:
+        assert known is not None
+        blank = np.full((1, len(known.columns)), np.nan)
+        return ExogenousTable(known, _timeless_rows(None), blank, True, True)
     frame, container = as_frame(X, "X")
     named = container.kind not in ARRAYS
     if frame.empty or not frame.columns.is_unique:
@@ -153,49 +235,107 @@ def read_exogenous(
             f"X has {len(frame)} rows and the columns {list(frame.columns)}; "
             "it needs at least one row and distinct column names, or pass X=None"
         )
-    if known is not None:
-        frame = _same_columns(frame, known.columns, named)
-    columns, categories, locate = [], [], partial(describe_row, frame.index)
+    if known is None:
+        frame, n_past = _past_last(frame, past), len(past)
+    else:
+        may_lack = np.zeros(len(known.columns), dtype=bool) if may_lack is None else may_lack
+        frame, n_past = _same_columns(frame, known.columns, may_lack, named), known.n_past
+        if is_future and n_past:  # what stands there is never read, and so never refused
+            frame = frame.iloc[:, :-n_past].reindex(columns=frame.columns)
+    index, is_timeless = frame.index, container.stamped and _holds_only_keys(frame.index, keys)
+    rows = _timeless_rows(index) if is_timeless else read_rows(_time_last(index, keys), "X")
+    columns, categories, locate = [], [], partial(describe_row, index)
     for number, label in enumerate(frame.columns):
         column = frame.iloc[:, number]
         if known is not None:
             met = known.categories[number]
         else:
-            met = () if named and _is_categorical(column) else None
+            met = () if named and _is_categorical(column, rows) else None
         if met is None:
             name = f"X[{label!r}]"
             columns.append(read_column(column, name, locate))
             if not lenient:
                 check_magnitude(columns[-1], name, locate)
         else:
-            codes, met = _encode(column, met, warn_unseen)
+            codes, met = _encode(column, met, is_future)
             columns.append(codes)
         categories.append(met)
-    encoding = ExogenousEncoding(tuple(frame.columns), tuple(categories))
-    rows = read_rows(frame.index, "X")
-    return ExogenousTable(encoding, rows, np.column_stack(columns), container.stamped)
+    encoding = ExogenousEncoding(tuple(frame.columns), tuple(categories), n_past)
+    return ExogenousTable(encoding, rows, np.column_stack(columns), container.stamped, is_timeless)
 
 
-def _same_columns(frame: pd.DataFrame, expected: tuple[Any, ...], named: bool) -> pd.DataFrame:
-    if not named and frame.shape[1] == len(expected):
-        return frame.set_axis(list(expected), axis=1)
-    lost = [column for column in expected if column not in frame.columns]
+def _holds_only_keys(index: pd.Index, keys: pd.Index | None) -> bool:
+    """Tell whether an index has no time level. Without names, only text can show that."""
+    if keys is None:
+        return False
+    if all(name is not None and name in keys.names for name in index.names):
+        return True
+    if index.nlevels != keys.nlevels or index.get_level_values(-1).inferred_type != "string":
+        return False
+    return bool(index.isin(keys).any())
+
+
+def _timeless_rows(keys: pd.Index | None) -> SortedRows:
+    if keys is not None and not keys.is_unique:
+        raise ValueError(
+            f"X has no time level, but several rows for {keys[keys.duplicated()].tolist()[0]!r}; "
+            "keep one row for each key, or add the time to its index"
+        )
+    count = 1 if keys is None else len(keys)
+    return SortedRows("X", keys, list(range(count + 1)), pd.Index([0]), np.zeros(count, int), None)
+
+
+def _time_last(index: pd.Index, keys: pd.Index | None) -> pd.Index:
+    """Move the one level that is named like none of the keys behind the others."""
+    is_key = [keys is not None and n is not None and n in keys.names for n in index.names]
+    if is_key.count(False) != 1 or not is_key[-1]:
+        return index
+    return index.reorder_levels(np.argsort(np.logical_not(is_key), kind="stable").tolist())
+
+
+def _past_last(frame: pd.DataFrame, past: tuple[Any, ...]) -> pd.DataFrame:
+    if lost := [name for name in past if name not in frame.columns]:
+        raise ValueError(
+            f"past_covariates names {lost}, but X has the columns {list(frame.columns)}; "
+            "name some of those"
+        )
+    return frame[[*(name for name in frame.columns if name not in past), *past]] if past else frame
+
+
+def _same_columns(
+    frame: pd.DataFrame, expected: tuple[Any, ...], may_lack: Mask, named: bool
+) -> pd.DataFrame:
+    needed = [column for column, is_spare in zip(expected, may_lack, strict=True) if not is_spare]
+    if not named and set(frame.columns) != set(expected):
+        for columns in (expected, needed):
+            if frame.shape[1] == len(columns):
+                frame = frame.set_axis(list(columns), axis=1)
+    lost = [column for column in needed if column not in frame.columns]
     added = [column for column in frame.columns if column not in expected]
     if lost or added:
         raise ValueError(
             f"X has other columns than in fit: missing {lost}, new {added}; "
-            f"pass the columns {list(expected)}, or fit again"
+            f"pass the columns {needed or list(expected)}, or fit again"
         )
-    return frame[list(expected)]
+    return frame.reindex(columns=list(expected))
 
 
-def _is_categorical(column: pd.Series) -> bool:
+def _names_series(column: pd.Series, texts: pd.Series, rows: SortedRows) -> bool:
+    """Tell whether a column holds one run of digits for each series, such as a store's number."""
+    if rows.instances is None or not texts.str.isdigit().all():
+        return False
+    codes = pd.factorize(column)[0][slice(None) if rows.order is None else rows.order]
+    return bool(np.isin(np.flatnonzero(np.diff(codes)) + 1, rows.bounds).all())
+
+
+def _is_categorical(column: pd.Series, rows: SortedRows) -> bool:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
     if column.dtype.kind in "fiubmM":
         return False
     texts = pd.Series([cell for cell in column.unique() if isinstance(cell, str)], dtype=str)
     are_amounts = len(texts) > MOST_PRICE_TIERS and NumberTexts(texts.tolist()).is_number.all()
+    are_amounts = are_amounts and not _names_series(column, texts, rows)
     if are_amounts or (len(texts) and texts.str.fullmatch(NUMBER_LIKE).mean() > 0.5):
         cell = texts.iloc[0]
         is_plain = pd.to_numeric(texts, errors="coerce").notna()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.axes.time_grids import Grid
-from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.core.series_arrays import last_known
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 
@@ -61,8 +61,8 @@ class ClosedRows(NamedTuple):
 class SeriesHistory:
     """The stored rows of one series, for each grid position from ``first`` to ``last``.
 
-    ``rows`` has shape (positions, 1 + exogenous columns), and the value comes first. ``start`` is
-    where the series began as it was given, before its leading missing values were dropped.
+    ``rows`` holds the value, then X's known columns, and then its past ones. ``start`` is where the
+    series began as it was given, before its leading missing values were dropped.
     ``has_blanks`` tells that NaN was given as a value, so not every gap is an absent stamp.
     """
 
@@ -107,28 +107,16 @@ class SeriesHistory:
     def values(self) -> Floats:
         return self._buffer.rows[: self.last - self.first + 1, 0]
 
-    @property
-    def first_usable(self) -> int:
-        """The position of the first value with a complete row of X; the models begin there."""
-        rows = self.rows
-        if rows.shape[1] == 1 or not np.isnan(rows[0]).any():
+    def first_usable(self, n_known: int) -> int:
+        """Return where the models begin: at the first value that has all of X's known columns."""
+        rows = self.rows[:, : 1 + n_known]
+        if not n_known or not np.isnan(rows[0]).any():
             return self.first
         return self.first + int(np.isnan(rows).any(axis=1).argmin())
 
-    def arrays(self, encoding: Any = None, number: int = 0) -> SeriesArrays:
-        """Return the series as the models see it. ``encoding`` describes its exogenous columns."""
-        if encoding is None:
-            values, first, exogenous = self.values, self.first, None
-        else:
-            first = self.first_usable
-            values, exogenous = (
-                self.values[first - self.first :],
-                self.rows[first - self.first :, 1:],
-            )
-        grid = self.grid
-        return SeriesArrays(
-            values, grid.calendar, first, exogenous, encoding, grid, first - self.start, number
-        )
+    def latest_inputs(self) -> Floats:
+        """Return the last value of each column of X; NaN for one that has none."""
+        return last_known(self.rows[:, 1:], np.array([self.last - self.first]))[0]
 
     def until(self, last: int) -> "SeriesHistory":
         """Return the history up to a position."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mrf_sktime.panel.containers import ARRAYS
 from mrf_sktime.panel.history import SeriesHistory
+from mrf_sktime.panel.keys import spelt_like
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.panel.table import InputTable
 from mrf_sktime.utils.arrays import Floats, Integers
@@ -51,6 +52,7 @@ def match_instances(panel: SeriesPanel, table: InputTable) -> tuple[Any, list[in
         )
     if known is None or given is None:
         return None, [0]
+    given = spelt_like(given, known)
     places = known.get_indexer(given)
     new = places < 0
     places[new] = len(known) + np.arange(new.sum())

@@ -1,7 +1,10 @@
 """One row for each position: doubled hours joined, and zeros for absent stamps."""
 
+from typing import Any
+
 import numpy as np
 
+from mrf_sktime.core.series_arrays import COMMON_ZEROS, carry_forward
 from mrf_sktime.utils.arrays import Floats, Integers
 
 
@@ -30,3 +33,16 @@ def with_zeros(
     dense[:, :n_values] = 0
     dense[np.searchsorted(wanted, positions)] = rows
     return wanted, dense
+
+
+def usual_where_unsold(rows: Floats, categories: tuple[Any, ...]) -> Floats:
+    """Return the columns of X from rows that begin with the value, with their gaps filled.
+
+    A column that has often been zero beside sales, such as a promotion, is zero. Any other, such as
+    a price, stays as it was. No later row is read.
+    """
+    inputs, has_sold = rows[:, 1:], np.abs(rows[:, :1]) > 0
+    n_zeros, n_given = (np.cumsum(has_sold & met, 0) for met in (inputs == 0, ~np.isnan(inputs)))
+    is_number = np.array([labels is None for labels in categories])
+    is_off = is_number & (n_zeros > 0) & (n_zeros >= COMMON_ZEROS * n_given)
+    return np.where(is_off & np.isnan(inputs), 0, carry_forward(inputs))

@@ -12,8 +12,12 @@ import pandas as pd
 from mrf_sktime.axes.frequency import Placement, infer_grid
 from mrf_sktime.axes.stamps import read_stamps, show
 from mrf_sktime.axes.time_grids import Grid
+from mrf_sktime.axes.uneven_stamps import LEAST_STAMPS
+from mrf_sktime.panel.keys import warn_of_twins
 from mrf_sktime.text.zones import is_doubled_hour
 from mrf_sktime.utils.arrays import Integers, Mask
+
+CLEAR_SHARE = 0.9  # of a series' own steps; with fewer, a step longer than its panel's is chance
 
 
 @dataclass(eq=False)
@@ -107,27 +111,64 @@ class SortedRows:
                 self._shared[absent_is_zero] = infer_grid(self.times, self.name, absent_is_zero)
         return self._shared[absent_is_zero]
 
-    def place(self, instance: int, absent_is_zero: bool = False) -> tuple[Grid, Integers]:
-        """Return the grid that the instance would have alone, and its positions on it.
+    def place(
+        self, instance: int, absent_is_zero: bool = False, stored: Grid | None = None
+    ) -> tuple[Grid, Integers]:
+        """Return an instance's grid, and its positions on it.
 
-        Where absent stamps are zeros, its own say too little, and it takes the whole table's grid.
+        It takes the panel's grid, which is a ``stored`` one or else the whole table's, unless its
+        own stamps clearly show another. Where absent stamps are zeros, they never do.
         """
-        codes, shared = self.stamp_codes(instance), self.shared_grid(absent_is_zero)
-        if shared is not None:
-            positions = shared.positions[codes]
-            is_complete = positions[-1] - positions[0] == len(codes) - 1
+        codes, common = (
+            self.stamp_codes(instance),
+            self._common_grid(instance, absent_is_zero, stored),
+        )
+        if common is not None:
+            is_complete = common.positions[-1] - common.positions[0] == len(codes) - 1
             if self.instances is None or absent_is_zero or is_complete:
-                return shared.grid, positions
+                return common
+        may_borrow = common is not None and (common.grid is stored or self._has_dense_instance)
+        try:
+            own = self._own_grid(codes, absent_is_zero)
+        except ValueError:
+            if common is None or not may_borrow:
+                raise
+            return common
+        if common is None:
+            return own
+        steps = np.diff(own.positions)
+        is_sparse = len(codes) < LEAST_STAMPS or np.mean(steps == 1) < CLEAR_SHARE
+        is_same = np.array_equal(steps, np.diff(common.positions))
+        return common if is_same or (may_borrow and is_sparse and not own.grid.opening) else own
+
+    def _common_grid(
+        self, instance: int, absent_is_zero: bool, stored: Grid | None
+    ) -> Placement | None:
+        if stored is not None:
+            with suppress(ValueError):
+                positions = self.positions(instance, stored)
+                if self.closed(instance, stored) is None:
+                    return Placement(stored, positions)
+        shared = self.shared_grid(absent_is_zero)
+        return shared and Placement(shared.grid, shared.positions[self.stamp_codes(instance)])
+
+    def _own_grid(self, codes: Integers, absent_is_zero: bool) -> Placement:
         key = codes.tobytes(), absent_is_zero
         if key not in self._inferred:
             distinct, rows = np.unique(codes, return_inverse=True)
             stamps = self.times if self.instances is None else self.times[distinct]
             grid, found = infer_grid(stamps, self.name, absent_is_zero)
             self._inferred[key] = Placement(grid, found[rows])
-        grid, found = self._inferred[key]
-        if shared is not None and np.array_equal(np.diff(found), np.diff(positions)):
-            return shared.grid, positions
-        return grid, found
+        return self._inferred[key]
+
+    @cached_property
+    def _has_dense_instance(self) -> bool:
+        """Whether the table's step is that of some series, and no mere sum of their stamps."""
+        shared = self.shared_grid(absent_is_zero=False)
+        assert shared is not None
+        follows = np.r_[np.diff(shared.positions[self.codes]) == 1, False]
+        follows[np.array(self.bounds[1:]) - 1] = False
+        return bool((2 * np.add.reduceat(follows, self.bounds[:-1]) >= np.diff(self.bounds)).any())
 
     @cached_property
     def commonest_grid(self) -> Grid:
@@ -181,6 +222,7 @@ def _read_levels(index: pd.MultiIndex, name: str) -> SortedRows:
         order = np.lexsort([codes, *reversed(ranked)])
         codes, starts = codes[order], _run_starts([key[order] for key in keys])
     instances = index[starts if order is None else order[starts]].droplevel(-1)
+    warn_of_twins(instances, name)
     return SortedRows(name, instances, [*starts.tolist(), len(index)], times, codes, order)
 
 

@@ -1,20 +1,30 @@
 """Any number of series with their labels. A single series is a panel of one."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mrf_sktime.axes.time_grids import Grid
+from mrf_sktime.core.holiday_dates import HolidayCalendar
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.panel.containers import InputContainer
-from mrf_sktime.panel.exogenous import ExogenousEncoding
+from mrf_sktime.panel.exogenous import (
+    ExogenousEncoding,
+    ExogenousTable,
+    read_exogenous,
+    usual_attribute,
+    warn_of_unknown_attribute,
+)
 from mrf_sktime.panel.history import SeriesHistory
+from mrf_sktime.panel.roles import NO_ROLES, ColumnRoles
 from mrf_sktime.saving.columns import StackedList
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Integers, Mask
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 
 @saved_as("series_fault")
@@ -29,6 +39,14 @@ class SeriesFault(NamedTuple):
         if self.positions is None:
             return np.ones(np.shape(stops), dtype=bool)
         return np.searchsorted(self.positions, stops) > np.searchsorted(self.positions, starts)
+
+
+@saved_as("awaited_series")
+class AwaitedSeries(NamedTuple):
+    """Instances that have no values yet, with the latest row of X that each was given."""
+
+    keys: pd.Index
+    inputs: Floats
 
 
 @saved_as("panel")
@@ -46,6 +64,11 @@ class SeriesPanel:
     histories: list[SeriesHistory]
     encoding: ExogenousEncoding | None = None
     faults: dict[int, SeriesFault] = field(default_factory=dict)  # by series
+    roles: ColumnRoles = NO_ROLES
+    calendars: list[HolidayCalendar | None] = field(default_factory=list)  # by instance, if any
+    awaited: AwaitedSeries | None = None
+    retired: pd.Index | None = None  # rows of X do not bring these instances back
+    is_part: bool = False  # of a larger panel, so that the other series in X are not new
 
     def __post_init__(self) -> None:
         vars(self)["histories"] = StackedList.of(self.histories)
@@ -63,11 +86,106 @@ class SeriesPanel:
         """The first history of each instance."""
         return self.histories[:: self.n_columns]
 
+    @cached_property
+    def known_encoding(self) -> ExogenousEncoding | None:
+        """The columns of X that are known in advance, if there are any."""
+        return self.encoding.known if self.encoding else None
+
+    @cached_property
+    def past_encoding(self) -> ExogenousEncoding | None:
+        """The columns of X that are not, if there are any."""
+        return self.encoding.past if self.encoding else None
+
+    @cached_property
+    def n_known(self) -> int:
+        return len(self.known_encoding.columns) if self.known_encoding else 0
+
+    @cached_property
+    def is_attribute(self) -> Mask:
+        """Marks the known columns of X that are constant within each series."""
+        is_constant = np.ones(self.n_known, dtype=bool)
+        for history in self.histories:
+            if not is_constant.any():
+                break
+            rows = history.rows[:, 1 : 1 + self.n_known]
+            is_constant &= ~(np.fmin.reduce(rows) < np.fmax.reduce(rows))
+        return is_constant
+
+    @cached_property
+    def commonest_grid(self) -> Grid:
+        """The time axis that most series have."""
+        grids = {id(history.grid): history.grid for history in self.leaders}  # hashing is slow
+        counts: Counter[Grid] = Counter()
+        for identity, count in Counter(id(history.grid) for history in self.leaders).items():
+            counts[grids[identity]] += count
+        return max(counts, key=lambda grid: (counts[grid], repr(grid)))
+
+    def read_inputs(self, X: Any, is_future: bool, lenient: bool = True) -> ExogenousTable:
+        """Read a later X. It may lack the attributes and, for a forecast, the past columns."""
+        assert self.encoding is not None
+        may_lack = np.r_[self.is_attribute, np.full(self.encoding.n_past, is_future)].astype(bool)
+        return read_exogenous(X, self.instances, self.encoding, may_lack, is_future, lenient)
+
+    def with_attributes(self, rows: Floats, latest: Callable[[], Floats]) -> Floats:
+        """Return a series' later rows of X, with its ``latest`` attributes where they have none."""
+        lacks = np.isnan(rows)
+        lacks[:, self.n_known :] = False
+        if lacks.any():
+            lacks[:, : self.n_known] &= self.is_attribute
+        return np.where(lacks, latest()[: rows.shape[1]], rows) if lacks.any() else rows
+
+    def attributes_of_new(self, key: pd.Index, given: Floats) -> Floats:
+        """Return a new instance's latest row of X, with the attributes that it was ``given`` last.
+
+        For one that it lacks, that of its time as an awaited series stands in, or else a usual one.
+        """
+        assert self.encoding is not None
+        row, place = given.copy(), self.awaited.keys.get_indexer(key)[0] if self.awaited else -1
+        if self.awaited and place >= 0:
+            row = np.where(np.isnan(row), self.awaited.inputs[place], row)
+        for column in np.flatnonzero(np.isnan(row[: self.n_known]) & self.is_attribute).tolist():
+            row[column] = self._usual_attributes[column]
+            warn_of_unknown_attribute(self.encoding.columns[column], key.tolist())
+        return row
+
+    @cached_property
+    def _usual_attributes(self) -> list[float]:
+        assert self.encoding is not None
+        columns = np.array([history.latest_inputs() for history in self.leaders]).T
+        pairs = zip(columns, self.encoding.categories, strict=True)
+        return [usual_attribute(values, labels is not None) for values, labels in pairs]
+
     def arrays(self, series: int) -> SeriesArrays:
-        return self.histories[series].arrays(self.encoding, series)
+        """Return a series as the models see it."""
+        history, n_known = self.histories[series], self.n_known
+        first, grid = history.first_usable(n_known), history.grid
+        rows = history.rows[first - history.first :]
+        return SeriesArrays(
+            rows[:, 0],
+            grid.calendar,
+            first,
+            rows[:, 1 : 1 + n_known] if n_known else None,
+            self.known_encoding,
+            grid,
+            first - history.start,
+            series,
+            rows[:, 1 + n_known :] if self.past_encoding else None,
+            self.past_encoding,
+            self.calendars[series // self.n_columns] if self.calendars else None,
+            self._keys_by_level[series] if self.roles.is_pooled else None,
+        )
 
     def all_arrays(self) -> list[SeriesArrays]:
-        return [past.arrays(self.encoding, n) for n, past in enumerate(self.histories)]
+        return list(map(self.arrays, range(len(self.histories))))
+
+    @cached_property
+    def _keys_by_level(self) -> list[dict[Any, Any]]:
+        keys = self.keys()
+        if self.instances is None:  # a column's name may be a tuple, but is one key
+            return [{"variable": key} for key in keys.tolist()]
+        names = [level if name is None else name for level, name in enumerate(keys.names)]
+        levels = [keys.get_level_values(level).tolist() for level in range(keys.nlevels)]
+        return [dict(zip(names, key, strict=True)) for key in zip(*levels, strict=True)]
 
     def keys(self) -> pd.Index:
         """Return a label per series: its instance, its column, or both."""
@@ -108,7 +226,16 @@ class SeriesPanel:
             for place, (old, cut) in enumerate(zip(self.numbers(instances), histories, strict=True))
             if old in self.faults and self.faults[old].spoils(cut.start, cut.last + 1)
         }
-        return replace(self, instances=kept, histories=list(histories), faults=faults)
+        calendars = [self.calendars[instance] for instance in instances] if self.calendars else []
+        return replace(
+            self,
+            instances=kept,
+            histories=list(histories),
+            faults=faults,
+            calendars=calendars,
+            awaited=None,
+            is_part=True,
+        )
 
     def alone(self, series: int) -> "SeriesPanel":
         """Return one series as a panel of its own."""
@@ -116,7 +243,9 @@ class SeriesPanel:
             return self
         columns = self.container.columns[[series % self.n_columns]]
         container = InputContainer("series", columns, self.container.index_names[-1:], columns[0])
-        return SeriesPanel(container, None, [self.histories[series]], self.encoding)
+        calendars = self.calendars[series // self.n_columns :][:1]
+        histories = [self.histories[series]]
+        return SeriesPanel(container, None, histories, self.encoding, {}, self.roles, calendars)
 
     def cutoff(self) -> pd.Index:
         """Return the latest stamp, as an index of one."""

@@ -93,9 +93,10 @@ def _draw_one(
     fitted: FittedPanel, number: int, parts: pd.DataFrame, shown: list[int], title: str | None
 ) -> Any:
     panel, model = fitted.panel.alone(number), fitted.acting_models[number]
-    n_rows = -(-len(shown) // CURVES_IN_ROW)
+    curves = [column for column in shown if column < panel.n_known]  # a past input has none
+    n_rows = -(-len(curves) // CURVES_IN_ROW)
     figure = new_figure(height=5 + 2.5 * n_rows)
-    grid = figure.add_gridspec(2 + n_rows, max(1, min(len(shown), CURVES_IN_ROW)))
+    grid = figure.add_gridspec(2 + n_rows, max(1, min(len(curves), CURVES_IN_ROW)))
     top = tidy(figure.add_subplot(grid[0, :]))
     added = tidy(figure.add_subplot(grid[1, :], sharex=top))
     _draw_parts(top, added, parts, shown, panel)
@@ -104,7 +105,7 @@ def _draw_one(
     add_title(top, title)
     for ax in (top, added):
         add_legend([ax])
-    for place, column in enumerate(shown):
+    for place, column in enumerate(curves):
         ax = tidy(figure.add_subplot(grid[2 + place // CURVES_IN_ROW, place % CURVES_IN_ROW]))
         _draw_input(ax, model, panel.arrays(0), column, PART_COLOURS[place + 1], top.get_ylabel())
     _add_key(figure)

@@ -15,6 +15,7 @@ from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.horizon import steps_of
+from mrf_sktime.forecasting.pooled_parts import pooled_weights
 from mrf_sktime.plotting.canvas import (
     COLOURS,
     INK,
@@ -44,6 +45,7 @@ MEMBER_WORDS = {
     "seasonal change": "regression",
     "direct": "regression for each step",
     "trend": "smoothed level and slope",
+    "pooled": "trees that learned from all series",
 }
 CANDIDATE_WORDS = {
     r"^blend without the last 1$": "regressions, ignoring the last value",
@@ -73,7 +75,8 @@ def plot_reliance(forecaster: Any, *, series: Any = None, ax: Any = None) -> Any
     """Draw what a fitted forecaster relies on.
 
     For the automatic forecaster, that is the weight of each forecast that it mixes, step by step.
-    The steps are those of the last horizon, or else one season, and at least 12.
+    The steps are those of the last horizon, or else one season, and at least 12. With
+    ``pooling="global"``, one row is the pooled member.
 
     For a regression it is the scales and lags. A feature's reliance is how far the one-step
     predictions move, in root mean square, when it is held at its mean. For a linear model that is
@@ -134,7 +137,7 @@ def _bars_height(shares: pd.Series) -> float:
 
 def _input_shares(model: Model, series: SeriesArrays) -> pd.Series:
     """Return how far each column of X moves the series, in percent; the largest come first."""
-    if series.exogenous is None:
+    if series.exogenous is None or model.is_naive:
         return pd.Series(dtype=float)
     n = len(series.values)
     ends = np.arange(min(model.warm_up, n - 1), n)[-INPUT_ROWS:]
@@ -160,12 +163,20 @@ def _model_drawing(forecaster: Any, number: int) -> tuple[Callable[[Any], None],
     fitted = forecaster._fitted_panel
     *_, model = layers(fitted.models[number])
     series = seen_by(model, fitted.models[number], fitted.panel.arrays(number))
-    if isinstance(model, WeighsCandidates):
+    is_pooled = fitted.pool_of(number) is not None and model.failure is None
+    if isinstance(model, WeighsCandidates) or is_pooled:
         fh, alone = forecaster._fh, fitted.panel.alone(number)
         horizon = 0 if fh is None else steps_of(fh, alone).steps.max()
         if horizon < 1:
             horizon = max(shortest_period(model.periods), LEAST_STEPS)
-        table = _largest_weights(model.step_weights(series, np.arange(1, horizon + 1)))
+        steps = np.arange(1, horizon + 1)
+        weights = model.step_weights(series, steps) if isinstance(model, WeighsCandidates) else {}
+        if is_pooled:
+            [pooled] = pooled_weights(fitted, [number], steps)
+            weights = {name: (1 - pooled) * own for name, own in weights.items()} | {
+                "pooled": pooled
+            }
+        table = _largest_weights(weights)
         return partial(_draw_weights, table), table.shape[1]
     if not isinstance(model, ReliesOnFeatures):
         error = ValueError(

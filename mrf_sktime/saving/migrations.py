@@ -17,6 +17,7 @@ from mrf_sktime.saving.tree import TAG, UNCHANGED, Node, Visit, rewrite
 
 State = dict[str, Any]
 
+NO_COLUMN_ROLES = {"holidays_by": None, "past_covariates": None}
 ARRAY_KINDS = ("vector", "matrix", "numpy3D")
 BUSINESS_OFFSETS = ("BusinessDay", "BusinessHour", "CustomBusinessDay", "CustomBusinessHour")
 
@@ -159,7 +160,12 @@ MIGRATIONS: dict[int, Callable[[State, str], State]] = {
                 "scope": "auto",
                 "max_time": None,
             },
-            "MultiresolutionForecaster": {"adapt_regressor": True, "half_life": None},
+            "AutoMultiresolutionForecaster": {"pooling": "local", **NO_COLUMN_ROLES},
+            "MultiresolutionForecaster": {
+                "adapt_regressor": True,
+                "half_life": None,
+                **NO_COLUMN_ROLES,
+            },
         },
         {"multiresolution_method": _adapting_users_regressors},
     ),

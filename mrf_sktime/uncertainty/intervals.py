@@ -10,15 +10,16 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from mrf_sktime.adjustments.adjusted_model import closures_of
 from mrf_sktime.adjustments.drivers.closures import closed_rows, without_closed
-from mrf_sktime.core.dispatch import forecast_models
 from mrf_sktime.core.folds import interval_ends
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.preparation import without_spikes
 from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed
+from mrf_sktime.models.pooled.pool import PanelPools, forecast_with_pools
 from mrf_sktime.panel.series_panel import common_clocks
+from mrf_sktime.uncertainty.few_values import error_sizes
 from mrf_sktime.uncertainty.past_forecasts import LARGEST_ERROR, PastForecasts, past_forecasts
 from mrf_sktime.utils.arrays import TINY, Floats, Integers
 
@@ -28,6 +29,7 @@ KNOTS = np.linspace(-3, 3, 13)  # normal scores at which the shape is stored
 ERRORS_PER_STEP, SEASONS_PER_PHASE, ERRORS_PER_SHAPE = 8, 8, 25
 # The default shape is Student's t, for its heavy tails, scaled to a mean absolute value of one.
 DEGREES_OF_FREEDOM, MEAN_ABSOLUTE_STUDENT = 5, 0.949
+_STUDENT = stdtrit(DEGREES_OF_FREEDOM, ndtr(KNOTS)) / MEAN_ABSOLUTE_STUDENT
 # In a longer season than this, neighbouring phases are alike and are averaged over a twelfth of it.
 DISTINCT_PHASES = 12
 # Recent errors are weighted with a half-life of this share of the origins' span, but at least that
@@ -58,12 +60,43 @@ def learn_error_distributions(
     ]
     pasts = past_forecasts(method, horizons, models, batch, origins, clocks)
     batch = list(map(without_closed, batch, map(closures_of, models)))
-    return [
-        _summarise(model, series.values, past, reach).after(gap)
-        for model, series, past, reach, gap in zip(
-            models, batch, pasts, horizons, gaps, strict=True
+    learned = {
+        number: _summarise(model, series.values, past, reach)
+        for number, (model, series, past, reach) in enumerate(
+            zip(models, batch, pasts, horizons, strict=True)
         )
-    ]
+        if count_observed(series.values) >= MIN_VALUES
+    }
+    if short := [number for number in range(len(batch)) if number not in learned]:
+        peers = _usual_shares(learned, batch, max(horizons)) if method.traits.is_pooled else None
+        learned |= {
+            number: _of_few_values(batch[number].values, horizons[number], peers)
+            for number in short
+        }
+    return [learned[number].after(gap) for number, gap in enumerate(gaps)]
+
+
+def _usual_shares(
+    learned: dict[int, "ErrorDistribution"], batch: Sequence[SeriesArrays], horizon: int
+) -> Floats | None:
+    """Return the median error of some series at each step, as a share of their recent size."""
+    shares = []
+    for number, errors in learned.items():
+        values = batch[number].values
+        if (
+            level := 1.0
+            if errors.relative
+            else np.abs(values[~np.isnan(values)][-4 * MIN_VALUES :]).mean()
+        ):
+            shares.append(errors.scales.take(np.arange(horizon), mode="clip") / level)
+    return np.median(shares, axis=0) if shares else None
+
+
+def _of_few_values(values: Floats, horizon: int, peers: Floats | None) -> "ErrorDistribution":
+    sizes = error_sizes(values, horizon, None if peers is None else peers[:horizon])
+    return ErrorDistribution(
+        sizes, _STUDENT, False, 0.0 if np.fmin.reduce(values) >= 0 else -np.inf
+    )
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -95,10 +128,14 @@ class ErrorDistribution:
 
 
 def forecast_quantiles(
-    method: Method, levels: Floats, models: Sequence[Model], origins: Origins
+    method: Method,
+    levels: Floats,
+    models: Sequence[Model],
+    origins: Origins,
+    pools: PanelPools | None = None,
 ) -> Forecast:
     """Forecast with the quantiles at any levels, from nothing later than each origin."""
-    forecast = forecast_models(models, origins, len(levels) > 0).at_levels(levels)
+    forecast = forecast_with_pools(pools, models, origins, len(levels) > 0).at_levels(levels)
     rows = np.flatnonzero(~forecast.has_knots).tolist() if len(levels) else []
     if rows:
         items = [(models[origins.owners[row]], origins.past_of(row)) for row in rows]
@@ -230,7 +267,6 @@ def _shape(standard: Floats, n_independent: int) -> Floats:
     seen = np.quantile(standard, levels)
     # Past bias and skew are poor guides to the next error, so the median is the forecast.
     seen = (seen - seen[::-1]) / 2
-    student = stdtrit(DEGREES_OF_FREEDOM, levels) / MEAN_ABSOLUTE_STUDENT
     trust = n_independent / (n_independent + ERRORS_PER_SHAPE)
     widening = 1 + 2 / n_independent  # for the uncertainty of the sizes themselves
-    return (trust * seen + (1 - trust) * student) * widening
+    return (trust * seen + (1 - trust) * _STUDENT) * widening

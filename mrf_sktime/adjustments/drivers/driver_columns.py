@@ -5,12 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
+from mrf_sktime.core.series_arrays import COMMON_ZEROS, SeriesArrays, carry_forward
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, median, ratio
 from mrf_sktime.utils.limits import MAX_CATEGORY_CELLS, MAX_CELLS, MAX_FEATURES, check_limit
-
-COMMON_ZEROS = 0.25  # a share of the rows; then zero means "no promotion" or "no rain"
 
 
 @saved_as("driver_columns")
@@ -54,7 +52,8 @@ class DriverColumns(NamedTuple):
     def names(self, encoding: Any) -> tuple[str, ...]:
         """Name the columns of `expand` as in X, and a category's as "column_category"."""
         names: list[str] = []
-        for column, categories, seen in zip(*encoding, self.codes, strict=True):
+        triples = zip(encoding.columns, encoding.categories, self.codes, strict=True)
+        for column, categories, seen in triples:
             labels = [column] if seen is None else [f"{column}_{categories[int(c)]}" for c in seen]
             names += map(str, labels)
         return tuple(names)
@@ -80,4 +79,6 @@ class DriverColumns(NamedTuple):
 def reference_value(values: Floats) -> float:
     """Return the value that an input's effect is measured from: zero if common, else the median."""
     known = values[~np.isnan(values)]
+    if not len(known):
+        return np.nan
     return 0.0 if np.count_nonzero(known == 0) >= COMMON_ZEROS * len(known) else median(known)

@@ -39,8 +39,8 @@ def column_amounts(
     The columns leave their reference one by one, once from the first and once from the last. Each
     gets the mean of its two changes, so that an interplay of two is shared between them.
     """
-    numbers = np.arange(len(reference))
-    counts = range(len(reference) + 1)
+    numbers = np.arange(reference.shape[-1])
+    counts = range(len(numbers) + 1)
     forwards = [forecast(np.where(numbers < count, future, reference)) for count in counts]
     backwards = [forecast(np.where(numbers < count, reference, future)) for count in counts]
     return np.moveaxis(np.diff(np.subtract(forwards, backwards), axis=0) / 2, 0, -1)

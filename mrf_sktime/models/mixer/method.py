@@ -1,7 +1,7 @@
 """The automatic method: a fitted blend, and the network that mixes it with other candidates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, Self, cast
 
@@ -10,6 +10,7 @@ import numpy as np
 from mrf_sktime.core.dispatch import forecast_models, grouped_by_row
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.interface import Method, Model, Traits
+from mrf_sktime.core.naive_model import NaiveModel
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of
 from mrf_sktime.core.seasons.periods import shortest_period
@@ -31,7 +32,7 @@ class MixerModel(Model):
 
     blend: BlendModel
     network: MixerNetwork
-    is_mean: bool  # whether the point forecast is the distribution's mean, or its median
+    is_mean: bool = field()  # whether the point forecast is the distribution's mean, or its median
 
     def __post_init__(self) -> None:
         blend = self.blend
@@ -80,8 +81,7 @@ class MixerModel(Model):
         return dict(sorted(means.items(), key=lambda item: -item[1]))
 
     def report(self) -> dict[str, Any]:
-        point = {"point_": "mean" if self.is_mean else "median"}
-        return super().report() | self.blend.anchored.report() | point
+        return super().report() | self.blend.anchored.report()
 
 
 @saved_as("mixer_method")
@@ -108,7 +108,7 @@ class MixerMethod(Method):
 
     def _with_network(self, blend: Model, series: SeriesArrays) -> Model:
         if blend.is_naive:
-            return blend
+            return NaiveModel(level="median") if self.point == "median" else blend
         is_mean = self.point == "mean"
         if self.point is None:
             is_mean = has_irregular_zeros(series.values, (*blend.periods, *series.calendar))

@@ -147,7 +147,7 @@ class MultiresolutionMethod(Method):
     def _fit_pool(self, batch: Sequence[SeriesArrays]) -> list[Model]:
         """Fit one regression on the rows of all the series, and return a model for each."""
         if self.is_automatic and max(count_observed(one.values) for one in batch) < MIN_VALUES:
-            return [NaiveModel() for _ in batch]
+            return [NaiveModel(level="auto") for _ in batch]
         order = pool_order(batch)
         periods = commonest_periods(order, lambda number: self.prepare(batch[number]).periods)
         batch = picked(batch, order)

@@ -112,7 +112,11 @@ def _forecast_stack(models: Sequence[MultiresolutionModel], origins: Origins) ->
     paths = _contained(models, origins, paths, windows)
     points = backward_rows(transforms, paths, line_effects(transforms, origins), owners)
     points = points[:, origins.steps - 1]
-    return Forecast.of_points(origins.floored(points) if leader.is_floored else points)
+    if leader.is_floored and (points < 0).any():
+        pairs = zip(models, origins.batch, strict=True)  # a rare return does not lift the floor
+        seen = [one if model.spikes.found else model.spikes.hide(one) for model, one in pairs]
+        points = origins._replace(batch=seen).floored(points)
+    return Forecast.of_points(points)
 
 
 def _windows(models: Sequence[MultiresolutionModel], origins: Origins) -> Floats:

@@ -1,0 +1,74 @@
+"""A linear forecast for the trees to start from. They are poor at following a level closely."""
+
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+from mrf_sktime.models.pooled.features import FeatureSet
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats, Mask
+
+K = lambda n, d: type(d)(os.environ.get(n, d))
+
+LARGEST_TERM = 4.0  # in units
+LARGEST_FEATURE = 1e30  # within the range of 32 bits
+MOST_ROWS, ROUNDS, PENALTY = 30_000, 5, K("LP", 0.01)
+# A slope is the sum of a lasting part, of parts that fade with the step, and of one that does with age.
+FADING_STEPS, FADING_AGE = (1.5, 16), 16
+
+
+@saved_as("pool_line")
+class StartingLine(NamedTuple):
+    """The level, plus a slope times each move, and times each candidate's distance from it."""
+
+    names: tuple[str, ...]
+    slopes: Floats  # shape (names, parts)
+
+    @classmethod
+    def learn(
+        cls, found: FeatureSet, rows: Mask, targets: Floats, weights: Floats
+    ) -> "StartingLine":
+        """Minimise the absolute error in the cells that ``rows`` marks, by reweighted ridges."""
+        cells, terms = tuple(axis[:MOST_ROWS] for axis in np.nonzero(rows)), _terms(found)
+        table = np.column_stack([np.broadcast_to(x, rows.shape)[cells] for x in terms.values()])
+        parts = np.column_stack([np.broadcast_to(x, rows.shape)[cells] for x in _parts(found)])
+        design = (table[..., None] * parts[:, None]).reshape(len(table), -1)
+        wanted = errors = targets[:MOST_ROWS] - found.level[cells[0], 0]
+        small = 0.1 * np.abs(wanted).mean() + 1e-12
+        for _ in range(ROUNDS):
+            roots = np.sqrt(weights[:MOST_ROWS] / (np.abs(errors) + small))
+            weighted = design * roots[:, None]
+            gram = weighted.T @ weighted
+            gram += np.diag(PENALTY * (np.diag(gram) + 0.01 * np.diag(gram).mean()) + 1e-12)
+            slopes = np.linalg.solve(gram, (roots * wanted) @ weighted)
+            errors = wanted - design @ slopes
+        # Rounded, so that the trees do not depend on the last digits of a processor's sums.
+        return cls(tuple(terms), slopes.reshape(len(terms), -1).round(4))
+
+    def start(self, found: FeatureSet) -> tuple[Floats, dict[str, Floats]]:
+        """Return the forecast, and the trees' features, in which candidates are measured from it."""
+        terms, line = _terms(found), found.level
+        for part, slopes in zip(_parts(found), self.slopes.T, strict=True):
+            pairs = zip(self.names, slopes, strict=True)
+            line = line + part * sum(slope * terms.get(name, 0) for name, slope in pairs)
+        distances = {name: values - line for name, values in found.candidates.items()}
+        features = found.others | found.moves | distances | {"line": line, "level": found.level}
+        return line, {name: _compact(values) for name, values in features.items()}
+
+
+def _terms(found: FeatureSet) -> dict[str, Floats]:
+    distances = {name: values - found.level for name, values in found.candidates.items()}
+    return {
+        name: np.where(np.isnan(values), 0, np.clip(values, -LARGEST_TERM, LARGEST_TERM))
+        for name, values in (distances | found.moves).items()
+    }
+
+
+def _parts(found: FeatureSet) -> list[Floats]:
+    fading = [steps / (steps + found.steps - 1) for steps in FADING_STEPS]
+    return [np.ones(1), *fading, FADING_AGE / (FADING_AGE + found.age)]
+
+
+def _compact(values: Floats) -> Floats:
+    return np.clip(values, -LARGEST_FEATURE, LARGEST_FEATURE).astype(np.float32)

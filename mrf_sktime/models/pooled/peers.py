@@ -1,0 +1,117 @@
+"""What the whole panel and each group did: the mean of their series, each over its own size."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.models.pooled.attributes import Attribute
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats, Integers, ratio
+
+MOST_GROUPINGS, LEAST_GROUP, MOST_CELLS = 4, 3, 4_000_000
+LARGEST_SHARE = 10  # of a series' size; one rare sale must not move a whole group
+
+
+def choose_groupings(
+    attributes: Sequence[Attribute], batch: Sequence[SeriesArrays], n_ticks: int
+) -> tuple[Attribute, ...]:
+    """Return the finest attributes that put several series into each group, each split once."""
+    chosen: dict[bytes, Attribute] = {}
+    for attribute in sorted(attributes, key=lambda attribute: -len(attribute.labels)):
+        n_groups = len(attribute.labels) + sum(len(other.labels) for other in chosen.values())
+        if len(attribute.labels) * LEAST_GROUP <= len(batch) and n_groups * n_ticks <= MOST_CELLS:
+            _, firsts, places = np.unique(attribute.codes(batch), True, True)
+            chosen.setdefault(firsts[places].tobytes(), attribute)
+    return tuple(chosen.values())[:MOST_GROUPINGS]
+
+
+@saved_as("peer_means")
+class PeerMeans(NamedTuple):
+    """A row for the panel, one for each group, and a last one of NaN; a column for each tick."""
+
+    groupings: tuple[Attribute, ...]
+    first: int  # the tick of the first column
+    means: Floats
+
+    @classmethod
+    def learn(
+        cls,
+        groupings: tuple[Attribute, ...],
+        batch: Sequence[SeriesArrays],
+        ticks: Integers,
+        first: int,
+        stop: int,
+    ) -> "PeerMeans":
+        """Average some ticks. The series begin at their ``ticks``."""
+        # A first round shows how high the panel lay while each series lived.
+        flat = cls((), first, np.ones((2, stop - first)))
+        rough = flat._averaged(batch, ticks, flat.sizes(batch, ticks), first, stop)
+        sizes = rough.sizes(batch, ticks)
+        return flat._replace(groupings=groupings)._averaged(batch, ticks, sizes, first, stop)
+
+    @property
+    def stop(self) -> int:
+        return self.first + self.means.shape[1]
+
+    def rows(self, batch: Sequence[SeriesArrays]) -> Integers:
+        """Return each series' rows, with shape (1 + groupings, series); -1 for an unknown group."""
+        rows, offset = [np.zeros(len(batch), dtype=int)], 1
+        for attribute in self.groupings:
+            codes = attribute.codes(batch)
+            rows.append(np.where(codes < 0, -1, offset + codes))
+            offset += len(attribute.labels)
+        return np.array(rows)
+
+    def sizes(self, batch: Sequence[SeriesArrays], ticks: Integers, n_last: int = 0) -> Floats:
+        """Return each series' size over that of the panel, in its last values among these ticks."""
+        sizes, panel = np.zeros(len(batch)), np.abs(self.means[0], dtype=float)
+        for number, values, columns in _overlaps(batch, ticks, self.first, self.stop):
+            values, usual = np.abs(values[-n_last:]), panel[columns][-n_last:]
+            both = ~np.isnan(values + usual)
+            sizes[number] = values.sum(where=both) / (usual.sum(where=both) or np.inf)
+        return sizes
+
+    def continued(self, batch: Sequence[SeriesArrays], ticks: Integers, reach: int) -> "PeerMeans":
+        """Return the means for the ``reach`` before the series' last tick. Known ticks stay."""
+        stop = int((ticks + [len(series.values) for series in batch]).max())
+        if self.first < stop <= self.stop:
+            return self
+        sizes = self.sizes(batch, ticks)
+        if not sizes.any():  # the series lie in other times altogether
+            return self.learn(self.groupings, batch, ticks, stop - reach, stop)
+        later = self._averaged(batch, ticks, sizes, self.stop, stop)
+        return self._replace(means=np.hstack([self.means, later.means]))
+
+    def since(self, first: int) -> "PeerMeans":
+        """Return the means without the ticks before one."""
+        first = max(first, self.first)
+        return self._replace(first=first, means=self.means[:, first - self.first :].copy())
+
+    def _averaged(
+        self, batch: Sequence[SeriesArrays], ticks: Integers, sizes: Floats, first: int, stop: int
+    ) -> "PeerMeans":
+        n_rows = 2 + sum(len(attribute.labels) for attribute in self.groupings)
+        sums, counts = np.zeros((2, n_rows, stop - first))
+        rows = self.rows(batch).T.tolist()
+        for number, values, columns in _overlaps(batch, ticks, first, stop):
+            if sizes[number] > 0:
+                is_known = ~np.isnan(values)
+                shares = np.where(is_known, values / sizes[number], 0)
+                shares = np.minimum(np.maximum(shares, -LARGEST_SHARE), LARGEST_SHARE)
+                for row in rows[number]:
+                    sums[row, columns] += shares
+                    counts[row, columns] += is_known
+        counts[-1] = 0
+        return self._replace(first=first, means=ratio(sums, counts).astype(np.float32))
+
+
+def _overlaps(
+    batch: Sequence[SeriesArrays], ticks: Integers, first: int, stop: int
+) -> Iterator[tuple[int, Floats, slice]]:
+    """Yield the series that reach into some ticks, their values there, and those values' columns."""
+    for number, (series, tick) in enumerate(zip(batch, ticks.tolist(), strict=True)):
+        low, high = max(first, tick), min(stop, tick + len(series.values))
+        if low < high:
+            yield number, series.values[low - tick : high - tick], slice(low - first, high - first)

@@ -1,0 +1,133 @@
+"""A trial on the panel's last stretch: the member and the series' own models, fitted before it."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from mrf_sktime.core.dispatch import forecast_models
+from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.interface import Method
+from mrf_sktime.core.origins import Origins
+from mrf_sktime.core.pooling import typical_length
+from mrf_sktime.core.quantile_knots import SCORES
+from mrf_sktime.core.refits import Cut, map_cuts
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, lengths_of
+from mrf_sktime.models.pooled.clock import PoolClock
+from mrf_sktime.models.pooled.member import Effort, MemberForecast, PooledMember
+from mrf_sktime.models.pooled.sampling import draw_ages, sample_series, typical_changes
+from mrf_sktime.models.pooled.weights import HeldOut, PoolWeights
+from mrf_sktime.utils.arrays import Floats, Integers, values_after
+from mrf_sktime.utils.caller_warnings import holding_warnings
+from mrf_sktime.utils.stacks import picked
+
+K = lambda n, d: type(d)(os.environ.get(n, d))
+
+TRIAL_EFFORT = Effort(n_rows=K("PR", 40_000), n_trees=K("PT", 100))
+HELD_OUT_PARTS, MOST_HORIZONS = 4, 20  # the stretch is a quarter of the series, up to a length
+TRIED_SERIES, TRIED_ORIGINS, TRIED_STEPS = K("TS", 48), K("TO", 480), 12
+# One series in so many is kept from the member, to be tried as a new one at some origins.
+NOVICE_SHARE, MOST_NOVICES, ORIGINS_PER_NOVICE = 6, 120, 8
+MOST_YOUNG_FITS = 32
+
+
+def learn_weights(
+    batch: Sequence[SeriesArrays],
+    method: Method,
+    clock: PoolClock,
+    holidays: object,
+    seed: int,
+    n_jobs: int | None,
+) -> PoolWeights:
+    """Return the weights that a trial supports; the usual ones if the series are too short for it.
+
+    They are in `pool_order`, and ``method`` fits their own models.
+    """
+    ticks = clock.first_ticks(batch)
+    stop = int((ticks + lengths_of(batch)).max())
+    n_held = min(typical_length(batch) // HELD_OUT_PARTS, MOST_HORIZONS * clock.horizon)
+    cuts = np.maximum(stop - n_held - ticks, 0).tolist()  # each series' length before the stretch
+    current = [n for n, series in enumerate(batch) if count_observed(series.values[cuts[n] :])]
+    n_novices = min(len(current) // NOVICE_SHARE, MOST_NOVICES)
+    novices = current[len(current) - n_novices :]
+    taught = sorted(set(range(len(batch))) - set(novices))
+    pasts = [batch[n].cut(0, cuts[n]) for n in taught if cuts[n]]
+    member = PooledMember.learn(pasts, clock, holidays, TRIAL_EFFORT, seed) if pasts else None
+    if member is None or not current:
+        return PoolWeights()
+    member, rng = member.seeing(picked(batch, taught)), np.random.default_rng(seed)
+    furthest = min(clock.horizon, n_held)
+    steps = np.unique(np.ceil(furthest * np.linspace(0.01, 1, TRIED_STEPS) ** 1.5).astype(int))
+    tried = current[: min(len(current) - n_novices, TRIED_SERIES)]
+    grown = [_with_origins(batch[n], cuts[n], TRIED_ORIGINS // len(tried), rng) for n in tried]
+    as_new = sample_series(picked(batch, novices or tried), clock.reach + n_held)
+    young = [
+        Cut(series, max(end - age, 0), end, (end,))
+        for series, number in zip(as_new, novices or tried, strict=False)
+        for ends in [_with_origins(series, cuts[number], ORIGINS_PER_NOVICE, rng).origins]
+        for end, age in zip(ends, draw_ages(len(ends), clock, rng).tolist(), strict=True)
+    ]
+    all_cuts = grown + young
+    fitted = [n for n, cut in enumerate(all_cuts) if _has_own_model(cut)]
+    fitted = [n for n in fitted if n < len(grown)] + rng.permutation(
+        [n for n in fitted if n >= len(grown)]
+    )[:MOST_YOUNG_FITS].astype(int).tolist()
+    forecast, actuals, scales = _tried(member, all_cuts, steps)
+    own = _own_knots(method, all_cuts, fitted, steps, n_jobs)
+    # Series share their shocks, so many of them are little more evidence than a few.
+    evidence = (1 + n_held / furthest) * len(tried) ** 0.5
+    held = HeldOut(forecast, own, actuals, scales, steps, evidence)
+    if K("DUMP", ""):
+        import builtins
+
+        builtins.__dict__.setdefault("DUMPS", []).append((held, member.shapes, clock))
+    return PoolWeights.learn(held, member.shapes, clock)
+
+
+def _with_origins(series: SeriesArrays, first: int, count: int, rng: np.random.Generator) -> Cut:
+    """Return a fit at the first of some origins that are drawn from ``first`` on."""
+    choices = np.arange(first, len(series.values))
+    ends = np.sort(rng.choice(choices, min(count, len(choices)), replace=False)).tolist()
+    return Cut(series, 0, ends[0], ends)
+
+
+def _has_own_model(cut: Cut) -> bool:
+    return count_observed(cut.series.values[cut.start : cut.end]) >= MIN_VALUES
+
+
+def _tried(
+    member: PooledMember, cuts: Sequence[Cut], steps: Integers
+) -> tuple[MemberForecast, Floats, Floats]:
+    """Return the member's forecasts from the cuts' origins, what happened, and each one's scale."""
+    batch: list[SeriesArrays] = []
+    owners, ends, ages, futures, actuals, scales = [], [], [], [], [], []
+    for series, start, _, origins, _ in cuts:
+        if not batch or series is not batch[-1]:
+            batch.append(series)
+            scale = typical_changes(series.values[None], member.clock)
+        owners += [len(batch) - 1] * len(origins)
+        ends.append(at := np.array(origins))
+        ages.append(at - start)
+        futures.append(series.exogenous_after(at, int(steps[-1])))
+        actuals.append(values_after(series.values, at, int(steps[-1]))[:, steps - 1])
+        scales += [scale] * len(origins)
+    future = None if futures[0] is None else np.concatenate(futures)  # type: ignore[arg-type]
+    asked = Origins(batch, np.array(owners), np.concatenate(ends), steps, future)
+    return member.forecast(asked, np.concatenate(ages)), np.concatenate(actuals), np.array(scales)
+
+
+def _own_knots(
+    method: Method, cuts: Sequence[Cut], fitted: list[int], steps: Integers, n_jobs: int | None
+) -> Floats:
+    """Return the knots from all the cuts' origins, with NaN where no model was ``fitted``."""
+    firsts = np.cumsum([0, *(len(cut.origins) for cut in cuts)])
+    whole = Forecast.of_points(np.empty((firsts[-1], len(steps))), SCORES)
+    forecast = partial(forecast_models, with_knots=True)
+    with holding_warnings():  # they would be of models that the user never sees
+        pieces = map_cuts(method, picked(cuts, fitted), steps, forecast, n_jobs, None, True)
+    for places, outcome in pieces:
+        if not isinstance(outcome, Exception):
+            rows = [row for n in picked(fitted, places) for row in range(firsts[n], firsts[n + 1])]
+            whole.put(rows, outcome)
+    return whole.knots

@@ -1,0 +1,90 @@
+"""Matching the keys of two tables: their levels by name, and 7 with "7"."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.utils.caller_warnings import warn
+from mrf_sktime.utils.warning_classes import InputWarning
+
+
+def levels_among(given: pd.Index, known: pd.Index) -> list[int] | None:
+    """Return the known level that each given one is; None if that cannot be told.
+
+    Levels are found by name. If both have as many, the others pair up in their order.
+    """
+    names = list(known.names)
+    found = [names.index(n) if n is not None and names.count(n) == 1 else -1 for n in given.names]
+    if -1 not in found:
+        return found if len(set(found)) == len(found) else None
+    if given.nlevels != known.nlevels:
+        return None
+    others = (level for level in range(known.nlevels) if level not in found)
+    return [next(others) if level < 0 else level for level in found]
+
+
+def spelt_like(given: pd.Index, known: pd.Index) -> pd.Index:
+    """Return keys that have all the known levels, in the order and with the types of those."""
+    levels = levels_among(given, known) or range(given.nlevels)
+    parts = [
+        _typed_like(given.get_level_values(int(source)), known.get_level_values(level))
+        for level, source in enumerate(np.argsort(levels))
+    ]
+    if known.nlevels == 1:
+        return parts[0].rename(known.name)
+    return pd.MultiIndex.from_arrays(parts, names=known.names)
+
+
+def partners_of(known: pd.Index, given: pd.Index, levels: list[int]) -> Integers:
+    """Return for each known key the place of the given one that it shares those levels with."""
+    parts = [known.get_level_values(level) for level in levels]
+    wanted = pd.MultiIndex.from_arrays(parts) if len(parts) > 1 else parts[0]
+    return given.get_indexer(spelt_like(wanted, given))
+
+
+def _typed_like(given: pd.Index, known: pd.Index) -> pd.Index:
+    """Return one level's keys as text, or as numbers, if the known ones are."""
+    kinds = [_kind(level) for level in (given, known)]
+    if kinds[0] == kinds[1] or "other" in kinds:
+        return given
+    spellings = {_as_number(key): key for key in known.unique().tolist()}
+    convert = _as_number if kinds[1] == "number" else lambda key: str(_as_number(key))
+    distinct = given.unique().tolist()
+    typed = [
+        key if key in known else spellings.get(_as_number(key), convert(key)) for key in distinct
+    ]
+    if len(set(typed)) < len(typed):  # such as "07" beside "7", which are two series
+        return given
+    return pd.Index(typed)[pd.Index(distinct).get_indexer(given)]
+
+
+def _kind(level: pd.Index) -> str:
+    kind = (level.categories if isinstance(level, pd.CategoricalIndex) else level).inferred_type
+    if kind in ("integer", "floating"):
+        return "number"
+    return "text" if kind in ("string", "mixed-integer") else "other"
+
+
+def _as_number(key: Any) -> Any:
+    """Return the whole number that a key spells, or else the key."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if isinstance(key, str) or int(key) == key:
+            return int(key)
+    return key
+
+
+def warn_of_twins(keys: pd.Index, name: str) -> None:
+    """Warn of a key that occurs both as a number and as text."""
+    for level in map(keys.unique, range(keys.nlevels)):
+        if level.inferred_type.startswith("mixed"):
+            texts = {key for key in level if isinstance(key, str)}
+            twins = [key for key in level if not isinstance(key, str) and str(key) in texts]
+            if twins:
+                message = (
+                    f"{name} has the key {twins[0]} as a number and {str(twins[0])!r} as text, "
+                    "which are two series; if they are one, convert the level with astype(str)"
+                )
+                warn(InputWarning, "twin keys", message)
