@@ -5,6 +5,7 @@ import calendars
 import components
 import drivers
 import mixer
+import panels
 import paper
 import parquet
 import reading
@@ -26,6 +27,7 @@ if __name__ == "__main__":
         calendars,
         drivers,
         totals,
+        panels,
         reading,
         speed,
         paper,

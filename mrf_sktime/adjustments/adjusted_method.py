@@ -8,10 +8,9 @@ from typing import Any
 from mrf_sktime.adjustments.adjusted_model import AdjustedModel, curves_of
 from mrf_sktime.adjustments.effect_learning import EffectLearner
 from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
-from mrf_sktime.core.holiday_dates import HolidayCalendar
+from mrf_sktime.core.holiday_dates import HolidayCalendar, holiday_refusal
 from mrf_sktime.core.interface import ChoosesForSteps, Method, Model, Traits, unadjusted
 from mrf_sktime.core.series_arrays import SeriesArrays, Spikes
-from mrf_sktime.panel.calendars import holiday_refusal
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.stacks import by_group

@@ -13,13 +13,14 @@ import numpy as np
 
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Integers, Mask
-from mrf_sktime.utils.seconds import WEEKEND
+from mrf_sktime.utils.seconds import WEEK, WEEKEND
 
 EPOCH = date(1970, 1, 1).toordinal()
 # Dates are listed for this many years after the data, so that a saved model does not depend on the
 # installed package for them.
 YEARS_AHEAD = 5
 MOST_SUGGESTIONS = 5
+LONGEST_HOLIDAY_STEP = 2 * WEEK
 REMARK = re.compile(r"\s*\([^)]*\)")  # such as "(observed)", on a day that is the same holiday
 
 
@@ -65,6 +66,21 @@ class HolidayCalendar:
     def holds(self, days: Integers) -> Mask:
         """Mark the holidays among some days."""
         return np.searchsorted(self.days, days, "right") > np.searchsorted(self.days, days)
+
+
+def holiday_refusal(axis: Any) -> ValueError | None:
+    """Return the error for a time axis that holidays cannot be placed on, if it is one."""
+    if axis.step_seconds is None:
+        return ValueError(
+            "holidays needs dates, but y has integer stamps or none; index it by dates, "
+            "or mark the holidays in a column of X"
+        )
+    if axis.step_seconds > LONGEST_HOLIDAY_STEP:
+        return ValueError(
+            f"holidays needs steps of at most two weeks, but y has {axis.description}; use "
+            "holidays=None, since the yearly season holds the fixed ones, or count them in X"
+        )
+    return None
 
 
 def day_number(day: date) -> int:

@@ -1,4 +1,4 @@
-"""Which series may be modelled by their logarithm."""
+"""Which series may be modelled by their logarithm, and what later zeros do to such a model."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from mrf_sktime.utils.arrays import Floats, median
 # log="auto" needs the least value above this share of the median: the logarithm would turn a value
 # near zero into an outlier.
 WELL_ABOVE_ZERO = 0.05
+LEAST_PAUSE, LONGEST_FADING = 4, 3  # in steps, and in pauses
 
 
 def stays_above_zero(values: Floats, ends: tuple[float, float] | None = None) -> bool:
@@ -19,6 +20,17 @@ def stays_above_zero(values: Floats, ends: tuple[float, float] | None = None) ->
     return lowest > 0 and (
         lowest > WELL_ABOVE_ZERO * highest or lowest > WELL_ABOVE_ZERO * median(values)
     )
+
+
+def fading(values: Floats, period: int) -> float:
+    """Return the share of a logarithmic model's forecast that remains after a run of zeros.
+
+    Such a model reads a zero as a small value. Once the run outlasts a pause, the item has gone.
+    """
+    pause = max(period, LEAST_PAUSE)
+    recent = values[-(LONGEST_FADING + 1) * pause :]
+    run = np.count_nonzero(recent[np.flatnonzero(np.r_[True, recent > 0])[-1] :] <= 0)
+    return float(np.clip(1 - (run - pause) / (LONGEST_FADING * pause), 0, 1)) ** 2
 
 
 def log_refusal(values: Floats) -> ValueError | None:

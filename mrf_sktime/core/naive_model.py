@@ -14,7 +14,7 @@ from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, median
 from mrf_sktime.utils.stacks import gathered, observed_counts, picked
 
-LEAST_CHANGES, LARGEST_LEAP = 3, 3  # a leap is measured in the changes before it
+LEAST_CHANGES, LARGEST_LEAP = 2, 2  # a leap is measured in the changes before it
 
 
 @saved_as("naive_model")

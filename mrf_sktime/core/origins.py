@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrf_sktime.core.logarithm import fading
 from mrf_sktime.core.series_arrays import SeriesArrays, floor_at_zero, lengths_of
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.stacks import picked
@@ -70,6 +71,13 @@ class Origins(NamedTuple):
         numbers = owners[is_first].tolist()
         batch, future = picked(self.batch, numbers), self.future_of(rows)
         return numbers, Origins(batch, is_first.cumsum() - 1, self.ends[rows], self.steps, future)
+
+    def faded(self, forecasts: Floats, models: Sequence[Any]) -> Floats:
+        """Lower rows of forecasts, in place, where a logarithmic model has met a run of zeros."""
+        for row, (owner, end) in enumerate(zip(self.owners.tolist(), self.ends.tolist(), strict=True)):
+            if models[owner].log and (series := self.batch[owner]).values.item(end - 1) <= 0:
+                forecasts[row] *= fading(series.values[:end], min(series.calendar[:-1], default=1))
+        return forecasts
 
     def floored(self, forecasts: Floats) -> Floats:
         """Raise rows of forecasts to zero, in place, unless their series has been lower."""

@@ -59,7 +59,7 @@ def _has_only_rare_returns(values: Floats, is_known: Mask) -> bool:
     """Tell whether a series of counts, or one with zeros, is negative only at rare, lone values."""
     is_negative, n_zeros = values < 0, np.count_nonzero(values == 0)
     if not is_negative.any():
-        return n_zeros > 0
+        return bool(n_zeros)
     known = values[is_known]
     is_rare = is_negative.sum() <= 1 + len(known) // VALUES_PER_RETURN
     is_lone = not (is_negative[1:] & is_negative[:-1]).any()

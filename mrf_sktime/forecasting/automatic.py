@@ -12,7 +12,7 @@ from mrf_sktime.forecasting.pooled_parts import pooled_weights
 from mrf_sktime.forecasting.pretraining import PoolingForecaster
 from mrf_sktime.models.blend.blend_model import BlendModel
 from mrf_sktime.models.mixer.method import MixerMethod, MixerModel
-from mrf_sktime.models.pooled.pool import PoolSettings
+from mrf_sktime.models.pooled.panel_pools import PoolSettings
 from mrf_sktime.panel.roles import ColumnRoles
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers

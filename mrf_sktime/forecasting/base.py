@@ -35,7 +35,7 @@ from mrf_sktime.forecasting.residuals import residuals
 from mrf_sktime.forecasting.sampling import sampled_paths
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
 from mrf_sktime.forecasting.update_predict import join_forecasts, replay, rewound, stamps_of
-from mrf_sktime.models.pooled.pool import PoolSettings
+from mrf_sktime.models.pooled.panel_pools import PoolSettings
 from mrf_sktime.panel.assortment import retiring, warn_of_ended
 from mrf_sktime.panel.build_panel import build_panel, extend_panel
 from mrf_sktime.panel.containers import ARRAYS, as_frame, has_no_columns

@@ -66,7 +66,7 @@ def forecast_parts(
         weights, pooled = pooled_parts(fitted, ahead, [given.future for given in inputs])
         cells = np.arange(len(steps))[:, None], ahead.searchsorted(steps)
         shares = (weights[cells] * (steps > 0))[..., None]
-        parts *= 1 - shares
+        parts = np.where(shares < 1, (1 - shares) * parts, 0)
         parts[..., 1 : 1 + pooled.shape[-1]] += shares * pooled[cells]
     parts[..., 0] = points - parts.sum(axis=-1)
     return parts

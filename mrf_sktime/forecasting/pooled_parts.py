@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from mrf_sktime.adjustments.drivers.what_if import column_amounts, reference_row
-from mrf_sktime.core.dispatch import forecast_models
 from mrf_sktime.core.holiday_dates import HolidayCalendar
 from mrf_sktime.core.interface import Model
 from mrf_sktime.core.origins import Origins
@@ -27,7 +26,7 @@ def pooled_weights(fitted: FittedPanel, numbers: Sequence[int], steps: Integers)
         np.tile(reference_row(one), (1, steps[-1], 1)) for one in batch if fitted.panel.n_known
     ]
     origins = Origins.after(batch, steps, usual)
-    return fitted.pools.averaged(forecast_models(models, origins, True), models, origins)[1]
+    return fitted.pools.forecast(models, origins)[1]
 
 
 def pooled_parts(
@@ -36,11 +35,9 @@ def pooled_parts(
     """Return the member's weights, and its parts: the calendar's, and then each known input's."""
     assert fitted.pools is not None
     models, origins = fitted.acting_models, Origins.after(fitted.panel.all_arrays(), steps, futures)
-    weights = np.zeros((len(models), len(steps)))
+    weights = fitted.pools.forecast(models, origins)[1]
     parts = np.zeros((*weights.shape, 1 + fitted.panel.n_known))
     for pool, rows, served, asked in fitted.pools.parts(models, origins):
-        own = forecast_models(served, origins.take(rows)[1], True)
-        weights[rows] = fitted.pools.averaged(own, served, asked)[1]
         parts[rows] = _parts(pool, served, asked)
     return weights, parts
 

@@ -17,7 +17,7 @@ from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.past_errors import error_distributions
 from mrf_sktime.forecasting.running import Item, run_on_series
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions, warn_of_failures
-from mrf_sktime.models.pooled.pool import PanelPools, forecast_with_pools
+from mrf_sktime.models.pooled.panel_pools import PanelPools, forecast_with_pools
 from mrf_sktime.panel.series_panel import SeriesFault
 from mrf_sktime.uncertainty.intervals import add_error_quantiles
 from mrf_sktime.utils.arrays import Floats, Integers

@@ -12,7 +12,7 @@ from mrf_sktime.axes.stamps import show
 from mrf_sktime.core.interface import Model
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.holiday_setting import kept
-from mrf_sktime.models.pooled.pool import PanelPools
+from mrf_sktime.models.pooled.panel_pools import PanelPools
 from mrf_sktime.panel.exogenous import ExogenousEncoding
 from mrf_sktime.panel.roles import ColumnRoles
 from mrf_sktime.panel.series_panel import SeriesPanel
@@ -89,10 +89,10 @@ class PoolingForecaster(ArrayForecaster):
         (12,)
         """
         table = read_table(y, lenient=self._run_options().lenient)
-        if table.rows.instances is None and table.values.shape[1] == 1:
+        if table.rows.instances is None:
             raise TypeError(
-                f"{type(self).__name__}.pretrain requires Panel or Hierarchical data, but y is a "
-                "single series; index several by (series, time), or use fit"
+                f"{type(self).__name__}.pretrain requires Panel or Hierarchical data, but y has only "
+                "a time index; index several series by (series, time), or use fit"
             )
         fresh = copy(self).reset()
         fresh._pretrain(table, fresh._used_X(X))

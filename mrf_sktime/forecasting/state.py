@@ -12,7 +12,8 @@ from mrf_sktime.core.interface import Model, fit_one, fit_pool
 from mrf_sktime.core.naive_model import NaiveModel
 from mrf_sktime.core.parallel import attempt, isolating_errors, map_items, map_stacks
 from mrf_sktime.core.series_arrays import MIN_VALUES, lengths_of
-from mrf_sktime.models.pooled.pool import PanelPools, Pool, PoolSettings
+from mrf_sktime.models.pooled.panel_pools import PanelPools, PoolSettings
+from mrf_sktime.models.pooled.pool import Pool
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.saving.columns import StackedList
 from mrf_sktime.saving.tree import saved_as

@@ -11,7 +11,7 @@ from mrf_sktime.core.interface import Model
 from mrf_sktime.core.logarithm import stays_above_zero
 from mrf_sktime.core.parallel import attempt, progress_bar
 from mrf_sktime.core.pooling import commonest_periods, pool_order
-from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.core.series_arrays import SeriesArrays, Spikes
 from mrf_sktime.model_selection import finalists, search_folds
 from mrf_sktime.model_selection.evolution import Bounds
 from mrf_sktime.model_selection.judging import (
@@ -60,7 +60,10 @@ class Search:
 
         prepared = list(map(base.prepare, batch))
         self.has_spikes = any(entry.spikes.found for entry in prepared)
-        seen = [entry.series for entry in prepared]  # what the model sets aside is not scored
+        # An absurd value is not scored. A stock-out is real, and "linear" would learn from it.
+        seen = [
+            Spikes(entry.spikes.found).hide(one) for entry, one in zip(prepared, batch, strict=True)
+        ]
         self.periods = commonest_periods(pool_order(seen), lambda number: prepared[number].periods)
         is_published = base.has_counts and not base.is_floored
         self.judge = Judge(

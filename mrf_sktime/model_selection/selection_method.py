@@ -71,5 +71,5 @@ class SelectionMethod(SearchSettings, Method):
         """Make one choice for the series, and return a model for each."""
         longest = max(count_observed(series.values) for series in batch)
         if not self.aggregations and longest < MIN_VALUES_TO_SELECT:
-            return [NaiveModel() for _ in batch]
+            return [NaiveModel(level="auto") for _ in batch]
         return Search(self, batch).models()

@@ -27,7 +27,7 @@ def without_valueless(
     table: InputTable, known: pd.Index | None
 ) -> tuple[InputTable | None, pd.Index | None]:
     """Return the table without the new instances that are NaN throughout, and their keys."""
-    rows, is_blank = table.rows, np.isnan(table.values).all(axis=1)
+    rows, is_blank = table.rows, np.asarray(np.isnan(table.values).all(axis=1))
     if rows.instances is None or not table.container.stamped or not is_blank.any():
         return table, None
     in_order = is_blank if rows.order is None else is_blank[rows.order]

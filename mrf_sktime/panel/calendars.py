@@ -5,26 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mrf_sktime.core.holiday_dates import HolidayCalendar
+from mrf_sktime.core.holiday_dates import HolidayCalendar, holiday_refusal
 from mrf_sktime.panel.series_panel import SeriesPanel, grid_spans
-from mrf_sktime.utils.seconds import DAY, WEEK
-
-LONGEST_HOLIDAY_STEP = 2 * WEEK
-
-
-def holiday_refusal(axis: Any) -> ValueError | None:
-    """Return the error for a time axis that holidays cannot be placed on, if it is one."""
-    if axis.step_seconds is None:
-        return ValueError(
-            "holidays needs dates, but y has integer stamps or none; index it by dates, "
-            "or mark the holidays in a column of X"
-        )
-    if axis.step_seconds > LONGEST_HOLIDAY_STEP:
-        return ValueError(
-            f"holidays needs steps of at most two weeks, but y has {axis.description}; use "
-            "holidays=None, since the yearly season holds the fixed ones, or count them in X"
-        )
-    return None
+from mrf_sktime.utils.seconds import DAY
 
 
 def days_spanned(panel: SeriesPanel) -> tuple[int, int]:

@@ -335,8 +335,8 @@ def _is_categorical(column: pd.Series, rows: SortedRows) -> bool:
         return False
     texts = pd.Series([cell for cell in column.unique() if isinstance(cell, str)], dtype=str)
     are_amounts = len(texts) > MOST_PRICE_TIERS and NumberTexts(texts.tolist()).is_number.all()
-    are_amounts = are_amounts and not _names_series(column, texts, rows)
-    if are_amounts or (len(texts) and texts.str.fullmatch(NUMBER_LIKE).mean() > 0.5):
+    are_decimals = len(texts) and texts.str.fullmatch(NUMBER_LIKE).mean() > 0.5
+    if are_decimals or (are_amounts and not _names_series(column, texts, rows)):
         cell = texts.iloc[0]
         is_plain = pd.to_numeric(texts, errors="coerce").notna()
         remedy = "If they are, convert them with pd.to_numeric"

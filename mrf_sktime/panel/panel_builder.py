@@ -114,7 +114,8 @@ class PanelBuilder:
         known = [panel.histories[number] for number in numbers]
         grid, last = known[0].grid, known[0].last
         positions = np.arange(last + 1, self._table_end(grid, last) + 1)
-        rows, spanned = np.zeros((len(positions), self.width)), None
+        rows: Floats = np.zeros((len(positions), self.width))
+        spanned = None
         if self.exogenous is not None:
             key = panel.instances[place : place + 1]
             partner = self.exogenous.match(key, 1)[0] if self.exogenous.stamped else -1

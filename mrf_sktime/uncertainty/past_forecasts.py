@@ -165,5 +165,5 @@ def _refit(method: Method, blocks: list[_Block]) -> list[Model]:
         if method.traits.is_pooled or len(blocks) == 1:
             return [NaiveModel() for _ in blocks]
         return [_refit(method, [block])[0] for block in blocks]
-    refits = [NaiveModel() if isinstance(refit, Exception) else refit for refit in refits]
+    refits = [NaiveModel() if isinstance(one, Exception) or one.is_naive else one for one in refits]
     return naive_elsewhere(fitted, refits, len(blocks))

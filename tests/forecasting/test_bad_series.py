@@ -96,14 +96,6 @@ def test_a_frozen_update_reports_a_fault_and_keeps_the_weights_for_sound_data(po
     assert_frame_equal(model.predict(3), twin.predict(3))
 
 
-def test_a_series_that_is_new_to_a_frozen_pool_is_naive_until_a_refit():
-    model = Forecaster(on_error="naive", pooling="global").fit(panel({"a": A}))
-    with reported():
-        model.update(panel({"b": B}), update_params=False)
-    assert "new to the global model" in model.failures_["b"]
-    assert not model.update(panel({"b": B})).failures_
-
-
 @pytest.mark.parametrize("refit", [True, False])
 def test_update_predict_is_naive_from_the_fault_on(refit):
     model = Forecaster(on_error="naive").fit(panel({"a": A[:110], "b": B[:110]}))

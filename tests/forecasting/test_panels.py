@@ -153,8 +153,7 @@ def test_a_global_update_equals_a_fresh_fit():
     model = Forecaster(pooling="global")
     expected = model.fit(Y).predict(3)
     model.fit(Y.drop("s3").groupby("id", sort=False).head(80))
-    with pytest.raises(ValueError, match="'s3' is new"):
-        model.update(Y, update_params=False)
+    model.update(Y, update_params=False)
     assert_frame_equal(model.update(Y).predict(3), expected)
 
 

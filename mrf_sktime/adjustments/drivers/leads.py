@@ -22,6 +22,9 @@ SMOOTH_WIDTHS = (2, 4, 8, 16)
 # In standard errors. Hundreds of lags and steps are tried, so chance alone comes near this.
 CLEAR_LEAD = 4.0
 MOST_PER_STEP = 4
+# Of the variance that is explained, the rest stays in the errors: the model has taken it for noise
+# in the series, and is as unsure of its own weights.
+REMOVED_SHARE = 0.75
 LEAST_NEWS = 1e-6  # of a lag's variance; with less, the series' own past holds it all
 
 
@@ -69,7 +72,8 @@ class Leads:
         if not len(chosen := np.flatnonzero(slopes.any(axis=1))):
             return None
         left = np.abs(errors - news @ slopes).sum(axis=0)
-        remaining = np.minimum(ratio(left, np.abs(errors).sum(axis=0), 1), 1)
+        explained = 1 - np.minimum(ratio(left, np.abs(errors).sum(axis=0), 1), 1) ** 2
+        remaining = np.sqrt(1 - REMOVED_SHARE * explained)
         limits = np.abs(news[:, chosen]).max(axis=0)
         return cls(n_lags, profiles, chosen, weights[:, chosen], limits, slopes[chosen], remaining)
 
@@ -117,7 +121,7 @@ def _lags(series: SeriesArrays, profiles: Floats, n_lags: int, ends: Integers) -
 
 def _slopes(news: Floats, errors: Floats, step: int) -> Floats:
     """Take in the clearest lag, one at a time. Each slope is shrunk by its chance of being noise."""
-    slopes, chosen, trusts, rest = np.zeros(news.shape[1]), [], [], errors
+    slopes, chosen, trusts, rest = np.zeros(news.shape[1]), list[int](), [], errors
     # Neighbouring errors overlap, so the standard error comes from sums over whole blocks.
     blocks = np.arange(0, len(errors), min(2 * step, max(len(errors) // 30, 1)))
     for _ in range(MOST_PER_STEP):

@@ -127,7 +127,7 @@ class ComponentMethod(Method):
 
     def _fit_series(self, series: SeriesArrays) -> Model:
         if count_observed(series.values) < MIN_VALUES and self.is_automatic:
-            return NaiveModel()
+            return NaiveModel(level="auto")
         series, spikes, periods = self.prepare(series)
         candidate, ranking = self.choose(series, periods)
         period = shortest_period(periods)

@@ -43,7 +43,12 @@ class PoolClock(NamedTuple):
             year = max(periods, default=0)
             return cls(grid, periods, year, max(year, LEAST_SPAN), int(np.clip(year, 24, 168)))
         if step > DAY:
-            periods, year, span, horizon = calendar[:-1], calendar[-1], 0, max(calendar[-1], 12)
+            periods, year, span, horizon = (
+                calendar[:-1],
+                calendar[-1],
+                calendar[-1] // 2,
+                max(calendar[-1], 12),
+            )
         elif step == DAY:
             periods, year = calendar[:1], 52 * calendar[0]
             span, horizon = 4 * calendar[0], 8 * calendar[0]

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.pooled.attributes import Attribute
 from mrf_sktime.models.pooled.clock import SEASONS_BACK, SPANS_BACK, PoolClock
 from mrf_sktime.models.pooled.peers import PeerMeans
-from mrf_sktime.models.pooled.windows import PoolInput, Stretches, Trailing, Windows, divided
+from mrf_sktime.models.pooled.pool_windows import PoolInput, Stretches, Trailing, Windows, divided
+from mrf_sktime.models.pooled.series_attributes import Attribute
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 OLDER_SHARE = 0.1  # of the longer mean in a unit, which keeps that above zero in a quiet spell

@@ -1,6 +1,5 @@
 """A linear forecast for the trees to start from. They are poor at following a level closely."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +8,9 @@ from mrf_sktime.models.pooled.features import FeatureSet
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Mask
 
-K = lambda n, d: type(d)(os.environ.get(n, d))
-
 LARGEST_TERM = 4.0  # in units
 LARGEST_FEATURE = 1e30  # within the range of 32 bits
-MOST_ROWS, ROUNDS, PENALTY = 30_000, 5, K("LP", 0.01)
+MOST_ROWS, ROUNDS, PENALTY = 20_000, 4, 0.05
 # A slope is the sum of a lasting part, of parts that fade with the step, and of one that does with age.
 FADING_STEPS, FADING_AGE = (1.5, 16), 16
 

@@ -1,6 +1,5 @@
 """The pooled member: trees for the median, trees for the size of its error, and that one's shape."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -11,22 +10,20 @@ from scipy.stats import laplace
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.quantile_knots import LEARNED_LEVELS, with_tails
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward, lengths_of
-from mrf_sktime.models.pooled.attributes import LevelGuess, find_attributes
 from mrf_sktime.models.pooled.clock import PoolClock
 from mrf_sktime.models.pooled.features import FeatureMaker, FeatureSet, Question
-from mrf_sktime.models.pooled.inputs import PoolInput, SharedFactors, find_inputs
 from mrf_sktime.models.pooled.line import StartingLine
 from mrf_sktime.models.pooled.peers import PeerMeans, choose_groupings
-from mrf_sktime.models.pooled.sampling import draw_question, sample_series, typical_changes
-from mrf_sktime.models.pooled.trees import BoostedTrees, TrainingTable
-from mrf_sktime.models.pooled.windows import Stretches, Windows
+from mrf_sktime.models.pooled.pool_inputs import PoolInput, SharedFactors, find_inputs
+from mrf_sktime.models.pooled.pool_windows import Stretches, Windows
+from mrf_sktime.models.pooled.row_sampling import draw_question, sample_series, typical_changes
+from mrf_sktime.models.pooled.series_attributes import LevelGuess, find_attributes
+from mrf_sktime.models.pooled.trees import MOST_LEAVES, BoostedTrees, TrainingTable
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
-K = lambda n, d: type(d)(os.environ.get(n, d))
-
 LONGEST_WINDOW = 40_000  # ticks that are learned from
-LEAST_ROWS, ROWS_PER_VALUE, LEAST_TREES = 20, K("RV", 5), 25
+LEAST_ROWS, ROWS_PER_VALUE, LEAST_TREES = 20, 5, 25
 MEDIAN_TREES = {"objective": "l1"}
 SIZE_TREES = {
     "objective": "poisson",
@@ -118,7 +115,7 @@ class PooledMember:
         """Return the member with what the peers have done since its fit."""
         batch = list(map(self.factors.forward, batch))
         peers = self.peers.continued(batch, self.clock.first_ticks(batch), self.clock.reach)
-        return self if peers is self.peers else replace(self, peers=peers)
+        return replace(self, peers=peers)
 
     def forecast(self, origins: Origins, ages: Integers | None = None) -> MemberForecast:
         """Forecast from some origins. With ``ages``, each sees only so many of its last values."""
@@ -162,8 +159,11 @@ def _fit(
     found: FeatureSet, rows: Mask, actuals: Floats, changes: Floats, effort: Effort, seed: int
 ) -> tuple[StartingLine, BoostedTrees, BoostedTrees, Floats, Floats]:
     """Return the line, the trees for the median and for the size, and the errors' shapes and means."""
+    origins = np.nonzero(rows)[0]
     units, changes, is_guessed = (
-        np.broadcast_to(part, rows.shape)[rows] for part in (found.unit, changes, found.is_guessed)
+        found.unit[origins, 0],
+        changes[origins, 0],
+        found.is_guessed[origins, 0],
     )
     largest = np.where(is_guessed, LARGEST_OVER_GUESS, LARGEST_TARGET)
     targets = np.clip(actuals[rows] / units, -largest, largest)
@@ -177,29 +177,14 @@ def _fit(
     # Few rows are soon learned by heart.
     n_trees = max(LEAST_TREES, int(effort.n_trees * (count / effort.n_rows) ** 0.5))
     settings = {
-        "feature_fraction": K("FF", 0.4),
-        "min_data_in_leaf": int(np.clip(count // 40, 5, K("ML", 80))),
-        "num_leaves": int(np.clip(count // 500, 8, K("NL", 64))),
-        "extra_trees": bool(K("XT", 1)),
+        "feature_fraction": 0.4,
+        "min_data_in_leaf": int(np.clip(count // 40, 5, 80)),
+        "num_leaves": int(np.clip(count // 500, 8, MOST_LEAVES)),
+        "extra_trees": True,
     }
-    rate = min(K("LR", 16.0) / n_trees, 0.15)
-    if K("EN", 0):
-        a, fa = table.fit(
-            targets - start[rows],
-            n_trees // 2,
-            MEDIAN_TREES | settings | {"extra_trees": True},
-            min(2 * rate, 0.2),
-        )
-        b, fb = table.fit(
-            targets - start[rows],
-            n_trees // 2,
-            MEDIAN_TREES | settings | {"extra_trees": False},
-            min(2 * rate, 0.2),
-        )
-        medians, fitted = a.averaged(b), (fa + fb) / 2
-    else:
-        medians, fitted = table.fit(targets - start[rows], n_trees, MEDIAN_TREES | settings, rate)
-    fitted += start[rows]
+    rate = min(16.0 / n_trees, 0.15)
+    medians, fitted = table.fit(targets - start[rows], n_trees, MEDIAN_TREES | settings, rate)
+    fitted = fitted + start[rows]
     errors = targets - fitted
     limit = max(np.quantile(np.abs(errors), LARGEST_ERRORS), LEAST_SIZE)
     capped = np.clip(np.abs(errors), LEAST_SIZE, limit)
@@ -219,7 +204,7 @@ def _shape(errors: Floats, sizes: Floats, weights: Floats, rows: Mask) -> tuple[
     default = laplace.ppf(LEARNED_LEVELS)
     if not rows.any():
         return default, 0.0
-    seen = np.quantile(errors[rows] / sizes[rows], LEARNED_LEVELS)
+    seen: Any = np.quantile(errors[rows] / sizes[rows], LEARNED_LEVELS)
     trust = rows.sum() / (rows.sum() + ROWS_PER_SHAPE)
     mean = weights[rows] @ errors[rows] / (weights[rows] @ sizes[rows])
     return trust * (seen - seen[len(seen) // 2]) + (1 - trust) * default, float(mean)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.pooled.attributes import Attribute
+from mrf_sktime.models.pooled.series_attributes import Attribute
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, ratio
 
@@ -34,6 +34,7 @@ class PeerMeans(NamedTuple):
     groupings: tuple[Attribute, ...]
     first: int  # the tick of the first column
     means: Floats
+    n_later: int = 0  # so many last ticks came after the fit; they change as more series report
 
     @classmethod
     def learn(
@@ -74,15 +75,16 @@ class PeerMeans(NamedTuple):
         return sizes
 
     def continued(self, batch: Sequence[SeriesArrays], ticks: Integers, reach: int) -> "PeerMeans":
-        """Return the means for the ``reach`` before the series' last tick. Known ticks stay."""
+        """Return the means up to the series' last tick. Those of the fit stay as they are."""
         stop = int((ticks + [len(series.values) for series in batch]).max())
-        if self.first < stop <= self.stop:
-            return self
-        sizes = self.sizes(batch, ticks)
+        fitted = self._replace(means=self.means[:, : self.means.shape[1] - self.n_later], n_later=0)
+        if self.first < stop <= fitted.stop:
+            return fitted
+        sizes = fitted.sizes(batch, ticks)
         if not sizes.any():  # the series lie in other times altogether
             return self.learn(self.groupings, batch, ticks, stop - reach, stop)
-        later = self._averaged(batch, ticks, sizes, self.stop, stop)
-        return self._replace(means=np.hstack([self.means, later.means]))
+        later = self._averaged(batch, ticks, sizes, fitted.stop, stop).means
+        return self._replace(means=np.hstack([fitted.means, later]), n_later=later.shape[1])
 
     def since(self, first: int) -> "PeerMeans":
         """Return the means without the ticks before one."""

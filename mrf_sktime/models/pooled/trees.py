@@ -6,7 +6,7 @@ one lookup for all trees (Lucchese et al., 2015, QuickScorer).
 """
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
 from typing import Any
@@ -18,7 +18,7 @@ from mrf_sktime.utils.arrays import Floats, Integers
 
 Features = Mapping[str, Any]  # each broadcasts to (origins, steps); NaN is unknown
 
-MOST_LEAVES = 64  # the bits of a word
+MOST_LEAVES = 32  # the bits of a word
 WORDS_AT_ONCE = 60_000  # rows x trees, which stay in the processor's cache
 # One thread, because the sums of several depend on their number.
 SETTINGS = {
@@ -79,22 +79,11 @@ class BoostedTrees:
             return visit(tree, node["right_child"], middle)
 
         width = max(visit(tree, root, 0) for tree, root in enumerate(roots))
-        kinds = (np.int16, np.int16, float, bool, np.uint64)
+        kinds = (np.int16, np.int16, float, bool, np.uint32)
         columns: list[Any] = [
             np.array([s[n] for s in splits], kind) for n, kind in enumerate(kinds)
         ]
         return cls(names, leaves[:, :width].copy(), *columns)
-
-    def averaged(self, other: "BoostedTrees") -> "BoostedTrees":
-        """Return the mean with other trees on the same features."""
-        width = max(self.leaves.shape[1], other.leaves.shape[1])
-        halves = [
-            np.pad(one.leaves / 2, ((0, 0), (0, width - one.leaves.shape[1])))
-            for one in (self, other)
-        ]
-        moved = replace(other, tree=other.tree + len(self.leaves))
-        splits = zip(astuple(self)[2:], astuple(moved)[2:], strict=True)
-        return BoostedTrees(self.names, np.vstack(halves), *map(np.concatenate, splits))
 
     @cached_property
     def _lookups(self) -> dict[str, tuple[Floats, Any]]:
@@ -102,12 +91,12 @@ class BoostedTrees:
 
         A last row holds those that NaN leaves open.
         """
-        word, lookups = np.uint32 if self.leaves.shape[1] <= 32 else np.uint64, {}
+        lookups = {}
         for feature in np.unique(self.feature).tolist():
             splits = self.feature == feature
             thresholds, ranks = np.unique(self.threshold[splits], return_inverse=True)
-            trees, kept = self.tree[splits], ~self.left_leaves[splits].astype(word)
-            table = np.full((len(thresholds) + 2, len(self.leaves)), ~word(0))
+            trees, kept = self.tree[splits], ~self.left_leaves[splits]
+            table = np.full((len(thresholds) + 2, len(self.leaves)), ~np.uint32(0))
             np.bitwise_and.at(table, (ranks + 1, trees), kept)
             table[:-1] = np.bitwise_and.accumulate(table[:-1])
             right = self.unknown_goes_right[splits]
@@ -117,7 +106,8 @@ class BoostedTrees:
 
     def predict(self, features: Features, shape: tuple[int, int]) -> Floats:
         """Return the sum of the trees for each origin and step. An absent feature is unknown."""
-        once, each = [], []  # what is the same at all of an origin's steps is looked up once
+        # What is the same at all of an origin's steps is looked up once.
+        once, each = list[Any](), list[Any]()
         for name, (thresholds, table) in self._lookups.items():
             values = np.atleast_2d(np.asarray(features.get(name, np.nan), np.float32))
             passed = np.broadcast_to(thresholds.searchsorted(values), (shape[0], values.shape[1]))

@@ -1,8 +1,8 @@
 """A trial on the panel's last stretch: the member and the series' own models, fitted before it."""
 
-import os
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,17 +16,15 @@ from mrf_sktime.core.refits import Cut, map_cuts
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, lengths_of
 from mrf_sktime.models.pooled.clock import PoolClock
 from mrf_sktime.models.pooled.member import Effort, MemberForecast, PooledMember
-from mrf_sktime.models.pooled.sampling import draw_ages, sample_series, typical_changes
+from mrf_sktime.models.pooled.row_sampling import draw_ages, sample_series, typical_changes
 from mrf_sktime.models.pooled.weights import HeldOut, PoolWeights
 from mrf_sktime.utils.arrays import Floats, Integers, values_after
 from mrf_sktime.utils.caller_warnings import holding_warnings
 from mrf_sktime.utils.stacks import picked
 
-K = lambda n, d: type(d)(os.environ.get(n, d))
-
-TRIAL_EFFORT = Effort(n_rows=K("PR", 40_000), n_trees=K("PT", 100))
+TRIAL_EFFORT = Effort(n_rows=40_000, n_trees=100)
 HELD_OUT_PARTS, MOST_HORIZONS = 4, 20  # the stretch is a quarter of the series, up to a length
-TRIED_SERIES, TRIED_ORIGINS, TRIED_STEPS = K("TS", 48), K("TO", 480), 12
+TRIED_SERIES, TRIED_ORIGINS, TRIED_STEPS = 48, 480, 12
 # One series in so many is kept from the member, to be tried as a new one at some origins.
 NOVICE_SHARE, MOST_NOVICES, ORIGINS_PER_NOVICE = 6, 120, 8
 MOST_YOUNG_FITS = 32
@@ -36,7 +34,7 @@ def learn_weights(
     batch: Sequence[SeriesArrays],
     method: Method,
     clock: PoolClock,
-    holidays: object,
+    holidays: Any,
     seed: int,
     n_jobs: int | None,
 ) -> PoolWeights:
@@ -78,10 +76,6 @@ def learn_weights(
     # Series share their shocks, so many of them are little more evidence than a few.
     evidence = (1 + n_held / furthest) * len(tried) ** 0.5
     held = HeldOut(forecast, own, actuals, scales, steps, evidence)
-    if K("DUMP", ""):
-        import builtins
-
-        builtins.__dict__.setdefault("DUMPS", []).append((held, member.shapes, clock))
     return PoolWeights.learn(held, member.shapes, clock)
 
 
@@ -101,7 +95,7 @@ def _tried(
 ) -> tuple[MemberForecast, Floats, Floats]:
     """Return the member's forecasts from the cuts' origins, what happened, and each one's scale."""
     batch: list[SeriesArrays] = []
-    owners, ends, ages, futures, actuals, scales = [], [], [], [], [], []
+    owners, ends, ages, futures, actuals, scales = [], [], [], list[Any](), [], []
     for series, start, _, origins, _ in cuts:
         if not batch or series is not batch[-1]:
             batch.append(series)
@@ -112,7 +106,7 @@ def _tried(
         futures.append(series.exogenous_after(at, int(steps[-1])))
         actuals.append(values_after(series.values, at, int(steps[-1]))[:, steps - 1])
         scales += [scale] * len(origins)
-    future = None if futures[0] is None else np.concatenate(futures)  # type: ignore[arg-type]
+    future = None if futures[0] is None else np.concatenate(futures)
     asked = Origins(batch, np.array(owners), np.concatenate(ends), steps, future)
     return member.forecast(asked, np.concatenate(ages)), np.concatenate(actuals), np.array(scales)
 

@@ -1,6 +1,5 @@
-"""How far the pooled member is trusted, and how wide its errors are, as held-out origins show."""
+"""How far the pooled member is trusted, and how wide the intervals are, as a trial shows."""
 
-import os
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,24 +13,22 @@ from mrf_sktime.models.pooled.member import MemberForecast
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import TINY, Floats, Integers
 
-K = lambda n, d: type(d)(os.environ.get(n, d))
-
 JUDGED = MEDIAN + np.arange(-4, 5, 2)  # the knots at 0.1, 0.3, 0.5, 0.7 and 0.9
-# Without evidence both count alike, unless the series is young or one of the two is surer.
-USUAL_SLOPES, USUAL_WIDTHS = (
-    np.array([K("W0", -0.5), 0.3, 2.0, 1.0, K("DS", 1.0)]),
-    np.array([0.15, 0, 0.1, 0.2]),
-)
-# What it costs to depart from those, as a share of the loss, if there is one origin's evidence.
-SLOPE_PENALTY, WIDTH_PENALTY = K("SP", 0.03), K("WP", 0.1)
-LARGEST_DOUBT = 3  # in logarithms; one spread over the other counts up to here
+# Without evidence, the member counts a little less than a series' own model. It counts more at late
+# steps, for a young series, where it is the surer one, and where the other has run far from it.
+USUAL_SLOPES = np.array([-0.5, 0.3, 2.0, 0.5, 4.0])
+USUAL_WIDTHS = np.array([0.15, 0, 0.1, 0.2])  # errors on new data exceed those in training
+USUAL_SCALES = np.array([-0.05, 0.5])  # an average errs less, unless its two sides disagree
+# What it costs to depart from those, as a share of the loss, with one origin's evidence.
+SLOPE_PENALTY, WIDTH_PENALTY = 0.03, 0.1
+LARGEST_DOUBT, LARGEST_DEPARTURE = 3, 6
 
 
 class HeldOut(NamedTuple):
     """Forecasts that saw nothing later, with shape (origins, steps), and what happened."""
 
     member: MemberForecast
-    own_knots: Floats  # NaN where the series was too young for a model of its own
+    own_knots: Floats  # NaN where the series had no model of its own
     actuals: Floats
     scales: Floats  # shape (origins, 1); the size of each series' changes
     steps: Integers
@@ -40,40 +37,50 @@ class HeldOut(NamedTuple):
 
 @saved_as("pool_weights")
 class PoolWeights(NamedTuple):
-    """Two small regressions on the step and on the series' age."""
+    """Three small regressions, on the step, the series' age and how the two forecasts differ."""
 
+    widths: Floats = USUAL_WIDTHS  # of the logarithm of a factor on the member's errors
     slopes: Floats = USUAL_SLOPES  # of the member's weight, in log odds
-    widths: Floats = USUAL_WIDTHS  # of the logarithm of a factor on its errors
+    scales: Floats = USUAL_SCALES  # of the logarithm of a factor on the average's spread
 
     @classmethod
     def learn(cls, tried: HeldOut, shapes: Floats, clock: PoolClock) -> "PoolWeights":
-        """Minimise the quantile loss: of the member alone, and then of the average."""
-        member, own = tried.member, tried.own_knots
+        """Fit each in turn, for the least quantile loss."""
+        member, own, steps = tried.member, tried.own_knots, tried.steps
         scored = ~np.isnan(tried.actuals) & (tried.scales > 0)
         scales = np.broadcast_to(tried.scales, scored.shape)
-
-        def misses(knots: Floats, rows: Floats) -> Floats:
-            return (tried.actuals[..., None] - knots[..., JUDGED])[rows] / scales[rows][:, None]
-
-        terms = _width_terms(member.age, tried.steps, clock)[scored]
-        sizes = np.maximum(member.size, scales)[scored]  # a new series' own scale may be far off
-        of_median = ((tried.actuals - member.median)[scored] / sizes)[:, None]
-        spreads = (member.size[scored] / sizes)[:, None] * shapes[member.shape[scored]][:, JUDGED]
+        terms = _width_terms(member.age, steps, clock)[scored]
+        sizes = np.maximum(member.size, scales)[scored, None]  # a new series' own may be far off
+        of_median = (tried.actuals - member.median)[scored, None] / sizes
+        spreads = member.size[scored, None] / sizes * shapes[member.shape[scored]][:, JUDGED]
         widths = _fit(
             lambda at: of_median - np.exp(terms @ at)[:, None] * spreads,
-            cls().widths,
+            USUAL_WIDTHS,
             WIDTH_PENALTY / tried.evidence,
         )
-        knots = cls(widths=widths).member_knots(member, shapes, tried.steps, clock)
+        knots = cls(widths).member_knots(member, shapes, steps, clock)
         both = scored & (_spread(own) > 0)
-        terms = _weight_terms(member.age, tried.steps, clock, own, knots)[both]
-        of_own, of_member = misses(own, both), misses(knots, both)
+        terms = _weight_terms(member.age, steps, clock, own, knots)[both]
+        own, knots = (side[both] / scales[both, None] for side in (own, knots))
+        actuals = (tried.actuals[both] / scales[both])[:, None]
+        of_own, apart = actuals - own[:, JUDGED], (knots - own)[:, JUDGED]
         slopes = _fit(
-            lambda at: of_own + expit(terms @ at)[:, None] * (of_member - of_own),
-            cls().slopes,
+            lambda at: of_own - expit(terms @ at)[:, None] * apart,
+            USUAL_SLOPES,
             SLOPE_PENALTY / tried.evidence,
         )
-        return cls(slopes, widths)
+        weights = expit(terms @ slopes)
+        mean, terms = own + weights[:, None] * (knots - own), _scale_terms(weights, own, knots)
+        of_median, spreads = (
+            actuals - mean[:, MEDIAN, None],
+            mean[:, JUDGED] - mean[:, MEDIAN, None],
+        )
+        factors = _fit(
+            lambda at: of_median - np.exp(terms @ at)[:, None] * spreads,
+            USUAL_SCALES,
+            WIDTH_PENALTY / tried.evidence,
+        )
+        return cls(widths, slopes, factors)
 
     def member_knots(
         self, member: MemberForecast, shapes: Floats, steps: Integers, clock: PoolClock
@@ -85,13 +92,28 @@ class PoolWeights(NamedTuple):
     def of_member(
         self, age: Integers, steps: Integers, clock: PoolClock, own: Floats, knots: Floats
     ) -> Floats:
-        """Return the member's weight: all without ``own`` knots, and none where those are certain."""
+        """Return the member's weight, which is 1 without ``own`` knots.
+
+        Where those are certain it is 0, unless the series is too young to be certain of anything.
+        """
         weights = expit(np.nan_to_num(_weight_terms(age, steps, clock, own, knots)) @ self.slopes)
-        return np.where(np.isnan(own[..., MEDIAN]), 1, weights * (_spread(own) > 0))
+        weights = np.where(_spread(own) > 0, weights, (age < clock.span) & (_spread(knots) > 0))
+        return np.where(np.isnan(own[..., MEDIAN]), 1, weights)
+
+    def rescaled(self, mean: Floats, weights: Floats, own: Floats, knots: Floats) -> Floats:
+        """Return the ``mean`` of both sides' knots, as wide as its own errors."""
+        factors = np.exp(np.nan_to_num(_scale_terms(weights, own, knots)) @ self.scales)
+        return mean[..., MEDIAN, None] + factors[..., None] * (mean - mean[..., MEDIAN, None])
 
 
 def _spread(knots: Floats) -> Floats:
     return (knots[..., MEDIAN + 1 : MEDIAN + 7] - knots[..., MEDIAN - 6 : MEDIAN]).sum(axis=-1)
+
+
+def _discord(own: Floats, knots: Floats) -> Floats:
+    """Return how far apart the medians lie, from 0 to 1; at 1/2, by the member's 80% interval."""
+    apart = np.abs(own[..., MEDIAN] - knots[..., MEDIAN])
+    return apart / np.maximum(apart + knots[..., JUDGED[-1]] - knots[..., JUDGED[0]], TINY)
 
 
 def _common_terms(age: Integers, steps: Integers, clock: PoolClock) -> list[Floats]:
@@ -109,16 +131,13 @@ def _weight_terms(
     age: Integers, steps: Integers, clock: PoolClock, own: Floats, knots: Floats
 ) -> Floats:
     doubt = np.log(np.maximum(_spread(own), TINY)) - np.log(np.maximum(_spread(knots), TINY))
-    # The member stays near the past, so a forecast far outside its range has likely run away.
-    apart = np.abs(own[..., MEDIAN] - knots[..., MEDIAN])
-    reach = knots[..., JUDGED[-1]] - knots[..., JUDGED[0]]
-    discord = apart / np.maximum(apart + reach, TINY)
-    terms = (
-        *_common_terms(age, steps, clock),
-        np.clip(doubt, -LARGEST_DOUBT, LARGEST_DOUBT),
-        4 * discord ** K("DP", 1.0),
-    )
-    return np.stack(np.broadcast_arrays(*terms), axis=-1)
+    differences = np.clip(doubt, -LARGEST_DOUBT, LARGEST_DOUBT), _discord(own, knots) ** 4
+    return np.stack(np.broadcast_arrays(*_common_terms(age, steps, clock), *differences), axis=-1)
+
+
+def _scale_terms(weights: Floats, own: Floats, knots: Floats) -> Floats:
+    evenness = 4 * weights * (1 - weights)  # one side alone keeps its spread
+    return np.stack([evenness, evenness * _discord(own, knots)], axis=-1)
 
 
 def _fit(misses_at: Callable[[Floats], Floats], usual: Floats, penalty: float) -> Floats:
@@ -135,7 +154,7 @@ def _fit(misses_at: Callable[[Floats], Floats], usual: Floats, penalty: float) -
         lambda at: loss(at) / at_usual + penalty * ((at - usual) ** 2).sum(),
         usual,
         method="L-BFGS-B",
-        bounds=[(start - 6, start + 6) for start in usual],
+        bounds=[(start - LARGEST_DEPARTURE, start + LARGEST_DEPARTURE) for start in usual],
         options={"eps": 1e-4, "ftol": 1e-7},
     )
     return np.round(found.x, 2)  # so that rounding in the forecasts does not show in the result

@@ -166,7 +166,7 @@ class MultiresolutionMethod(Method):
 
     def join(self, member: Model, series: SeriesArrays) -> Model:
         if member.is_naive:
-            return NaiveModel()
+            return NaiveModel(level="auto")
         [(transform, training)] = self.transformed([self.prepare(series, member.periods)])
         [span], pooled = spans_of([training]), cast(MultiresolutionModel, member)
         return replace(pooled, transform=transform, span=span, length=len(series.values))

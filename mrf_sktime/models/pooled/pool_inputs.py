@@ -9,8 +9,8 @@ import numpy as np
 from mrf_sktime.adjustments.drivers.closures import find_closures
 from mrf_sktime.adjustments.drivers.driver_columns import reference_value
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.pooled.attributes import label_of
 from mrf_sktime.models.pooled.clock import SEASONS_BACK, PoolClock
+from mrf_sktime.models.pooled.series_attributes import label_of
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, ratio
 
@@ -89,7 +89,7 @@ class SharedFactors(NamedTuple):
 
     def at(self, rows: Floats | None, encoding: Any) -> Any:
         """Return the product of the factors for some rows of X."""
-        product = 1.0
+        product: Any = 1.0
         for one, value, factor in self.factors:
             if (values := one.read(rows, encoding)) is not None:
                 product = product * np.where(values == value, factor, 1)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
-from mrf_sktime.models.pooled.inputs import PoolInput
+from mrf_sktime.models.pooled.pool_inputs import PoolInput
 from mrf_sktime.utils.arrays import Floats, Integers
 
 

@@ -1,6 +1,5 @@
 """The bounded sample that the pooled member learns from, in which some series are made young."""
 
-import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,17 +7,15 @@ import numpy as np
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.pooled.clock import PoolClock
 from mrf_sktime.models.pooled.features import Question
-from mrf_sktime.models.pooled.windows import Stretches, Windows, divided
+from mrf_sktime.models.pooled.pool_windows import Stretches, Windows, divided
 from mrf_sktime.utils.arrays import Floats, Integers
-
-K = lambda n, d: type(d)(os.environ.get(n, d))
 
 MOST_CELLS, LEAST_SERIES = 6_000_000, 8  # of the sampled series' values and inputs
 STEPS_PER_ORIGIN = 2
-YOUNG_SHARE, UNBORN_SHARE = K("YS", 0.2), 0.25  # of the origins, and of the young among them
+YOUNG_SHARE, UNBORN_SHARE = 0.2, 0.25  # of the origins, and of the young among them
 RECENCY, NEARNESS = (
-    K("RC", 0.9),
-    K("NE", 1.5),
+    0.9,
+    1.5,
 )  # powers that favour later origins, and earlier steps
 
 
