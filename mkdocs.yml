@@ -12,12 +12,14 @@ nav:
   - Selection and evaluation: evaluation.md
   - A study from start to end: study.md
   - Many series: many-series.md
+  - Series that come and go: assortment.md
   - In a larger program: serving.md
   - Coming from R: from-r.md
   - Benchmarks:
       - Overview and method: benchmarks.md
       - Accuracy: benchmarks/accuracy.md
       - Holidays and drivers: benchmarks/calendars-and-drivers.md
+      - Related series and new items: benchmarks/panels.md
       - Totals and hierarchies: benchmarks/totals.md
       - Regressors, searches and components: benchmarks/regressors-and-searches.md
       - Speed on one series: benchmarks/speed.md

@@ -27,6 +27,7 @@ from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import (
     MIN_VALUES,
     NO_SPIKES,
+    YOUNG_VALUES,
     SeriesArrays,
     Spikes,
     count_observed,
@@ -36,8 +37,6 @@ from mrf_sktime.core.stray_values import find_strays
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.seconds import DAY
 from mrf_sktime.utils.stacks import gathered, in_stacks
-
-YOUNG_VALUES = 4 * MIN_VALUES  # fewer say less of what X does than another series' values
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +107,7 @@ class EffectLearner:
         return self._with_days(series, month_days, moves_clock, curves)
 
     def of_newcomer(self, series: SeriesArrays, lent: DriverCurves | None) -> KnownEffects:
-        """Return the effects of a series that joins a pool, one of whose members has ``lent`` curves.
+        """Return the effects of a series that joins a pool, which has ``lent`` a member's curves.
 
         A young series takes those if they are factors, which suit a series of any size.
         """

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,10 +72,12 @@ class Origins(NamedTuple):
         batch, future = picked(self.batch, numbers), self.future_of(rows)
         return numbers, Origins(batch, is_first.cumsum() - 1, self.ends[rows], self.steps, future)
 
-    def faded(self, forecasts: Floats, models: Sequence[Any]) -> Floats:
-        """Lower rows of forecasts, in place, where a logarithmic model has met a run of zeros."""
-        for row, (owner, end) in enumerate(zip(self.owners.tolist(), self.ends.tolist(), strict=True)):
-            if models[owner].log and (series := self.batch[owner]).values.item(end - 1) <= 0:
+    def faded(self, forecasts: Floats, fades: Sequence[bool]) -> Floats:
+        """Lower rows of forecasts, in place, where a series that ``fades`` ends in zeros."""
+        for row, (owner, end) in enumerate(
+            zip(self.owners.tolist(), self.ends.tolist(), strict=True)
+        ):
+            if fades[owner] and (series := self.batch[owner]).values.item(end - 1) <= 0:
                 forecasts[row] *= fading(series.values[:end], min(series.calendar[:-1], default=1))
         return forecasts
 

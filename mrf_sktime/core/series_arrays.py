@@ -10,6 +10,7 @@ from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.stacks import extremes
 
 MIN_VALUES = 8  # below this, automatic settings give the naive forecast
+YOUNG_VALUES = 32  # below this, a series says little of its own effects and errors
 # Beyond this share of zeros, a series is treated as rare sales. Saved mixers rely on the figure.
 MANY_ZEROS = 0.12
 COMMON_ZEROS = 0.25  # a share of an input's rows; then zero means "no promotion" or "no rain"

@@ -151,7 +151,6 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
     @property
     def member_weights_(self) -> Any:
         """The weight of each forecast that is mixed; they sum to one."""
-
         self.check_is_fitted()
         fitted = self._fitted_panel
 

@@ -100,7 +100,7 @@ class FittedPanel:
         """Return the state with these series fitted anew.
 
         What the series share is refitted whole; if it ``is_frozen``, they join it instead. This
-        warns of each one that turns naive, of new spikes, and of faults that are new since ``before``.
+        warns of each one that turns naive, of new spikes, and of faults that ``before`` lacked.
         """
         state, is_global = self, self.method.traits.is_pooled
         if numbers:

@@ -121,7 +121,7 @@ class ExogenousTable:
         return last_known(rows, np.array([len(rows) - 1]))[0]
 
     def fill_attributes(self) -> None:
-        """Give an instance that lacks a column which is constant in all others their usual value."""
+        """Give an instance that lacks an attribute the usual value of the others."""
         rows, known = self.rows, self.encoding.known
         if rows.instances is None or known is None:
             return

@@ -196,7 +196,7 @@ class PanelBuilder:
     def _completed(
         self, rows: Floats, known: list[SeriesHistory] | None, is_unsold: Mask, instance: int = -1
     ) -> Floats:
-        """Fill in what X need not hold: stored attributes, and the rows of zeros that were added."""
+        """Fill in what X need not hold: stored attributes, and its rows for added zeros."""
         inputs, panel = rows[:, self.width :], self.stored
         if panel is not None:
             if known:

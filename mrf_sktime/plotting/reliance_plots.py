@@ -136,7 +136,7 @@ def _bars_height(shares: pd.Series) -> float:
 
 
 def _input_shares(model: Model, series: SeriesArrays) -> pd.Series:
-    """Return how far each column of X moves the series, in percent; the largest come first."""
+    """Return how far each varying column moves the series, in percent; the largest come first."""
     if series.exogenous is None or model.is_naive:
         return pd.Series(dtype=float)
     n = len(series.values)
@@ -147,6 +147,7 @@ def _input_shares(model: Model, series: SeriesArrays) -> pd.Series:
     moves = np.sqrt((parts[:, 0, 1:] ** 2).mean(axis=0))
     spread = np.nanstd(model.spikes.hide(series).values[-INPUT_ROWS:]) or 1
     shares = pd.Series(100 * moves / spread, list(map(str, series.encoding.columns)))
+    shares = shares[np.fmin.reduce(series.exogenous) < np.fmax.reduce(series.exogenous)]
     return shares.sort_values(ascending=False, kind="stable")[:NAMED_CANDIDATES]
 
 

@@ -16,7 +16,7 @@ from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.preparation import without_spikes
 from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed
+from mrf_sktime.core.series_arrays import MIN_VALUES, YOUNG_VALUES, SeriesArrays, count_observed
 from mrf_sktime.models.pooled.panel_pools import PanelPools, forecast_with_pools
 from mrf_sktime.panel.series_panel import common_clocks
 from mrf_sktime.uncertainty.few_values import error_sizes
@@ -86,7 +86,7 @@ def _usual_shares(
         if (
             level := 1.0
             if errors.relative
-            else np.abs(values[~np.isnan(values)][-4 * MIN_VALUES :]).mean()
+            else np.abs(values[~np.isnan(values)][-YOUNG_VALUES:]).mean()
         ):
             shares.append(errors.scales.take(np.arange(horizon), mode="clip") / level)
     return np.median(shares, axis=0) if shares else None
@@ -107,6 +107,7 @@ class ErrorDistribution:
     shape: Floats  # one for each of the KNOTS
     relative: bool  # whether errors are differences of logarithms
     floor: float  # no quantile is lower, unless the forecast itself is
+    largest: float = LARGEST_RELATIVE_ERROR
 
     @property
     def horizon(self) -> int:
@@ -123,7 +124,7 @@ class ErrorDistribution:
         errors = self.scales[steps - 1, None] * np.interp(scores, KNOTS, self.shape) * beyond
         points = points[:, None]
         if self.relative:
-            return points + np.abs(points) * np.expm1(np.minimum(errors, LARGEST_RELATIVE_ERROR))
+            return points + np.abs(points) * np.expm1(np.minimum(errors, self.largest))
         return np.maximum(points + errors, np.minimum(points, self.floor))
 
 
@@ -202,9 +203,12 @@ def _summarise(
     )
     # Errors of one origin overlap, so all its steps count as two; no more than there are values.
     n_independent = min(len(values) - int(ends[0]), 2 * len(ends))
-    return ErrorDistribution(
+    found = ErrorDistribution(
         scales, _shape(standard[~np.isnan(standard)], n_independent), relative, floor
     )
+    if relative and len(values) < YOUNG_VALUES:  # a few errors, grown with the step, would explode
+        return replace(found, largest=1 + 2 * np.log(np.nanmax(values) / np.nanmedian(values)))
+    return found
 
 
 def _step_sizes(sizes: Floats, past: PastForecasts, horizon: int, values: Floats) -> Floats:

@@ -113,6 +113,19 @@ def test_the_parquet_job_runs_on_the_workers_and_reports_bad_series(client, job,
     assert (found["0"] == rows["sales"][99]).all()
 
 
+def test_a_pretrained_pool_gives_every_partition_the_same_forecasts(client, job, tmp_path):
+    rows, source = as_rows(Y)[:600], tmp_path / "in"
+    source.mkdir()
+    for number, part in enumerate([rows[:200], rows[200:]]):
+        part.to_parquet(source / f"{number}.parquet", index=False)
+    y = rows.set_index(["shop", "date"])
+    taught = AutoMultiresolutionForecaster(pooling="global").pretrain(y[100:400])
+    job["forecast_files"](source, tmp_path / "out", taught)
+    found = pd.read_parquet(tmp_path / "out").set_index(["shop", "date"])["sales"]
+    expected = taught.fit(y).predict(14)["sales"]
+    np.testing.assert_allclose(found[expected.index], expected, rtol=1e-6)
+
+
 def test_a_run_survives_the_loss_of_a_worker(client, tmp_path):
     model = MultiresolutionForecaster(witness(tmp_path, fatal=True))
     forecast = on_cluster(model, Y)

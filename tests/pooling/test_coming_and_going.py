@@ -21,7 +21,14 @@ def counts(mean, shape, seed=0):
 @both
 @pytest.mark.parametrize(
     ("values", "level"),
-    [([10, 12, 9, 60], 11), ([10, 11, 60], 11), ([3, 5, 7, 9], 9), ([0, 0, 3], 1), ([5, 5], 5), ([0], 0)],
+    [
+        ([10, 12, 9, 60], 11),
+        ([10, 11, 60], 11),
+        ([3, 5, 7, 9], 9),
+        ([0, 0, 3], 1),
+        ([5, 5], 5),
+        ([0], 0),
+    ],
 )
 def test_a_few_values_give_a_robust_level_and_an_interval(kind, values, level):
     forecaster = kind().fit(values)
@@ -109,7 +116,9 @@ def test_zeros_count_where_x_has_only_the_rows_that_sold(forecaster):
     X = X[X.index.isin(y.index) | (dates(X) >= WEEKS[120])]
     forecaster = forecaster.clone().set_params(missing="zero").fit(y[dates(y) < WEEKS[110]], X)
     forecast = forecaster.update(y, X).predict(8, X)["units"]
-    assert forecast[X["promotion"].reindex(forecast.index) == 0].mean() == pytest.approx(1, rel=0.25)
+    assert forecast[X["promotion"].reindex(forecast.index) == 0].mean() == pytest.approx(
+        1, rel=0.25
+    )
 
 
 @both

@@ -102,7 +102,9 @@ def test_both_kinds_of_new_item_join_a_frozen_update():
     forecast = forecaster.predict(4, planned[["promotion"]])
     assert set(items(forecast)) == {*range(24), 99}
     assert dates(forecast).unique().equals(WEEKS[N_PAST + 1 : N_PAST + 5].rename("date"))
-    assert forecast.loc[99].sum().item() == pytest.approx(EXPECTED.loc[3][-7:-3].sum().item(), rel=0.3)
+    assert forecast.loc[99].sum().item() == pytest.approx(
+        EXPECTED.loc[3][-7:-3].sum().item(), rel=0.3
+    )
     assert relative_errors(forecast.drop(99)).mean() < 0.15
     in_two = fitted().update(week[:9], planned, False).update(week[9:], planned, False)
     assert_frame_equal(in_two.predict(4, planned), forecast)
@@ -135,7 +137,9 @@ def test_a_refit_equals_a_fresh_fit():
     early = SMALL[dates(SMALL) < WEEKS[N_PAST]]
     updated = pooled().fit(early, X).update(SMALL.drop(early.index), X)
     ahead = X.drop(columns="group").rename(lambda date: date + pd.Timedelta(weeks=8), level="date")
-    assert_frame_equal(updated.predict(4, ahead), pooled().fit(SMALL, X).predict(4, ahead), rtol=1e-6)
+    assert_frame_equal(
+        updated.predict(4, ahead), pooled().fit(SMALL, X).predict(4, ahead), rtol=1e-6
+    )
 
 
 def test_a_saved_pool_forecasts_without_lightgbm(tmp_path):
@@ -151,14 +155,20 @@ def test_a_saved_pool_forecasts_without_lightgbm(tmp_path):
 def test_a_backtest_equals_a_loop_and_reads_nothing_later():
     own = X[X.index.isin(SMALL.index)].assign(visitors=SMALL["units"] * 2)
     forecaster, cv = pooled(past_covariates="visitors"), ExpandingGreedySplitter(3, folds=2)
-    result = mrf.rolling_origin(forecaster, cv, SMALL, own, refit_every=None, coverage=0.8).to_frame()
+    result = mrf.rolling_origin(
+        forecaster, cv, SMALL, own, refit_every=None, coverage=0.8
+    ).to_frame()
     for cutoff in WEEKS[[-7, -4]]:
         known, seen = SMALL[dates(SMALL) <= cutoff], own.copy()
         seen.loc[dates(seen) > cutoff, "visitors"] = -1e6
-        forecaster.update(known, seen, False) if forecaster.is_fitted else forecaster.fit(known, seen)
+        forecaster.update(known, seen, False) if forecaster.is_fitted else forecaster.fit(
+            known, seen
+        )
         rows = result[result["cutoff"] == cutoff]
         assert_allclose(rows["forecast"], forecaster.predict(3, seen)["units"], rtol=1e-6)
-        assert_allclose(rows[["lower", "upper"]], forecaster.predict_interval(3, seen, 0.8), rtol=1e-6)
+        assert_allclose(
+            rows[["lower", "upper"]], forecaster.predict_interval(3, seen, 0.8), rtol=1e-6
+        )
 
 
 def test_update_predict_refits_a_pool_that_has_seen_later_values():
@@ -194,7 +204,9 @@ def test_constants_totals_and_closures_stay_exact():
 
 
 def test_each_kind_of_step_has_a_pool_and_a_failure_stays_naive():
-    daily = long(np.random.default_rng(0).poisson(9, (40, 3)), pd.date_range(end=WEEKS[-1], periods=40))
+    daily = long(
+        np.random.default_rng(0).poisson(9, (40, 3)), pd.date_range(end=WEEKS[-1], periods=40)
+    )
     y = pd.concat([SMALL, daily.rename(lambda item: item + 10, level="item")])
     y.iloc[5] = np.inf
     with pytest.warns(mrf.FallbackWarning, match="1 series failed"):

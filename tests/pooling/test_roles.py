@@ -17,7 +17,9 @@ Auto, Single = mrf.AutoMultiresolutionForecaster, mrf.MultiresolutionForecaster
 RNG = np.random.default_rng(0)
 FLAGS = RNG.random((66, 2)) < 0.3
 PLAN = pd.concat(dict.fromkeys(["north", "south"], long(FLAGS, name="promotion")), names=["store"])
-Y = (50 + 40 * PLAN + RNG.normal(size=PLAN.shape)).set_axis(["units"], axis=1)[dates(PLAN) < WEEKS[60]]
+Y = (50 + 40 * PLAN + RNG.normal(size=PLAN.shape)).set_axis(["units"], axis=1)[
+    dates(PLAN) < WEEKS[60]
+]
 SIZES = pd.DataFrame({"size": [1.0, 3.0]}, pd.Index(["north", "south"], name="store"))
 
 
@@ -87,14 +89,18 @@ def test_a_past_input_that_only_moves_along_changes_nothing(seed):
     y = shop(300, seed)
     X = pd.DataFrame({"visitors": y * np.random.default_rng(seed + 9).lognormal(0, 0.02, 300)})
     X.iloc[[0, 50, -1]] = np.nan
-    assert Single(past_covariates="visitors").fit(y, X).predict(7).equals(Single().fit(y).predict(7))
+    assert (
+        Single(past_covariates="visitors").fit(y, X).predict(7).equals(Single().fit(y).predict(7))
+    )
 
 
 @pytest.mark.parametrize("regressor", [None, "linear"])
 def test_later_rows_of_a_past_input_are_never_read(regressor):
     (y, X), cv = leading(150), ExpandingGreedySplitter(3, folds=3)
     forecaster = Single(regressor, past_covariates=["orders"])
-    assert_allclose(mrf.rolling_origin(forecaster, cv, y, X).forecasts, refits(forecaster, cv, y, X))
+    assert_allclose(
+        mrf.rolling_origin(forecaster, cv, y, X).forecasts, refits(forecaster, cv, y, X)
+    )
     spoiled = X.assign(orders=X["orders"].mask(X.index > y.index[-4], 1e6))
     expected = forecaster.fit(y[:-3], X).predict(3, X[["visitors"]])
     assert forecaster.fit(y[:-3], spoiled).predict(3, spoiled).equals(expected)

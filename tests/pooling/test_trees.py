@@ -34,8 +34,12 @@ def test_trailing_means_read_only_their_stretch():
     stops, widths = rng.integers([-3, 1], [25, 12], (200, 2)).T
     seen = Stretches(rows[:, None], starts[:, None], ends[:, None])
     found = Trailing(table).mean(seen, widths[:, None], stops[:, None])[:, 0]
-    for row, start, end, stop, width, mean in zip(rows, starts, ends, stops, widths, found, strict=True):
-        values = [v for t, v in enumerate(table[row]) if max(start, stop - width) <= t < min(end, stop)]
+    for row, start, end, stop, width, mean in zip(
+        rows, starts, ends, stops, widths, found, strict=True
+    ):
+        values = [
+            v for t, v in enumerate(table[row]) if max(start, stop - width) <= t < min(end, stop)
+        ]
         known = [value for value in values if not np.isnan(value)]
         assert_allclose(mean, np.mean(known) if known else np.nan)
 

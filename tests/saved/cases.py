@@ -174,6 +174,14 @@ FORECASTER_CASES = {
 }
 if "n_best" in mrf.DEModelSelector().get_params():  # the releases before format 9 lack these
     FORECASTER_CASES |= {
+        "pooled": ForecasterCase(
+            mrf.AutoMultiresolutionForecaster(pooling="global", holidays_by="id"),
+            panel({"FR": SPARSE[:30], "IT": SHORT[28:30], "DE": SHORT[:32]}),
+            panel(dict.fromkeys(["DE", "FR", "IT", "ES"], DRIVERS["closed"])),
+        ),
+        "leading": ForecasterCase(
+            single(past_covariates="x"), SHORT + 30 * X["x"].shift(2, fill_value=0)[:60], X
+        ),
         "recent": ForecasterCase(single(half_life=20), SHORT),
         "selector_panel": ForecasterCase(
             mrf.DEModelSelector(

@@ -120,7 +120,7 @@ def _lags(series: SeriesArrays, profiles: Floats, n_lags: int, ends: Integers) -
 
 
 def _slopes(news: Floats, errors: Floats, step: int) -> Floats:
-    """Take in the clearest lag, one at a time. Each slope is shrunk by its chance of being noise."""
+    """Take in the clearest lag, one at a time. A slope is shrunk by its chance of being noise."""
     slopes, chosen, trusts, rest = np.zeros(news.shape[1]), list[int](), [], errors
     # Neighbouring errors overlap, so the standard error comes from sums over whole blocks.
     blocks = np.arange(0, len(errors), min(2 * step, max(len(errors) // 30, 1)))

@@ -60,7 +60,7 @@ class MixerModel(Model):
             if blend.transform.effect is not None and origins.future is not None:
                 inputs = origins.future[row, origins.steps - 1]
                 knots[row] = blend.transform.with_effect(knots[row].T, inputs).T
-        knots = origins.faded(origins.floored(knots), models)
+        knots = origins.faded(origins.floored(knots), [one.transform.fades for one in blends])
         points = knots[..., MEDIAN].copy()
         means = np.flatnonzero([models[owner].is_mean for owner in owners])
         points[means] = mean_of(knots[means])

@@ -36,7 +36,7 @@ class PoolClock(NamedTuple):
 
     @classmethod
     def of(cls, grid: Any, sp: tuple[int, ...] | None, found: tuple[int, ...]) -> "PoolClock":
-        """Use the periods that were given, or the calendar's, or else those ``found`` in the data."""
+        """Use the periods that were given, or the calendar's, or else the ones ``found``."""
         calendar, step = grid.calendar, grid.step_seconds
         if not calendar:
             periods = found if sp is None else sp

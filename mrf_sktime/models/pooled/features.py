@@ -28,6 +28,8 @@ class Question(NamedTuple):
     steps: Integers  # shape (origins, steps)
     # For each known input: its value at each step, and at the step before that.
     ahead: dict[PoolInput, tuple[Floats, Floats]]
+    # In training, the grouping in which an origin's whole group is made as young as its series.
+    new_group: Integers | int = -1
 
 
 @dataclass
@@ -58,14 +60,24 @@ class FeatureMaker:
         attributes: Sequence[Attribute],
         guessed_sizes: Floats,
         holidays: Any,
+        others: Floats | None = None,
     ) -> None:
+        """In training, ``others`` holds the means of each series' groups without itself.
+
+        A series that is made young reads those, since a new one has no past among its peers.
+        """
         self.clock, self.inputs, self.guessed_sizes = clock, windows.inputs, guessed_sizes
         self.ticks = clock.first_ticks(batch) - windows.offsets  # of each row's first column
         self.holidays = [series.holidays or holidays for series in batch]
         self.keys = {one.name: one.codes(batch) for one in attributes if one.is_key}
         self.own = Trailing(windows.values)
         used, places = np.unique(peers.rows(batch), return_inverse=True)
-        self.peers, self.peers_first = Trailing(peers.means[used]), peers.first
+        tables = [peers.means[used], *(() if others is None else others)]
+        self.peers, self.peers_first = Trailing(np.vstack(tables)), peers.first
+        self.first_of_others, self.starts = (
+            None if others is None else len(used),
+            np.maximum(windows.offsets, 0),
+        )
         names = ["panel", *(f"group {attribute.name!r}" for attribute in peers.groupings)]
         self.groups = dict(zip(names, places.reshape(len(names), -1), strict=True))
 
@@ -85,7 +97,16 @@ class FeatureMaker:
 
     def _among_peers(self, seen: Stretches, group: str) -> Stretches:
         end = self.ticks[seen.row] + seen.end - self.peers_first
-        return Stretches(self.groups[group][seen.row], end - self.clock.reach, end)
+        rows = self.groups[group][seen.row]
+        if self.first_of_others is not None:
+            apart = (
+                self.first_of_others + list(self.groups).index(group) * len(self.ticks) + seen.row
+            )
+            is_made_young = seen.start > np.maximum(
+                self.starts[seen.row], seen.end - self.clock.reach
+            )
+            rows = np.where(is_made_young, apart, rows)
+        return Stretches(rows, end - self.clock.reach, end)
 
     def _with_unit(self, asked: Question) -> FeatureSet:
         seen, span, reach = asked.seen, self.clock.span, self.clock.reach
@@ -102,6 +123,8 @@ class FeatureMaker:
         others = {
             "step": asked.steps,
             "age": np.minimum(age, SPANS_BACK * span),
+            "is guessed": is_guessed,
+            "is young": age < span,
             "unit": np.log(np.where(unit > 0, unit, np.nan)),
             "guessed level": np.where(age < span, divided(guess, unit), np.nan),
         }
@@ -186,8 +209,10 @@ class FeatureMaker:
         """Add what each group did, over its level in the time that set the series' unit."""
         peers, clock = self.peers, self.clock
         width = np.where(found.age > 0, np.minimum(found.age, clock.span), clock.span)
-        for group in self.groups:
+        for number, group in enumerate(self.groups):
             seen = self._among_peers(asked.seen, group)
+            birth = seen.end - asked.seen.end + asked.seen.start
+            seen = seen._replace(start=np.where(asked.new_group == number, birth, seen.start))
             theirs = asked._replace(seen=seen)
             level = np.abs(peers.mean(seen, width)) + LEAST_PEER_LEVEL
             for count in (1, clock.span // 4, 4 * clock.span):

@@ -6,12 +6,12 @@ import numpy as np
 
 from mrf_sktime.models.pooled.features import FeatureSet
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Mask
+from mrf_sktime.utils.arrays import Floats, Integers
 
 LARGEST_TERM = 4.0  # in units
 LARGEST_FEATURE = 1e30  # within the range of 32 bits
 MOST_ROWS, ROUNDS, PENALTY = 20_000, 4, 0.05
-# A slope is the sum of a lasting part, of parts that fade with the step, and of one that does with age.
+# A slope is the sum of a lasting part, and of parts that fade with the step or with age.
 FADING_STEPS, FADING_AGE = (1.5, 16), 16
 
 
@@ -24,17 +24,23 @@ class StartingLine(NamedTuple):
 
     @classmethod
     def learn(
-        cls, found: FeatureSet, rows: Mask, targets: Floats, weights: Floats
+        cls, found: FeatureSet, cells: tuple[Integers, Integers], targets: Floats
     ) -> "StartingLine":
-        """Minimise the absolute error in the cells that ``rows`` marks, by reweighted ridges."""
-        cells, terms = tuple(axis[:MOST_ROWS] for axis in np.nonzero(rows)), _terms(found)
-        table = np.column_stack([np.broadcast_to(x, rows.shape)[cells] for x in terms.values()])
-        parts = np.column_stack([np.broadcast_to(x, rows.shape)[cells] for x in _parts(found)])
+        """Minimise the absolute error in some cells, by reweighted ridges."""
+        # Where the level is a guess, the error says nothing of the slopes.
+        kept, terms = np.flatnonzero(~found.is_guessed[cells[0], 0])[:MOST_ROWS], _terms(found)
+        if not len(kept):
+            return cls((), np.empty((0, len(_parts(found)))))
+        cells, shape = (cells[0][kept], cells[1][kept]), found.steps.shape
+        table, parts = (
+            np.column_stack([np.broadcast_to(values, shape)[cells] for values in arrays])
+            for arrays in (terms.values(), _parts(found))
+        )
         design = (table[..., None] * parts[:, None]).reshape(len(table), -1)
-        wanted = errors = targets[:MOST_ROWS] - found.level[cells[0], 0]
+        wanted = errors = targets[kept] - found.level[cells[0], 0]
         small = 0.1 * np.abs(wanted).mean() + 1e-12
         for _ in range(ROUNDS):
-            roots = np.sqrt(weights[:MOST_ROWS] / (np.abs(errors) + small))
+            roots = (np.abs(errors) + small) ** -0.5
             weighted = design * roots[:, None]
             gram = weighted.T @ weighted
             gram += np.diag(PENALTY * (np.diag(gram) + 0.01 * np.diag(gram).mean()) + 1e-12)
@@ -44,7 +50,7 @@ class StartingLine(NamedTuple):
         return cls(tuple(terms), slopes.reshape(len(terms), -1).round(4))
 
     def start(self, found: FeatureSet) -> tuple[Floats, dict[str, Floats]]:
-        """Return the forecast, and the trees' features, in which candidates are measured from it."""
+        """Return the forecast, and the trees' features, which measure candidates from it."""
         terms, line = _terms(found), found.level
         for part, slopes in zip(_parts(found), self.slopes.T, strict=True):
             pairs = zip(self.names, slopes, strict=True)
@@ -68,4 +74,4 @@ def _parts(found: FeatureSet) -> list[Floats]:
 
 
 def _compact(values: Floats) -> Floats:
-    return np.clip(values, -LARGEST_FEATURE, LARGEST_FEATURE).astype(np.float32)
+    return np.clip(values * 1.0, -LARGEST_FEATURE, LARGEST_FEATURE).astype(np.float32)

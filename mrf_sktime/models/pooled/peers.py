@@ -8,7 +8,7 @@ import numpy as np
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.pooled.series_attributes import Attribute
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers, ratio
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
 
 MOST_GROUPINGS, LEAST_GROUP, MOST_CELLS = 4, 3, 4_000_000
 LARGEST_SHARE = 10  # of a series' size; one rare sale must not move a whole group
@@ -42,15 +42,29 @@ class PeerMeans(NamedTuple):
         groupings: tuple[Attribute, ...],
         batch: Sequence[SeriesArrays],
         ticks: Integers,
-        first: int,
-        stop: int,
-    ) -> "PeerMeans":
-        """Average some ticks. The series begin at their ``ticks``."""
+        span: range,
+        n_apart: int = 0,
+    ) -> tuple["PeerMeans", Floats]:
+        """Average a span of ticks. The series begin at their ``ticks``.
+
+        For the first ``n_apart`` series, also return their groups' means without them, with shape
+        (1 + groupings, series, ticks).
+        """
         # A first round shows how high the panel lay while each series lived.
-        flat = cls((), first, np.ones((2, stop - first)))
-        rough = flat._averaged(batch, ticks, flat.sizes(batch, ticks), first, stop)
-        sizes = rough.sizes(batch, ticks)
-        return flat._replace(groupings=groupings)._averaged(batch, ticks, sizes, first, stop)
+        flat = cls((), span.start, np.ones((2, len(span))))
+        rough = flat._replace(
+            means=_means(*flat._sums(batch, ticks, flat.sizes(batch, ticks), span))
+        )
+        sizes, blank = rough.sizes(batch, ticks), flat._replace(groupings=groupings)
+        sums, counts = blank._sums(batch, ticks, sizes, span)
+        rows = blank.rows(batch[: max(n_apart, 1)])[:, :n_apart]
+        other_sums, other_counts = sums[rows], counts[rows]
+        for number, shares, is_known, columns in _shares(
+            batch[:n_apart], ticks[:n_apart], sizes, span
+        ):
+            other_sums[:, number, columns] -= shares
+            other_counts[:, number, columns] -= is_known
+        return blank._replace(means=_means(sums, counts)), _means(other_sums, other_counts)
 
     @property
     def stop(self) -> int:
@@ -68,7 +82,7 @@ class PeerMeans(NamedTuple):
     def sizes(self, batch: Sequence[SeriesArrays], ticks: Integers, n_last: int = 0) -> Floats:
         """Return each series' size over that of the panel, in its last values among these ticks."""
         sizes, panel = np.zeros(len(batch)), np.abs(self.means[0], dtype=float)
-        for number, values, columns in _overlaps(batch, ticks, self.first, self.stop):
+        for number, values, columns in _overlaps(batch, ticks, range(self.first, self.stop)):
             values, usual = np.abs(values[-n_last:]), panel[columns][-n_last:]
             both = ~np.isnan(values + usual)
             sizes[number] = values.sum(where=both) / (usual.sum(where=both) or np.inf)
@@ -82,8 +96,8 @@ class PeerMeans(NamedTuple):
             return fitted
         sizes = fitted.sizes(batch, ticks)
         if not sizes.any():  # the series lie in other times altogether
-            return self.learn(self.groupings, batch, ticks, stop - reach, stop)
-        later = self._averaged(batch, ticks, sizes, fitted.stop, stop).means
+            return self.learn(self.groupings, batch, ticks, range(stop - reach, stop))[0]
+        later = _means(*self._sums(batch, ticks, sizes, range(fitted.stop, stop)))
         return self._replace(means=np.hstack([fitted.means, later]), n_later=later.shape[1])
 
     def since(self, first: int) -> "PeerMeans":
@@ -91,29 +105,41 @@ class PeerMeans(NamedTuple):
         first = max(first, self.first)
         return self._replace(first=first, means=self.means[:, first - self.first :].copy())
 
-    def _averaged(
-        self, batch: Sequence[SeriesArrays], ticks: Integers, sizes: Floats, first: int, stop: int
-    ) -> "PeerMeans":
+    def _sums(
+        self, batch: Sequence[SeriesArrays], ticks: Integers, sizes: Floats, span: range
+    ) -> tuple[Floats, Floats]:
+        """Return each row's sums of its series' shares, and their counts."""
         n_rows = 2 + sum(len(attribute.labels) for attribute in self.groupings)
-        sums, counts = np.zeros((2, n_rows, stop - first))
-        rows = self.rows(batch).T.tolist()
-        for number, values, columns in _overlaps(batch, ticks, first, stop):
-            if sizes[number] > 0:
-                is_known = ~np.isnan(values)
-                shares = np.where(is_known, values / sizes[number], 0)
-                shares = np.minimum(np.maximum(shares, -LARGEST_SHARE), LARGEST_SHARE)
-                for row in rows[number]:
-                    sums[row, columns] += shares
-                    counts[row, columns] += is_known
+        (sums, counts), rows = np.zeros((2, n_rows, len(span))), self.rows(batch).T.tolist()
+        for number, shares, is_known, columns in _shares(batch, ticks, sizes, span):
+            for row in rows[number]:
+                sums[row, columns] += shares
+                counts[row, columns] += is_known
         counts[-1] = 0
-        return self._replace(first=first, means=ratio(sums, counts).astype(np.float32))
+        return sums, counts
+
+
+def _means(sums: Floats, counts: Floats) -> Floats:
+    return ratio(sums, counts).astype(np.float32)
+
+
+def _shares(
+    batch: Sequence[SeriesArrays], ticks: Integers, sizes: Floats, span: range
+) -> Iterator[tuple[int, Floats, Mask, slice]]:
+    """Like `_overlaps`, but the values are over their series' size, and 0 unless they are known."""
+    for number, values, columns in _overlaps(batch, ticks, span):
+        if sizes[number] > 0:
+            is_known = ~np.isnan(values)
+            shares = np.maximum(np.where(is_known, values / sizes[number], 0), -LARGEST_SHARE)
+            yield number, np.minimum(shares, LARGEST_SHARE), is_known, columns
 
 
 def _overlaps(
-    batch: Sequence[SeriesArrays], ticks: Integers, first: int, stop: int
+    batch: Sequence[SeriesArrays], ticks: Integers, span: range
 ) -> Iterator[tuple[int, Floats, slice]]:
-    """Yield the series that reach into some ticks, their values there, and those values' columns."""
+    """Yield the series that reach into a span, their values there, and those values' columns."""
+    first = span.start
     for number, (series, tick) in enumerate(zip(batch, ticks.tolist(), strict=True)):
-        low, high = max(first, tick), min(stop, tick + len(series.values))
+        low, high = max(first, tick), min(span.stop, tick + len(series.values))
         if low < high:
             yield number, series.values[low - tick : high - tick], slice(low - first, high - first)

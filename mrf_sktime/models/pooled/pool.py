@@ -12,13 +12,15 @@ from mrf_sktime.core.pooling import commonest_periods
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES
 from mrf_sktime.core.series_arrays import SeriesArrays, last_known
 from mrf_sktime.models.pooled.clock import PoolClock
-from mrf_sktime.models.pooled.member import Effort, MemberForecast, PooledMember
-from mrf_sktime.models.pooled.trial import learn_weights
+from mrf_sktime.models.pooled.member import MemberForecast, PooledMember
+from mrf_sktime.models.pooled.regressions import Effort
+from mrf_sktime.models.pooled.trial import run_trial
 from mrf_sktime.models.pooled.weights import PoolWeights
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Mask
 
-FULL_EFFORT = Effort(n_rows=100_000, n_trees=220)
+# A member that gained this share of the absolute error in the trial is worth the greater effort.
+USUAL_EFFORT, GREATER_EFFORT, CLEAR_GAIN = Effort(80_000, 180, 32), Effort(140_000, 300, 64), 0.02
 POLLED_SERIES = 1000  # so many tell what the usual series is like
 
 
@@ -52,13 +54,15 @@ class Pool(NamedTuple):
             commonest_periods(range(len(own)), lambda number: own[number].periods) if own else ()
         )
         clock = PoolClock.of(batch[0].axis, method.traits.sp, found)
-        effort = FULL_EFFORT._replace(n_rows=int(FULL_EFFORT.n_rows * share**0.5))
+        trial = run_trial(batch, method, clock, holidays, seed, n_jobs)
+        effort = GREATER_EFFORT if trial.gain > CLEAR_GAIN else USUAL_EFFORT
+        effort = effort._replace(n_rows=int(effort.n_rows * share**0.5))
         if (member := PooledMember.learn(batch, clock, holidays, effort, seed)) is None:
             return None
         polled = [series.values for series in batch[:POLLED_SERIES]]
         return cls(
             member,
-            learn_weights(batch, method, clock, holidays, seed, n_jobs),
+            trial.weights_for(member),
             2 * sum(unadjusted(model).is_mean for model in own) > len(own),
             2 * sum(bool(np.fmin.reduce(values) < 0) for values in polled) >= len(polled),
             float(np.median(list(map(_least_sale, polled)))),
@@ -70,7 +74,8 @@ class Pool(NamedTuple):
 
     def points(self, found: MemberForecast, is_mean: Mask) -> Floats:
         """Return the member's medians, or its means in the marked rows."""
-        return found.median + is_mean[:, None] * found.size * self.member.mean_shifts[found.shape]
+        shifts = self.member.regressions.mean_shifts[found.shape]
+        return found.median + is_mean[:, None] * found.size * shifts
 
     def averaged(
         self, own: Forecast, models: Sequence[Model], origins: Origins
@@ -80,7 +85,9 @@ class Pool(NamedTuple):
         lowest, last, least_sale = self._of_pasts(models, origins)
         floor = np.where(np.where(np.isnan(lowest), self.is_signed, lowest < 0), -np.inf, 0)
         is_mean = self.gives_means(models, origins)
-        knots = self.weights.member_knots(found, self.member.shapes, steps, clock)
+        knots = self.weights.member_knots(found, self.member.regressions.shapes, steps, clock)
+        never_zero = ((floor == 0) & (least_sale == 0) & (lowest != 0))[:, 0]
+        knots[never_zero] = _above_zero(knots[never_zero])
         knots = np.maximum(knots, floor[..., None])
         pooled = Forecast.of_knots(np.maximum(self.points(found, is_mean), floor), knots, SCORES)
         weights = self.weights.of_member(found.age, steps, clock, own.knots, knots)
@@ -104,6 +111,13 @@ class Pool(NamedTuple):
             least = self.least_sale if models[owner].is_naive else _least_sale(values)
             rows.append((np.fmin.reduce(values), last_known(values, np.array([end - 1]))[0], least))
         return np.array(rows).T[..., None]
+
+
+def _above_zero(knots: Floats) -> Floats:
+    """Bend the knots below half their median, so that they near zero and never reach it."""
+    half = np.maximum(knots[..., MEDIAN, None], 0) / 2
+    below = np.minimum(knots - half, 0) / np.where(half > 0, half, 1)
+    return np.where(knots < half, half * np.exp(below), knots)
 
 
 def _least_sale(values: Floats) -> float:

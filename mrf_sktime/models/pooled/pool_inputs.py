@@ -42,7 +42,7 @@ class PoolInput(NamedTuple):
 
 
 def find_inputs(batch: Sequence[SeriesArrays], attributes: Sequence[Any]) -> tuple[PoolInput, ...]:
-    """Return the columns of X that vary at all. The ``attributes`` are the names of constant ones."""
+    """Return the columns of X that vary at all. ``attributes`` names the constant ones."""
     inputs = []
     for field, encoding in (("exogenous", batch[0].encoding), ("past", batch[0].past_encoding)):
         for column, name in enumerate(encoding.columns if encoding else ()):

@@ -12,6 +12,7 @@ from mrf_sktime.utils.arrays import Floats, Integers
 
 MOST_CELLS, LEAST_SERIES = 6_000_000, 8  # of the sampled series' values and inputs
 STEPS_PER_ORIGIN = 2
+NEW_GROUP_ODDS = 5  # in each grouping, one young origin in so many has only young peers
 YOUNG_SHARE, UNBORN_SHARE = 0.2, 0.25  # of the origins, and of the young among them
 RECENCY, NEARNESS = (
     0.9,
@@ -38,7 +39,8 @@ def draw_question(
     """Draw origins inside the series, and steps that do not go beyond them."""
     count, starts = n_rows // STEPS_PER_ORIGIN, np.maximum(windows.offsets, 0)
     lengths = windows.width - starts
-    chances = np.sqrt(lengths)
+    # Long series do not crowd out the others, and a few values are not learned by heart.
+    chances = np.minimum(lengths, np.sqrt(lengths * np.median(lengths)))
     rows = rng.choice(len(lengths), (count, 1), p=chances / chances.sum())
     ends = starts[rows] + (lengths[rows] * rng.random((count, 1)) ** RECENCY).astype(int)
     furthest = np.minimum(clock.horizon, windows.width - ends)
@@ -50,7 +52,10 @@ def draw_question(
         for column, table in windows.inputs.items()
         if column.kind != "past"
     }
-    return Question(Stretches(rows, np.maximum(starts[rows], births), ends), steps, ahead)
+    new_group = np.where(is_young, rng.integers(1, 1 + NEW_GROUP_ODDS, (count, 1)), -1)
+    return Question(
+        Stretches(rows, np.maximum(starts[rows], births), ends), steps, ahead, new_group
+    )
 
 
 def typical_changes(values: Floats, clock: PoolClock) -> Floats:

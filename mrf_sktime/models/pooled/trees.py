@@ -18,7 +18,8 @@ from mrf_sktime.utils.arrays import Floats, Integers
 
 Features = Mapping[str, Any]  # each broadcasts to (origins, steps); NaN is unknown
 
-MOST_LEAVES = 32  # the bits of a word
+MOST_LEAVES = 64  # the bits of a word
+BINNED_ROWS = 15_000  # the thresholds are chosen among so many
 WORDS_AT_ONCE = 60_000  # rows x trees, which stay in the processor's cache
 # One thread, because the sums of several depend on their number.
 SETTINGS = {
@@ -79,7 +80,7 @@ class BoostedTrees:
             return visit(tree, node["right_child"], middle)
 
         width = max(visit(tree, root, 0) for tree, root in enumerate(roots))
-        kinds = (np.int16, np.int16, float, bool, np.uint32)
+        kinds = (np.int16, np.int16, float, bool, np.uint64)
         columns: list[Any] = [
             np.array([s[n] for s in splits], kind) for n, kind in enumerate(kinds)
         ]
@@ -91,12 +92,12 @@ class BoostedTrees:
 
         A last row holds those that NaN leaves open.
         """
-        lookups = {}
+        word, lookups = np.uint32 if self.leaves.shape[1] <= 32 else np.uint64, {}  # short is fast
         for feature in np.unique(self.feature).tolist():
             splits = self.feature == feature
             thresholds, ranks = np.unique(self.threshold[splits], return_inverse=True)
-            trees, kept = self.tree[splits], ~self.left_leaves[splits]
-            table = np.full((len(thresholds) + 2, len(self.leaves)), ~np.uint32(0))
+            trees, kept = self.tree[splits], ~self.left_leaves[splits].astype(word)
+            table = np.full((len(thresholds) + 2, len(self.leaves)), ~word(0))
             np.bitwise_and.at(table, (ranks + 1, trees), kept)
             table[:-1] = np.bitwise_and.accumulate(table[:-1])
             right = self.unknown_goes_right[splits]
@@ -131,21 +132,22 @@ class BoostedTrees:
 class TrainingTable:
     """Rows that are binned once, and may then learn several targets."""
 
-    def __init__(self, features: Features, rows: Any, weights: Floats, seed: int) -> None:
-        """Take the cells that ``rows`` marks, with one weight for each."""
+    def __init__(self, features: Features, cells: tuple[Integers, Integers], seed: int) -> None:
+        """Take a row for each cell, which is an origin and a step."""
         self.names, self.seed = tuple(features), seed % 2**31
-        table = np.empty((len(weights), len(features)), np.float32, order="F")
+        table = np.empty((len(cells[0]), len(features)), np.float32, order="F")
         for column, values in zip(table.T, features.values(), strict=True):
-            column[:] = np.broadcast_to(values, rows.shape)[rows]
-        settings = SETTINGS | {"seed": self.seed, "bin_construct_sample_cnt": 20_000}
-        self.rows = import_lightgbm().Dataset(table, 0 * weights, weight=weights, params=settings)
+            column[:] = values[cells[0], cells[1] if values.shape[1] > 1 else 0]
+        settings = SETTINGS | {"seed": self.seed, "bin_construct_sample_cnt": BINNED_ROWS}
+        self.rows = import_lightgbm().Dataset(table, np.zeros(len(table)), params=settings)
 
     def fit(
-        self, targets: Floats, n_trees: int, settings: dict[str, Any], rate: float
+        self, targets: Floats, n_trees: int, n_leaves: int, rate: float, settings: dict[str, Any]
     ) -> tuple[BoostedTrees, Floats]:
         """Return the trees, and their predictions for these rows."""
         self.rows.construct().set_label(targets)
-        settings = SETTINGS | settings | {"seed": self.seed, "learning_rate": rate}
+        settings = settings | SETTINGS
+        settings |= {"seed": self.seed, "num_leaves": n_leaves, "learning_rate": rate}
         booster = import_lightgbm().Booster(settings, self.rows)
         for _ in range(n_trees):
             if booster.update():  # no split is left to make

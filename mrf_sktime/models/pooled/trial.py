@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,14 +15,15 @@ from mrf_sktime.core.quantile_knots import SCORES
 from mrf_sktime.core.refits import Cut, map_cuts
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, lengths_of
 from mrf_sktime.models.pooled.clock import PoolClock
-from mrf_sktime.models.pooled.member import Effort, MemberForecast, PooledMember
+from mrf_sktime.models.pooled.member import MemberForecast, PooledMember
+from mrf_sktime.models.pooled.regressions import Effort
 from mrf_sktime.models.pooled.row_sampling import draw_ages, sample_series, typical_changes
 from mrf_sktime.models.pooled.weights import HeldOut, PoolWeights
 from mrf_sktime.utils.arrays import Floats, Integers, values_after
 from mrf_sktime.utils.caller_warnings import holding_warnings
 from mrf_sktime.utils.stacks import picked
 
-TRIAL_EFFORT = Effort(n_rows=40_000, n_trees=100)
+TRIAL_EFFORT = Effort(n_rows=36_000, n_trees=100, n_leaves=32)
 HELD_OUT_PARTS, MOST_HORIZONS = 4, 20  # the stretch is a quarter of the series, up to a length
 TRIED_SERIES, TRIED_ORIGINS, TRIED_STEPS = 48, 480, 12
 # One series in so many is kept from the member, to be tried as a new one at some origins.
@@ -30,18 +31,30 @@ NOVICE_SHARE, MOST_NOVICES, ORIGINS_PER_NOVICE = 6, 120, 8
 MOST_YOUNG_FITS = 32
 
 
-def learn_weights(
+class TrialOutcome(NamedTuple):
+    """What a trial has shown; or the usual, if the series were too short for one."""
+
+    weights: PoolWeights = PoolWeights()
+    gain: float = 0.0  # the share of the own models' absolute error that the average saved
+    unexplained: float | None = None  # of the member that was tried
+
+    def weights_for(self, member: PooledMember) -> PoolWeights:
+        """Return the weights for the final member. A closer fit in training is no smaller error."""
+        final = member.regressions.unexplained
+        widths = self.weights.widths.copy()
+        widths[0] += round(np.log((self.unexplained or final) / final), 2)
+        return self.weights._replace(widths=widths)
+
+
+def run_trial(
     batch: Sequence[SeriesArrays],
     method: Method,
     clock: PoolClock,
     holidays: Any,
     seed: int,
     n_jobs: int | None,
-) -> PoolWeights:
-    """Return the weights that a trial supports; the usual ones if the series are too short for it.
-
-    They are in `pool_order`, and ``method`` fits their own models.
-    """
+) -> TrialOutcome:
+    """Try a member on series in `pool_order`, whose own models the ``method`` fits."""
     ticks = clock.first_ticks(batch)
     stop = int((ticks + lengths_of(batch)).max())
     n_held = min(typical_length(batch) // HELD_OUT_PARTS, MOST_HORIZONS * clock.horizon)
@@ -53,7 +66,7 @@ def learn_weights(
     pasts = [batch[n].cut(0, cuts[n]) for n in taught if cuts[n]]
     member = PooledMember.learn(pasts, clock, holidays, TRIAL_EFFORT, seed) if pasts else None
     if member is None or not current:
-        return PoolWeights()
+        return TrialOutcome()
     member, rng = member.seeing(picked(batch, taught)), np.random.default_rng(seed)
     furthest = min(clock.horizon, n_held)
     steps = np.unique(np.ceil(furthest * np.linspace(0.01, 1, TRIED_STEPS) ** 1.5).astype(int))
@@ -76,7 +89,8 @@ def learn_weights(
     # Series share their shocks, so many of them are little more evidence than a few.
     evidence = (1 + n_held / furthest) * len(tried) ** 0.5
     held = HeldOut(forecast, own, actuals, scales, steps, evidence)
-    return PoolWeights.learn(held, member.shapes, clock)
+    shapes, unexplained = member.regressions.shapes, member.regressions.unexplained
+    return TrialOutcome(*PoolWeights.learn(held, shapes, clock), unexplained)
 
 
 def _with_origins(series: SeriesArrays, first: int, count: int, rng: np.random.Generator) -> Cut:

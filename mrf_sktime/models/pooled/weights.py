@@ -17,8 +17,10 @@ JUDGED = MEDIAN + np.arange(-4, 5, 2)  # the knots at 0.1, 0.3, 0.5, 0.7 and 0.9
 # Without evidence, the member counts a little less than a series' own model. It counts more at late
 # steps, for a young series, where it is the surer one, and where the other has run far from it.
 USUAL_SLOPES = np.array([-0.5, 0.3, 2.0, 0.5, 4.0])
-USUAL_WIDTHS = np.array([0.15, 0, 0.1, 0.2])  # errors on new data exceed those in training
+USUAL_WIDTHS = np.array([0.15, 0, 0.1, 0.3])  # errors on new data exceed those in training
 USUAL_SCALES = np.array([-0.05, 0.5])  # an average errs less, unless its two sides disagree
+# A trial makes single old series young. Real new ones are stranger, and often come as a group.
+UNTRIED_NOVELTY = np.array([0, 0, 0.25, 0])
 # What it costs to depart from those, as a share of the loss, with one origin's evidence.
 SLOPE_PENALTY, WIDTH_PENALTY = 0.03, 0.1
 LARGEST_DOUBT, LARGEST_DEPARTURE = 3, 6
@@ -44,8 +46,8 @@ class PoolWeights(NamedTuple):
     scales: Floats = USUAL_SCALES  # of the logarithm of a factor on the average's spread
 
     @classmethod
-    def learn(cls, tried: HeldOut, shapes: Floats, clock: PoolClock) -> "PoolWeights":
-        """Fit each in turn, for the least quantile loss."""
+    def learn(cls, tried: HeldOut, shapes: Floats, clock: PoolClock) -> tuple["PoolWeights", float]:
+        """Fit each in turn, for the least quantile loss. Also return the gain in absolute error."""
         member, own, steps = tried.member, tried.own_knots, tried.steps
         scored = ~np.isnan(tried.actuals) & (tried.scales > 0)
         scales = np.broadcast_to(tried.scales, scored.shape)
@@ -58,6 +60,7 @@ class PoolWeights(NamedTuple):
             USUAL_WIDTHS,
             WIDTH_PENALTY / tried.evidence,
         )
+        widths = widths + UNTRIED_NOVELTY
         knots = cls(widths).member_knots(member, shapes, steps, clock)
         both = scored & (_spread(own) > 0)
         terms = _weight_terms(member.age, steps, clock, own, knots)[both]
@@ -80,7 +83,10 @@ class PoolWeights(NamedTuple):
             USUAL_SCALES,
             WIDTH_PENALTY / tried.evidence,
         )
-        return cls(widths, slopes, factors)
+        factors = np.maximum(factors, USUAL_SCALES)  # one calm stretch must not make it bolder
+        before = np.abs(actuals[:, 0] - own[:, MEDIAN]).sum()
+        gain = (before - np.abs(of_median).sum()) / (before + TINY)
+        return cls(widths, slopes, factors), float(gain)
 
     def member_knots(
         self, member: MemberForecast, shapes: Floats, steps: Integers, clock: PoolClock
@@ -124,7 +130,8 @@ def _common_terms(age: Integers, steps: Integers, clock: PoolClock) -> list[Floa
 
 
 def _width_terms(age: Integers, steps: Integers, clock: PoolClock) -> Floats:
-    return np.stack(np.broadcast_arrays(*_common_terms(age, steps, clock), age == 0), axis=-1)
+    *others, youth = _common_terms(age, steps, clock)
+    return np.stack(np.broadcast_arrays(*others, youth * (age > 0), age == 0), axis=-1)
 
 
 def _weight_terms(

@@ -116,7 +116,7 @@ def _forecast_stack(models: Sequence[MultiresolutionModel], origins: Origins) ->
         pairs = zip(models, origins.batch, strict=True)  # a rare return does not lift the floor
         seen = [one if model.spikes.found else model.spikes.hide(one) for model, one in pairs]
         points = origins._replace(batch=seen).floored(points)
-    return Forecast.of_points(origins.faded(points, models))
+    return Forecast.of_points(origins.faded(points, [one.fades for one in transforms]))
 
 
 def _windows(models: Sequence[MultiresolutionModel], origins: Origins) -> Floats:

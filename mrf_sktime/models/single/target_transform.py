@@ -42,6 +42,7 @@ class TargetTransform:
     offset: float = 0.0
     unit: float = 1.0
     spikes: Spikes = NO_SPIKES
+    fades: bool = False  # whether a run of zeros lowers the forecast, which a logarithm cannot
 
     @property
     def is_log(self) -> bool:
@@ -208,7 +209,9 @@ def learn_transforms(
         # An anchored model ignores the reference, and one near the level keeps small changes exact.
         reference = (values.item(0) if anchor else 1.0) if use_log else None
         transforms.append(
-            TargetTransform(shortest_period(periods), reference, low / 2, spikes=spikes)
+            TargetTransform(
+                shortest_period(periods), reference, low / 2, spikes=spikes, fades=use_log
+            )
         )
         masks.append(observed)
     lengths = [len(one.values) for one in series]
