@@ -91,8 +91,8 @@ class PoolingForecaster(ArrayForecaster):
         table = read_table(y, lenient=self._run_options().lenient)
         if table.rows.instances is None:
             raise TypeError(
-                f"{type(self).__name__}.pretrain requires Panel or Hierarchical data, but y has only "
-                "a time index; index several series by (series, time), or use fit"
+                f"{type(self).__name__}.pretrain requires Panel or Hierarchical data, but y has "
+                "only a time index; index several series by (series, time), or use fit"
             )
         fresh = copy(self).reset()
         fresh._pretrain(table, fresh._used_X(X))

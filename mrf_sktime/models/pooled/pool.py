@@ -19,8 +19,10 @@ from mrf_sktime.models.pooled.weights import PoolWeights
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Mask
 
-# A member that gained this share of the absolute error in the trial is worth the greater effort.
-USUAL_EFFORT, GREATER_EFFORT, CLEAR_GAIN = Effort(80_000, 180, 32), Effort(140_000, 300, 64), 0.02
+USUAL_EFFORT = Effort(n_rows=80_000, n_trees=180, n_leaves=32)
+GREATER_EFFORT = Effort(n_rows=130_000, n_trees=280, n_leaves=64, feature_share=0.65, total_rate=24)
+# The greater effort needs this gain in the trial. With fewer series, it would learn their noise.
+CLEAR_GAIN, MANY_SERIES = 0.02, 20
 POLLED_SERIES = 1000  # so many tell what the usual series is like
 
 
@@ -55,7 +57,8 @@ class Pool(NamedTuple):
         )
         clock = PoolClock.of(batch[0].axis, method.traits.sp, found)
         trial = run_trial(batch, method, clock, holidays, seed, n_jobs)
-        effort = GREATER_EFFORT if trial.gain > CLEAR_GAIN else USUAL_EFFORT
+        is_promising = trial.gain > CLEAR_GAIN and len(batch) >= MANY_SERIES
+        effort = GREATER_EFFORT if is_promising else USUAL_EFFORT
         effort = effort._replace(n_rows=int(effort.n_rows * share**0.5))
         if (member := PooledMember.learn(batch, clock, holidays, effort, seed)) is None:
             return None

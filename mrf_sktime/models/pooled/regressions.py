@@ -12,10 +12,11 @@ from mrf_sktime.models.pooled.trees import BoostedTrees, TrainingTable
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
-LEAST_TREES, TOTAL_RATE, LARGEST_RATE = 25, 16, 0.15  # the rate is that total over the trees
+LEAST_TREES, LARGEST_RATE = 25, 0.15
 ROWS_PER_LEAF, LEAST_LEAVES = 500, 8
+ROWS_IN_LEAF = (5, 80)  # the least that a leaf must hold grows with the table, between these
 # Thresholds are drawn at random, because a panel has many rows but few dates to learn from.
-ALL_TREES = {"feature_fraction": 0.4, "extra_trees": True}
+ALL_TREES = {"extra_trees": True}
 SIZE_TREES = {"objective": "poisson", "poisson_max_delta_step": 0.2, "max_delta_step": 2}
 SIZE_RATE, SIZE_LEAVES, TREES_PER_SIZE_TREE = 0.25, 24, 5
 LARGEST_TARGET, LARGEST_OVER_GUESS = 200, 8  # in units; a guess may be worlds off
@@ -32,6 +33,8 @@ class Effort(NamedTuple):
     n_rows: int
     n_trees: int
     n_leaves: int
+    feature_share: float = 0.4  # that each tree sees
+    total_rate: float = 16  # the sum of the trees' learning rates
 
 
 @saved_as("pool_regressions")
@@ -69,8 +72,12 @@ class PoolRegressions(NamedTuple):
         # Few rows are soon learned by heart.
         n_trees = max(LEAST_TREES, int(effort.n_trees * (count / effort.n_rows) ** 0.5))
         n_leaves = min(max(count // ROWS_PER_LEAF, LEAST_LEAVES), effort.n_leaves)
-        settings = ALL_TREES | {"min_data_in_leaf": int(np.clip(count // 40, 5, 80))}
-        rate = min(TOTAL_RATE / n_trees, LARGEST_RATE)
+        in_leaf = int(np.clip(count // 40, *ROWS_IN_LEAF))
+        settings = ALL_TREES | {
+            "min_data_in_leaf": in_leaf,
+            "feature_fraction": effort.feature_share,
+        }
+        rate = min(effort.total_rate / n_trees, LARGEST_RATE)
         medians, fitted = table.fit(rest, n_trees, n_leaves, rate, settings | {"objective": "l1"})
         errors = rest - fitted
         limit = max(np.quantile(np.abs(errors), LARGEST_ERRORS), LEAST_SIZE)

@@ -62,7 +62,7 @@ class PoolWeights(NamedTuple):
         )
         widths = widths + UNTRIED_NOVELTY
         knots = cls(widths).member_knots(member, shapes, steps, clock)
-        both = scored & (_spread(own) > 0)
+        both = scored & (_spread(own) > 0) & (_spread(knots) > 0)
         terms = _weight_terms(member.age, steps, clock, own, knots)[both]
         own, knots = (side[both] / scales[both, None] for side in (own, knots))
         actuals = (tried.actuals[both] / scales[both])[:, None]
@@ -100,10 +100,10 @@ class PoolWeights(NamedTuple):
     ) -> Floats:
         """Return the member's weight, which is 1 without ``own`` knots.
 
-        Where those are certain it is 0, unless the series is too young to be certain of anything.
+        Where either side is certain, as of a closure, the series knows best unless it is young.
         """
         weights = expit(np.nan_to_num(_weight_terms(age, steps, clock, own, knots)) @ self.slopes)
-        weights = np.where(_spread(own) > 0, weights, (age < clock.span) & (_spread(knots) > 0))
+        weights = np.where((_spread(own) > 0) & (_spread(knots) > 0), weights, age < clock.span)
         return np.where(np.isnan(own[..., MEDIAN]), 1, weights)
 
     def rescaled(self, mean: Floats, weights: Floats, own: Floats, knots: Floats) -> Floats:
