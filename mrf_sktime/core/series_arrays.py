@@ -10,6 +10,7 @@ from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.stacks import extremes
 
 MIN_VALUES = 8  # below this, automatic settings give the naive forecast
+LEAST_CONSTANT = 16  # fewer values may all be equal by chance, as a slow mover's zeros
 YOUNG_VALUES = 32  # below this, a series says little of its own effects and errors
 # Beyond this share of zeros, a series is treated as rare sales. Saved mixers rely on the figure.
 MANY_ZEROS = 0.12
@@ -90,6 +91,13 @@ def lengths_of(batch: Sequence[SeriesArrays]) -> list[int]:
 def count_observed(values: Floats) -> int:
     """Count the values that are not missing."""
     return len(values) - int(np.count_nonzero(np.isnan(values)))
+
+
+def shows_no_spread(values: Floats) -> bool:
+    """Tell whether a series has values, but too few to show its errors; equal ones need more."""
+    count = count_observed(values)
+    is_level = count < LEAST_CONSTANT and not np.fmin.reduce(values) < np.fmax.reduce(values)
+    return count > 0 and (count < MIN_VALUES or is_level)
 
 
 def floor_at_zero(

@@ -162,14 +162,8 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
             steps = np.arange(1, shortest_period(model.periods) + 1)
             if not (pooled := float(pooled_weights(fitted, [number], steps).mean())):
                 return own
-            both = {name: (1 - pooled) * weight for name, weight in own.items()} | {
-                "pooled": pooled
-            }
-            return {
-                name: both[name]
-                for name in sorted(both, key=lambda name: -both[name])
-                if both[name]
-            }
+            both = {name: (1 - pooled) * weight for name, weight in own.items() if pooled < 1}
+            return dict(sorted((both | {"pooled": pooled}).items(), key=lambda item: -item[1]))
 
         with single_threaded():
             return self._per_series(weights)

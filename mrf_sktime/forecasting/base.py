@@ -24,7 +24,7 @@ from mrf_sktime.forecasting.future_inputs import split_inputs, step_inputs
 from mrf_sktime.forecasting.holiday_setting import read_holidays
 from mrf_sktime.forecasting.horizon import AskedSteps, read_horizon, steps_of
 from mrf_sktime.forecasting.labels import labelled, quantile_columns
-from mrf_sktime.forecasting.newcomers import with_newcomers
+from mrf_sktime.forecasting.newcomers import with_newcomers, with_planned
 from mrf_sktime.forecasting.prediction import (
     forecast_ahead,
     point_forecasts,
@@ -269,7 +269,8 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
             New values, merged by stamp. An array follows the stored series, unless it begins with
             the whole of it.
         X : DataFrame or array, optional
-            Exogenous rows for the new values, if the model was fitted with X.
+            Exogenous rows for the new values, if the model was fitted with X. With a pooled member,
+            it may also list series that have no values yet.
         update_params : bool, default=True
             Refit on all the data, or keep the weights and only move the window.
 
@@ -279,6 +280,8 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         """
         self.check_is_fitted()
         if _is_empty(y):
+            if (joined := with_planned(self._fitted_panel, self._used_X(X))) is not None:
+                return self._adopt(joined)
             warn(InputWarning, "empty update", "y is empty, so no update was carried out")
             return self
         started, before, lenient = perf_counter(), self._fitted_panel, self._run_options().lenient
@@ -530,6 +533,8 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         from sktime.performance_metrics.forecasting import mean_absolute_percentage_error
 
         actual, forecast = (as_frame(data, "y")[0] for data in (y, self.predict(fh, X)))
+        if actual.index.nlevels > 1 and forecast.index.isin(actual.index).all():
+            actual = actual.loc[forecast.index]  # new series come last in a forecast
         return mean_absolute_percentage_error(actual, forecast, symmetric=False)
 
 

@@ -13,8 +13,17 @@ from mrf_sktime.panel.assortment import at_last_stamp, awaiting, with_awaited
 from mrf_sktime.panel.exogenous import ExogenousTable
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Mask
-from mrf_sktime.utils.caller_warnings import holding_warnings, warn
+from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.warning_classes import InputWarning
+
+
+def with_planned(fitted: FittedPanel, X: Any) -> FittedPanel | None:
+    """Return the state that also awaits the series which only X has; None if it awaits none."""
+    if fitted.pools is None or fitted.panel.encoding is None or X is None:
+        return None
+    exogenous = fitted.panel.read_inputs(X, is_future=True)
+    panel = awaiting(replace(fitted.panel, encoding=exogenous.encoding), exogenous)
+    return replace(fitted, panel=panel) if panel.awaited else None
 
 
 def with_newcomers(
@@ -29,8 +38,7 @@ def with_newcomers(
         return fitted, asked
     exogenous = None
     if panel.encoding is not None and X is not None:
-        with holding_warnings():  # X is read again, and warned of then
-            exogenous = panel.read_inputs(X, is_future=True)
+        exogenous = panel.read_inputs(X, is_future=True)
         panel = awaiting(replace(panel, encoding=exogenous.encoding), exogenous)
     if panel.awaited is None or fitted.pools.pool_of(panel.commonest_grid) is None:
         return fitted, asked

@@ -12,8 +12,9 @@ from mrf_sktime.axes.stamps import show_some
 from mrf_sktime.axes.time_grids import Grid
 from mrf_sktime.core.series_arrays import last_known
 from mrf_sktime.panel.containers import ARRAYS, as_frame
+from mrf_sktime.panel.input_index import read_input_index, timeless_rows
 from mrf_sktime.panel.keys import levels_among, partners_of, spelt_like
-from mrf_sktime.panel.rows import SortedRows, read_rows
+from mrf_sktime.panel.rows import SortedRows
 from mrf_sktime.panel.table import InputTable, describe_row
 from mrf_sktime.panel.values import check_magnitude, read_column
 from mrf_sktime.saving.tree import saved_as
@@ -227,7 +228,7 @@ def read_exogenous(
     if X is None:
         assert known is not None
         blank = np.full((1, len(known.columns)), np.nan)
-        return ExogenousTable(known, _timeless_rows(None), blank, True, True)
+        return ExogenousTable(known, timeless_rows(None), blank, True, True)
     frame, container = as_frame(X, "X")
     named = container.kind not in ARRAYS
     if frame.empty or not frame.columns.is_unique:
@@ -242,9 +243,8 @@ def read_exogenous(
         frame, n_past = _same_columns(frame, known.columns, may_lack, named), known.n_past
         if is_future and n_past:  # what stands there is never read, and so never refused
             frame = frame.iloc[:, :-n_past].reindex(columns=frame.columns)
-    index, is_timeless = frame.index, container.stamped and _holds_only_keys(frame.index, keys)
-    rows = _timeless_rows(index) if is_timeless else read_rows(_time_last(index, keys), "X")
-    columns, categories, locate = [], [], partial(describe_row, index)
+    rows, is_timeless = read_input_index(frame.index, keys if container.stamped else None)
+    columns, categories, locate = [], [], partial(describe_row, frame.index)
     for number, label in enumerate(frame.columns):
         column = frame.iloc[:, number]
         if known is not None:
@@ -262,35 +262,6 @@ def read_exogenous(
         categories.append(met)
     encoding = ExogenousEncoding(tuple(frame.columns), tuple(categories), n_past)
     return ExogenousTable(encoding, rows, np.column_stack(columns), container.stamped, is_timeless)
-
-
-def _holds_only_keys(index: pd.Index, keys: pd.Index | None) -> bool:
-    """Tell whether an index has no time level. Without names, only text can show that."""
-    if keys is None:
-        return False
-    if all(name is not None and name in keys.names for name in index.names):
-        return True
-    if index.nlevels != keys.nlevels or index.get_level_values(-1).inferred_type != "string":
-        return False
-    return bool(index.isin(keys).any())
-
-
-def _timeless_rows(keys: pd.Index | None) -> SortedRows:
-    if keys is not None and not keys.is_unique:
-        raise ValueError(
-            f"X has no time level, but several rows for {keys[keys.duplicated()].tolist()[0]!r}; "
-            "keep one row for each key, or add the time to its index"
-        )
-    count = 1 if keys is None else len(keys)
-    return SortedRows("X", keys, list(range(count + 1)), pd.Index([0]), np.zeros(count, int), None)
-
-
-def _time_last(index: pd.Index, keys: pd.Index | None) -> pd.Index:
-    """Move the one level that is named like none of the keys behind the others."""
-    is_key = [keys is not None and n is not None and n in keys.names for n in index.names]
-    if is_key.count(False) != 1 or not is_key[-1]:
-        return index
-    return index.reorder_levels(np.argsort(np.logical_not(is_key), kind="stable").tolist())
 
 
 def _past_last(frame: pd.DataFrame, past: tuple[Any, ...]) -> pd.DataFrame:

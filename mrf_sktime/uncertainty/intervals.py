@@ -16,7 +16,7 @@ from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.preparation import without_spikes
 from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.series_arrays import MIN_VALUES, YOUNG_VALUES, SeriesArrays, count_observed
+from mrf_sktime.core.series_arrays import YOUNG_VALUES, SeriesArrays, shows_no_spread
 from mrf_sktime.models.pooled.panel_pools import PanelPools, forecast_with_pools
 from mrf_sktime.panel.series_panel import common_clocks
 from mrf_sktime.uncertainty.few_values import error_sizes
@@ -65,7 +65,7 @@ def learn_error_distributions(
         for number, (model, series, past, reach) in enumerate(
             zip(models, batch, pasts, horizons, strict=True)
         )
-        if not 0 < count_observed(series.values) < MIN_VALUES
+        if not shows_no_spread(series.values)
     }
     if short := [number for number in range(len(batch)) if number not in learned]:
         peers = _usual_shares(learned, batch, max(horizons)) if method.traits.is_pooled else None

@@ -28,6 +28,7 @@ def counts(mean, shape, seed=0):
         ([0, 0, 3], 1),
         ([5, 5], 5),
         ([0], 0),
+        ([0] * 12, 0),
     ],
 )
 def test_a_few_values_give_a_robust_level_and_an_interval(kind, values, level):

@@ -110,6 +110,13 @@ def test_both_kinds_of_new_item_join_a_frozen_update():
     assert_frame_equal(in_two.predict(4, planned), forecast)
 
 
+def test_a_planned_item_joins_without_any_new_value_and_is_scored_by_name():
+    planned = pd.concat([X, X.loc[[1]].rename({1: 99})])
+    forecast = fitted().update(Y[:0], planned).predict(STEPS, planned[["promotion"]])
+    assert_allclose(forecast.loc[99], forecast.loc[1], rtol=0.2)
+    assert fitted().score(FUTURE, X, STEPS) < 0.25
+
+
 def test_a_planned_item_needs_all_its_rows_and_blocks_nobody():
     plan = X.drop((1, WEEKS[N_PAST + 1]))
     with pytest.warns(mrf.InputWarning, match="no values yet"):

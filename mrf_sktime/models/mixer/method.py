@@ -14,7 +14,7 @@ from mrf_sktime.core.naive_model import NaiveModel
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of
 from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.core.series_arrays import LEAST_CONSTANT, SeriesArrays, shows_no_spread
 from mrf_sktime.models.blend.blend_model import BlendMethod, BlendModel, in_training
 from mrf_sktime.models.mixer.histories import MixerOrigin
 from mrf_sktime.models.mixer.mixing import mix_knots, mix_weights
@@ -50,8 +50,8 @@ class MixerModel(Model):
         if inside.all():
             return forecast_models(blends, origins)
         if inside.any():
-            forecast = partial(cls.forecast, with_knots=with_knots)
-            return grouped_by_row(inside, forecast, models, origins)
+            each = partial(cls.forecast, with_knots=with_knots)
+            return grouped_by_row(inside, each, models, origins)
         owners = origins.owners.tolist()
         pairs = zip(owners, origins.ends.tolist(), strict=True)
         asked = [MixerOrigin(blends[owner], origins.batch[owner], end) for owner, end in pairs]
@@ -64,9 +64,13 @@ class MixerModel(Model):
         points = knots[..., MEDIAN].copy()
         means = np.flatnonzero([models[owner].is_mean for owner in owners])
         points[means] = mean_of(knots[means])
-        if with_knots:
-            return Forecast.of_knots(points, knots, SCORES)
-        return Forecast.of_points(points)
+        if not with_knots:
+            return Forecast.of_points(points)
+        forecast = Forecast.of_knots(points, knots, SCORES)
+        for row in np.flatnonzero(origins.ends < LEAST_CONSTANT).tolist():
+            if shows_no_spread(origins.past_of(row).values):  # its knots would claim certainty
+                forecast.knots[row], forecast.has_knots[row] = np.nan, False
+        return forecast
 
     def step_weights(self, series: SeriesArrays, steps: Integers) -> dict[str, Floats]:
         """Return the candidates' weights at some steps after the series' last value."""

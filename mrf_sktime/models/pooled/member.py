@@ -97,11 +97,7 @@ class PooledMember:
         behind = np.array(lengths_of(batch))[rows] - origins.ends[:, None]
         windows = Windows(batch, self.inputs, self.clock.reach + int(behind.max()))
         ends = windows.width - behind
-        starts = (
-            windows.offsets[rows]
-            if ages is None
-            else np.maximum(windows.offsets[rows], ends - ages[:, None])
-        )
+        starts = np.maximum(windows.offsets[rows], 0 if ages is None else ends - ages[:, None])
         ahead = {}
         for column, table in windows.inputs.items():
             if column.kind != "past":

@@ -72,20 +72,17 @@ def run_trial(
     steps = np.unique(np.ceil(furthest * np.linspace(0.01, 1, TRIED_STEPS) ** 1.5).astype(int))
     tried = current[: min(len(current) - n_novices, TRIED_SERIES)]
     grown = [_with_origins(batch[n], cuts[n], TRIED_ORIGINS // len(tried), rng) for n in tried]
-    as_new = sample_series(picked(batch, novices or tried), clock.reach + n_held)
-    young = [
-        Cut(series, max(end - age, 0), end, (end,))
-        for series, number in zip(as_new, novices or tried, strict=False)
-        for ends in [_with_origins(series, cuts[number], ORIGINS_PER_NOVICE, rng).origins]
-        for end, age in zip(ends, draw_ages(len(ends), clock, rng).tolist(), strict=True)
-    ]
-    all_cuts = grown + young
-    fitted = [n for n, cut in enumerate(all_cuts) if _has_own_model(cut)]
-    fitted = [n for n in fitted if n < len(grown)] + rng.permutation(
-        [n for n in fitted if n >= len(grown)]
-    )[:MOST_YOUNG_FITS].astype(int).tolist()
-    forecast, actuals, scales = _tried(member, all_cuts, steps)
-    own = _own_knots(method, all_cuts, fitted, steps, n_jobs)
+    as_new, young = sample_series(picked(batch, novices or tried), clock.reach + n_held), []
+    for series, number in zip(as_new, novices or tried, strict=False):
+        ends = _with_origins(series, cuts[number], ORIGINS_PER_NOVICE, rng).origins
+        ages = draw_ages(len(ends), clock, rng).tolist()
+        young += [Cut(series, max(e - age, 0), e, (e,)) for e, age in zip(ends, ages, strict=True)]
+    # Each young origin costs a fit of its own, so only some get one.
+    may_fit = np.flatnonzero(list(map(_has_own_model, grown + young)))
+    fitted = may_fit[may_fit < len(grown)].tolist()
+    fitted += rng.permutation(may_fit[may_fit >= len(grown)])[:MOST_YOUNG_FITS].tolist()
+    forecast, actuals, scales = _tried(member, grown + young, steps)
+    own = _own_knots(method, grown + young, fitted, steps, n_jobs)
     # Series share their shocks, so many of them are little more evidence than a few.
     evidence = (1 + n_held / furthest) * len(tried) ** 0.5
     held = HeldOut(forecast, own, actuals, scales, steps, evidence)
