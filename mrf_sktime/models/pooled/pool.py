@@ -21,8 +21,9 @@ from mrf_sktime.utils.arrays import Floats, Mask
 
 USUAL_EFFORT = Effort(n_rows=80_000, n_trees=180, n_leaves=32)
 GREATER_EFFORT = Effort(n_rows=130_000, n_trees=280, n_leaves=64, feature_share=0.65, total_rate=24)
-# The greater effort needs this gain in the trial. With fewer series, it would learn their noise.
-CLEAR_GAIN, MANY_SERIES = 0.02, 20
+# The greater effort needs this gain in the trial, or this share of new series. With fewer series
+# than these, it would learn their noise.
+CLEAR_GAIN, MANY_NEW, MANY_SERIES = 0.02, 0.1, 20
 POLLED_SERIES = 1000  # so many tell what the usual series is like
 
 
@@ -57,7 +58,8 @@ class Pool(NamedTuple):
         )
         clock = PoolClock.of(batch[0].axis, method.traits.sp, found)
         trial = run_trial(batch, method, clock, holidays, seed, n_jobs)
-        is_promising = trial.gain > CLEAR_GAIN and len(batch) >= MANY_SERIES
+        has_many_new = len(own) < (1 - MANY_NEW) * len(batch)  # those have only the member
+        is_promising = (trial.gain > CLEAR_GAIN or has_many_new) and len(batch) >= MANY_SERIES
         effort = GREATER_EFFORT if is_promising else USUAL_EFFORT
         effort = effort._replace(n_rows=int(effort.n_rows * share**0.5))
         if (member := PooledMember.learn(batch, clock, holidays, effort, seed)) is None:

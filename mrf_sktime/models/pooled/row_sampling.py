@@ -14,10 +14,7 @@ MOST_CELLS, LEAST_SERIES = 6_000_000, 8  # of the sampled series' values and inp
 STEPS_PER_ORIGIN = 2
 NEW_GROUP_ODDS = 5  # in each grouping, one young origin in so many has only young peers
 YOUNG_SHARE, UNBORN_SHARE = 0.2, 0.25  # of the origins, and of the young among them
-RECENCY, NEARNESS = (
-    0.9,
-    1.5,
-)  # powers that favour later origins, and earlier steps
+RECENCY, NEARNESS = 0.9, 1.5  # powers that favour later origins, and earlier steps
 
 
 def sample_series(batch: Sequence[SeriesArrays], n_ticks: int) -> Sequence[SeriesArrays]:
@@ -45,7 +42,9 @@ def draw_question(
     ends = starts[rows] + (lengths[rows] * rng.random((count, 1)) ** RECENCY).astype(int)
     furthest = np.minimum(clock.horizon, windows.width - ends)
     steps = 1 + (furthest * rng.random((count, STEPS_PER_ORIGIN)) ** NEARNESS).astype(int)
-    is_young = rng.random((count, 1)) < YOUNG_SHARE
+    # A panel that has young series now needs more practice on them.
+    young_share = YOUNG_SHARE + min(np.mean(lengths < clock.span), YOUNG_SHARE)
+    is_young = rng.random((count, 1)) < young_share
     births = np.where(is_young, ends - draw_ages(count, clock, rng)[:, None], 0)
     ahead = {
         column: (table[rows, ends + steps - 1], table[rows, np.maximum(ends + steps - 2, 0)])

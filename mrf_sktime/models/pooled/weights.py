@@ -19,6 +19,7 @@ JUDGED = MEDIAN + np.arange(-4, 5, 2)  # the knots at 0.1, 0.3, 0.5, 0.7 and 0.9
 USUAL_SLOPES = np.array([-0.5, 0.3, 2.0, 0.5, 4.0])
 USUAL_WIDTHS = np.array([0.15, 0, 0.1, 0.3])  # errors on new data exceed those in training
 USUAL_SCALES = np.array([-0.05, 0.5])  # an average errs less, unless its two sides disagree
+LEAST_SCALES = np.array([-0.13, 0.5])  # one calm stretch must not make it much bolder
 # A trial makes single old series young. Real new ones are stranger, and often come as a group.
 UNTRIED_NOVELTY = np.array([0, 0, 0.25, 0])
 # What it costs to depart from those, as a share of the loss, with one origin's evidence.
@@ -83,7 +84,7 @@ class PoolWeights(NamedTuple):
             USUAL_SCALES,
             WIDTH_PENALTY / tried.evidence,
         )
-        factors = np.maximum(factors, USUAL_SCALES)  # one calm stretch must not make it bolder
+        factors = np.maximum(factors, LEAST_SCALES)
         before = np.abs(actuals[:, 0] - own[:, MEDIAN]).sum()
         gain = (before - np.abs(of_median).sum()) / (before + TINY)
         return cls(widths, slopes, factors), float(gain)
