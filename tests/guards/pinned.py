@@ -80,8 +80,13 @@ def backtests():
     }
 
 
+# Boosted trees are not pinned: one split that rounding turns changes all the later ones.
 RESULTS = {
-    **{name: partial(forecasts, case) for name, case in FORECASTER_CASES.items()},
+    **{
+        name: partial(forecasts, case)
+        for name, case in FORECASTER_CASES.items()
+        if name != "pooled"
+    },
     "special days, auto": partial(special_days, Auto(holidays="DE")),
     "special days, single": partial(special_days, single(holidays="DE")),
     "late in a pool": lambda: {

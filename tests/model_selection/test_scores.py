@@ -99,7 +99,7 @@ def test_a_scorer_of_estimators_is_refused():
 
 
 def test_a_score_that_is_infinite_for_all_picks_nothing_in_silence():
-    y = Y.mask(np.arange(120) == 117, 0)
+    y = Y.mask(np.arange(120) >= 118, 0)
     for settings in (SMALL, {"popsize": 1, "max_iter": 0}):
         with pytest.raises(ValueError, match="divides by zero"):
             DEModelSelector(scoring="mape", **settings).fit(y)

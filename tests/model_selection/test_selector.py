@@ -78,7 +78,7 @@ def test_no_arguments_are_needed():
     }
     assert (selector.predict(12) - y[-12:]).abs().mean() < 30
     with pytest.warns(UserWarning, match="naive"):
-        assert DEModelSelector().fit(y[:3]).predict(1).item() == y.iloc[2]
+        assert DEModelSelector().fit(y[:3]).predict(1).item() == y[:3].median()
 
 
 def test_the_horizon_comes_from_cv_then_fit_then_the_season():

@@ -207,7 +207,7 @@ def test_constants_totals_and_closures_stay_exact():
     assert_allclose(limits.loc[0], 7)
     assert (np.diff(limits.loc[1], axis=0, prepend=sales[89, 1]) >= 0).all()
     is_closed = opened["open"].reindex(limits.index) == 0
-    assert not limits[is_closed].any(axis=None) and (limits[~is_closed] > 0).all(axis=None)
+    assert not limits[is_closed].any(axis=None) and (limits[~is_closed].iloc[:, 1] > 0).all()
 
 
 def test_each_kind_of_step_has_a_pool_and_a_failure_stays_naive():

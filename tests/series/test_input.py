@@ -159,7 +159,7 @@ def test_extreme_values_give_a_sensible_forecast(forecaster, case, n):
 @pytest.mark.parametrize("n", [1, 3])
 def test_a_few_points_give_the_naive_forecast_with_a_warning(forecaster, n):
     with pytest.warns(UserWarning, match="naive"):
-        assert forecaster.fit(Y[:n]).predict(2).tolist() == [Y[:n].median()] * 2
+        assert forecaster.fit(Y[:n]).predict(2).tolist() == [Y.iloc[n - 1]] * 2
     assert np.isfinite(forecaster.predict_interval(2)).all(axis=None)
     assert forecaster.update(Y).predict(5).nunique() == 5
 

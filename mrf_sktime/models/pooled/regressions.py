@@ -43,7 +43,8 @@ class PoolRegressions(NamedTuple):
 
     line: StartingLine
     medians: BoostedTrees  # they learn what the line leaves
-    log_sizes: BoostedTrees
+    usual_sizes: Floats  # of an error, where the unit is known and where it is guessed
+    log_sizes: BoostedTrees  # over those
     shapes: Floats  # for each class, the knots of an error over its size
     mean_shifts: Floats  # and the mean of that
     unexplained: float  # the share of the line's error in training that the trees have left
@@ -81,13 +82,22 @@ class PoolRegressions(NamedTuple):
         medians, fitted = table.fit(rest, n_trees, n_leaves, rate, settings | {"objective": "l1"})
         errors = rest - fitted
         limit = max(np.quantile(np.abs(errors), LARGEST_ERRORS), LEAST_SIZE)
-        log_sizes, sizes = table.fit(
+        # The errors of guesses are far larger, and would leak into those of young series.
+        capped, is_guessed = (
             np.clip(np.abs(errors), LEAST_SIZE, limit),
+            found.is_guessed[origins, 0],
+        )
+        usual = np.array(
+            [capped[at].mean() if at.any() else limit for at in (~is_guessed, is_guessed)]
+        )
+        log_sizes, sizes = table.fit(
+            capped / usual[is_guessed * 1],
             max(n_trees // TREES_PER_SIZE_TREE, LEAST_TREES),
             min(n_leaves, SIZE_LEAVES),
             SIZE_RATE,
             settings | SIZE_TREES,
         )
+        sizes = sizes * usual[is_guessed * 1]
         classes = _classes(targets - errors, sizes)
         by_class = (classes == number for number in range(len(SHAPE_EDGES) + 1))
         shapes, shifts = zip(*(_shape(errors[at], sizes[at]) for at in by_class), strict=True)
@@ -95,13 +105,14 @@ class PoolRegressions(NamedTuple):
             np.minimum(np.abs(one), limit).mean() + LEAST_SIZE for one in (rest, errors)
         )
         knots = with_tails(np.array(shapes))
-        return cls(line, medians, log_sizes, knots, np.array(shifts), float(after / before))
+        return cls(line, medians, usual, log_sizes, knots, np.array(shifts), float(after / before))
 
     def predict(self, found: FeatureSet) -> tuple[Floats, Floats, Integers]:
         """Return the medians, the sizes of their errors, and the classes of those."""
         line, features = self.line.start(found)
         medians = line + self.medians.predict(features, line.shape)
         sizes = np.exp(self.log_sizes.predict(features, line.shape))
+        sizes *= self.usual_sizes[found.is_guessed * 1]
         return medians, sizes, _classes(medians, sizes)
 
 

@@ -21,7 +21,7 @@ USUAL_WIDTHS = np.array([0.15, 0, 0.1, 0.3])  # errors on new data exceed those 
 USUAL_SCALES = np.array([-0.05, 0.5])  # an average errs less, unless its two sides disagree
 LEAST_SCALES = np.array([-0.13, 0.5])  # one calm stretch must not make it much bolder
 # A trial makes single old series young. Real new ones are stranger, and often come as a group.
-UNTRIED_NOVELTY = np.array([0, 0, 0.25, 0])
+UNTRIED_NOVELTY = np.array([0, 0, 0.2, 0])
 # What it costs to depart from those, as a share of the loss, with one origin's evidence.
 SLOPE_PENALTY, WIDTH_PENALTY = 0.03, 0.1
 LARGEST_DOUBT, LARGEST_DEPARTURE = 3, 6
