@@ -119,10 +119,8 @@ class SortedRows:
         It takes the panel's grid, which is a ``stored`` one or else the whole table's, unless its
         own stamps clearly show another. Where absent stamps are zeros, they never do.
         """
-        codes, common = (
-            self.stamp_codes(instance),
-            self._common_grid(instance, absent_is_zero, stored),
-        )
+        codes = self.stamp_codes(instance)
+        common = self._common_grid(instance, absent_is_zero, stored)
         if common is not None:
             is_complete = common.positions[-1] - common.positions[0] == len(codes) - 1
             if self.instances is None or absent_is_zero or is_complete:
