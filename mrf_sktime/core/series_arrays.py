@@ -1,6 +1,6 @@
 """One series as the models see it, and the rules for its gaps and spikes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,6 +91,16 @@ def lengths_of(batch: Sequence[SeriesArrays]) -> list[int]:
 def count_observed(values: Floats) -> int:
     """Count the values that are not missing."""
     return len(values) - int(np.count_nonzero(np.isnan(values)))
+
+
+def constant_columns(tables: Iterable[Any], count: int) -> Mask:
+    """Mark which of so many columns keep one value within each table, whatever their gaps."""
+    is_constant = np.ones(count, dtype=bool)
+    for rows in tables:
+        if not is_constant.any():
+            break
+        is_constant &= ~(np.fmin.reduce(rows) < np.fmax.reduce(rows))
+    return is_constant
 
 
 def shows_no_spread(values: Floats) -> bool:

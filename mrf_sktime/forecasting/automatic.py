@@ -160,7 +160,7 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
                 mixer = cast(MixerModel | BlendModel, unadjusted(model))  # a blend in an older file
                 own = mixer.fitted_weights(seen_by(mixer, model, fitted.panel.arrays(number)))
             steps = np.arange(1, shortest_period(model.periods) + 1)
-            if not (pooled := float(pooled_weights(fitted, [number], steps).mean())):
+            if not (pooled := float(pooled_weights(fitted, model, number, steps).mean())):
                 return own
             both = {name: (1 - pooled) * weight for name, weight in own.items() if pooled < 1}
             return dict(sorted((both | {"pooled": pooled}).items(), key=lambda item: -item[1]))

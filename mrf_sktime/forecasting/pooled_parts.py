@@ -12,21 +12,17 @@ from mrf_sktime.core.origins import Origins
 from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.models.pooled.pool import Pool
 from mrf_sktime.utils.arrays import Floats, Integers
-from mrf_sktime.utils.stacks import picked
 
 NO_HOLIDAYS = HolidayCalendar.listed([])
 
 
-def pooled_weights(fitted: FittedPanel, numbers: Sequence[int], steps: Integers) -> Floats:
-    """Return the member's weight for some series at some steps, if their inputs stay usual."""
+def pooled_weights(fitted: FittedPanel, model: Model, number: int, steps: Integers) -> Floats:
+    """Return the member's weight beside one series' model, at some steps with usual inputs."""
     if fitted.pools is None:
-        return np.zeros((len(numbers), len(steps)))
-    models, batch = picked(fitted.acting_models, numbers), list(map(fitted.panel.arrays, numbers))
-    usual = [
-        np.tile(reference_row(one), (1, steps[-1], 1)) for one in batch if fitted.panel.n_known
-    ]
-    origins = Origins.after(batch, steps, usual)
-    return fitted.pools.forecast(models, origins)[1]
+        return np.zeros(len(steps))
+    series = fitted.panel.arrays(number)
+    usual = np.tile(reference_row(series), (1, steps[-1], 1)) if fitted.panel.n_known else None
+    return fitted.pools.forecast([model], Origins.after([series], steps, [usual]))[1][0]
 
 
 def pooled_parts(

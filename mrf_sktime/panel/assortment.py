@@ -16,10 +16,11 @@ from mrf_sktime.panel.series_panel import AwaitedSeries, SeriesPanel
 from mrf_sktime.panel.table import InputTable, read_table
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.caller_warnings import warn
+from mrf_sktime.utils.seconds import DAY
 from mrf_sktime.utils.warning_classes import InputWarning
 
 # A series has ended if it lags by more than this many steps, and by two of its days or weeks.
-LEAST_LAG, LONGEST_SHORT_SEASON = 4, 2 * 24 * 3600
+LEAST_LAG, LONGEST_SHORT_SEASON = 4, 2 * DAY
 MOST_NAMED = 5
 
 

@@ -1,7 +1,9 @@
 """Exogenous tables: encoded as numbers, and looked up by stamp."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -215,7 +217,7 @@ def read_exogenous(
     X: Any,
     keys: pd.Index | None,
     known: ExogenousEncoding | None = None,
-    may_lack: Mask | None = None,
+    may_lack: Callable[[], Mask] | None = None,
     is_future: bool = False,
     lenient: bool = False,
     past: tuple[Any, ...] = (),
@@ -239,7 +241,6 @@ def read_exogenous(
     if known is None:
         frame, n_past = _past_last(frame, past), len(past)
     else:
-        may_lack = np.zeros(len(known.columns), dtype=bool) if may_lack is None else may_lack
         frame, n_past = _same_columns(frame, known.columns, may_lack, named), known.n_past
         if is_future and n_past:  # what stands there is never read, and so never refused
             frame = frame.iloc[:, :-n_past].reindex(columns=frame.columns)
@@ -274,10 +275,12 @@ def _past_last(frame: pd.DataFrame, past: tuple[Any, ...]) -> pd.DataFrame:
 
 
 def _same_columns(
-    frame: pd.DataFrame, expected: tuple[Any, ...], may_lack: Mask, named: bool
+    frame: pd.DataFrame, expected: tuple[Any, ...], may_lack: Callable[[], Mask] | None, named: bool
 ) -> pd.DataFrame:
-    needed = [column for column, is_spare in zip(expected, may_lack, strict=True) if not is_spare]
-    if not named and set(frame.columns) != set(expected):
+    if set(frame.columns) == set(expected):
+        return frame.reindex(columns=list(expected))
+    needed = list(compress(expected, ~may_lack()) if may_lack else expected)
+    if not named:
         for columns in (expected, needed):
             if frame.shape[1] == len(columns):
                 frame = frame.set_axis(list(columns), axis=1)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mrf_sktime.axes.time_grids import Grid
 from mrf_sktime.core.holiday_dates import HolidayCalendar
-from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.core.series_arrays import SeriesArrays, constant_columns
 from mrf_sktime.panel.containers import InputContainer
 from mrf_sktime.panel.exogenous import (
     ExogenousEncoding,
@@ -103,13 +103,8 @@ class SeriesPanel:
     @cached_property
     def is_attribute(self) -> Mask:
         """Marks the known columns of X that are constant within each series."""
-        is_constant = np.ones(self.n_known, dtype=bool)
-        for history in self.histories:
-            if not is_constant.any():
-                break
-            rows = history.rows[:, 1 : 1 + self.n_known]
-            is_constant &= ~(np.fmin.reduce(rows) < np.fmax.reduce(rows))
-        return is_constant
+        tables = (history.rows[:, 1 : 1 + self.n_known] for history in self.histories)
+        return constant_columns(tables, self.n_known)
 
     @cached_property
     def commonest_grid(self) -> Grid:
@@ -123,7 +118,11 @@ class SeriesPanel:
     def read_inputs(self, X: Any, is_future: bool, lenient: bool = True) -> ExogenousTable:
         """Read a later X. It may lack the attributes and, for a forecast, the past columns."""
         assert self.encoding is not None
-        may_lack = np.r_[self.is_attribute, np.full(self.encoding.n_past, is_future)].astype(bool)
+        of_past = np.full(self.encoding.n_past, is_future)
+
+        def may_lack() -> Mask:  # it reads every stored row, which a complete X does not need
+            return np.r_[self.is_attribute, of_past]
+
         return read_exogenous(X, self.instances, self.encoding, may_lack, is_future, lenient)
 
     def with_attributes(self, rows: Floats, latest: Callable[[], Floats]) -> Floats:

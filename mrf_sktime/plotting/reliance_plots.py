@@ -13,7 +13,7 @@ from mrf_sktime.core.filters.bank import Filter
 from mrf_sktime.core.interface import Model, layers, seen_by
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.core.series_arrays import SeriesArrays, constant_columns
 from mrf_sktime.forecasting.horizon import steps_of
 from mrf_sktime.forecasting.pooled_parts import pooled_weights
 from mrf_sktime.plotting.canvas import (
@@ -147,7 +147,7 @@ def _input_shares(model: Model, series: SeriesArrays) -> pd.Series:
     moves = np.sqrt((parts[:, 0, 1:] ** 2).mean(axis=0))
     spread = np.nanstd(model.spikes.hide(series).values[-INPUT_ROWS:]) or 1
     shares = pd.Series(100 * moves / spread, list(map(str, series.encoding.columns)))
-    shares = shares[np.fmin.reduce(series.exogenous) < np.fmax.reduce(series.exogenous)]
+    shares = shares[~constant_columns([series.exogenous], len(shares))]
     return shares.sort_values(ascending=False, kind="stable")[:NAMED_CANDIDATES]
 
 
@@ -173,7 +173,7 @@ def _model_drawing(forecaster: Any, number: int) -> tuple[Callable[[Any], None],
         steps = np.arange(1, horizon + 1)
         weights = model.step_weights(series, steps) if isinstance(model, WeighsCandidates) else {}
         if is_pooled:
-            [pooled] = pooled_weights(fitted, [number], steps)
+            pooled = pooled_weights(fitted, fitted.acting_models[number], number, steps)
             weights = {name: (1 - pooled) * own for name, own in weights.items()} | {
                 "pooled": pooled
             }

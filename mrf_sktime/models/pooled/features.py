@@ -13,9 +13,9 @@ import numpy as np
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.pooled.clock import SEASONS_BACK, SPANS_BACK, PoolClock
 from mrf_sktime.models.pooled.peers import PeerMeans
-from mrf_sktime.models.pooled.pool_windows import PoolInput, Stretches, Trailing, Windows, divided
+from mrf_sktime.models.pooled.pool_windows import PoolInput, Stretches, Trailing, Windows
 from mrf_sktime.models.pooled.series_attributes import Attribute
-from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
 
 OLDER_SHARE = 0.1  # of the longer mean in a unit, which keeps that above zero in a quiet spell
 LEAST_PEER_LEVEL = 0.02  # keeps a ratio of peers' means finite; they lie near 1
@@ -119,14 +119,14 @@ class FeatureMaker:
         guess = self.guessed_sizes[seen.row] * np.nan_to_num(np.abs(panel), nan=1)
         is_guessed = (age < span) & (unit == 0)
         unit = np.where(is_guessed, guess, unit)
-        level = np.nan_to_num(divided(self.own.mean(seen, span), unit), nan=1)
+        level = np.nan_to_num(ratio(self.own.mean(seen, span), unit), nan=1)
         others = {
             "step": asked.steps,
             "age": np.minimum(age, SPANS_BACK * span),
             "is guessed": is_guessed,
             "is young": age < span,
             "unit": np.log(np.where(unit > 0, unit, np.nan)),
-            "guessed level": np.where(age < span, divided(guess, unit), np.nan),
+            "guessed level": np.where(age < span, ratio(guess, unit), np.nan),
         }
         return FeatureSet(asked.steps, age, unit, is_guessed, level, others=others)
 
@@ -142,20 +142,20 @@ class FeatureMaker:
         own, span, values, unit = self.own, self.clock.span, self.own.table, found.unit
         widths = {2**level for level in range(5)} | {span * 2**level // 4 for level in range(6)}
         for width in sorted(widths | set(self.clock.periods)):
-            found.candidates[f"smooth {width}"] = divided(own.mean(seen, width), unit)
-        last = divided(own.at(seen, seen.end - np.arange(1, 9)), unit).T[..., None]
+            found.candidates[f"smooth {width}"] = ratio(own.mean(seen, width), unit)
+        last = ratio(own.at(seen, seen.end - np.arange(1, 9)), unit).T[..., None]
         found.candidates |= {f"median of {count}": _median(last[:count]) for count in (3, 8)}
         found.candidates["lowest of 8"] = np.fmin.reduce(last)
         zeros = Trailing(np.where(np.isnan(values), np.nan, values == 0))
         found.others |= {f"zeros in {n}": zeros.mean(seen, n) for n in (4, span, SPANS_BACK * span)}
         changes = Trailing(np.abs(np.diff(values, prepend=np.nan)))
         later = seen._replace(start=seen.start + 1)
-        found.others |= {f"change in {n}": divided(changes.mean(later, n), unit) for n in (4, span)}
+        found.others |= {f"change in {n}": ratio(changes.mean(later, n), unit) for n in (4, span)}
 
     def _add_seasons(self, found: FeatureSet, asked: Question) -> None:
         own, seen, unit, year = self.own, asked.seen, found.unit, self.clock.year
         for period in self.clock.periods:
-            lags = divided(own.at(seen, _same_phase(asked, period, SEASONS_BACK)), unit)
+            lags = ratio(own.at(seen, _same_phase(asked, period, SEASONS_BACK)), unit)
             usual, moved = (
                 _median(lags),
                 own.mean(seen, period) - own.mean(seen, len(lags) * period),
@@ -164,15 +164,15 @@ class FeatureMaker:
                 f"last season of {period}": lags[0],
                 f"mean of 3 seasons of {period}": _mean(lags[:3]),
                 f"median of seasons of {period}": usual,
-                f"moved season of {period}": usual + divided(moved, unit),
+                f"moved season of {period}": usual + ratio(moved, unit),
             }
             for width in sorted({1, max(period // 4, 2)}):
                 before = own.mean(seen, width, seen.end - period * np.arange(1, 4)[:, None, None])
-                change = divided(own.mean(seen, width) - _mean(before), unit)
+                change = ratio(own.mean(seen, width) - _mean(before), unit)
                 found.moves[f"last {width} against seasons of {period}"] = change
         if year:
             self._add_years(found, "own", own, asked, self.clock.span, 0)
-            found.candidates["a year ago"] = divided(
+            found.candidates["a year ago"] = ratio(
                 own.at(seen, _same_phase(asked, year, 1)[0]), unit
             )
 
@@ -195,13 +195,13 @@ class FeatureMaker:
         # In its second year, a series' first values stand in for a level that lies before them.
         levels = level_before(np.maximum(targets - asked.steps + 1, seen.start + width))
         around = max(self.clock.periods, default=3)
-        exact = divided(table.at(seen, targets) + least, levels)
+        exact = ratio(table.at(seen, targets) + least, levels)
         smooth = table.mean(seen, around, targets[0] + around // 2 + 1) + least
         found.candidates[f"{name}: last year's course"] = exact[0]
-        found.candidates[f"{name}: last year's smooth course"] = divided(smooth, levels[0])
+        found.candidates[f"{name}: last year's smooth course"] = ratio(smooth, levels[0])
         if len(exact) > 1:
             found.candidates[f"{name}: usual course"] = _median(exact)
-        found.others[f"{name}: growth"] = divided(
+        found.others[f"{name}: growth"] = ratio(
             level_before(seen.end), level_before(seen.end - year)
         )
 
@@ -242,7 +242,7 @@ class FeatureMaker:
     def _add_known_inputs(self, found: FeatureSet, asked: Question) -> None:
         seen, span, own = asked.seen, self.clock.span, self.own
         phases = _same_phase(asked, max(self.clock.periods, default=1), SEASONS_BACK)
-        lags = divided(own.at(seen, phases), found.unit)
+        lags = ratio(own.at(seen, phases), found.unit)
         n_unlike = np.where(np.isnan(lags), np.inf, 0)
         for column, (now, before) in asked.ahead.items():
             name, values = f"input {column.name!r}", self.inputs[column]
@@ -259,7 +259,7 @@ class FeatureMaker:
                 found.moves[f"{name} against the level's"] = now - table.mean(seen, span)
                 off, on = (Trailing(np.where(values == n, own.table, np.nan)) for n in (0, 1))
                 alike = np.where(now == 1, on.mean(seen, 4 * span), off.mean(seen, 4 * span))
-                found.candidates[f"{name}: level in this state"] = divided(alike, found.unit)
+                found.candidates[f"{name}: level in this state"] = ratio(alike, found.unit)
         if any(column.kind in ("flag", "category") for column in asked.ahead):
             alike = np.where(n_unlike == n_unlike.min(axis=0), lags, np.nan)
             found.candidates["seasons with the most alike inputs"] = _median(alike)
@@ -273,13 +273,13 @@ def _same_phase(asked: Question, period: int, count: int) -> Integers:
 
 def _contrast(value: Floats, usual: Floats) -> Floats:
     """Return a difference as a share, from -1 to 1."""
-    return divided(value - usual, np.abs(value) + np.abs(usual))
+    return ratio(value - usual, np.abs(value) + np.abs(usual))
 
 
 def _mean(values: Floats) -> Floats:
     """Return the mean of the known values along the first axis."""
     is_known = ~np.isnan(values)
-    return divided(np.where(is_known, values, 0).sum(axis=0), is_known.sum(axis=0))
+    return ratio(np.where(is_known, values, 0).sum(axis=0), is_known.sum(axis=0))
 
 
 def _median(values: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
 from mrf_sktime.models.pooled.pool_inputs import PoolInput
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats, Integers, ratio
 
 
 class Stretches(NamedTuple):
@@ -52,17 +52,12 @@ class Trailing:
         """Return the mean of so many values before ``stop``, or the end; NaN if none is known."""
         low, high = self._window(seen, width, stop)
         sums, counts = self._running
-        return divided(sums.take(high) - sums.take(low), counts.take(high) - counts.take(low))
+        return ratio(sums.take(high) - sums.take(low), counts.take(high) - counts.take(low))
 
     def at(self, seen: Stretches, columns: Integers) -> Floats:
         length = self.table.shape[1]
         is_seen = (columns >= np.maximum(seen.start, 0)) & (columns < np.minimum(seen.end, length))
         return np.where(is_seen, self.table.take(seen.row * length + columns, mode="clip"), np.nan)
-
-
-def divided(above: Any, below: Any) -> Floats:
-    """Divide, with NaN where the denominator is not positive."""
-    return above / np.where(below > 0, below, np.nan)
 
 
 class Windows:

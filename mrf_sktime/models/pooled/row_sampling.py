@@ -7,8 +7,8 @@ import numpy as np
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.pooled.clock import PoolClock
 from mrf_sktime.models.pooled.features import Question
-from mrf_sktime.models.pooled.pool_windows import Stretches, Windows, divided
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.models.pooled.pool_windows import Stretches, Windows
+from mrf_sktime.utils.arrays import Floats, Integers, ratio
 
 MOST_CELLS, LEAST_SERIES = 6_000_000, 8  # of the sampled series' values and inputs
 STEPS_PER_ORIGIN = 2
@@ -62,4 +62,4 @@ def typical_changes(values: Floats, clock: PoolClock) -> Floats:
     lag = min(clock.periods, default=1)
     lag = lag if 4 * lag < values.shape[1] else 1
     changes = np.abs(values[:, lag:] - values[:, :-lag])
-    return np.nan_to_num(divided(np.nansum(changes, axis=1), (~np.isnan(changes)).sum(axis=1)))
+    return np.nan_to_num(ratio(np.nansum(changes, axis=1), (~np.isnan(changes)).sum(axis=1)))

@@ -1,13 +1,14 @@
 """What a pool knows of a series without its values, and the level that this lets it expect."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from mrf_sktime.core.series_arrays import SeriesArrays, last_known
+from mrf_sktime.core.series_arrays import SeriesArrays, constant_columns, last_known
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 
@@ -61,12 +62,9 @@ def find_attributes(batch: Sequence[SeriesArrays]) -> tuple[Attribute, ...]:
     """Return the attributes in which the series differ."""
     candidates = [Attribute(name, True, ()) for name in batch[0].keys or ()]
     if batch[0].encoding is not None:
-        varies = np.zeros(len(batch[0].encoding.columns), dtype=bool)
-        for rows in (series.exogenous for series in batch):
-            if rows is not None and not varies.all():
-                varies |= np.fmin.reduce(rows) < np.fmax.reduce(rows)
-        constant = zip(batch[0].encoding.columns, ~varies, strict=True)
-        candidates += [Attribute(name, False, ()) for name, is_so in constant if is_so]
+        columns = batch[0].encoding.columns
+        is_constant = constant_columns((series.exogenous for series in batch), len(columns))
+        candidates += [Attribute(name, False, ()) for name in compress(columns, is_constant)]
     found = (
         one._replace(labels=tuple(sorted(set(one.values(batch)) - {None}))) for one in candidates
     )
