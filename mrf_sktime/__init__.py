@@ -12,6 +12,7 @@ from mrf_sktime.forecasting.decomposition import (
 )
 from mrf_sktime.forecasting.multiresolution import MultiresolutionForecaster
 from mrf_sktime.forecasting.training_table import training_table
+from mrf_sktime.model_selection.daily_splitter import DailySplitter
 from mrf_sktime.model_selection.nested import nested_evaluate
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.rolling import rolling_origin
@@ -51,6 +52,7 @@ __all__ = [
     "Backtest",
     "ComponentForecaster",
     "DEModelSelector",
+    "DailySplitter",
     "ELMRegressor",
     "EMDForecaster",
     "FallbackWarning",

@@ -10,7 +10,7 @@ from mrf_sktime.adjustments.effect_learning import EffectLearner
 from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
 from mrf_sktime.core.holiday_dates import HolidayCalendar, holiday_refusal
 from mrf_sktime.core.interface import ChoosesForSteps, Method, Model, Traits, unadjusted
-from mrf_sktime.core.series_arrays import SeriesArrays, Spikes
+from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.stacks import by_group
@@ -97,14 +97,7 @@ def _fit_inside(
     """Fit the series without their effects, and return models of the series themselves."""
     pairs = zip(learned, batch, strict=True)
     adjusted = [series if known is NO_EFFECTS else known.forward(series) for known, series in pairs]
-    return list(map(_wrapped, fit(adjusted), learned, batch))
-
-
-def _wrapped(model: Model, effects: KnownEffects, series: SeriesArrays) -> Model:
-    if effects is NO_EFFECTS or model.is_naive:
-        return model
-    found = []
-    for place, _ in model.spikes.found:  # for the warning, which names the real stamp and value
-        offset = int((effects.places(series, len(series.values)) == place).argmax())
-        found.append((series.first + offset, series.values.item(offset)))
-    return AdjustedModel(model, effects, Spikes(tuple(found)))
+    return [
+        model if known is NO_EFFECTS or model.is_naive else AdjustedModel(model, known, NO_SPIKES)
+        for model, known in zip(fit(adjusted), learned, strict=True)
+    ]

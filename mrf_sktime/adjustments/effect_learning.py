@@ -93,7 +93,7 @@ class EffectLearner:
         has_effects = self.takes_drivers(series) or self.holidays_of(series)
         if not (has_effects and self.traits.leaves_drivers and np.fmin.reduce(series.values) <= 0):
             return NO_SPIKES  # the model inside hides them, or is to see all
-        return find_strays(series, with_stock_outs=False)._replace(found=())
+        return find_strays(series, with_stock_outs=False)
 
     def _of_each(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
         return list(map(self._of_series, batch, self._month_days(batch)))
@@ -145,7 +145,7 @@ class EffectLearner:
     def _for_drivers(self, series: SeriesArrays, closures: Closures) -> tuple[bool, PreparedSeries]:
         """Return whether the clock moves, and the series that the drivers are learned from.
 
-        That one has no closures, spikes or holidays, and lies on the axis of its seasons.
+        That one has no closures, stray values or holidays, and lies on the axis of its seasons.
         """
         series = without_closed(series, closures)
         moves_clock = self._moves_clock(series)

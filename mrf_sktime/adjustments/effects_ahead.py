@@ -8,7 +8,7 @@ from mrf_sktime.adjustments.drivers.driver_curves import DriverParts
 from mrf_sktime.adjustments.step_effects import StepEffects
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.quantile_knots import MEDIAN
-from mrf_sktime.core.series_arrays import floor_at_zero
+from mrf_sktime.core.series_arrays import SeriesArrays, floor_at_zero
 from mrf_sktime.utils.arrays import Floats, Integers
 
 
@@ -20,7 +20,7 @@ class EffectsAhead(NamedTuple):
 
     days: StepEffects | None
     drivers: DriverParts | None
-    values: Floats  # of the series, which stays above zero if it has so far
+    series: SeriesArrays  # it stays above zero if it has so far
     ends: Integers
 
     def with_drivers(self, baseline: Floats) -> Floats:
@@ -29,7 +29,7 @@ class EffectsAhead(NamedTuple):
             return baseline
         with_steps_last = np.moveaxis(baseline, (0, 1), (-2, -1))
         driven = np.moveaxis(self.drivers.backward(with_steps_last), (-2, -1), (0, 1))
-        return floor_at_zero(driven, self.values, self.ends)
+        return floor_at_zero(driven, self.series, self.ends)
 
     def backward(self, baseline: Forecast) -> Forecast:
         """Return a forecast with all the effects."""

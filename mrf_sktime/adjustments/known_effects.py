@@ -74,7 +74,7 @@ class KnownEffects(Adjustment):
         assert self.leads is not None
         ordinary = self.ordinary(series)
         moved = self.leads.moved(baseline, self.leads.amounts(ordinary, ends, steps), steps)
-        point, knots = (floor_at_zero(part, ordinary.values, ends) for part in moved[:2])
+        point, knots = (floor_at_zero(part, ordinary, ends) for part in moved[:2])
         return moved._replace(point=point, knots=knots)
 
     def widen(
@@ -109,7 +109,7 @@ class KnownEffects(Adjustment):
             offsets = ends[:, None] + np.arange(steps[-1])
             places = self.places(series, int(offsets.max()) + 1)[offsets]
             drivers = self.drivers.ahead(series.exogenous, ends, future, places).at(steps - 1)
-        return EffectsAhead(days, drivers, self.returns.hide(series).values, ends)
+        return EffectsAhead(days, drivers, self.returns.hide(series), ends)
 
     def _days_at(self, series: SeriesArrays, offsets: Integers) -> StepEffects | None:
         """Return the special days' effects at offsets from the first value, in any shape."""

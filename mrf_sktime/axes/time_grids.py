@@ -113,6 +113,15 @@ class Grid(ABC):
         )
 
 
+def stamps_like(stamps: pd.Index, grid: Grid) -> pd.Index:
+    """Return dates as a grid's periods, or in its time zone if they have none."""
+    example = grid.labels(np.array([0]))
+    if isinstance(stamps, pd.DatetimeIndex) and isinstance(example, pd.PeriodIndex):
+        return stamps.tz_localize(None).to_period(example.freq)
+    is_naive = isinstance(stamps, pd.DatetimeIndex) and stamps.tz is None
+    return stamps.tz_localize(example.tz) if is_naive and getattr(example, "tz", None) else stamps
+
+
 @saved_as("integer_grid")
 @dataclass(frozen=True)
 class IntegerGrid(Grid):

@@ -49,7 +49,7 @@ class Model(ABC):
     log: bool = False  # whether the logarithm of the series is modelled
     is_mean: bool = False  # whether the point of a forecast with knots is their mean
     warm_up: int = 1  # values needed before the first in-sample prediction
-    spikes: Spikes = NO_SPIKES  # the training values that were set aside as absurd
+    spikes: Spikes = NO_SPIKES  # the stray training values that it does not see
     is_naive: ClassVar[bool] = False  # whether it only stands in for a model that was not fitted
     failure: str | None = None  # the error that it stands in for, if there was one
     # A model may be the mean of others, the leading one first, or an adjustment round another.

@@ -86,6 +86,6 @@ class Origins(NamedTuple):
         if (is_negative := forecasts < 0).any():
             is_low, edges = is_negative.reshape(len(forecasts), -1).any(axis=1), self.first_rows()
             for number in np.unique(self.owners[is_low]).tolist():
-                rows, values = slice(edges[number], edges[number + 1]), self.batch[number].values
-                forecasts[rows] = floor_at_zero(forecasts[rows], values, self.ends[rows])
+                rows, series = slice(edges[number], edges[number + 1]), self.batch[number]
+                forecasts[rows] = floor_at_zero(forecasts[rows], series, self.ends[rows])
         return forecasts

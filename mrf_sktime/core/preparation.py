@@ -1,4 +1,4 @@
-"""The first step of every fit: hide the spikes, find the periods, and drop those too long."""
+"""The first step of every fit: hide stray values, find the periods, and drop those too long."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mrf_sktime.core.folds import Folds
+from mrf_sktime.core.screening import screen, without_wrong
 from mrf_sktime.core.seasons.periods import Periods, by_weekday, resolve_together, shows_calendar
 from mrf_sktime.core.seasons.profiles import MIN_SEASONS
 from mrf_sktime.core.series_arrays import (
     NO_SPIKES,
     SeriesArrays,
     Spikes,
-    may_have_spikes,
 )
-from mrf_sktime.core.stray_values import find_strays
+from mrf_sktime.core.stray_values import find_strays, may_have_strays
 
 
 class PreparedSeries(NamedTuple):
-    """A series whose spikes count as missing, and the seasonal periods to model it with."""
+    """A series whose stray values count as missing, and the seasonal periods to model it with."""
 
     series: SeriesArrays
     spikes: Spikes
@@ -41,12 +41,12 @@ def prepare_together(
 ) -> list[PreparedSeries]:
     """Prepare a stack of series for a fit. Each is ``given`` periods in its own steps, or None.
 
-    None is "auto", which never sees a spike, even if the model will. A period is kept if the series
-    covers it ``min_seasons`` times.
+    None is "auto", which never sees a stray value, even if the model will. A period is kept if the
+    series covers it ``min_seasons`` times.
     """
     spikes, hidden = [NO_SPIKES] * len(batch), list(batch)
     if hide_spikes or None in given:
-        for number in np.flatnonzero(may_have_spikes([series.values for series in batch])).tolist():
+        for number in np.flatnonzero(may_have_strays([series.values for series in batch])).tolist():
             spikes[number] = find_strays(batch[number])
             hidden[number] = spikes[number].hide(batch[number])
     found = resolve_together(
@@ -63,7 +63,10 @@ def prepare_together(
 
 
 def without_spikes(series: SeriesArrays) -> SeriesArrays:
-    """Return the series with its spikes and other stray values hidden."""
+    """Return the series without wrong and stray values, even if its model sees those."""
+    if series.bounds is None or series.bounds.is_published:
+        wrong = without_wrong(series._replace(bounds=None), screen([series])[0])
+        series = series._replace(values=wrong.values)
     return find_strays(series).hide(series)
 
 
@@ -72,7 +75,7 @@ def periods_of_folds(series: SeriesArrays, folds: Folds, sp: Periods | None) -> 
     if sp is not None:
         return [by_weekday(sp)] * len(folds.ends)
     is_shown = np.zeros(len(folds.ends), dtype=bool)
-    if series.exogenous is None and not may_have_spikes([series.values])[0]:  # so it has no gaps
+    if series.exogenous is None and not may_have_strays([series.values])[0]:  # so it has no gaps
         rows, table = np.zeros_like(folds.ends), series.values[None]
         is_shown = shows_calendar(table, rows, folds.starts, folds.ends, series.calendar)
     usual, spans = by_weekday(series.calendar), zip(folds.starts, folds.ends, strict=True)

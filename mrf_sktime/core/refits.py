@@ -12,11 +12,13 @@ import numpy as np
 from mrf_sktime.core.dispatch import StackForecast, forecast_models, grouped_by_row
 from mrf_sktime.core.folds import Folds
 from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.future_screening import screened_origins
 from mrf_sktime.core.interface import Method, Model, fit_pool
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.parallel import Piece, map_pieces
+from mrf_sktime.core.screening import screened
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.stacks import STACK_VALUES, groups_of, picked
 
 LEAST_ROWS_AT_ONCE = 256  # fewer cost more in calls than they save in memory
@@ -33,6 +35,7 @@ class Cut(NamedTuple):
     end: int
     origins: Sequence[int]
     arrival: int = 0  # in a pool, a series that arrives later joins the weights that it finds
+    futures: Floats | None = None  # the rows of X at each origin, if they are not the observed ones
 
     @classmethod
     def of(cls, series: SeriesArrays, folds: Folds, numbers: Sequence[int]) -> "Cut":
@@ -40,10 +43,16 @@ class Cut(NamedTuple):
         ends = tuple(map(folds.ends.item, numbers))
         return cls(series, folds.starts.item(numbers[0]), ends[0], ends)
 
+    def inputs(self, horizon: int) -> Any:
+        """Return the rows of X after each origin."""
+        if self.futures is not None:
+            return self.futures
+        return self.series.exogenous_after(np.array(self.origins), horizon)
+
 
 def fit_cuts(method: Method, cuts: Sequence[Cut]) -> list[Any]:
     """Fit a stack or a pool. A series that a pool refuses has its error in place of a model."""
-    pasts = [cut.series.cut(cut.start, cut.end) for cut in cuts]
+    pasts = screened([cut.series.cut(cut.start, cut.end) for cut in cuts])
     if not method.traits.is_pooled:
         return method.fit(pasts)
     models: dict[int, Model | Exception] = {}
@@ -68,22 +77,21 @@ def forecast_cuts(
 ) -> Forecast:
     """Forecast from the origins of each cut, which must have some, with the model fitted there."""
     batch, ends, horizon = [], list[int](), int(steps[-1])
-    for series, start, end, origins, _ in cuts:
+    for series, start, end, origins, *_ in cuts:
         batch.append(series.cut(start, end, max(end, *origins)))
         ends += origins
     owners = np.repeat(np.arange(len(cuts)), [len(cut.origins) for cut in cuts])
     skipped = np.subtract([past.first for past in batch], [cut.series.first for cut in cuts])
     future = None
     if batch[0].exogenous is not None:
-        rows: list[Any] = [c.series.exogenous_after(np.array(c.origins), horizon) for c in cuts]
-        future = np.concatenate(rows)
+        future = np.concatenate([cut.inputs(horizon) for cut in cuts])
     asked = Origins(batch, owners, np.array(ends) - skipped[owners], steps, future)
     # A pool's series are never parted at a single origin, since their intervals rest on them all.
     cells = horizon + max(model.warm_up for model in models)
     at_once = max(LEAST_ROWS_AT_ONCE, len(cuts), STACK_VALUES // cells)
     firsts = asked.first_rows()[owners]  # a cut stays whole, unless it is too large by itself
     labels = firsts // at_once + (np.arange(len(ends)) - firsts) // at_once
-    return grouped_by_row(labels, forecast, models, asked)
+    return grouped_by_row(labels, lambda *part: forecast(*screened_origins(*part)), models, asked)
 
 
 def refit_and_forecast(

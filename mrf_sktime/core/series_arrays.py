@@ -1,4 +1,4 @@
-"""One series as the models see it, and the rules for its gaps and spikes."""
+"""One series as the models see it, and the rules for its gaps and its floor."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
-from mrf_sktime.utils.stacks import extremes
 
 MIN_VALUES = 8  # below this, automatic settings give the naive forecast
 LEAST_CONSTANT = 16  # fewer values may all be equal by chance, as a slow mover's zeros
@@ -16,10 +15,9 @@ YOUNG_VALUES = 32  # below this, a series says little of its own effects and err
 MANY_ZEROS = 0.12
 COMMON_ZEROS = 0.25  # a share of an input's rows; then zero means "no promotion" or "no rain"
 
-# A spike lies beyond the other values by this many times their range and their size. That is so
-# far that it can only be a fault, such as a marker of 999999999, and no real peak.
-SPIKE_FACTOR = 50
-VALUES_PER_SPIKE = 500  # extremes that are more frequent than this belong to the series
+# A fall is judged on at least so many last values. It is this many standard errors steep, and its
+# second half at least that share as steep as its first, which a decay towards zero is not.
+LEAST_FALL, CLEAR_FALL, STRAIGHT_FALL = 24, 8, 0.7
 
 
 class SeriesArrays(NamedTuple):
@@ -37,6 +35,9 @@ class SeriesArrays(NamedTuple):
     past_encoding: Any = None
     holidays: Any = None  # its own calendar, if it has one
     keys: dict[Any, Any] | None = None  # its key at each level, if a pool is to read them
+    bounds: Any = None  # the limits of its forecasts; None in a model from before format 9
+    is_signed: bool = False  # whether those let it turn negative, though it never was
+    is_screened: bool = True  # False in a backtest, where each origin has a check of its own
 
     def labels(self, count: int) -> Any:
         """Return the stamps of the first values."""
@@ -111,16 +112,45 @@ def shows_no_spread(values: Floats) -> bool:
 
 
 def floor_at_zero(
-    forecasts: Floats, values: Floats, ends: Integers, starts: Integers | int = 0
+    forecasts: Floats, series: SeriesArrays, ends: Integers, starts: Integers | int = 0
 ) -> Floats:
     """Raise each end's row of forecasts to zero, unless ``values[start:end]`` goes lower."""
-    if not (forecasts < 0).any():
+    if series.is_signed or not (forecasts < 0).any():
         return forecasts
-    if not (is_negative := values < 0).any():
+    if not (is_negative := series.values < 0).any():
         return np.maximum(forecasts, 0)
     negatives = np.r_[0, np.cumsum(is_negative)]
     never_negative = (negatives[ends] == negatives[starts]).reshape(-1, *[1] * (forecasts.ndim - 1))
     return np.where(never_negative, np.maximum(forecasts, 0), forecasts)
+
+
+def heads_for_zero(values: Floats, horizon: int, calendar: tuple[int, ...]) -> bool:
+    """Tell whether measurements that were never negative fall on a line that crosses zero soon."""
+    width = min(max(LEAST_FALL, 2 * min(calendar, default=0)), len(values))
+    first, last = values.item(-width), values.item(-1)
+    if width < MIN_VALUES or not last * width < 2 * horizon * (first - last):  # most end here
+        return False
+    times = np.flatnonzero(~np.isnan(values[-width:]))
+    recent, half = values[-width:][times], len(times) // 2
+    if half < 2 or np.count_nonzero(recent == 0) > 1 or not (recent % 1).any():
+        return False
+    slope, start = np.polyfit(times, recent, 1)
+    noise = np.std(recent - start - slope * times)
+    early, late = (np.polyfit(times[at], recent[at], 1)[0] for at in (np.s_[:half], np.s_[half:]))
+    is_clear = -slope * times.std() * len(times) ** 0.5 > CLEAR_FALL * noise
+    crosses = start + slope * (width - 1 + horizon) < -noise
+    is_new = last <= np.fmin.reduce(values) + 4 * noise  # a season has been as low before
+    is_straight = late < STRAIGHT_FALL * early
+    return bool(is_clear and crosses and is_new and is_straight and np.fmin.reduce(values) >= 0)
+
+
+def hidden_at(values: Floats, offsets: Integers | list[int]) -> Floats:
+    """Return a copy with gaps. A series must start with a value, so the next stands in for that."""
+    hidden = values.copy()
+    hidden[offsets] = np.nan
+    if np.isnan(hidden[0]) and not np.isnan(values[0]):
+        hidden[0] = hidden[np.isnan(hidden).argmin()] if count_observed(hidden) else values[0]
+    return hidden
 
 
 def carry_forward(values: Floats) -> Floats:
@@ -172,7 +202,9 @@ def fill_gaps(values: Floats, period: int = 1, floored: bool = True) -> Floats:
 class Spikes(NamedTuple):
     """What is hidden from a model: values of its training series, by grid position, and returns."""
 
-    found: tuple[tuple[int, float], ...] = ()  # the absurd ones, which are warned of
+    found: tuple[
+        tuple[int, float], ...
+    ] = ()  # absurd ones; only a model from before format 9 has any
     stock_outs: tuple[tuple[int, float], ...] = ()
     hides_returns: bool = False  # whether a lone negative value is a zero, also a later one
 
@@ -182,45 +214,15 @@ class Spikes(NamedTuple):
         has_returns = self.hides_returns and np.fmin.reduce(values) < 0
         if not (self.found or self.stock_outs or has_returns):
             return series
-        values = values.copy()
-        for position, value in (*self.found, *self.stock_outs):
-            offset = position - series.first
-            if 0 <= offset < len(values) and values[offset] == value:
-                values[offset] = np.nan
+        offsets = [
+            offset
+            for position, value in (*self.found, *self.stock_outs)
+            if 0 <= (offset := position - series.first) < len(values) and values[offset] == value
+        ]
+        values = hidden_at(values, offsets)
         if has_returns:
             values[(values < 0) & np.diff(values < 0, prepend=False)] = 0
-        if np.isnan(values[0]):  # a series must start with a value
-            values[0] = (
-                values[np.isnan(values).argmin()] if count_observed(values) else series.values[0]
-            )
         return series._replace(values=values)
 
 
 NO_SPIKES = Spikes()
-
-
-def may_have_spikes(batch: Sequence[Floats]) -> Mask:
-    """Rule out, without a sort, the series in which no stretch can hold a spike."""
-    lowest, highest = extremes(batch)
-    return ~(highest <= SPIKE_FACTOR * lowest)
-
-
-def find_spikes(series: SeriesArrays) -> Spikes:
-    """Find the values that lie far outside the rest, between neighbours that do not."""
-    values = series.values
-    ordered = np.sort(values)  # missing values come last
-    ordered = ordered[: np.searchsorted(ordered, np.inf)]
-    trimmed = 1 + len(ordered) // VALUES_PER_SPIKE
-    if len(ordered) < MIN_VALUES:
-        return NO_SPIKES
-    low, high = ordered.item(trimmed), ordered.item(-1 - trimmed)
-    margin = SPIKE_FACTOR * max(high - low, abs(low), abs(high))
-    if not margin:  # among zeros alone, a value is a rare sale
-        return NO_SPIKES
-    if low - margin <= ordered.item(0) and ordered.item(-1) <= high + margin:
-        return NO_SPIKES
-    outside = (values < low - margin) | (values > high + margin)
-    inside = np.pad(~outside, 1, constant_values=True)
-    lone = outside & inside[:-2] & inside[2:]
-    lone[0] &= not np.isnan(values[1])
-    return Spikes(tuple((series.first + int(t), values.item(t)) for t in np.flatnonzero(lone)))

@@ -3,10 +3,13 @@
 Left in, one of them would decide that a series may be negative, or has no logarithm.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, Spikes, find_spikes
+from mrf_sktime.core.series_arrays import MIN_VALUES, NO_SPIKES, SeriesArrays, Spikes
 from mrf_sktime.utils.arrays import Floats, Mask, median
+from mrf_sktime.utils.stacks import extremes
 
 VALUES_PER_RETURN, VALUES_PER_STOCK_OUT = 30, 100  # more frequent ones belong to the series
 LONGEST_STOCK_OUTS = 0.07  # together, as a share of the series
@@ -16,25 +19,27 @@ LEAST_ZEROS = 3  # before a last value that is negative counts as a return, and 
 ONLY_RETURNS = Spikes(hides_returns=True)  # most slow movers share it
 
 
+def may_have_strays(batch: Sequence[Floats]) -> Mask:
+    """Rule out the series without a gap that never come near zero."""
+    lowest, highest = extremes(batch)
+    return ~(NEXT_TO_NOTHING * highest <= lowest)
+
+
 def find_strays(series: SeriesArrays, with_stock_outs: bool = True) -> Spikes:
-    """Find what a model should not see: spikes, returns and, unless days explain them, zeros."""
-    spikes = find_spikes(series)
-    values = spikes.hide(series).values
-    is_known = ~np.isnan(values)
+    """Find what a model should not see: returns and, unless days explain them, zeros."""
+    values, is_known = series.values, ~np.isnan(series.values)
     if np.count_nonzero(is_known) < MIN_VALUES:
-        return spikes
+        return NO_SPIKES
     if (is_out := _stock_outs(values, is_known, series.calendar)) is not None:
         places = np.flatnonzero(is_out if with_stock_outs else is_out & (values < 0)).tolist()
-        return spikes._replace(stock_outs=tuple((series.first + t, values.item(t)) for t in places))
-    if _has_only_rare_returns(values, is_known):
-        return spikes._replace(hides_returns=True) if spikes.found else ONLY_RETURNS
-    return spikes
+        return Spikes(stock_outs=tuple((series.first + t, values.item(t)) for t in places))
+    has_returns = not series.is_signed and _has_only_rare_returns(values, is_known)
+    return ONLY_RETURNS if has_returns else NO_SPIKES
 
 
-def without_faults(series: SeriesArrays) -> SeriesArrays:
-    """Return the series with its spikes and returns hidden. Its zeros stay, for days to explain."""
-    is_signed = np.fmin.reduce(series.values) < 0
-    return (find_strays(series, False) if is_signed else find_spikes(series)).hide(series)
+def without_returns(series: SeriesArrays) -> SeriesArrays:
+    """Return the series without its rare returns. Its zeros stay, for days to explain."""
+    return find_strays(series, False).hide(series) if np.fmin.reduce(series.values) < 0 else series
 
 
 def _stock_outs(values: Floats, is_known: Mask, calendar: tuple[int, ...]) -> Mask | None:

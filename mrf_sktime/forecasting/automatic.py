@@ -44,8 +44,6 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
     averaged with each series' own, with a weight that past origins support. A new series gets its
     season, its response to inputs and its spread from its peers, even before its first value.
 
-    A series that was never negative gets no negative forecast. Nor does a running total of more
-    than 50 values fall, unless holidays or ``X`` pull it down.
     In-sample predictions come from the anchored member alone, because the others have seen the
     values that they would predict.
 
@@ -69,6 +67,10 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
         What ``predict`` gives. "auto" is the mean for a series with irregular zeros in about a
         fifth of its recent values or more, whose median is often 0, and otherwise the median.
         Closed days, solar nights and a single run of zeros do not count.
+    floor, cap : "auto", None, number or name of a column of X, default="auto"
+        The least and the greatest value of any point, quantile or path. With "auto", a series that
+        was never negative stays so, a running total never falls, and a ceiling that the series
+        has often hit holds. None sets no limit.
     missing : {"fill", "zero", "raise"}, default="fill"
         Fill NaN and absent stamps from earlier values, with a warning, or refuse them. "zero"
         reads absent stamps as zeros, for a table that leaves out the days without sales.
@@ -129,6 +131,8 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
         past_covariates: Any = None,
         pooling: str = "local",
         point: str = "auto",
+        floor: Any = "auto",
+        cap: Any = "auto",
         missing: str = "fill",
         on_error: str = "raise",
         n_jobs: int | None = None,
@@ -141,6 +145,8 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
         self.past_covariates = past_covariates
         self.pooling = pooling
         self.point = point
+        self.floor = floor
+        self.cap = cap
         self.missing = missing
         self.on_error = on_error
         self.n_jobs = n_jobs

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from time import perf_counter
 from typing import Any, ClassVar, Self
@@ -14,6 +15,7 @@ from sktime.utils.validation.forecasting import check_cv
 
 from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
 from mrf_sktime.adjustments.adjusted_model import effects_of
+from mrf_sktime.core.bounds import Bounds
 from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.quantile_knots import FINE_LEVELS
 from mrf_sktime.forecasting.attributes import FittedAttribute, RememberedData
@@ -25,9 +27,10 @@ from mrf_sktime.forecasting.holiday_setting import read_holidays
 from mrf_sktime.forecasting.horizon import AskedSteps, read_horizon, steps_of
 from mrf_sktime.forecasting.labels import labelled, quantile_columns
 from mrf_sktime.forecasting.newcomers import with_newcomers, with_planned
+from mrf_sktime.forecasting.open_steps import open_counts
 from mrf_sktime.forecasting.prediction import (
-    forecast_ahead,
-    point_forecasts,
+    forecasts_at,
+    screened_inputs,
     warn_of_filled_inputs,
     without_lacking_inputs,
 )
@@ -39,6 +42,7 @@ from mrf_sktime.models.pooled.panel_pools import PoolSettings
 from mrf_sktime.panel.assortment import retiring, warn_of_ended
 from mrf_sktime.panel.build_panel import build_panel, extend_panel
 from mrf_sktime.panel.containers import ARRAYS, as_frame, has_no_columns
+from mrf_sktime.panel.corrections import with_revised_inputs
 from mrf_sktime.panel.exogenous import ExogenousEncoding
 from mrf_sktime.panel.reopening import with_current_openings
 from mrf_sktime.panel.roles import NO_ROLES, ColumnRoles
@@ -76,12 +80,13 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         "property:randomness": "derandomized",
     }
 
+    floor: Any
+    cap: Any
     missing: str
     on_error: str
     n_jobs: int | None
     verbose: int
     _fh: ForecastingHorizon | None
-    _fitted_panel: FittedPanel
     _backtests_on_arrays: ClassVar[bool] = False
 
     sp_ = FittedAttribute(())
@@ -112,6 +117,10 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         """Check and return the settings that say how to read the keys and the columns of X."""
         return NO_ROLES
 
+    def _bounds(self) -> Bounds:
+        """Check and return the settings ``floor`` and ``cap``."""
+        return Bounds.read(self.floor, self.cap)
+
     def _pooling(self, panel: SeriesPanel) -> PoolSettings | None:
         """Return the settings of a pooled member, if the panel is to have one."""
         return None
@@ -121,7 +130,8 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
     ) -> SeriesPanel:
         """Return a new panel, read as the settings say."""
         lenient = self._run_options().lenient
-        return build_panel(y, X, self.missing, lenient, roles=self._roles(), encoding=encoding)
+        settings = {"roles": self._roles(), "encoding": encoding, "bounds": self._bounds()}
+        return build_panel(y, X, self.missing, lenient, **settings)  # type: ignore[arg-type]
 
     def _unfitted(self) -> Self:
         """Return a copy for a fit to fill."""
@@ -194,8 +204,9 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
             raise ValueError("no horizon is set; pass fh to fit or predict, such as fh=[1, 2, 3]")
         return horizon
 
-    def _check_in_sample(self, steps: Integers, pred_int: bool = False) -> None:
-        if steps.min() <= 0 and (pred_int or not self.get_tag("capability:insample")):
+    def _check_in_sample(self, steps: Integers, panel: SeriesPanel, pred_int: bool = False) -> None:
+        firsts = steps.repeat(panel.n_columns, axis=0)[:, :1] + open_counts(panel, steps)
+        if firsts.min() <= 0 and (pred_int or not self.get_tag("capability:insample")):
             raise NotImplementedError(
                 f"{type(self).__name__} can not perform in-sample prediction"
                 f"{' intervals' if pred_int else ''}; ask for steps after the cutoff, "
@@ -246,7 +257,7 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         steps = np.zeros((1, 1), dtype=int)
         if fh is not None:
             steps = steps_of(fh, panel).steps
-            self._check_in_sample(steps)
+            self._check_in_sample(steps, panel)
         # An absolute horizon is nearest for the series that ends last, and further for others.
         nearest = steps[steps[:, 0].argmin()]
         ahead = np.unique(nearest[nearest > 0])
@@ -269,8 +280,9 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
             New values, merged by stamp. An array follows the stored series, unless it begins with
             the whole of it.
         X : DataFrame or array, optional
-            Exogenous rows for the new values, if the model was fitted with X. With a pooled member,
-            it may also list series that have no values yet.
+            Exogenous rows for the new values, if the model was fitted with X. A row at an earlier
+            stamp revises the stored one, also if ``y`` is None. With a pooled member, it may also
+            list series that have no values yet.
         update_params : bool, default=True
             Refit on all the data, or keep the weights and only move the window.
 
@@ -280,33 +292,51 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         """
         self.check_is_fitted()
         if _is_empty(y):
-            if (joined := with_planned(self._fitted_panel, self._used_X(X))) is not None:
-                return self._adopt(joined)
-            warn(InputWarning, "empty update", "y is empty, so no update was carried out")
-            return self
+            return self._update_inputs(self._used_X(X), update_params)
         started, before, lenient = perf_counter(), self._fitted_panel, self._run_options().lenient
         self._update(read_table(y, lenient=lenient), self._used_X(X), update_params)
         log_change(type(self).__name__, before, self._fitted_panel, started)
         return self
 
+    def _update_inputs(self, X: Any, update_params: bool) -> Self:
+        """Take an X without new values: its revised rows, and the series that it plans."""
+        fitted = self._fitted_panel
+        if X is not None and (panel := fitted.panel).encoding is not None:
+            revised = with_revised_inputs(panel, panel.read_inputs(X, False, may_lack_past=True))
+            if revised is not panel:
+                fitted = fitted.updated(revised, update_params, self._run_options())
+        if (fitted := with_planned(fitted, X) or fitted) is self._fitted_panel:
+            warn(InputWarning, "empty update", "y is empty, so no update was carried out")
+        return self._adopt(fitted)
+
     def _update(self, y: InputTable, X: Any = None, update_params: bool = True) -> Self:
         fitted, options = self._fitted_panel, self._run_options()
-        panel = extend_panel(fitted.panel, y, X, self.missing, options.lenient)
+        panel = fitted.panel
+        if update_params and panel.bounds is None:
+            panel = replace(panel, bounds=self._bounds())
+        panel = extend_panel(panel, y, X, self.missing, options.lenient)
         if update_params and self.missing != "zero":
             panel = with_current_openings(panel, np.flatnonzero(fitted.grown(panel).outdated))
         warn_of_ended(panel, fitted.panel)
         return self._adopt(fitted.updated(panel, update_params, options))
 
-    def forget(self, *, series: Any) -> Self:
-        """Retire some series. The others keep their models, and their forecasts.
+    def forget(self, *, series: Any = None, stamps: Any = None) -> Self:
+        """Take some values back or, without ``stamps``, retire some series.
+
+        A value that is taken back is missing. If it was the last, such as one with a mistyped
+        year, the series ends at the value before it. A model that has learned from it is refitted.
 
         A retired series is no longer forecast, even if ``X`` still has rows for it. New values in
-        an update bring it back, as a new series.
+        an update bring it back, as a new series. The others keep their models, and their forecasts.
 
         Parameters
         ----------
-        series : key or list of keys
-            The first levels of a key name all series that share them, such as a whole store.
+        series : key or list of keys, optional
+            The first levels of a key name all series that share them, such as a whole store. With
+            ``stamps``, the default is all.
+        stamps : stamp, sequence of stamps, slice or MultiIndex, optional
+            A slice includes both its ends. A MultiIndex, such as part of that of `find_anomalies`,
+            names each series' own stamps.
 
         Returns
         -------
@@ -319,11 +349,15 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         >>> from mrf_sktime import AutoMultiresolutionForecaster
         >>> y = pd.concat({"old": load_airline(), "new": load_airline()}, names=["route", "month"])
         >>> forecaster = AutoMultiresolutionForecaster().fit(y).forget(series="old")
-        >>> forecaster.predict(fh=1).index.unique("route").tolist()
-        ['new']
+        >>> forecaster.forget(stamps="1960-12").predict(fh=1).index.tolist()
+        [('new', Period('1960-12', 'M'))]
         """
         self.check_is_fitted()
         fitted = self._fitted_panel
+        if stamps is not None:
+            return self._adopt(fitted.without_stamps(series, stamps, self._run_options()))
+        if series is None:
+            raise TypeError("forget needs series=, stamps= or both; name what it is to forget")
         panel, kept = retiring(fitted.panel, series)
         return self._adopt(fitted.select(fitted.panel.numbers(kept), panel))
 
@@ -339,17 +373,15 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
 
         With ``levels`` or ``in_parts``, a last axis holds the quantiles or the parts.
         """
-        self._check_in_sample(asked.steps, pred_int=levels is not None)
+        self._check_in_sample(asked.steps, fitted.panel, pred_int=levels is not None)
         options, every_step = self._run_options(), not self.get_tag("capability:non_contiguous_X")
         inputs = step_inputs(fitted.panel, X, asked, every_step)
         fitted = without_lacking_inputs(fitted, inputs, options)
         per_series = asked.steps.repeat(fitted.panel.n_columns, axis=0)
         warn_of_filled_inputs(fitted, per_series, inputs)
         with one_warning_per_cause(fitted.panel.name):
-            if levels is None:
-                values = point_forecasts(fitted, per_series, inputs, options)
-            else:
-                values = forecast_ahead(fitted, per_series, inputs, np.array(levels), options).knots
+            inputs = screened_inputs(fitted.panel, inputs)
+            values = forecasts_at(fitted, per_series, inputs, np.array(levels or []), options)
             if in_parts:
                 values = forecast_parts(fitted, per_series, inputs, values, options)
         if asked.closed is not None:
@@ -397,7 +429,8 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         ----------
         fh : int, sequence or ForecastingHorizon, optional
             Steps after the last stamp, or the stamps themselves. ``fh=3`` means steps 1 to 3.
-            Steps up to 0 give one-step predictions of the past. Defaults to the last one given.
+            Steps up to the last actual value give one-step predictions of the past. Defaults to
+            the last one given.
         X : DataFrame or array, optional
             Exogenous rows for the forecast's stamps, if the model was fitted with X. An in-sample
             step uses the stored row unless it is given one.

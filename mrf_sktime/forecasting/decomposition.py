@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.adjustments.adjusted_model import effects_of
+from mrf_sktime.core.bounds import Bounds
 from mrf_sktime.core.filters.emd import check_sifting, count_components
 from mrf_sktime.core.filters.haar import check_aggregation
 from mrf_sktime.core.filters.modwt import ALL_WAVELETS, MAX_LEVELS, scaling_filter
@@ -54,6 +55,8 @@ class DecomposingForecaster(ArrayForecaster):
         self,
         component_forecaster: Any,
         sp: Any,
+        floor: Any,
+        cap: Any,
         missing: str,
         on_error: str,
         n_jobs: int | None,
@@ -62,12 +65,22 @@ class DecomposingForecaster(ArrayForecaster):
     ) -> None:
         self.component_forecaster = component_forecaster
         self.sp = sp
+        self.floor = floor
+        self.cap = cap
         self.missing = missing
         self.on_error = on_error
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
         super().__init__()
+
+    def __dynamic_tags__(self) -> None:
+        if Bounds(self.floor, self.cap).columns:
+            self.set_tags(**{"capability:exogenous": True})
+
+    def _used_X(self, X: Any) -> Any:
+        X, names = super()._used_X(X), Bounds(self.floor, self.cap).columns
+        return X.loc[:, X.columns.isin(names)] if isinstance(X, pd.DataFrame) else X
 
     def _shared_settings(self, panel: SeriesPanel) -> dict[str, Any]:
         sp = check_periods(self.sp)
@@ -162,7 +175,7 @@ class ComponentForecaster(DecomposingForecaster, backtests_on_arrays=True):
 
     These are the methods "elm" and "nnetar" of the R package mrf. The networks model the smooth
     in changes, and their outputs stay near the range of each component, so they can follow a
-    trend or go negative but cannot run away.
+    trend but cannot run away.
 
     Parameters
     ----------
@@ -178,6 +191,9 @@ class ComponentForecaster(DecomposingForecaster, backtests_on_arrays=True):
     sp : "auto", None, int or sequence of int, default="auto"
         Seasonal periods; the shortest goes to the component models. A sktime forecaster gets
         it only if it is given here and the forecaster's own ``sp`` is None or 1.
+    floor, cap : "auto", None, number or name of a column of X, default="auto"
+        The least and the greatest value of any point, quantile or path. As in
+        `AutoMultiresolutionForecaster`. No other column of ``X`` is read.
     missing : {"fill", "zero", "raise"}, default="fill"
         Fill NaN and absent stamps from earlier values, with a warning, or refuse them. "zero"
         reads absent stamps as zeros, for a table that leaves out the days without sales.
@@ -227,6 +243,8 @@ class ComponentForecaster(DecomposingForecaster, backtests_on_arrays=True):
         threshold: str | None = None,
         threshold_quantile: float = 0.05,
         sp: Any = "auto",
+        floor: Any = "auto",
+        cap: Any = "auto",
         missing: str = "fill",
         on_error: str = "raise",
         n_jobs: int | None = None,
@@ -236,7 +254,9 @@ class ComponentForecaster(DecomposingForecaster, backtests_on_arrays=True):
         self.aggregation = aggregation
         self.threshold = threshold
         self.threshold_quantile = threshold_quantile
-        super().__init__(component_forecaster, sp, missing, on_error, n_jobs, random_state, verbose)
+        super().__init__(
+            component_forecaster, sp, floor, cap, missing, on_error, n_jobs, random_state, verbose
+        )
 
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> HaarComponentMethod:
         return HaarComponentMethod(
@@ -281,6 +301,9 @@ class WaveletForecaster(RankingForecaster, backtests_on_arrays=True):
     sp : "auto", None, int or sequence of int, default="auto"
         Seasonal periods; the shortest goes to the component models. A sktime forecaster gets
         it only if it is given here and the forecaster's own ``sp`` is None or 1.
+    floor, cap : "auto", None, number or name of a column of X, default="auto"
+        The least and the greatest value of any point, quantile or path. As in
+        `AutoMultiresolutionForecaster`. No other column of ``X`` is read.
     missing : {"fill", "zero", "raise"}, default="fill"
         Fill NaN and absent stamps from earlier values, with a warning, or refuse them. "zero"
         reads absent stamps as zeros, for a table that leaves out the days without sales.
@@ -340,6 +363,8 @@ class WaveletForecaster(RankingForecaster, backtests_on_arrays=True):
         scoring: str = "mse",
         n_origins: int | None = None,
         sp: Any = "auto",
+        floor: Any = "auto",
+        cap: Any = "auto",
         missing: str = "fill",
         on_error: str = "raise",
         n_jobs: int | None = None,
@@ -351,7 +376,9 @@ class WaveletForecaster(RankingForecaster, backtests_on_arrays=True):
         self.max_level = max_level
         self.scoring = scoring
         self.n_origins = n_origins
-        super().__init__(component_forecaster, sp, missing, on_error, n_jobs, random_state, verbose)
+        super().__init__(
+            component_forecaster, sp, floor, cap, missing, on_error, n_jobs, random_state, verbose
+        )
 
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> WaveletMethod:
         if isinstance(self.wavelet, str) and self.wavelet in WAVELET_SETS:
@@ -402,7 +429,7 @@ class EMDForecaster(RankingForecaster, backtests_on_arrays=True):
         -1 the residual.
     scoring, n_origins : optional
         How the candidates are ranked, as in `WaveletForecaster`.
-    sp, missing, on_error, n_jobs, random_state, verbose : optional
+    sp, floor, cap, missing, on_error, n_jobs, random_state, verbose : optional
         As in `WaveletForecaster`.
 
     Attributes
@@ -436,6 +463,8 @@ class EMDForecaster(RankingForecaster, backtests_on_arrays=True):
         scoring: str = "mse",
         n_origins: int | None = None,
         sp: Any = "auto",
+        floor: Any = "auto",
+        cap: Any = "auto",
         missing: str = "fill",
         on_error: str = "raise",
         n_jobs: int | None = None,
@@ -448,7 +477,9 @@ class EMDForecaster(RankingForecaster, backtests_on_arrays=True):
         self.keep = keep
         self.scoring = scoring
         self.n_origins = n_origins
-        super().__init__(component_forecaster, sp, missing, on_error, n_jobs, random_state, verbose)
+        super().__init__(
+            component_forecaster, sp, floor, cap, missing, on_error, n_jobs, random_state, verbose
+        )
 
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> EMDMethod:
         keep = self.keep

@@ -10,12 +10,17 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from mrf_sktime.core.quantile_knots import FINE_LEVELS, FINE_SCORES, limit_levels, moments_of
+from mrf_sktime.forecasting.scenarios import paths_of_scenarios, read_scenarios
+from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.caller_warnings import one_warning_per_cause
 from mrf_sktime.utils.checks import check_integer, check_shares, draw_seed
 
 
 class DistributionMethods(BaseForecaster):
     """Checks the arguments itself, so that sktime's private checks are never reached."""
+
+    _fitted_panel: FittedPanel
 
     def _answer(self, compute: Callable[[ForecastingHorizon, Any], Any], fh: Any, X: Any) -> Any:
         """Return ``compute(horizon, X)`` for the arguments of a public method."""
@@ -37,7 +42,7 @@ class DistributionMethods(BaseForecaster):
         Parameters
         ----------
         fh : int, sequence or ForecastingHorizon, optional
-            As in ``predict``, but only steps after the last stamp.
+            As in ``predict``, but only steps after the last actual value.
         X : DataFrame or array, optional
             Exogenous rows for the forecast's stamps, if the model was fitted with X.
         alpha : float or list of float, default=[0.05, 0.95]
@@ -58,7 +63,7 @@ class DistributionMethods(BaseForecaster):
         Parameters
         ----------
         fh : int, sequence or ForecastingHorizon, optional
-            As in ``predict``, but only steps after the last stamp.
+            As in ``predict``, but only steps after the last actual value.
         X : DataFrame or array, optional
             Exogenous rows for the forecast's stamps, if the model was fitted with X.
         coverage : float or list of float, default=0.9
@@ -84,8 +89,12 @@ class DistributionMethods(BaseForecaster):
 
         Parameters
         ----------
-        fh, X : optional
+        fh : optional
             As in ``predict_interval``.
+        X : DataFrame, or list or dict of them, optional
+            The inputs, or several equally likely scenarios of them, such as a weather ensemble. Of
+            k scenarios, path i has the one numbered ``i % k``. One frame may hold them all, under
+            an index level "scenario".
         n_paths : int, default=1000
             The number of futures.
         random_state : int or NumPy random generator, optional
@@ -111,7 +120,14 @@ class DistributionMethods(BaseForecaster):
         """
         self.check_is_fitted()
         count, seed = check_integer("n_paths", n_paths), draw_seed(random_state)
-        return self._answer(partial(self._sample_paths, n_paths=count, seed=seed), fh, X)
+
+        def sample(inputs: Any, n_paths: int, seed: int) -> pd.DataFrame:
+            return self._answer(partial(self._sample_paths, n_paths=n_paths, seed=seed), fh, inputs)
+
+        if (scenarios := read_scenarios(X, self._fitted_panel.panel.container.index_names)) is None:
+            return sample(X, count, seed)
+        with one_warning_per_cause():
+            return paths_of_scenarios(sample, scenarios, count, seed)
 
     def _fine_knots(self, fh: ForecastingHorizon, X: Any) -> tuple[Floats, pd.Index, pd.Index]:
         """Return quantiles of shape (rows, variables, `FINE_SCORES`), with labels for two axes."""

@@ -9,7 +9,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from sktime.utils.validation.forecasting import check_fh
 
 from mrf_sktime.axes.stamps import read_stamps
-from mrf_sktime.axes.time_grids import Grid
+from mrf_sktime.axes.time_grids import Grid, stamps_like
 from mrf_sktime.panel.series_panel import SeriesPanel, build_index
 from mrf_sktime.utils.arrays import Integers, Mask
 from mrf_sktime.utils.checks import is_integer, is_sequence
@@ -78,8 +78,9 @@ def _steps_to_stamps(wanted: pd.Index, are_durations: bool, panel: SeriesPanel) 
     closed = np.array(is_closed)
     steps = np.array(positions) - np.array([[past.last] for past in leaders])
     steps = skip_closed(steps, closed)
-    if steps.min() <= 0 and (steps != steps[0]).any() and not _end_together(panel):
-        instance = int(steps[:, 0].argmin())
+    may_differ = steps.min() <= 0 and (steps != steps[0]).any() and not _end_together(panel)
+    if may_differ and (ahead := steps[:, 0] + [past.n_open for past in leaders]).min() <= 0:
+        instance = int(ahead.argmin())
         end = leaders[instance].grid.label(leaders[instance].last)
         error = ValueError(
             f"it ends at {end}, and an absolute horizon must follow the end of every series; "
@@ -114,13 +115,10 @@ def _locate(wanted: pd.Index, grid: Grid, last: int | None) -> tuple[Integers, M
 
     If ``last`` is given, ``wanted`` holds durations after that position.
     """
-    origin = grid.labels(np.array([last or 0]))
     if last is not None:
-        wanted = pd.Index([origin[0] + duration for duration in wanted])
-    if isinstance(wanted, pd.DatetimeIndex) and isinstance(origin, pd.PeriodIndex):
-        wanted = wanted.tz_localize(None).to_period(origin.freq)
-    elif isinstance(wanted, pd.DatetimeIndex) and getattr(origin, "tz", None) is not None:
-        wanted = wanted.tz_localize(origin.tz) if wanted.tz is None else wanted
+        origin = grid.labels(np.array([last]))[0]
+        wanted = pd.Index([origin + duration for duration in wanted])
+    wanted = stamps_like(wanted, grid)
     positions, on_grid = grid.locate(wanted)
     closed = ~on_grid if on_grid.all() else grid.is_closed(wanted)
     if not (on_grid | closed).all():

@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+from mrf_sktime.core.bounds import Bounds
 from mrf_sktime.core.filters.haar import check_aggregation, check_counts
 from mrf_sktime.core.filters.thresholds import check_threshold
 from mrf_sktime.core.seasons.periods import check_periods
@@ -28,8 +29,7 @@ class MultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True):
 
     The series is split by a causal, redundant Haar transform, so no feature sees the future.
     With the defaults, the features are aligned to the seasons and a robust ridge predicts the
-    next change. `classic` gives the model exactly as published [1]_. With any other settings,
-    a series that was never negative gets no negative forecast.
+    next change. `classic` gives the model exactly as published [1]_.
 
     With the default regressor, the raw columns of ``X`` may have curved, delayed and hourly
     effects, and mark closures. ``explain`` shows what each adds to a forecast.
@@ -83,6 +83,10 @@ class MultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True):
     pooling : {"local", "global"}, default="local"
         Fit each series alone, or one regressor on all series, each scaled. With the default
         regressor, they then also share the effects of ``X``.
+    floor, cap : "auto", None, number or name of a column of X, default="auto"
+        The least and the greatest value of any point, quantile or path. With "auto", a series that
+        was never negative stays so, a running total never falls, and a ceiling that the series
+        has often hit holds; but `classic` guesses nothing. None sets no limit.
     missing : {"fill", "zero", "raise"}, default="fill"
         Fill NaN and absent stamps from earlier values, with a warning, or refuse them. "zero"
         reads absent stamps as zeros, for a table that leaves out the days without sales.
@@ -164,6 +168,8 @@ class MultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True):
         strategy: str = "recursive",
         half_life: float | None = None,
         pooling: str = "local",
+        floor: Any = "auto",
+        cap: Any = "auto",
         missing: str = "fill",
         on_error: str = "raise",
         n_jobs: int | None = None,
@@ -185,6 +191,8 @@ class MultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True):
         self.strategy = strategy
         self.half_life = half_life
         self.pooling = pooling
+        self.floor = floor
+        self.cap = cap
         self.missing = missing
         self.on_error = on_error
         self.n_jobs = n_jobs
@@ -238,6 +246,9 @@ class MultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True):
         """
         settings = {"sp": None, "anchor": False, "log": False, **others}
         return cls(regressor, aggregation=aggregation, n_coefficients=n_coefficients, **settings)
+
+    def _bounds(self) -> Bounds:
+        return Bounds.read(self.floor, self.cap, is_published=not self._settings().is_floored)
 
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> MultiresolutionMethod:
         return self._settings()

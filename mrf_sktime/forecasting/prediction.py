@@ -8,17 +8,20 @@ import numpy as np
 
 from mrf_sktime.adjustments.adjusted_model import curves_of
 from mrf_sktime.axes.stamps import show_some
+from mrf_sktime.core.bounds import bounded
 from mrf_sktime.core.dispatch import forecast_models
-from mrf_sktime.core.forecast import NO_LEVELS, Forecast
+from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.future_screening import screened_future
 from mrf_sktime.core.interface import Model
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
 from mrf_sktime.forecasting.future_inputs import StepInputs
+from mrf_sktime.forecasting.open_steps import from_last_actuals, open_counts
 from mrf_sktime.forecasting.past_errors import error_distributions
 from mrf_sktime.forecasting.running import Item, run_on_series
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions, warn_of_failures
 from mrf_sktime.models.pooled.panel_pools import PanelPools, forecast_with_pools
-from mrf_sktime.panel.series_panel import SeriesFault
+from mrf_sktime.panel.series_panel import SeriesFault, SeriesPanel
 from mrf_sktime.uncertainty.intervals import add_error_quantiles
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.caller_warnings import warn
@@ -81,14 +84,38 @@ def warn_of_filled_inputs(
             return
 
 
-def point_forecasts(
-    fitted: FittedPanel, steps: Integers, inputs: Sequence[StepInputs], options: RunOptions
+def screened_inputs(panel: SeriesPanel, inputs: list[StepInputs]) -> list[StepInputs]:
+    """Return the future rows without what is surely wrong, and warn of what is doubtful."""
+    return [
+        given
+        if given.future is None or not given.future.size
+        else given._replace(future=screened_future(panel.arrays(number), given.future[0])[None])
+        for number, given in enumerate(inputs)
+    ]
+
+
+def forecasts_at(
+    fitted: FittedPanel,
+    steps: Integers,
+    inputs: Sequence[StepInputs],
+    levels: Floats,
+    options: RunOptions,
 ) -> Floats:
-    """Return the values at ``steps``. Both have shape (series, steps); 0 is the last stamp."""
-    values = np.full(steps.shape, np.nan)
+    """Return the points or, on a last axis, the quantiles. ``steps`` has shape (series, steps).
+
+    Step 0 is the last stamp. Those up to the last actual value are in-sample, and have only points.
+    """
+
+    def ahead(state: FittedPanel, later: Integers, rows: Sequence[StepInputs]) -> Floats:
+        forecast = forecast_ahead(state, later, rows, levels, options)
+        return forecast.knots if len(levels) else forecast.point
+
     if steps.max() > 0:
-        values = forecast_ahead(fitted, steps, inputs, NO_LEVELS, options).point
-    if steps.min() <= 0:
+        values = ahead(fitted, steps, inputs)
+    else:
+        values = np.full((*steps.shape, len(levels)) if len(levels) else steps.shape, np.nan)
+    counts = open_counts(fitted.panel, steps)
+    if not len(levels) and (steps <= -counts).any():
         panel, models = fitted.panel, fitted.acting_models
         items = {
             number: (
@@ -104,6 +131,9 @@ def point_forecasts(
         pieces = run_on_series(_in_sample_each, items, None, panel, serial, "in-sample values")
         for number, row in zip(items, gathered(pieces, len(items)), strict=True):
             values[number, steps[number] <= 0] = row
+    if (is_open := (steps <= 0) & (steps > -counts)).any():
+        earlier, shifted, rows = from_last_actuals(fitted, steps, counts, inputs)
+        values[is_open] = ahead(earlier, shifted, screened_inputs(earlier.panel, rows))[is_open]
     return values
 
 
@@ -131,10 +161,11 @@ def forecast_ahead(
         forecast = whole.at_levels(levels)
     else:
         forecast = run(levels)
+    origins = Origins.after(batch, ahead, futures)
     if len(levels) and (lacking := np.flatnonzero(~forecast.has_knots).tolist()):
         errors = error_distributions(fitted, lacking, int(ahead[-1]), options)
-        add_error_quantiles(forecast, levels, models, Origins.after(batch, ahead, futures), errors)
-    return forecast.at_steps(np.searchsorted(ahead, steps))
+        add_error_quantiles(forecast, levels, models, origins, errors)
+    return bounded(forecast, origins).at_steps(np.searchsorted(ahead, steps))
 
 
 def _run_models(
@@ -182,7 +213,7 @@ def _in_sample(
     places = len(stored) + steps - 1
     values = np.where(places < 0, np.nan, carry_forward(stored)[np.maximum(places - 1, 0)])
     for part, origins in in_sample_batches(model, series, steps, given):
-        values[part] = forecast_models([model], origins).point[:, 0]
+        values[part] = bounded(forecast_models([model], origins), origins, False).point[:, 0]
     return values
 
 

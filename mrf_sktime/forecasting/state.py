@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from itertools import zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from mrf_sktime.core.parallel import attempt, isolating_errors, map_items, map_s
 from mrf_sktime.core.series_arrays import MIN_VALUES, lengths_of
 from mrf_sktime.models.pooled.panel_pools import PanelPools, PoolSettings
 from mrf_sktime.models.pooled.pool import Pool
+from mrf_sktime.panel.corrections import warn_of_nothing_forgotten, without_stamps
+from mrf_sktime.panel.findings import with_findings
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.saving.columns import StackedList
 from mrf_sktime.saving.tree import saved_as
@@ -21,7 +24,7 @@ from mrf_sktime.utils.cache import BoundedCache
 from mrf_sktime.utils.caller_warnings import one_warning_per_cause, warn
 from mrf_sktime.utils.stacks import picked
 from mrf_sktime.utils.threads import single_threaded
-from mrf_sktime.utils.warning_classes import FallbackWarning, InputWarning
+from mrf_sktime.utils.warning_classes import FallbackWarning
 
 CACHE_BYTES = 256_000_000
 
@@ -90,6 +93,19 @@ class FittedPanel:
         numbers = np.flatnonzero(grown.outdated).tolist() if refit else new
         return grown.refitted(numbers, options, self.panel, is_frozen=not refit)
 
+    def without_stamps(self, series: Any, stamps: Any, options: RunOptions) -> "FittedPanel":
+        """Return the state without some values. A model that has learned from one is refitted."""
+        panel, firsts = without_stamps(self.panel, series, stamps)
+        if not firsts:
+            warn_of_nothing_forgotten(panel, stamps)
+            return self
+        until = np.array(self.learned_until)
+        is_spoilt = until > [history.last for history in panel.histories]
+        is_spoilt[list(firsts)] |= until[list(firsts)] >= list(firsts.values())
+        is_spoilt[[number for number in self.panel.faults if number not in panel.faults]] = True
+        numbers = np.flatnonzero(is_spoilt).tolist()
+        return self.grown(panel).refitted(numbers, options, self.panel, is_frozen=not numbers)
+
     def refitted(
         self,
         numbers: Sequence[int],
@@ -100,18 +116,21 @@ class FittedPanel:
         """Return the state with these series fitted anew.
 
         What the series share is refitted whole; if it ``is_frozen``, they join it instead. This
-        warns of each one that turns naive, of new spikes, and of faults that ``before`` lacked.
+        checks the values that ``before`` lacked, and warns of each series that turns naive.
         """
-        state, is_global = self, self.method.traits.is_pooled
+        is_global, histories = self.method.traits.is_pooled, self.panel.histories
+        if numbers and is_global and not is_frozen:
+            numbers = range(len(self.models))
+        pairs, fresh = zip_longest(before.histories if before else (), histories), set(numbers)
+        changed = [n for n, (old, now) in enumerate(pairs) if old is not now or n in fresh]
+        state = replace(self, panel=with_findings(self.panel, changed, self.learned_until, fresh))
         if numbers:
-            numbers = range(len(self.models)) if is_global and not is_frozen else numbers
             models, until, outdated = self.models[:], self.learned_until[:], self.outdated[:]
-            for number, model in zip(numbers, self._fit(numbers, options, is_frozen), strict=True):
-                models[number], until[number] = model, self.panel.histories[number].last
+            for number, model in zip(numbers, state._fit(numbers, options, is_frozen), strict=True):
+                models[number], until[number] = model, histories[number].last
                 has_only_joined = is_frozen and (is_global or self.pooling is not None)
                 outdated[number] = model.failure is not None or has_only_joined
-            state = replace(self, models=models, learned_until=until, outdated=outdated)
-            state.warn_of_spikes(numbers, self.models)
+            state = replace(state, models=models, learned_until=until, outdated=outdated)
         if self.pooling is not None:
             state = replace(state, pools=state._pools(options, is_frozen or not numbers))
         state.warn_of_fallbacks(numbers, before)
@@ -190,26 +209,6 @@ class FittedPanel:
     def failures(self) -> dict[int, str]:
         numbered = enumerate(self.acting_models)
         return {number: model.failure for number, model in numbered if model.failure is not None}
-
-    def warn_of_spikes(self, numbers: Sequence[int], before: Sequence[Model]) -> None:
-        """Warn of the values that some models have set aside, and their forerunners had not."""
-        new = [
-            (number, spike)
-            for number in numbers
-            for spike in self.models[number].spikes.found
-            if spike not in before[number].spikes.found
-        ]
-        if new:
-            number, (position, value) = new[0]
-            where = "y" if self.panel.is_single else f"series {self.panel.key(number)!r}"
-            stamp = self.panel.histories[number].grid.label(position)
-            others = f", like {len(new) - 1:,} more" if len(new) > 1 else ""
-            warn(
-                InputWarning,
-                "spikes",
-                f"{where} holds {value:g} at {stamp}, which is absurdly far from its other values "
-                f"and is set aside as missing{others}; correct it, or replace it by NaN",
-            )
 
     def warn_of_fallbacks(self, numbers: Sequence[int], before: SeriesPanel | None) -> None:
         """Warn of the naive forecasts among some series, and of faults that are new."""

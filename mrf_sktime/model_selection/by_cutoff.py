@@ -16,7 +16,8 @@ from mrf_sktime.axes.time_grids import DateGrid, IntegerGrid, PeriodGrid
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.parallel import isolating_errors, map_items, map_stacks
 from mrf_sktime.core.refits import Cut, fit_cuts, forecast_cuts
-from mrf_sktime.core.series_arrays import count_observed, last_known
+from mrf_sktime.core.screening import screened
+from mrf_sktime.core.series_arrays import carry_forward, count_observed, last_known
 from mrf_sktime.model_selection.splits import BacktestData, SplitSeries
 from mrf_sktime.models.pooled.panel_pools import PoolSettings
 from mrf_sktime.panel.history import SeriesHistory
@@ -115,7 +116,7 @@ def run_pooled(
         members, sound = dict(round_.members), [n for n in known if n not in refused]
         if pooling is not None:
             pasts = [data.series[n].cut(cuts[n].start, cuts[n].end, known[n][1]) for n in sound]
-            own = [models[number] for number in sound]
+            pasts, own = screened(pasts), [models[number] for number in sound]
             pools = (
                 pools.seeing(pasts, own)
                 if pools
@@ -126,7 +127,10 @@ def run_pooled(
         asked = [n for n in sound if n in members or (data.coverage and pooling is None)]
         forecast = None
         if asked:
-            at_cutoff = [cuts[number]._replace(origins=(known[number][1],)) for number in asked]
+            futures = {n: data.futures_of(n, [fold]) for n, fold in members.items()}
+            at_cutoff = [
+                cuts[n]._replace(origins=(known[n][1],), futures=futures.get(n)) for n in asked
+            ]
             forecast = forecast_cuts(
                 [models[n] for n in asked], at_cutoff, data.steps, with_quantiles
             )
@@ -186,8 +190,23 @@ def _run_foreign(
         else:
             fitted.update(y, X=X, update_params=False)
         ahead = _frames(panel, {n: (end, end + horizon) for n, (_, end) in spans.items()}, numbered)
+        if data.futures is not None:
+            ahead = ahead[0], _archived(data, round_, ahead[1])
         outcomes.append(_predicted(fitted, data, round_, list(spans), *ahead))
     return outcomes
+
+
+def _archived(data: BacktestData, round_: CutoffRound, observed: pd.DataFrame) -> pd.DataFrame:
+    """Return the archived rows of X in place of the observed ones. Few forecasters take a hole."""
+    assert data.futures is not None and data.panel.encoding is not None
+    rows = {}
+    for number, fold in round_.members:
+        inputs = data.series[number].exogenous
+        assert inputs is not None
+        last = last_known(inputs, data.folds[number].ends[[fold]] - 1)
+        filled = carry_forward(np.vstack([last, data.futures[number][fold]]))
+        rows[number // data.panel.n_columns] = filled[1:]
+    return data.panel.encoding.decode(np.concatenate(list(rows.values())), observed.index)
 
 
 def _instance_spans(data: BacktestData, round_: CutoffRound) -> Spans:

@@ -15,6 +15,7 @@ from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.interface import Model, fit_pool
 from mrf_sktime.core.parallel import map_items
 from mrf_sktime.core.refits import refit_folds
+from mrf_sktime.core.screening import screened
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.model_selection.by_cutoff import (
     CutoffRound,
@@ -138,7 +139,9 @@ def _select_once(
     method: AdjustedMethod, levels: Floats, series: SeriesArrays, n_jobs: int | None, folds: Folds
 ) -> tuple[Forecast, list[Choice]]:
     """Select at the first of the folds, and backtest that choice on all of them."""
-    chosen, choices = _choice(method, method.fit([folds.past(series, 0)]), len(folds.ends))
+    chosen, choices = _choice(
+        method, method.fit(screened([folds.past(series, 0)])), len(folds.ends)
+    )
     if not len(levels):
         return Forecast.of_points(adjusted_backtest(chosen, series, folds, n_jobs)), choices
     with_quantiles = partial(forecast_quantiles, chosen, levels)
@@ -166,7 +169,7 @@ def _select_for_panel(
 ) -> tuple[list[RoundOutcome], list[Choice]]:
     """Select at the first of the rounds, and refit that choice in each of them."""
     pasts = [data.series[n].cut(*span) for n, span in known_spans(data, rounds[0]).items()]
-    chosen, choices = _choice(method, fit_pool(method, pasts), len(rounds))
+    chosen, choices = _choice(method, fit_pool(method, screened(pasts)), len(rounds))
     return [run_pooled(chosen, None, data, [one])[0] for one in rounds], choices
 
 

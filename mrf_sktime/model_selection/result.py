@@ -89,6 +89,7 @@ class Backtest(Saveable):
         self.errors = pd.DataFrame(actuals - forecasts, index, steps)
         self.choices: pd.DataFrame | None = None
         self.failures: dict[Any, str] = {}
+        self._inputs: str | None = None  # where the future rows of X came from, if there were any
 
     def score(self, scoring: Any = "mae", by: str | None = None, sp: int | None = None) -> Any:
         """Score the forecasts. Cells whose actual value is missing are left out.
@@ -221,7 +222,7 @@ class Backtest(Saveable):
             error, and "WAPE" the sum of those errors as a share of the sum of the actual values.
             "MASE" divides each error by the mean error of the naive forecast in its training
             data, and leaves out origins where that is zero; the name of the columns gives its
-            lag. "bias" is the mean of forecast minus actual, so it is positive if the forecasts
+            lag, and says if inputs were taken as known. "bias" is the mean of forecast minus actual, so it is positive if the forecasts
             are too high. With ``coverage``, there is also the share of values inside their
             interval, and the "interval score": the mean width, plus 2 / (1 - coverage) times the
             distance of any value outside.
@@ -247,7 +248,8 @@ class Backtest(Saveable):
             for scored in (forecast, Forecast.joined(naive))
         ]
         summary = pd.DataFrame(rows, [self._name, "seasonal naive"])
-        return summary.rename_axis(columns=f"MASE at {show_lags(seasons)}")
+        notes = [f"MASE at {show_lags(seasons)}", self._inputs]
+        return summary.rename_axis(columns="; ".join(filter(None, notes)))
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each forecast, with the stamp that it is for.
@@ -306,10 +308,11 @@ class Backtest(Saveable):
     def __repr__(self) -> str:
         cutoffs, steps = self.forecasts.index.get_level_values(-1), self.forecasts.columns
         series = f" of {len(self._tested):,} series" if len(self._tested) > 1 else ""
+        inputs = f"; {self._inputs}" if self._inputs else ""
         return (
             f"Backtest of {self._name}\n"
             f"  {len(cutoffs):,} origins{series}, {show(cutoffs.min())} to {show(cutoffs.max())}\n"
-            f"  {len(steps)} steps, {steps[0]} to {steps[-1]}\n"
+            f"  {len(steps)} steps, {steps[0]} to {steps[-1]}{inputs}\n"
             f"  MAE {self.score('mae'):.6g}, RMSE {self.score('rmse'):.6g}, "
             f"sMAPE {self.score('smape'):.2%}"
         )

@@ -42,6 +42,7 @@ def rolling_origin(
     *,
     refit_every: int | None = 1,
     coverage: Any = None,
+    X_forecasts: Any = None,
     verbose: int = 0,
 ) -> Backtest:
     """Forecast from every origin of a splitter, with what was known at that origin.
@@ -59,11 +60,13 @@ def rolling_origin(
     cv : sktime splitter
         Gives the origins and the steps. ``ExpandingGreedySplitter(test_size=28, folds=4)`` is the
         last four windows of 28 steps. It counts absent stamps too, and splits each of many series
-        as if it were alone.
+        as if it were alone. `DailySplitter` states a daily protocol, and the cutoffs of a
+        ``CutoffSplitter`` may be stamps.
     y : Series, DataFrame, array or list
         One series or many.
     X : DataFrame, optional
-        Exogenous rows for all of ``y``. Their actual values are used for each forecast.
+        Exogenous rows for all of ``y``. Without ``X_forecasts``, they are taken as known in
+        advance, which flatters a forecast that depends on the weather.
     n_jobs : int, optional
         Number of joblib workers for refits, or for many series.
     refit_every : int or None, default=1
@@ -71,6 +74,10 @@ def rolling_origin(
         weights and see the new values, like ``update(update_params=False)``. None fits once.
     coverage : float or list of float, optional
         Also test the intervals that should hold this share of the values, such as 0.8.
+    X_forecasts : DataFrame, optional
+        Archived forecasts of some columns of ``X``, indexed by (issued, keys..., time). Each origin
+        trains on ``X``, and forecasts with the latest issue at or before it. A value that this
+        issue lacks comes from an earlier one.
     verbose : int, default=0
         1 shows a progress bar.
 
@@ -98,7 +105,7 @@ def rolling_origin(
     check_n_jobs(n_jobs)
     every = None if refit_every is None else check_integer("refit_every", refit_every)
     shares = [] if coverage is None else check_shares("coverage", coverage)
-    data, shows = BacktestData(forecaster, cv, y, X, shares), bool(verbose)
+    data, shows = BacktestData(forecaster, cv, y, X, shares, X_forecasts), bool(verbose)
     method = pooling = None
     if isinstance(forecaster, ArrayForecaster):
         method = forecaster._backtest_method(data.steps, data.panel)
@@ -134,7 +141,7 @@ def _each_alone(
     """Backtest a method that fits each series by itself, in whichever way is faster."""
     traits, n_folds = method.traits, data.first_rows[-1] / len(data.series)
     gains = data.panel.is_single or not traits.fits_stacks or n_folds > STACKED_FOLDS
-    if traits.has_shortcut and gains and every == 1 and not data.coverage:
+    if traits.has_shortcut and gains and every == 1 and not (data.coverage or data.futures):
         outcomes = each_series(data, partial(_by_shortcut, method), n_jobs, verbose)
         return Forecast.joined([outcome.forecast for outcome in outcomes])
     return _by_refits(method, data, every, n_jobs, verbose)
@@ -155,7 +162,8 @@ def _by_refits(
         spoiled = data.spoiled(number, folds.starts, folds.ends).tolist()
         for run in folds.sharing_fits(every):
             if sound := [fold for fold in run if not spoiled[fold]]:
-                cuts.append(Cut.of(series, folds, sound))
+                futures = data.futures_of(number, sound)
+                cuts.append(Cut.of(series, folds, sound)._replace(futures=futures))
                 rows.append([data.first_rows[number] + fold for fold in sound])
     label = ("origins" if every == 1 else "fits") if verbose else None
     forecast, whole = partial(forecast_quantiles, method, data.levels), data.unfilled()

@@ -11,7 +11,7 @@ from mrf_sktime.core.interface import Model
 from mrf_sktime.core.logarithm import stays_above_zero
 from mrf_sktime.core.parallel import attempt, progress_bar
 from mrf_sktime.core.pooling import commonest_periods, pool_order
-from mrf_sktime.core.series_arrays import SeriesArrays, Spikes
+from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.model_selection import finalists, search_folds
 from mrf_sktime.model_selection.evolution import Bounds
 from mrf_sktime.model_selection.judging import (
@@ -59,15 +59,10 @@ class Search:
         self.shares_work = not settings.space and self.evolved.traits.has_shortcut
 
         prepared = list(map(base.prepare, batch))
-        self.has_spikes = any(entry.spikes.found for entry in prepared)
-        # An absurd value is not scored. A stock-out is real, and "linear" would learn from it.
-        seen = [
-            Spikes(entry.spikes.found).hide(one) for entry, one in zip(prepared, batch, strict=True)
-        ]
-        self.periods = commonest_periods(pool_order(seen), lambda number: prepared[number].periods)
+        self.periods = commonest_periods(pool_order(batch), lambda number: prepared[number].periods)
         is_published = base.has_counts and not base.is_floored
         self.judge = Judge(
-            self._split(seen),
+            self._split(batch),
             settings.scoring,
             settings.n_columns,
             settings.in_sample,
@@ -195,8 +190,6 @@ class Search:
             is_log = any(stays_above_zero(v[~np.isnan(v)]) for v, _ in judge.tested)
             n_fits = finalists.FINAL_FITS if settings.cv is None else max(judge.counts)
             entries += finalists.variants(self.periods, is_log, n_fits * len(judge.split.steps))
-        if self.has_spikes:  # only the ridge would set them aside in the last fit
-            entries = [entry for entry in entries if entry.settings.get("regressor") != "linear"]
         return finalists.final_round(judge, settings.method_of, entries, run.is_over)
 
     def _failure(self, run: SearchRun, first: CandidateResult) -> Exception:

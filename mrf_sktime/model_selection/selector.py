@@ -7,6 +7,7 @@ import joblib
 import numpy as np
 from sktime.forecasting.base import ForecastingHorizon
 
+from mrf_sktime.core.bounds import Bounds as ForecastBounds
 from mrf_sktime.core.filters.haar import check_aggregation
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.decomposition import ComponentForecaster
@@ -228,6 +229,10 @@ class DEModelSelector(ArrayForecaster, backtests_on_arrays=True):
 
     def _roles(self) -> ColumnRoles:
         return self.forecaster._roles() if isinstance(self.forecaster, Template) else NO_ROLES
+
+    def _bounds(self) -> ForecastBounds:
+        is_given = isinstance(self.forecaster, Template)
+        return self.forecaster._bounds() if is_given else ForecastBounds()  # type: ignore[union-attr]
 
     def _method(self, steps: Integers | None, panel: SeriesPanel) -> SelectionMethod:
         check_scoring(self.scoring)

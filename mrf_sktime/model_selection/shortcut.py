@@ -1,5 +1,6 @@
 """The backtest of one series: at all origins at once where that is exact, and else by refits."""
 
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -7,13 +8,18 @@ import numpy as np
 from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
 from mrf_sktime.adjustments.known_effects import KnownEffects, inner_origins
 from mrf_sktime.adjustments.local_clock import is_second_pass
+from mrf_sktime.core.bounds import bounded
+from mrf_sktime.core.far_values import is_narrow
 from mrf_sktime.core.folds import Folds
+from mrf_sktime.core.forecast import NO_LEVELS, Forecast
 from mrf_sktime.core.interface import Method
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.refits import refit_folds
+from mrf_sktime.core.screening import screen
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.single.linear_backtest import LinearBacktest
 from mrf_sktime.models.single.single_method import MultiresolutionMethod
+from mrf_sktime.uncertainty.intervals import forecast_quantiles
 from mrf_sktime.utils.arrays import Floats
 
 
@@ -28,14 +34,36 @@ def backtest(method: Method, series: SeriesArrays, folds: Folds, n_jobs: int | N
 def adjusted_backtest(
     method: AdjustedMethod, series: SeriesArrays, folds: Folds, n_jobs: int | None
 ) -> Floats:
-    """Like `backtest`. Any effect but the clock's differs from fold to fold, and needs refits."""
+    """Like `backtest`, with the checks and the bounds.
+
+    What is set aside differs from fold to fold, and needs refits, like any effect but the clock's.
+    """
     learner = method.learner
     may_have_effects = learner.seeks_month_days(series) or learner.takes_drivers(series)
-    if may_have_effects or not method.traits.has_shortcut:
-        return refit_folds(method, series, folds, n_jobs).point
+    is_plain = method.traits.has_shortcut and not (may_have_effects or series.is_signed)
+    if not (is_plain and _is_sound(series, folds)):
+        with_bounds = partial(forecast_quantiles, method, NO_LEVELS)
+        return refit_folds(method, series, folds, n_jobs, forecast=with_bounds).point
+    series = series._replace(is_screened=True)
     if learner.may_move_clock(series):
-        return _backtest_by_clock(method, series, folds, n_jobs)
-    return backtest(method.inner, series, folds, n_jobs)
+        points = _backtest_by_clock(method, series, folds, n_jobs)
+    else:
+        points = backtest(method.inner, series, folds, n_jobs)
+    if not folds.starts.any():
+        origins = Origins.inside(series, folds.ends, folds.steps)
+    else:  # a sliding window has forgotten its earlier values
+        pasts = [folds.past(series, fold) for fold in range(len(folds.ends))]
+        future = series.exogenous_after(folds.ends, folds.horizon)
+        origins = Origins.after(pasts, folds.steps)._replace(future=future)
+    return bounded(Forecast.of_points(points), origins).point
+
+
+def _is_sound(series: SeriesArrays, folds: Folds) -> bool:
+    """Tell whether the checks find nothing in any fold."""
+    if series.exogenous is None and is_narrow(series.values):
+        return True
+    pasts = [folds.past(series, fold) for fold in range(len(folds.ends))]
+    return not any(screen([*pasts, series]))
 
 
 def _backtest_by_clock(

@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
-from sktime.split import ExpandingGreedySplitter, ExpandingWindowSplitter, SlidingWindowSplitter
+from sktime.split import (
+    CutoffSplitter,
+    ExpandingGreedySplitter,
+    ExpandingWindowSplitter,
+    SlidingWindowSplitter,
+)
 
-from mrf_sktime.axes.time_grids import Grid
+from mrf_sktime.axes.stamps import read_stamps, show
+from mrf_sktime.axes.time_grids import Grid, stamps_like
 from mrf_sktime.core.folds import Folds, window_folds
 from mrf_sktime.core.forecast import NO_LEVELS, Forecast
 from mrf_sktime.core.seasonal_naive import seasonal_naive
@@ -18,7 +24,9 @@ from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.forecasting.horizon import read_horizon
 from mrf_sktime.forecasting.state import warn_of_failures
+from mrf_sktime.model_selection.daily_splitter import DailySplitter
 from mrf_sktime.model_selection.fold_quantiles import FoldQuantiles, levels_to_keep
+from mrf_sktime.model_selection.input_forecasts import InputForecasts
 from mrf_sktime.model_selection.result import Backtest, cutoff_index
 from mrf_sktime.model_selection.scoring import SeriesFolds, SeriesPlaces
 from mrf_sktime.model_selection.summary import SeriesAxis
@@ -27,6 +35,8 @@ from mrf_sktime.panel.table import read_table
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.checks import TooShortError, check_integer, is_integer
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
+
+KNOWN, ARCHIVED = "inputs taken as known", "inputs from X_forecasts"  # for the summary
 
 
 def check_splitter(cv: Any) -> None:
@@ -41,9 +51,11 @@ def check_splitter(cv: Any) -> None:
 def read_folds(cv: Any, series: SeriesArrays) -> Folds:
     """Return the splitter's folds of a series as it was given, with the rows that were dropped."""
     length = series.dropped + len(series.values)
-    folds = _computed_folds(cv, length) or _iterated_folds(
-        cv, series.axis.labels(series.first - series.dropped + np.arange(length))
-    )
+    positions = series.first - series.dropped + np.arange(length)
+    if _has_stamps(cv):
+        folds = _folds_at_stamps(cv, series.axis, positions)
+    else:
+        folds = _computed_folds(cv, length) or _iterated_folds(cv, series.axis.labels(positions))
     cells = len(folds.ends) * folds.horizon
     check_limit("the number of forecasts", cells, MAX_CELLS, "use fewer origins or steps")
     return folds
@@ -87,9 +99,42 @@ def _relative_steps(fh: Any) -> Integers | None:
     return steps if fh.is_relative and steps.dtype.kind == "i" else None
 
 
-def _iterated_folds(cv: Any, index: pd.Index) -> Folds:
+def _has_stamps(cv: Any) -> bool:
+    return type(cv) is CutoffSplitter and pd.Index(cv.cutoffs).dtype.kind not in "iuf"
+
+
+def _folds_at_stamps(cv: Any, grid: Grid, positions: Integers) -> Folds:
+    """Read cutoffs that are stamps, with steps or durations for the rest; sktime cannot do all.
+
+    A series is left out at a cutoff that it has not reached, or whose steps it does not cover.
+    """
+    stamps, wanted = grid.labels(positions), read_horizon(cv.fh).to_pandas()
+    cutoffs = stamps_like(read_stamps(pd.Index(cv.cutoffs), "cutoffs"), grid).sort_values()
+    grid.locate(cutoffs)  # it refuses stamps of another kind
+    splits = []
+    for cutoff in cutoffs:
+        end, window = stamps.searchsorted(cutoff, "right"), cv.window_length
+        start = (
+            end - window if is_integer(window) else stamps.searchsorted(cutoff - window, "right")
+        )
+        if wanted.dtype.kind == "i":
+            test = end - 1 + wanted.to_numpy()
+        else:
+            test = stamps.get_indexer([cutoff + lead for lead in wanted])
+            test = test[test >= 0] if cutoff + wanted[-1] <= stamps[-1] else test[:0]
+        if len(test) and test.max() < len(stamps):
+            splits.append((np.arange(max(start, 0), end), test))
+    if not any(len(train) for train, _ in splits):
+        raise TooShortError(
+            f"y runs from {show(stamps[0])} to {show(stamps[-1])}, which holds none of the cutoffs "
+            "with all of fh after it; use other cutoffs"
+        )
+    return _iterated_folds(cv, stamps, splits)
+
+
+def _iterated_folds(cv: Any, index: pd.Index, splits: Any = None) -> Folds:
     starts, ends, tested = [], [], []
-    for train, test in cv.split(index):
+    for train, test in splits or cv.split(index):
         if not len(train) or not len(test):
             continue
         if (np.diff(train) != 1).any() or test.min() <= train[-1]:
@@ -107,12 +152,29 @@ def _iterated_folds(cv: Any, index: pd.Index) -> Folds:
     return Folds(np.array(starts), np.array(ends), steps, None if scored.all() else scored)
 
 
+def _goes_by_clock(cv: Any) -> bool:
+    return isinstance(cv, DailySplitter) or _has_stamps(cv)
+
+
+def _with_all_steps(split: dict[int, Folds]) -> dict[int, Folds]:
+    """Give every series each step that any has, such as the 25th hour; it scores only its own."""
+    steps, widened = np.unique(np.concatenate([folds.steps for folds in split.values()])), {}
+    for number, folds in split.items():
+        scored = np.zeros((len(folds.ends), len(steps)), dtype=bool)
+        scored[:, steps.searchsorted(folds.steps)] = True if folds.scored is None else folds.scored
+        widened[number] = folds._replace(steps=steps, scored=None if scored.all() else scored)
+    return widened
+
+
 class SplitSeries:
     """Series and their folds, which all have the same steps. A series may have none."""
 
     coverage: tuple[float, ...] = ()
     levels: Floats = NO_LEVELS
     lenient = False
+    futures: dict[int, Floats] | None = (
+        None  # by series, if the rows of X are not the observed ones
+    )
 
     def __init__(self, series: Sequence[SeriesArrays], folds: dict[int, Folds]) -> None:
         self.series, self.scored = series, sorted(folds)
@@ -128,6 +190,10 @@ class SplitSeries:
     def blame(self, number: int, error: Exception) -> Exception:
         """Return a series' error, with its name if that is known."""
         return error
+
+    def futures_of(self, number: int, folds: Sequence[int]) -> Floats | None:
+        """Return the archived rows of X after some of a series' folds, if there are any."""
+        return None if self.futures is None else self.futures[number][list(folds)]
 
     def spoiled(self, number: int, starts: Any, ends: Any) -> Mask:
         """Tell which stretches ``start:end`` of a series hold what could not be read."""
@@ -165,7 +231,13 @@ class BacktestData(SplitSeries):
     """
 
     def __init__(
-        self, forecaster: Any, cv: Any, y: Any, X: Any, coverage: Sequence[float] = ()
+        self,
+        forecaster: Any,
+        cv: Any,
+        y: Any,
+        X: Any,
+        coverage: Sequence[float] = (),
+        X_forecasts: Any = None,
     ) -> None:
         if isinstance(forecaster, type) or not hasattr(forecaster, "get_tag"):
             raise TypeError(
@@ -185,11 +257,28 @@ class BacktestData(SplitSeries):
         self.panel = forecaster._panel(table, X) if is_own else build_panel(table, X, missing)
         self.lenient = lenient and not self.panel.is_single
         self._may_skip = is_own and not (lenient or self.panel.is_single)
-        self.series = self.panel.all_arrays()
+        self.series = [series._replace(is_screened=False) for series in self.panel.all_arrays()]
         self.failures = {number: fault.message for number, fault in self.panel.faults.items()}
-        super().__init__(self.series, self._split(cv))
+        split = self._split(cv)
+        super().__init__(self.series, _with_all_steps(split) if _goes_by_clock(cv) else split)
+        self.inputs = None if not self.panel.n_known or self.panel.is_attribute.all() else KNOWN
+        if X_forecasts is not None:
+            archive, self.inputs = InputForecasts(X_forecasts, self.panel), ARCHIVED
+            every_step = not forecaster.get_tag("capability:non_contiguous_X", True, False)
+            self.futures = {
+                n: archive.futures(self.series[n], self.folds[n], self._made(cv, n), every_step)
+                for n in self.scored
+            }
         n_forecasts = len(self.steps) * sum(len(folds.ends) for folds in self.folds)
         self.levels = levels_to_keep(coverage, n_forecasts, is_own)
+
+    def _made(self, cv: Any, number: int) -> pd.Index:
+        """Return when each of a series' forecasts is made: at its cutoff, unless cv says later."""
+        series, ends = self.series[number], self.folds[number].ends
+        if not isinstance(cv, DailySplitter):
+            return series.axis.labels(series.first + ends - 1)
+        stamps = series.axis.labels(series.first + np.arange(-series.dropped, len(series.values)))
+        return pd.Index([made for made, _, _ in cv._rounds(stamps)][-len(ends) :])
 
     def _split(self, cv: Any) -> dict[int, Folds]:
         known: dict[tuple[Grid, int, int], Folds] = {}
@@ -251,6 +340,7 @@ class BacktestData(SplitSeries):
             quantiles=quantiles,
             places=places,
         )
+        result._inputs = self.inputs
         result.failures = {panel.key(n): self.failures[n] for n in sorted(self.failures)}
         outcome = "got the naive forecast at some origins, or have none; see the result's failures"
         warn_of_failures(panel, self.failures, outcome)

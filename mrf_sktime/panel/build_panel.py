@@ -4,10 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 from mrf_sktime.axes.false_stamps import refuse_misplaced_time
+from mrf_sktime.core.bounds import Bounds
 from mrf_sktime.panel.assortment import awaiting, without_valueless
 from mrf_sktime.panel.calendars import with_calendars
 from mrf_sktime.panel.containers import has_no_columns
-from mrf_sktime.panel.exogenous import ExogenousEncoding, read_exogenous
+from mrf_sktime.panel.corrections import with_revised_inputs
+from mrf_sktime.panel.exogenous import ExogenousEncoding, ExogenousTable, read_exogenous
 from mrf_sktime.panel.history import SeriesHistory
 from mrf_sktime.panel.input_notes import GAP_ADVICE
 from mrf_sktime.panel.matching import match_instances, with_columns
@@ -25,6 +27,7 @@ def build_panel(
     gap_advice: str = GAP_ADVICE,
     roles: ColumnRoles = NO_ROLES,
     encoding: ExogenousEncoding | None = None,
+    bounds: Bounds | None = None,
 ) -> SeriesPanel:
     """Return the table as a panel. With ``lenient``, unreadable series are noted, not refused.
 
@@ -49,7 +52,13 @@ def build_panel(
         histories += tidy or builder.histories(instance, None, len(histories))
     builder.notes.warn(gap_advice)
     encoding = exogenous.encoding if exogenous else None
-    panel = SeriesPanel(table.container, keys, histories, encoding, builder.faults, roles)
+    panel = SeriesPanel(
+        table.container, keys, histories, encoding, builder.faults, roles, bounds=bounds
+    )
+    if bounds is not None:
+        bounds.check_columns(panel.known_encoding)
+    if exogenous is not None and builder.notes.gaps.count:
+        panel = with_revised_inputs(panel, exogenous)
     return awaiting(with_calendars(panel), exogenous, valueless)
 
 
@@ -103,4 +112,15 @@ def extend_panel(
         faults=faults | builder.faults,
         retired=retired,
     )
+    if exogenous is not None and (builder.notes.gaps.count or _reaches_back(exogenous, panel)):
+        extended = with_revised_inputs(extended, exogenous)
     return awaiting(with_calendars(extended), exogenous, valueless)
+
+
+def _reaches_back(exogenous: ExogenousTable, panel: SeriesPanel) -> bool:
+    """Tell whether X may have a row at a stamp that is stored."""
+    if exogenous.is_timeless or not exogenous.stamped:
+        return False
+    grids = {id(history.grid): history.grid for history in panel.leaders}
+    firsts = {key: exogenous.rows.locate_times(grid)[0][0] for key, grid in grids.items()}
+    return any(firsts[id(history.grid)] <= history.last for history in panel.leaders)

@@ -148,10 +148,27 @@ class ExogenousTable:
             return PlacedRows(None, self.values[instance : instance + 1])
         positions, on_grid = self.rows.locate(instance, grid)
         kept = np.flatnonzero(on_grid)
+        if len(kept) < len(positions) or not grid.is_exact:
+            self._warn_if_finer(instance, grid, positions)
         if isinstance(grid, LooseGrid):  # of several rows near one label, the nearest comes first
             distances = grid.nearest(self.rows.stamps(instance))[1]
             kept = kept[np.lexsort([distances[kept], positions[kept]])]
         return PlacedRows(positions[kept], self.values[self.rows.source(instance)][kept])
+
+    def _warn_if_finer(self, instance: int, grid: Grid, positions: Integers) -> None:
+        """Warn if most steps hold several rows that differ, of which only one is read."""
+        closed, rows = self.rows.closed(instance, grid), self.values[self.rows.source(instance)]
+        if closed is not None:
+            positions, rows = positions[~closed], rows[~closed]
+        is_within = np.diff(positions) == 0
+        differs = np.abs(np.diff(rows, axis=0)[is_within]) > 0
+        if 3 * is_within.sum() > len(positions) and differs.any():
+            message = (
+                f"X is finer than y: X[{self.encoding.columns[differs.any(axis=0).argmax()]!r}] "
+                f"changes between the stamps of y, which has steps of {grid.spacing}, and only the "
+                "rows at those stamps are read; resample X to that step, with the mean or the sum"
+            )
+            warn(InputWarning, "finer X", message)
 
     def at_stamps(self, instance: int, stamps: pd.Index) -> Floats:
         """Return an instance's rows at exactly these stamps, with NaN where it has none."""

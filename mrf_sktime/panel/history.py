@@ -107,6 +107,12 @@ class SeriesHistory:
     def values(self) -> Floats:
         return self._buffer.rows[: self.last - self.first + 1, 0]
 
+    @property
+    def n_open(self) -> int:
+        """The number of missing values after the last actual one."""
+        values = self.values
+        return int(np.isnan(values[::-1]).argmin()) if isnan(values.item(-1)) else 0
+
     def first_usable(self, n_known: int) -> int:
         """Return where the models begin: at the first value that has all of X's known columns."""
         rows = self.rows[:, : 1 + n_known]

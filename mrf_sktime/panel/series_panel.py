@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.axes.time_grids import Grid
+from mrf_sktime.core.bounds import Bounds
 from mrf_sktime.core.holiday_dates import HolidayCalendar
+from mrf_sktime.core.screening import Findings, without_wrong
 from mrf_sktime.core.series_arrays import SeriesArrays, constant_columns
 from mrf_sktime.panel.containers import InputContainer
 from mrf_sktime.panel.exogenous import (
@@ -25,6 +27,7 @@ from mrf_sktime.panel.roles import NO_ROLES, ColumnRoles
 from mrf_sktime.saving.columns import StackedList
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.utils.checks import is_auto
 
 
 @saved_as("series_fault")
@@ -69,6 +72,8 @@ class SeriesPanel:
     awaited: AwaitedSeries | None = None
     retired: pd.Index | None = None  # rows of X do not bring these instances back
     is_part: bool = False  # of a larger panel, so that the other series in X are not new
+    bounds: Bounds | None = None  # a model from before format 9 has none until it is refitted
+    findings: dict[int, Findings] = field(default_factory=dict)  # of the checks, by series
 
     def __post_init__(self) -> None:
         vars(self)["histories"] = StackedList.of(self.histories)
@@ -115,10 +120,12 @@ class SeriesPanel:
             counts[grids[identity]] += count
         return max(counts, key=lambda grid: (counts[grid], repr(grid)))
 
-    def read_inputs(self, X: Any, is_future: bool, lenient: bool = True) -> ExogenousTable:
+    def read_inputs(
+        self, X: Any, is_future: bool, lenient: bool = True, may_lack_past: bool = False
+    ) -> ExogenousTable:
         """Read a later X. It may lack the attributes and, for a forecast, the past columns."""
         assert self.encoding is not None
-        of_past = np.full(self.encoding.n_past, is_future)
+        of_past = np.full(self.encoding.n_past, is_future or may_lack_past)
 
         def may_lack() -> Mask:  # it reads every stored row, which a complete X does not need
             return np.r_[self.is_attribute, of_past]
@@ -156,6 +163,11 @@ class SeriesPanel:
 
     def arrays(self, series: int) -> SeriesArrays:
         """Return a series as the models see it."""
+        given = self.as_given(series)
+        return without_wrong(given, self.findings[series]) if series in self.findings else given
+
+    def as_given(self, series: int) -> SeriesArrays:
+        """Return a series with any values that are set aside."""
         history, n_known = self.histories[series], self.n_known
         first, grid = history.first_usable(n_known), history.grid
         rows = history.rows[first - history.first :]
@@ -172,7 +184,18 @@ class SeriesPanel:
             self.past_encoding,
             self.calendars[series // self.n_columns] if self.calendars else None,
             self._keys_by_level[series] if self.roles.is_pooled else None,
+            self.bounds,
+            self._may_be_signed and self._is_signed(rows),
         )
+
+    @cached_property
+    def _may_be_signed(self) -> bool:
+        return self.bounds is not None and not is_auto(self.bounds.floor)
+
+    def _is_signed(self, rows: Floats) -> bool:
+        assert self.bounds is not None
+        names = self.encoding.columns if self.encoding else ()
+        return self.bounds.allows_negative(rows[:, 1:], names)
 
     def all_arrays(self) -> list[SeriesArrays]:
         return list(map(self.arrays, range(len(self.histories))))
@@ -226,6 +249,7 @@ class SeriesPanel:
             if old in self.faults and self.faults[old].spoils(cut.start, cut.last + 1)
         }
         calendars = [self.calendars[instance] for instance in instances] if self.calendars else []
+        numbered = enumerate(self.numbers(instances))
         return replace(
             self,
             instances=kept,
@@ -234,6 +258,7 @@ class SeriesPanel:
             calendars=calendars,
             awaited=None,
             is_part=True,
+            findings={place: self.findings[old] for place, old in numbered if old in self.findings},
         )
 
     def alone(self, series: int) -> "SeriesPanel":
@@ -243,8 +268,10 @@ class SeriesPanel:
         columns = self.container.columns[[series % self.n_columns]]
         container = InputContainer("series", columns, self.container.index_names[-1:], columns[0])
         calendars = self.calendars[series // self.n_columns :][:1]
+        findings = {0: self.findings[series]} if series in self.findings else {}
         histories = [self.histories[series]]
-        return SeriesPanel(container, None, histories, self.encoding, {}, self.roles, calendars)
+        panel = SeriesPanel(container, None, histories, self.encoding, {}, self.roles, calendars)
+        return replace(panel, bounds=self.bounds, findings=findings)
 
     def cutoff(self) -> pd.Index:
         """Return the latest stamp, as an index of one."""

@@ -18,6 +18,7 @@ from mrf_sktime.saving.tree import TAG, UNCHANGED, Node, Visit, rewrite
 State = dict[str, Any]
 
 NO_COLUMN_ROLES = {"holidays_by": None, "past_covariates": None}
+AUTO_BOUNDS = {"floor": "auto", "cap": "auto"}
 ARRAY_KINDS = ("vector", "matrix", "numpy3D")
 BUSINESS_OFFSETS = ("BusinessDay", "BusinessHour", "CustomBusinessDay", "CustomBusinessHour")
 
@@ -153,19 +154,23 @@ MIGRATIONS: dict[int, Callable[[State, str], State]] = {
     # From here on, a new field has a default in its class, which also serves saved columns.
     8: Migration(
         {
-            "Backtest": {"_places": None},
+            "Backtest": {"_places": None, "_inputs": None},
             "DEModelSelector": {
                 "search_space": None,
                 "n_best": 1,
                 "scope": "auto",
                 "max_time": None,
             },
-            "AutoMultiresolutionForecaster": {"pooling": "local", **NO_COLUMN_ROLES},
+            "AutoMultiresolutionForecaster": {"pooling": "local", **NO_COLUMN_ROLES, **AUTO_BOUNDS},
             "MultiresolutionForecaster": {
                 "adapt_regressor": True,
                 "half_life": None,
                 **NO_COLUMN_ROLES,
+                **AUTO_BOUNDS,
             },
+            "ComponentForecaster": AUTO_BOUNDS,
+            "EMDForecaster": AUTO_BOUNDS,
+            "WaveletForecaster": AUTO_BOUNDS,
         },
         {"multiresolution_method": _adapting_users_regressors},
     ),

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from mrf_sktime.adjustments.adjusted_model import closures_of
 from mrf_sktime.adjustments.drivers.closures import closed_rows, without_closed
+from mrf_sktime.core.bounds import bounded
 from mrf_sktime.core.folds import interval_ends
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.interface import Method, Model
@@ -73,6 +74,7 @@ def learn_error_distributions(
             number: _of_few_values(batch[number].values, horizons[number], peers)
             for number in short
         }
+    learned |= {n: replace(learned[n], floor=-np.inf) for n in learned if batch[n].is_signed}
     return [learned[number].after(gap) for number, gap in enumerate(gaps)]
 
 
@@ -144,7 +146,7 @@ def forecast_quantiles(
         add_error_quantiles(
             forecast, levels, models, origins, dict(zip(rows, learned, strict=True))
         )
-    return forecast
+    return bounded(forecast, origins)
 
 
 def add_error_quantiles(

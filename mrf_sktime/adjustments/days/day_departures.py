@@ -16,7 +16,7 @@ from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns
 from mrf_sktime.adjustments.step_effects import StepEffects
 from mrf_sktime.core.holiday_dates import HolidayCalendar
 from mrf_sktime.core.linear.robust import robust_slopes
-from mrf_sktime.core.series_arrays import SeriesArrays, Spikes, carry_forward, find_spikes
+from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, median, ratio
 from mrf_sktime.utils.seconds import DAY, WEEKEND, weekday_of
 
@@ -37,14 +37,13 @@ def learn_day_effect(
 
     ``drivers`` is the effect of X at each value. Without it, straight lines stand in for that.
     """
-    spikes, n = find_spikes(series), len(series.values)
+    n = len(series.values)
     kept = int(LEARNED_YEARS * DAYS_IN_YEAR * DAY / series.axis.step_seconds)
-    series = spikes.hide(series).cut(max(0, n - kept), n)
+    series = series.cut(max(0, n - kept), n)
     if not (np.diff(carry_forward(series.values)) < 0).any():  # a running total must not fall
         return None
     fits = [
-        _fit(series, layout, holidays, month_days, spikes, drivers)
-        for layout in DayLayout.options(series)
+        _fit(series, layout, holidays, month_days, drivers) for layout in DayLayout.options(series)
     ]
     return max(filter(None, fits), key=lambda fit: fit[0], default=(0, None))[1]
 
@@ -54,11 +53,10 @@ def _fit(
     layout: DayLayout,
     holidays: HolidayCalendar | None,
     month_days: MonthDays,
-    spikes: Spikes,
     drivers: StepEffects | None,
 ) -> tuple[float, DayEffect] | None:
     """Return the log evidence for the effect in one layout, and that effect."""
-    values = series.values
+    values, is_signed = series.values, np.fmin.reduce(series.values) < 0
     times = series.axis.local_times(series.first, len(values))
     means, first, _, _ = DayTable.of(values, times, layout)
     days = SpecialDays.within(range(first, first + len(means)), layout, holidays, month_days)
@@ -68,10 +66,10 @@ def _fit(
     else:
         recent = drivers.at(slice(-len(values), None))
         earlier, usual = usual_with_drivers(values, times, layout, is_special, recent)
-        usual = usual if np.fmin.reduce(values) < 0 else np.maximum(usual, 0)
+        usual = usual if is_signed else np.maximum(usual, 0)
     known = ~np.isnan(usual + means)
     usual = np.where(known, usual, 0)
-    unit = float(np.nanstd(values)) or 1.0 if np.fmin.reduce(values) < 0 else None
+    unit = float(np.nanstd(values)) or 1.0 if is_signed else None
     scale = known / unit if unit else known * _per_level(usual, known)[:, None]
     counts = np.count_nonzero(scale, axis=1)
     is_ordinary = ~is_special & (counts > 0)
@@ -106,7 +104,7 @@ def _fit(
     towards_off, shapes, spreads, evidence = regress_days(departures, days.groups)
     surprises = np.where(np.isnan(means + earlier), 0, means - earlier) * scale
     noise = _mean_square(surprises[is_ordinary], counts[is_ordinary]) ** 0.5
-    return evidence, DayEffect(days, to_day_off, towards_off, shapes, spreads, noise, unit, spikes)
+    return evidence, DayEffect(days, to_day_off, towards_off, shapes, spreads, noise, unit)
 
 
 def _per_level(usual: Floats, known: Mask) -> Floats:

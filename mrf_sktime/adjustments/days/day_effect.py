@@ -7,7 +7,7 @@ import numpy as np
 from mrf_sktime.adjustments.days.day_table import DayTable, usual_values, usual_with_drivers
 from mrf_sktime.adjustments.days.special_days import SpecialDays
 from mrf_sktime.adjustments.step_effects import LEAST_DIVISOR, StepEffects
-from mrf_sktime.core.series_arrays import SeriesArrays, Spikes
+from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
 from mrf_sktime.utils.seconds import weekday_of
@@ -33,7 +33,7 @@ class DayEffect:
     spreads: Floats  # for each class of day, how far a single one may stray from the effect
     noise: float  # how far an ordinary day strays from what was usual before it
     unit: float | None
-    spikes: Spikes
+    spikes: Spikes = NO_SPIKES  # only an effect from before format 9 has any
 
     def at(self, times: Integers) -> StepEffects:
         """Return the effects at some local times, in an array of any shape."""

@@ -10,6 +10,9 @@ from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, median, ratio
 from mrf_sktime.utils.limits import MAX_CATEGORY_CELLS, MAX_CELLS, MAX_FEATURES, check_limit
 
+# An effect goes on beyond the inputs that were seen for this many times their range, and no further.
+REACH = float(__import__("os").environ.get("REACH", 2))
+
 
 @saved_as("driver_columns")
 class DriverColumns(NamedTuple):
@@ -74,6 +77,11 @@ class DriverColumns(NamedTuple):
             means = ratio(np.nansum(table, axis=0), (~missing).sum(axis=0), 0)
             table = np.where(missing, means, table)
         return table
+
+
+def widened(seen: Floats, reach: float) -> Floats:
+    """Return the lowest and the highest inputs, moved apart by so many times their range."""
+    return seen + reach * np.outer([-1, 1], seen[1] - seen[0])
 
 
 def reference_value(values: Floats) -> float:

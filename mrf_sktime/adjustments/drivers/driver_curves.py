@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from mrf_sktime.adjustments.drivers.closures import Closures
-from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns
+from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns, widened
 from mrf_sktime.adjustments.drivers.driver_terms import Term, term_values
 from mrf_sktime.adjustments.drivers.what_if import Response
 from mrf_sktime.adjustments.step_effects import LEAST_DIVISOR, StepEffects
@@ -32,11 +32,15 @@ class InputScale(NamedTuple):
     reference: Floats
     unit: Floats
     seen: Floats  # shape (2, inputs): the lowest and the highest input of the training data
+    reach: float = np.inf  # an input counts up to so many times that range beyond it
 
     def of(self, rows: Floats) -> Floats:
         """Return the inputs on a new first axis. A missing value is at its reference."""
         inputs = np.moveaxis((self.columns.expand(rows) - self.reference) / self.unit, -1, 0)
         inputs = np.clip(inputs, -FARTHEST_INPUT, FARTHEST_INPUT, order="C")
+        if np.isfinite(self.reach):
+            limits = widened(self.seen, self.reach).reshape(2, -1, *[1] * (inputs.ndim - 1))
+            np.clip(inputs, *limits, out=inputs)
         inputs[np.isnan(inputs)] = 0
         return inputs
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mrf_sktime.adjustments.drivers.closures import Closures
-from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns, reference_value
+from mrf_sktime.adjustments.drivers.driver_columns import REACH, DriverColumns, reference_value
 from mrf_sktime.adjustments.drivers.driver_curves import (
     LARGEST_LOG_EFFECT,
     DriverCurves,
@@ -115,7 +115,7 @@ def _scale(columns: DriverColumns, tables: Sequence[Floats]) -> InputScale:
     reference[np.array([seen is not None for seen in columns.codes])[columns.sources]] = 0
     unit, ends = table.std(axis=0), np.array([table.min(axis=0), table.max(axis=0)])
     unit[unit <= 1e-14 * np.abs(ends).max(axis=0)] = np.inf
-    return InputScale(columns, reference, unit, (ends - reference) / unit)
+    return InputScale(columns, reference, unit, (ends - reference) / unit, REACH)
 
 
 def _is_relative(tables: Sequence[Floats]) -> Mask:

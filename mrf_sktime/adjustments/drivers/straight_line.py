@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import convolve
 
-from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns
+from mrf_sktime.adjustments.drivers.driver_columns import REACH, DriverColumns, widened
 from mrf_sktime.core.filters.layout import bank_of, choose_layout, longest_window
 from mrf_sktime.core.linear.design import Design, TrainingSeries
 from mrf_sktime.core.linear.robust import robust_ridge, robust_slopes
@@ -27,10 +27,13 @@ class StraightLine(NamedTuple):
     centre: Floats
     slopes: Floats
     error: float  # the mean absolute one-step error that remains
+    limits: Floats | None = None  # shape (2, inputs); an effect goes no further than these
 
     def of(self, rows: Floats) -> Floats:
         """Return the effect of each row; a row that is absent has none."""
-        return np.nan_to_num((self.inputs.expand(rows) - self.centre) @ self.slopes)
+        inputs = self.inputs.expand(rows)
+        inputs = inputs if self.limits is None else inputs.clip(*self.limits)
+        return np.nan_to_num((inputs - self.centre) @ self.slopes)
 
 
 def learn_line(
@@ -70,4 +73,5 @@ def learn_line(
                 whitener[1] -= 1  # the weights predict the change from the last value
                 filtered[used.window - 1 :] = convolve(columns, whitener[:, None], mode="valid")
         slopes, error = robust_slopes(filtered[rows], float(values.var()))
-    return StraightLine(inputs, centre, slopes / spread, error)
+    limits = widened(np.array([table.min(axis=0), table.max(axis=0)]), REACH)
+    return StraightLine(inputs, centre, slopes / spread, error, limits)

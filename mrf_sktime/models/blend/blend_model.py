@@ -105,10 +105,12 @@ class BlendModel(Model):
 
 
 def in_training(blends: Sequence[BlendModel], origins: Origins) -> Mask:
-    """Mark the origins that lie inside the series that their blend was fitted on."""
-    lengths = [
-        blend.end - series.first for blend, series in zip(blends, origins.batch, strict=True)
-    ]
+    """Mark the origins that lie inside the series that their blend was fitted on.
+
+    A series that is shorter than that has only lost the missing values at its end.
+    """
+    pairs = zip(blends, origins.batch, strict=True)
+    lengths = [min(blend.end - series.first, len(series.values)) for blend, series in pairs]
     return origins.ends < np.array(lengths)[origins.owners]
 
 

@@ -170,6 +170,9 @@ class Histories:
             length, lowest[row] = self.lengths[row], np.fmin.reduce(given[row])
             self.observed[row, -length:] = ~np.isnan(given[row][-length:])
         never_negative = (lowest >= 0) & (values.min(axis=1) >= 0)
+        is_signed = np.array([series.is_signed for series in batch])
+        self.has_floor = never_negative & ~is_signed
+        never_negative &= self.is_log | ~is_signed  # a logarithm's factors need their zero
         self.last = values[:, -1].copy()
         values -= self.last[:, None]
         means = (values * exists).sum(axis=1) / self.lengths

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from math import isnan
-from operator import gt
 
 import numpy as np
 
+from mrf_sktime.core.bounds import is_running_total
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of, with_tails
 from mrf_sktime.models.mixer.histories import Histories, MixerOrigin
 from mrf_sktime.models.mixer.inputs import StepTable, tabulate_steps
@@ -15,8 +15,6 @@ from mrf_sktime.utils.stacks import groups_of, in_runs, picked
 
 # What is handled at once; it bounds memory. A cell is a step of a row.
 STEPS_AT_ONCE, ROWS_AT_ONCE, CELLS_AT_ONCE = 256, 64, 2048
-# A counter has this many changes, none of them a fall, and enough rises to be no single jump.
-COUNTER_CHANGES, COUNTER_RISES = 50, 10
 LARGEST_STRETCH, LEAST_TAIL_SHARE = 4, 0.25
 
 
@@ -71,16 +69,8 @@ def _at_last_value(origin: MixerOrigin) -> MixerOrigin:
 
 
 def _is_counter(origin: MixerOrigin) -> bool:
-    """Tell whether the series is a running total, or anything else that only ever rises."""
-    if origin.end <= COUNTER_CHANGES or origin.blend.transform.effect is not None:
-        return False
-    values = origin.given
-    latest = values[-COUNTER_RISES:].tolist()
-    if any(map(gt, latest, latest[1:])):  # most series end here, at a tenth of the cost
-        return False
-    changes = np.diff(values[~np.isnan(values)])
-    is_rising = changes.min(initial=0) >= 0 and np.count_nonzero(changes) >= COUNTER_RISES
-    return bool(is_rising and len(changes) >= COUNTER_CHANGES)
+    may_fall = origin.series.is_signed or origin.blend.transform.effect is not None
+    return not may_fall and is_running_total(origin.given)
 
 
 def _mixtures(
@@ -98,7 +88,7 @@ def _knots(network: MixerNetwork, histories: Histories, steps: Integers) -> Floa
     """Return knots of shape (rows, steps, knots) in the series' units, without any effect."""
     last, size = histories.last[:, None, None], histories.size[:, None, None]
     # Going back to the units must not leave a rounding error where zero was meant.
-    nothing = np.where(np.isfinite(histories.floor)[:, None, None], 1e-12 * last, -np.inf)
+    nothing = np.where(histories.has_floor[:, None, None], 1e-12 * last, -np.inf)
     parts, sparse = [], histories.has_many_zeros
     for table, mixture in _mixtures(network, histories, steps):
         offsets = np.concatenate([mixture.mean[..., None], with_tails(mixture.quantiles)], axis=-1)

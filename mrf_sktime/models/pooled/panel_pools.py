@@ -14,7 +14,7 @@ from mrf_sktime.core.parallel import progress_bar
 from mrf_sktime.core.pooling import pool_order
 from mrf_sktime.core.quantile_knots import SCORES
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.core.stray_values import without_faults
+from mrf_sktime.core.stray_values import without_returns
 from mrf_sktime.models.pooled.clock import kind_of_step
 from mrf_sktime.models.pooled.pool import Pool
 from mrf_sktime.saving.tree import saved_as
@@ -56,7 +56,7 @@ class PanelPools:
             size = max(1, min(CELLS_AT_ONCE // cells, STEPS_AT_ONCE // len(origins.steps)))
             for part in np.split(rows, range(size, len(rows), size)):
                 places, asked = origins.take(part)
-                cleaned = list(map(without_faults, asked.batch))
+                cleaned = list(map(without_returns, asked.batch))
                 yield pool, part, picked(models, places), asked._replace(batch=cleaned)
 
     def forecast(self, models: Sequence[Model], origins: Origins) -> tuple[Forecast, Floats]:
@@ -122,6 +122,6 @@ def _by_kind(batch: Sequence[SeriesArrays], models: Sequence[Model]) -> dict[Any
 def _in_order(
     batch: Sequence[SeriesArrays], numbers: list[int]
 ) -> tuple[list[SeriesArrays], list[int]]:
-    """Return some series without their faults, in `pool_order`, and their numbers."""
+    """Return some series without their returns, in `pool_order`, and their numbers."""
     numbers = picked(numbers, pool_order(picked(batch, numbers)))
-    return list(map(without_faults, picked(batch, numbers))), numbers
+    return list(map(without_returns, picked(batch, numbers))), numbers

@@ -89,6 +89,7 @@ class Pool(NamedTuple):
         clock, steps, found = self.member.clock, origins.steps, self.member.forecast(origins)
         lowest, last, least_sale = self._of_pasts(models, origins)
         floor = np.where(np.where(np.isnan(lowest), self.is_signed, lowest < 0), -np.inf, 0)
+        floor[np.array([series.is_signed for series in origins.batch])[origins.owners]] = -np.inf
         is_mean = self.gives_means(models, origins)
         knots = self.weights.member_knots(found, self.member.regressions.shapes, steps, clock)
         never_zero = ((floor == 0) & (least_sale == 0) & (lowest != 0))[:, 0]

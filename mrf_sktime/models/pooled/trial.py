@@ -107,7 +107,7 @@ def _tried(
     """Return the member's forecasts from the cuts' origins, what happened, and each one's scale."""
     batch: list[SeriesArrays] = []
     owners, ends, ages, futures, actuals, scales = [], [], [], list[Any](), [], []
-    for series, start, _, origins, _ in cuts:
+    for series, start, _, origins, *_ in cuts:
         if not batch or series is not batch[-1]:
             batch.append(series)
             scale = typical_changes(series.values[None], member.clock)

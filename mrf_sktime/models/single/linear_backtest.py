@@ -108,7 +108,7 @@ class LinearBacktest:
             pending[:, plan.folds] = ~exact
         for method, table, inexact in zip(methods, forecasts, pending, strict=True):
             if method.is_floored:
-                table[:] = floor_at_zero(table, series.values, folds.ends, folds.starts)
+                table[:] = floor_at_zero(table, series, folds.ends, folds.starts)
             if inexact.any():
                 table[inexact] = refit_folds(method, series, folds.take(inexact), n_jobs).point
         return forecasts

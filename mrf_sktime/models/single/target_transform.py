@@ -13,7 +13,14 @@ from mrf_sktime.core.logarithm import log_refusal, stays_above_zero
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.preparation import PreparedSeries
 from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes, carry_forward, fill_gaps
+from mrf_sktime.core.series_arrays import (
+    NO_SPIKES,
+    SeriesArrays,
+    Spikes,
+    carry_forward,
+    fill_gaps,
+    heads_for_zero,
+)
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, pad_start, windows_before
 from mrf_sktime.utils.caller_warnings import warn
@@ -206,6 +213,8 @@ def learn_transforms(
         if log and (refusal := log_refusal(values)):
             raise refusal
         use_log = stays_above_zero(values, (low, high)) if log is None else log
+        if log is None and given.is_signed and heads_for_zero(values, len(values), given.calendar):
+            use_log = False
         # An anchored model ignores the reference, and one near the level keeps small changes exact.
         reference = (values.item(0) if anchor else 1.0) if use_log else None
         transforms.append(
