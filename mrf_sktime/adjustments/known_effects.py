@@ -20,6 +20,7 @@ from mrf_sktime.adjustments.step_effects import StepEffects
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.interface import Adjustment, InnerForecast, Spread
 from mrf_sktime.core.origins import Origins
+from mrf_sktime.core.quantile_knots import MEDIAN
 from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes, floor_at_zero
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
@@ -64,6 +65,10 @@ class KnownEffects(Adjustment):
                 forecast.put(rows, effects.led(forecast.take(rows), series, ends, origins.steps))
             if effects.days or effects.drivers:
                 ahead = effects.ahead(series, ends, origins.steps, future)
+                if forecast.has_knots[rows].any():
+                    knots = forecast.knots[rows]
+                    centres = knots[..., MEDIAN, None]
+                    knots[:] = centres + effects.stretches(ahead) * (knots - centres)
                 forecast.put(rows, ahead.backward(forecast.take(rows)))
         return forecast
 
@@ -77,16 +82,21 @@ class KnownEffects(Adjustment):
         point, knots = (floor_at_zero(part, ordinary, ends) for part in moved[:2])
         return moved._replace(point=point, knots=knots)
 
-    def widen(
-        self, past: SeriesArrays, steps: Integers, points: Floats, levels: Floats, spread: Spread
-    ) -> Floats:
-        # Past errors include those of the drivers, but hardly any of special days.
-        days = self._days_at(past, len(past.values) + steps - 1)
-        if days is None:
-            return spread(points)
-        ordinary = days.forward(points)
+    def widen(self, origin: Origins, points: Floats, levels: Floats, spread: Spread) -> Floats:
+        # Past errors include the usual ones of the drivers, but hardly any of special days.
+        ahead = self.ahead(origin.batch[0], origin.ends, origin.steps, origin.future)
+        days = None if ahead.days is None else ahead.days.at(0)
+        ordinary = points if days is None else days.forward(points)
+        centres = ordinary[:, None]
+        quantiles = centres + self.stretches(ahead)[0] * (spread(ordinary) - centres)
         scores = ndtri(np.clip(levels, 1e-12, 1 - 1e-12))
-        return days.quantiles(ordinary, ordinary, spread(ordinary), scores)
+        return quantiles if days is None else days.quantiles(ordinary, ordinary, quantiles, scores)
+
+    def stretches(self, ahead: EffectsAhead) -> Floats:
+        """Return how much wider the drivers make intervals, with shape (ends, steps, 1)."""
+        if ahead.drivers is None or self.drivers is None or (doubt := self.drivers.doubt) is None:
+            return np.ones((1, 1, 1))
+        return doubt.stretches(ahead.drivers.effects.sum(axis=0))[..., None]
 
     def with_drivers(self, series: SeriesArrays) -> tuple[SeriesArrays, DriverParts | None]:
         """Return the series without its closed values, and what X does at each value."""

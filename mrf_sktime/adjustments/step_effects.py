@@ -3,10 +3,20 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from mrf_sktime.utils.arrays import Floats
 
 LEAST_DIVISOR = 0.3  # a value that is lowered further says too little of the ordinary level
+# A few days make a spread large, and ordinary intervals hold part of it already.
+# So the usual day strays by this share, like Student's t. It was chosen across many calendars.
+SPREAD_SHARE, TAIL_FREEDOM, FARTHEST_SCORE = 0.46, 4, 3.5
+
+
+def _heavy_tailed(scores: Floats) -> Floats:
+    """Return the quantiles of a special day's departure, in its `StepEffects.spread`."""
+    inner = np.clip(scores, -FARTHEST_SCORE, FARTHEST_SCORE)
+    return stdtrit(TAIL_FREEDOM, ndtr(inner)) * SPREAD_SHARE + (scores - inner)
 
 
 class StepEffects(NamedTuple):
@@ -41,7 +51,9 @@ class StepEffects(NamedTuple):
         distances = (quantiles - centres[..., None])[special] * np.maximum(
             self.factor[special, None], 1
         )
-        doubts = (self.spread * (np.abs(points) if self.multiplies else 1))[special, None] * scores
+        doubts = (self.spread * (np.abs(points) if self.multiplies else 1))[
+            special, None
+        ] * _heavy_tailed(scores)
         moved = self.backward(centres)[special, None] + np.sign(scores) * np.hypot(
             distances, doubts
         )

@@ -14,7 +14,7 @@ from mrf_sktime.utils.arrays import Floats, Integers, Mask, median
 
 # The gap, as a ratio of sizes, that makes a code such as 999 a marker; that has a lasting leap or a
 # lone one named; and that no real peak crosses.
-CODE_GAP, LEAP_GAP, PEAK_GAP, ABSURD_GAP = 2.5, 3.5, 10, 50
+CODE_GAP, LEAP_GAP, PEAK_GAP, ABSURD_GAP = 2.5, 3.5, 4, 50
 NEGATIVE_GAP = 5  # for a negative value that repeats exactly, such as a sensor's -200
 NEARER_SHARE = 0.25  # of the values other than zero; with fewer, the far ones are the series
 LASTING = 3  # so many values in a row are a level
@@ -23,6 +23,8 @@ VALUES_PER_EPISODE, MOST_REPEATS = 500, 0.1  # absurd values that are more frequ
 # Nines or another digit repeated, or the limit of an integer type, with the point anywhere.
 CODE = re.compile(r"9{2,}|(\d)\1{3,}|9{3,}8|3276[78]|6553[56]|214748364[78]|429496729[56]")
 LEAST_CODE, LEAST_CODE_AMONG_FEW = 99, 999
+# A sudden step is this many times any of at least so many before it, of which that share move.
+SUDDEN_STEP, SETTLED_STEPS, MOSTLY_MOVING = 6, 60, 0.75
 ZERO_CELSIUS, YEARLY_SWING = 273.15, 40
 
 MARKER, UNIT, LEAP = "marker", "unit", "leap"
@@ -77,6 +79,20 @@ def far_values(values: Floats, is_input: bool) -> Iterator[tuple[str, Integers]]
         yield LEAP, others[1:][np.diff(is_far)][:1]
 
 
+def sudden_steps(values: Floats) -> Integers:
+    """Return where an input that moves smoothly takes a step that dwarfs all before it.
+
+    A change from Celsius to Fahrenheit shows so, though it leaves no gap.
+    """
+    places = np.flatnonzero(np.abs(values) > 0)
+    steps = np.abs(np.diff(values[places])) / np.diff(places)
+    if np.count_nonzero(steps) < max(SETTLED_STEPS, MOSTLY_MOVING * len(values)):
+        return places[:0]
+    largest = np.maximum.accumulate(steps)[SETTLED_STEPS - 1 : -1]
+    is_sudden = (steps[SETTLED_STEPS:] > SUDDEN_STEP * largest) & (largest > 0)
+    return places[1 + SETTLED_STEPS :][is_sudden]
+
+
 def _is_code(value: float) -> bool:
     return CODE.fullmatch(f"{abs(value):.12g}".replace(".", "").rstrip("0")) is not None
 
@@ -113,10 +129,10 @@ def _are_codes(known: Floats) -> Mask:
         if len(distinct) > max(LASTING * len(codes), DIVERSE):  # one of many, and so by chance
             codes = []
     lowest = known.min(initial=0)
-    # Among small values, -1 is a return or a measurement.
-    rest, least = known[known > lowest], 0 if lowest <= -LEAST_CODE else -PEAK_GAP * lowest
-    if _is_negative_code(lowest) and len(rest) >= LASTING and rest.min() >= least:
-        codes.append(lowest)
+    if _is_negative_code(lowest) and len(rest := known[known > lowest]) >= LASTING:
+        # A lone -1, or one among small values, is a return or a measurement.
+        is_plain = len(known) - len(rest) > 1 and rest.min() >= -10 * lowest
+        codes += [lowest] if is_plain or (lowest <= -LEAST_CODE and rest.min() >= 0) else []
     return np.isin(known, codes)
 
 
@@ -126,12 +142,15 @@ def _spell(values: Floats, n_known: int, is_input: bool) -> tuple[str | None, Ma
     is_far = _beyond(sizes, ABSURD_GAP, MIN_VALUES - 1)
     if is_far.any() and (kind := _of_absurd(values, is_far, n_known, is_input)):
         return kind, is_far
-    for gap, least in ((LEAP_GAP, LASTING), (PEAK_GAP, 1)):
-        is_far = _beyond(sizes, gap, MIN_VALUES)
-        if is_far.sum() >= least and _n_spells(is_far) == 1 and _is_diverse(values[~is_far]):
-            from_usual = np.abs(values[is_far] - ZERO_CELSIUS - median(values[~is_far]))
-            is_kelvin = is_input and least == LASTING and (from_usual < YEARLY_SWING).all()
-            return UNIT if is_kelvin else LEAP, is_far
+    is_far = _beyond(sizes, LEAP_GAP, MIN_VALUES)
+    if _n_spells(is_far) == 1 and _is_diverse(rest := values[~is_far]):
+        if is_far.sum() >= LASTING:
+            from_usual = np.abs(values[is_far] - ZERO_CELSIUS - median(rest))
+            return UNIT if is_input and (from_usual < YEARLY_SWING).all() else LEAP, is_far
+        # The higher its usual peaks, such as promotions, the higher a lone one must be.
+        top = np.abs(rest).max()
+        if sizes.max() / top > PEAK_GAP * top / median(np.abs(rest)):
+            return LEAP, is_far
     is_far = _beyond(1 / sizes, ABSURD_GAP, MIN_VALUES)
     is_fall = is_far.sum() >= LASTING and _n_spells(is_far) == 1 and not is_far[0]
     return LEAP if is_fall and _is_diverse(values[~is_far]) else None, is_far
@@ -144,7 +163,8 @@ def _of_absurd(values: Floats, is_far: Mask, n_known: int, is_input: bool) -> st
         return MARKER if is_rare else None
     if _n_spells(is_far) > 1 + is_diverse + n_known // VALUES_PER_EPISODE:
         return None
-    if is_far[-LASTING:].all() or is_far[:LASTING].all():  # the new level, or the old one
+    agree = is_far[-2:].all() and 0.5 < values[-1] / values[-2] < 2
+    if agree or is_far[-LASTING:].all() or is_far[:LASTING].all():  # a new level, or the old one
         return UNIT if is_input and is_diverse and is_far[-1] else LEAP
     return MARKER if is_diverse or len(far) < LASTING else None
 

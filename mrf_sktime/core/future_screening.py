@@ -4,62 +4,67 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mrf_sktime.core.far_values import LEAP, far_values
+from mrf_sktime.core.far_values import ABSURD_GAP, LEAP, far_values, sudden_steps
 from mrf_sktime.core.interface import Model
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.screening import Finding, checked_columns, is_set_aside, screened, tell
-from mrf_sktime.core.series_arrays import YOUNG_VALUES, SeriesArrays, carry_forward
-from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.core.series_arrays import (
+    COMMON_ZEROS,
+    REACH,
+    YOUNG_VALUES,
+    SeriesArrays,
+    carry_forward,
+    count_observed,
+)
+from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.stacks import picked
 from mrf_sktime.utils.warning_classes import InputWarning
 
-# An input is named if it lies beyond all earlier ones by this many times their range, or by that
-# share of it after a step that is so many times larger than any before.
-FAR_OUTSIDE, JUST_OUTSIDE, LARGER_STEP = 3, 0.25, 3
-
 
 def screened_future(series: SeriesArrays, future: Floats) -> Floats:
     """Return the rows after a series' last value. A wrong value is replaced by the one before."""
-    past = series.exogenous
-    assert past is not None
-    lowest, highest = np.fmin.reduce(past), np.fmax.reduce(past)
-    is_outside = ((future < lowest) | (future > highest)).any(axis=0) & (lowest < highest)
-    if not is_outside.any():
-        return future
-    table, n_past = np.vstack([past, future]), len(past)
-    whole, sound = series._replace(exogenous=table), future.copy()
-    for column in set(checked_columns(series)).intersection(np.flatnonzero(is_outside) + 1):
+    assert series.exogenous is not None
+    table, n_past, sound = np.vstack([series.exogenous, future]), len(series.values), future.copy()
+    whole = series._replace(exogenous=table)
+    for column in checked_columns(series._replace(past_encoding=None)):
+        if not column or not (seen := _range(table[:n_past, column - 1])):
+            continue
         values = table[:, column - 1].copy()
-        for kind, places in far_values(values, is_input=True):
+        is_outside = ((values < seen[0]) | (values > seen[1])).any()
+        for kind, places in far_values(values, is_input=True) if is_outside else ():
             finding = Finding(kind, column, series.first + places[places >= n_past])
             if kind != LEAP and len(finding.positions):
                 tell(whole, finding, [series.number])
-                values[finding.positions - series.first] = np.nan
+                values[places[places >= n_past]] = np.nan
                 if is_set_aside(series, finding):
-                    is_absent = np.isnan(future[:, column - 1])
-                    sound[~is_absent, column - 1] = carry_forward(values)[n_past:][~is_absent]
-        _warn_if_far(whole, column, values, n_past)
+                    is_given = ~np.isnan(future[:, column - 1])
+                    sound[is_given, column - 1] = carry_forward(values)[n_past:][is_given]
+        far = [*sudden_steps(values), *(_far_outside(values, n_past, *seen) if is_outside else ())]
+        if (offset := min((place for place in far if place >= n_past), default=None)) is not None:
+            name = series.encoding.columns[column - 1]
+            message = (
+                f"X[{name!r}] holds {values[offset]:g} at {series.stamp(offset)}, far from its "
+                f"earlier values, which ran from {seen[0]:g} to {seen[1]:g}. It is kept, since it "
+                "may be real, but its effect is a guess, and limited; check its unit"
+            )
+            warn(InputWarning, ("far input", name), message, [series.number])
     return sound
 
 
-def _warn_if_far(series: SeriesArrays, column: int, values: Floats, n_past: int) -> None:
-    """Name a value that is far outside what was seen. Promotions and rain come in any size."""
-    past = values[:n_past][~np.isnan(values[:n_past])]
-    if len(past) < YOUNG_VALUES:
-        return
-    low, high, steps = past.min(), past.max(), np.abs(np.diff(carry_forward(values)))
-    beyond = np.maximum(values[n_past:] - high, low - values[n_past:]) / (high - low)
-    has_leapt = steps[n_past - 1 :] > LARGER_STEP * np.nanmax(steps[: n_past - 1])
-    is_far = (beyond > FAR_OUTSIDE) | ((beyond > JUST_OUTSIDE) & has_leapt)
-    if is_far.any():
-        name, offset = series.encoding.columns[column - 1], n_past + int(is_far.argmax())
-        message = (
-            f"X[{name!r}] holds {values[offset]:g} at {series.stamp(offset)}, far outside the "
-            f"{low:g} to {high:g} that were seen. It is kept, since it may be real, but its effect "
-            "is a guess, and limited; check its unit"
-        )
-        warn(InputWarning, ("far input", name), message, [series.number])
+def _range(values: Floats) -> tuple[float, float] | None:
+    """Return the lowest and the highest value; None if they are equal, and show no effect."""
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    return (low, high) if low < high else None
+
+
+def _far_outside(values: Floats, n_past: int, low: float, high: float) -> Integers:
+    """Return the places at which an effect is limited. Promotions and rain come in any size."""
+    past, span = values[:n_past], high - low
+    if count_observed(past) < YOUNG_VALUES:
+        return np.empty(0, dtype=int)
+    reach = ABSURD_GAP if np.mean(past == 0) >= COMMON_ZEROS else REACH
+    return np.flatnonzero((values > high + reach * span) | (values < low - REACH * span))
 
 
 def screened_origins(models: Sequence[Model], origins: Origins) -> tuple[list[Model], Origins]:

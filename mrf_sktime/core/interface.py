@@ -36,10 +36,8 @@ class Adjustment(ABC):
         """Forecast a stack of series, each with its adjustment round the ``inner`` forecast."""
 
     @abstractmethod
-    def widen(
-        self, past: SeriesArrays, steps: Integers, points: Floats, levels: Floats, spread: Spread
-    ) -> Floats:
-        """Return the quantiles of some next steps, with the doubt that past errors do not show."""
+    def widen(self, origin: Origins, points: Floats, levels: Floats, spread: Spread) -> Floats:
+        """Return the quantiles from one origin, with the doubt that past errors do not show."""
 
 
 class Model(ABC):

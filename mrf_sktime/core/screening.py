@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.core.far_values import LASTING, LEAP, MARKER, UNIT, far_values, may_have_far_values
+from mrf_sktime.core.far_values import (
+    LASTING,
+    LEAP,
+    MARKER,
+    UNIT,
+    far_values,
+    may_have_far_values,
+    sudden_steps,
+)
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, hidden_at
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
@@ -36,7 +44,7 @@ MESSAGES = {
         "drop the column",
     ),
     LEAP: (
-        "is far from the size of the values before it, as after a change of unit",
+        "is far from the values before it, as after a change of unit",
         "is kept, since it may be real",
         "if it is not, correct it with update, or take it back with forget(stamps=...)",
     ),
@@ -65,8 +73,10 @@ def screen(batch: Sequence[SeriesArrays]) -> list[Findings]:
         series = batch[number]
         if column and _is_target(series, column, values):
             found[number] += (Finding(TARGET, column, np.array([series.first])),)
-        elif is_suspect:
-            kinds = far_values(values, is_input=column > 0)
+        elif column or is_suspect:
+            kinds = list(far_values(values, is_input=column > 0)) if is_suspect else []
+            if column and not kinds and len(step := sudden_steps(values)):
+                kinds = [(LEAP, step)]
             found[number] += tuple(Finding(kind, column, series.first + at) for kind, at in kinds)
     return found
 

@@ -1,6 +1,7 @@
 """One series as the models see it, and the rules for its gaps and its floor."""
 
 from collections.abc import Iterable, Sequence
+from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ YOUNG_VALUES = 32  # below this, a series says little of its own effects and err
 # Beyond this share of zeros, a series is treated as rare sales. Saved mixers rely on the figure.
 MANY_ZEROS = 0.12
 COMMON_ZEROS = 0.25  # a share of an input's rows; then zero means "no promotion" or "no rain"
+REACH = 1.0  # an effect goes on beyond the inputs seen for only so many times their range
 
 # A fall is judged on at least so many last values. It is this many standard errors steep, and its
 # second half at least that share as steep as its first, which a decay towards zero is not.
@@ -92,6 +94,11 @@ def lengths_of(batch: Sequence[SeriesArrays]) -> list[int]:
 def count_observed(values: Floats) -> int:
     """Count the values that are not missing."""
     return len(values) - int(np.count_nonzero(np.isnan(values)))
+
+
+def count_open(values: Floats) -> int:
+    """Count the missing values after the last one that is not."""
+    return int(np.isnan(values[::-1]).argmin()) if isnan(values.item(-1)) else 0
 
 
 def constant_columns(tables: Iterable[Any], count: int) -> Mask:

@@ -51,11 +51,12 @@ class DailySplitter(BaseSplitter):
         n_origins: int = 28,
         window_length: int | None = None,
     ) -> None:
-        super().__init__(window_length=window_length)
         self.at = at
         self.data_until = data_until
         self.days_ahead = days_ahead
         self.n_origins = n_origins
+        super().__init__()
+        self.window_length = window_length  # an older base class sets its own default
 
     def _times(self) -> tuple[pd.Timedelta, pd.Timedelta]:
         """Return when the forecast is made, and when its data ends, after its day's midnight."""

@@ -222,10 +222,10 @@ class Backtest(Saveable):
             error, and "WAPE" the sum of those errors as a share of the sum of the actual values.
             "MASE" divides each error by the mean error of the naive forecast in its training
             data, and leaves out origins where that is zero; the name of the columns gives its
-            lag, and says if inputs were taken as known. "bias" is the mean of forecast minus actual, so it is positive if the forecasts
-            are too high. With ``coverage``, there is also the share of values inside their
-            interval, and the "interval score": the mean width, plus 2 / (1 - coverage) times the
-            distance of any value outside.
+            lag, and says if inputs were taken as known. "bias" is the mean of forecast minus
+            actual, so it is positive if the forecasts are too high. With ``coverage``, there is
+            also the share of values inside their interval, and the "interval score": the mean
+            width, plus 2 / (1 - coverage) times the distance of any value outside.
 
         Examples
         --------

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.axes.time_grids import Grid
-from mrf_sktime.core.series_arrays import last_known
+from mrf_sktime.core.series_arrays import count_open, last_known
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 
@@ -110,8 +110,7 @@ class SeriesHistory:
     @property
     def n_open(self) -> int:
         """The number of missing values after the last actual one."""
-        values = self.values
-        return int(np.isnan(values[::-1]).argmin()) if isnan(values.item(-1)) else 0
+        return count_open(self.values)
 
     def first_usable(self, n_known: int) -> int:
         """Return where the models begin: at the first value that has all of X's known columns."""

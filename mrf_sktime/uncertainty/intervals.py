@@ -17,7 +17,7 @@ from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.preparation import without_spikes
 from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.series_arrays import YOUNG_VALUES, SeriesArrays, shows_no_spread
+from mrf_sktime.core.series_arrays import YOUNG_VALUES, SeriesArrays, count_open, shows_no_spread
 from mrf_sktime.models.pooled.panel_pools import PanelPools, forecast_with_pools
 from mrf_sktime.panel.series_panel import common_clocks
 from mrf_sktime.uncertainty.few_values import error_sizes
@@ -36,6 +36,7 @@ DISTINCT_PHASES = 12
 # Recent errors are weighted with a half-life of this share of the origins' span, but at least that
 # many origins. Their ratio to all errors is noisy, so it is bounded and then damped by a power.
 RECENT_HALF_LIFE, RECENT_ORIGINS, LARGEST_RECENT_RATIO, RECENT_POWER = 0.05, 8, 4, 0.7
+SURELY_TESTED = 24  # up to this step, the errors count however few they are
 LARGEST_SIZE = 5  # in typical errors; one outlier must not set a factor
 LARGEST_RELATIVE_ERROR = 50  # as a difference of logarithms; it keeps a quantile finite
 
@@ -51,7 +52,7 @@ def learn_error_distributions(
     models, batch, gaps = [model for model, _ in items], [], []
     for _, series in items:
         series = without_spikes(series)  # one says nothing of the next error, and swamps the others
-        gaps.append(int(np.isnan(series.values[::-1]).argmin()))
+        gaps.append(count_open(series.values))
         batch.append(series.cut(0, len(series.values) - gaps[-1]))
     # After a gap at the end, step 1 lies that much further from the last value.
     horizons = [max(horizon + gap, SHAPE_STEPS) for gap in gaps]
@@ -167,7 +168,9 @@ def add_error_quantiles(
         if model.adjustment is None:
             quantiles = spread(points)
         else:
-            quantiles = model.adjustment.widen(origins.past_of(row), steps, points, levels, spread)
+            quantiles = model.adjustment.widen(
+                origins.take(np.array([row]))[1], points, levels, spread
+            )
         if origins.future is not None:
             quantiles[closed_rows(origins.future[row, steps - 1], closures_of(model))] = 0
         forecast.knots[row], forecast.has_knots[row] = quantiles, True
@@ -219,6 +222,9 @@ def _step_sizes(sizes: Floats, past: PastForecasts, horizon: int, values: Floats
     Late steps have few errors, and those overlap. They lean on the step before, grown as a random
     walk's error would be. A step that could have been tested, but was skipped, is like the one
     before it. Where gaps leave the first step no error, the changes in the values stand in.
+
+    The furthest steps are tested on the last few values alone, so one odd week there would set
+    them. They grow no faster than a walk's errors, unless the series is too short to know better.
     """
     counts = (~np.isnan(sizes)).sum(axis=0)
     means = np.nansum(sizes, axis=0) / np.maximum(counts, 1)
@@ -229,6 +235,8 @@ def _step_sizes(sizes: Floats, past: PastForecasts, horizon: int, values: Floats
         if column is not None and counts[column]:
             trust = 1.0 if not size else counts[column] / (counts[column] + ERRORS_PER_STEP)
             size = max(trust * means[column] + (1 - trust) * grown, size)
+            if grown and step > max(past.last_testable // 2, SURELY_TESTED):
+                size = min(size, grown)
         elif column is not None or step > past.last_testable:
             size = grown
         result[step - 1] = size

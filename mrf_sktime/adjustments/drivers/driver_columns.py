@@ -10,9 +10,6 @@ from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, median, ratio
 from mrf_sktime.utils.limits import MAX_CATEGORY_CELLS, MAX_CELLS, MAX_FEATURES, check_limit
 
-# An effect goes on beyond the inputs that were seen for this many times their range, and no further.
-REACH = float(__import__("os").environ.get("REACH", 2))
-
 
 @saved_as("driver_columns")
 class DriverColumns(NamedTuple):

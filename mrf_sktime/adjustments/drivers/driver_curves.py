@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 from mrf_sktime.adjustments.drivers.closures import Closures
 from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns, widened
 from mrf_sktime.adjustments.drivers.driver_terms import Term, term_values
+from mrf_sktime.adjustments.drivers.effect_doubt import EffectDoubt
 from mrf_sktime.adjustments.drivers.what_if import Response
 from mrf_sktime.adjustments.step_effects import LEAST_DIVISOR, StepEffects
 from mrf_sktime.core.series_arrays import carry_forward, last_known
@@ -138,6 +139,7 @@ class DriverCurves:
     multiplies: bool
     offset: float  # keeps the logarithm of a series that comes near zero from dwelling on that
     closures: Closures
+    doubt: EffectDoubt | None = None
 
     @property
     def is_empty(self) -> bool:

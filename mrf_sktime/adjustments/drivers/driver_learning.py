@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mrf_sktime.adjustments.drivers.closures import Closures
-from mrf_sktime.adjustments.drivers.driver_columns import REACH, DriverColumns, reference_value
+from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns, reference_value
 from mrf_sktime.adjustments.drivers.driver_curves import (
     LARGEST_LOG_EFFECT,
     DriverCurves,
@@ -15,8 +15,15 @@ from mrf_sktime.adjustments.drivers.driver_curves import (
 from mrf_sktime.adjustments.drivers.driver_features import FeatureMaker, varying_inputs
 from mrf_sktime.adjustments.drivers.driver_samples import ALWAYS, MAX_ROWS, Cycle, DriverSample
 from mrf_sktime.adjustments.drivers.driver_slopes import NO_SLOPES, Slopes, common_unit, fit_slopes
+from mrf_sktime.adjustments.drivers.effect_doubt import EffectDoubt
 from mrf_sktime.core.pooling import pool_order, typical_length
-from mrf_sktime.core.series_arrays import SeriesArrays, count_observed
+from mrf_sktime.core.series_arrays import (
+    MANY_ZEROS,
+    REACH,
+    YOUNG_VALUES,
+    SeriesArrays,
+    count_observed,
+)
 from mrf_sktime.utils.arrays import Floats, Mask, median
 
 POOLED_SERIES, POOLED_ROWS = 500, 100_000  # the shared effect is learned from no more than these
@@ -145,6 +152,23 @@ def _without(sample: DriverSample, fit: Slopes, unit: float) -> DriverSample:
     return replace(sample, values=sample.values - unit * effect)
 
 
+def _doubt(
+    sample: DriverSample, fits: Sequence[tuple[Slopes, float]], multiplies: bool
+) -> EffectDoubt | None:
+    """Learn how what the fits leave grows with their effect."""
+    if sample.usable.sum() < YOUNG_VALUES or sample.zero_share > MANY_ZEROS:
+        return None
+    effects = np.zeros(len(sample.values))
+    for fit, unit in fits:
+        if fit.features:
+            effects += (fit.slopes @ sample.table(fit.features)) * (1 if multiplies else unit)
+    values = sample.values
+    if multiplies:
+        values = np.log(np.maximum(values + sample.lasting_offset, 1e-3 * sample.size))
+    errors, rows = np.abs(sample.surprises((values - effects)[None])[0]), sample.usable
+    return EffectDoubt.learn(errors[rows], effects[rows], sample.cycle.day)
+
+
 def _curves(
     scale: InputScale,
     sample: DriverSample,
@@ -170,4 +194,5 @@ def _curves(
         multiplies,
         sample.lasting_offset,
         closures,
+        _doubt(sample, fits, multiplies) if terms else None,
     )

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import convolve
 
-from mrf_sktime.adjustments.drivers.driver_columns import REACH, DriverColumns, widened
+from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns, widened
 from mrf_sktime.core.filters.layout import bank_of, choose_layout, longest_window
 from mrf_sktime.core.linear.design import Design, TrainingSeries
 from mrf_sktime.core.linear.robust import robust_ridge, robust_slopes
 from mrf_sktime.core.seasons.periods import shortest_period
-from mrf_sktime.core.series_arrays import SeriesArrays, fill_gaps
+from mrf_sktime.core.series_arrays import REACH, SeriesArrays, fill_gaps
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Mask
 

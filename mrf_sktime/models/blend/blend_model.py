@@ -22,7 +22,7 @@ from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.preparation import prepare_together
 from mrf_sktime.core.seasons.periods import Periods, shortest_period
 from mrf_sktime.core.seasons.profiles import DECAY, Seasonality, learn_seasonalities
-from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.core.series_arrays import SeriesArrays, count_open
 from mrf_sktime.models.blend.blend_members import (
     BlendMember,
     BoxCoxMember,
@@ -82,6 +82,7 @@ class BlendModel(Model):
     span: float  # the range of the modelled training series
     length: int
     periods: tuple[int, ...]
+    n_open: int = 0  # the missing values that ended the training series
 
     def __post_init__(self) -> None:
         anchored = cast(RecursiveMember, self.members["anchored"])
@@ -105,12 +106,9 @@ class BlendModel(Model):
 
 
 def in_training(blends: Sequence[BlendModel], origins: Origins) -> Mask:
-    """Mark the origins that lie inside the series that their blend was fitted on.
-
-    A series that is shorter than that has only lost the missing values at its end.
-    """
+    """Mark the origins before the last value that their blend was fitted on."""
     pairs = zip(blends, origins.batch, strict=True)
-    lengths = [min(blend.end - series.first, len(series.values)) for blend, series in pairs]
+    lengths = [blend.end - blend.n_open - series.first for blend, series in pairs]
     return origins.ends < np.array(lengths)[origins.owners]
 
 
@@ -248,7 +246,8 @@ def _fit_blends(
         fits, n = {name: row[number] for name, row in members.items()}, len(series.values)
         weights = weigh_members(list(fits), n, seasonal=bool(plan.periods))
         transform = learned[number].transform
-        blends.append(BlendModel(transform, fits, weights, series.first + n, span, n, plan.periods))
+        end, n_open = series.first + n, count_open(series.values)
+        blends.append(BlendModel(transform, fits, weights, end, span, n, plan.periods, n_open))
     return blends
 
 
