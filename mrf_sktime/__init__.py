@@ -18,6 +18,10 @@ from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.rolling import rolling_origin
 from mrf_sktime.model_selection.selector import DEModelSelector
 from mrf_sktime.models.regressors.elm import ELMRegressor
+from mrf_sktime.operations.anomaly_report import find_anomalies
+from mrf_sktime.operations.imputation import impute
+from mrf_sktime.operations.status_report import health_report
+from mrf_sktime.plotting.anomaly_plots import plot_anomalies
 from mrf_sktime.plotting.decomposition_plots import plot_decomposition
 from mrf_sktime.plotting.explanation_plots import plot_explanation
 from mrf_sktime.plotting.forecast_plots import plot_forecast
@@ -68,11 +72,15 @@ __all__ = [
     "WaveletDecomposition",
     "WaveletForecaster",
     "emd",
+    "find_anomalies",
     "haar_decompose",
+    "health_report",
     "imodwt",
+    "impute",
     "make_lag_windows",
     "modwt",
     "nested_evaluate",
+    "plot_anomalies",
     "plot_convergence",
     "plot_decomposition",
     "plot_errors",

@@ -56,6 +56,16 @@ class KnownEffects(Adjustment):
         is_same = values is series.values or np.isnan(values).all()
         return series if is_same else series._replace(values=values)
 
+    def restored(self, series: SeriesArrays, ordinary: Floats) -> Floats:
+        """Return what a series' values would be, if those were their `ordinary` ones."""
+        days, drivers = (
+            self._days_at(series, np.arange(len(ordinary))),
+            self.with_drivers(series)[1],
+        )
+        values = ordinary if drivers is None else drivers.total.backward(ordinary)
+        values = values if days is None else days.backward(values)
+        return values if drivers is None else np.where(drivers.is_closed, 0, values)
+
     @classmethod
     def around(cls, fitted: Sequence[Self], origins: Origins, inner: InnerForecast) -> Forecast:
         forecast = baseline_forecast(fitted, origins, inner)

@@ -124,6 +124,12 @@ def is_set_aside(series: SeriesArrays, finding: Finding) -> bool:
     return finding.kind != LEAP and not (series.bounds and series.bounds.is_published)
 
 
+def count_set_aside(series: SeriesArrays, findings: Findings) -> int:
+    """Count the values that are hidden."""
+    wrong = [finding for finding in findings if is_set_aside(series, finding)]
+    return sum(len(series.values if kind == TARGET else at) for kind, _, at in wrong)
+
+
 def without_wrong(series: SeriesArrays, findings: Findings) -> SeriesArrays:
     """Return the series with a gap for each value that is set aside."""
     if not (wrong := [finding for finding in findings if is_set_aside(series, finding)]):

@@ -18,11 +18,18 @@ from mrf_sktime.utils.checks import is_auto, is_sequence
 from mrf_sktime.utils.limits import MAX_PERIOD, check_limit
 from mrf_sktime.utils.stacks import by_group, right_aligned
 
+LONGEST_WEEK = 14  # in short seasons
 Periods = tuple[int, ...]
 
 LONGEST_STRETCH = 50_000  # only this much of the end is examined, which bounds the time
 SHORTEST_STRETCH = 12  # three cycles of four; in fewer values the data cannot overrule the calendar
 SAME_PERIOD = 0.02  # a period found within this share of the calendar's is taken to be that one
+
+
+def week_of(periods: Periods) -> int:
+    """Return the longest period that is a few of the shortest: a week, and no year of days."""
+    longest = LONGEST_WEEK * shortest_period(periods)
+    return max((period for period in periods if period <= longest), default=1)
 
 
 def shortest_period(periods: tuple[int, ...]) -> int:

@@ -1,0 +1,1 @@
+"""Reports for a job that nobody watches: anomalies, health, and the history without gaps."""

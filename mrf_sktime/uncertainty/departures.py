@@ -1,0 +1,135 @@
+"""Which values, and which spells of them, depart from one forecast.
+
+Errors are in units of the forecast's spread, and neighbours are alike. So a spell shows most at its
+edges in a smooth series such as load, and in its sum in a noisy one such as calls.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from mrf_sktime.uncertainty.usual_errors import Limit, UsualErrors
+from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask
+
+LEVELS = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
+LEAST_SPELL = 3  # values; fewer are a spike
+# All these were chosen across series of load, traffic and calls. The room beyond a normal tail is a
+# share of the forecast. Many spells are tried, so each needs more evidence than one value would.
+SPIKE_ROOM, SPELL_ROOM, MANY_SPIKES, MANY_SPELLS = 0.14, 0.09, 1.2, Limit(1.1, 1.6)
+LEAST_MEAN_ERROR = 1.5  # of a spell; with less it only has edges
+SAMPLED_SPELLS = 7  # one in so many is remembered
+
+
+class Outlook(NamedTuple):
+    """Some values after one origin, and what was forecast for them."""
+
+    values: Floats
+    median: Floats
+    below: Floats  # the forecast's standard deviation on each side
+    above: Floats
+
+    @classmethod
+    def of(cls, values: Floats, quantiles: Floats, factors: Floats, least: float) -> "Outlook":
+        """Take quantiles at the `LEVELS`, whose spread gets some factors but is never ``least``."""
+        median, outer = quantiles[:, 2], [0, 1, 3, 4]
+        spreads = (quantiles[:, outer] - median[:, None]) / ndtri(LEVELS[outer])
+        below, above = np.maximum(spreads.reshape(-1, 2, 2).mean(axis=-1).T * factors, least)
+        return cls(values, median, np.maximum(below, above / 3), above)  # the floor cuts it off
+
+    @property
+    def errors(self) -> Floats:
+        errors = self.values - self.median
+        return errors / np.where(errors > 0, self.above, self.below)
+
+    def at(self, errors: Floats) -> Floats:
+        """Return the first values if they had these errors."""
+        _, median, below, above = (part[: len(errors)] for part in self)
+        return median + errors * np.where(errors > 0, above, below)
+
+    def levels(self, is_signed: bool) -> Floats:
+        """Return the error that a fault as large as the series would be; a fault multiplies."""
+        spread = np.sqrt(self.below * self.above)
+        size = np.abs(self.median).mean() if is_signed else np.abs(self.median)
+        return size / spread + 0.1
+
+
+class Spell(NamedTuple):
+    """Values in a row that are all too high, or too low."""
+
+    places: Integers
+    is_low: bool
+
+
+def spell_evidence(errors: Floats, shape: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """Estimate a fault of a ``shape`` from each first value to each last one, by least squares.
+
+    Return it in standard errors, and how many of those a fault of size one would be.
+    """
+    sums = np.r_[0, np.cumsum(shape * (precision @ errors))]
+    table = np.pad((precision * shape * shape[:, None]).cumsum(axis=0).cumsum(axis=1), (1, 0))
+    own = table.diagonal()
+    roots = np.sqrt(np.abs(own[:-1, None] + own[1:] - 2 * table[:-1, 1:]) + TINY)
+    return np.triu((sums[1:] - sums[:-1, None]) / roots), roots
+
+
+def find_spells(
+    errors: Floats, levels: Floats, correlations: Floats, usual: UsualErrors
+) -> tuple[list[Spell], Floats]:
+    """Return the faults that begin in the first block, and a sample of all spells' evidence.
+
+    The clearest is taken out first, so that it neither hides another nor makes one up.
+    """
+    of_spikes = Limit(*np.multiply(usual.limit(usual.surprises), MANY_SPIKES))
+    of_spells = Limit(*np.multiply(usual.limit(usual.evidence), MANY_SPELLS))
+    left, spells, sample = np.flatnonzero(~np.isnan(errors)), [], None
+    while len(left):
+        precision = np.linalg.inv(correlations[np.ix_(left, left)])
+        evidence, roots = spell_evidence(errors[left], levels[left], precision)
+        lengths = np.maximum(np.arange(len(left)) - np.arange(len(left))[:, None] + 1, 1)
+        if sample is None:
+            is_tried = (lengths >= LEAST_SPELL) & (lengths <= usual.block + 1)
+            sample = evidence[is_tried & (left < usual.block)[:, None]][::SAMPLED_SPELLS]
+        sums = np.r_[0, np.cumsum(errors[left])]
+        limits = np.where(
+            lengths < LEAST_SPELL,
+            of_spikes.given(MANY_SPIKES * SPIKE_ROOM * roots),
+            of_spells.given(SPELL_ROOM * roots),
+        )
+        is_large = np.sign(evidence) * (sums[1:] - sums[:-1, None]) > LEAST_MEAN_ERROR * lengths
+        scores = np.abs(evidence) * (is_large & (np.abs(evidence) > limits))
+        if not scores.any():
+            break
+        first, last = divmod(int(scores.argmax()), len(left))
+        if left[first] < usual.block:  # else the next forecast is nearer to it
+            spells.append(Spell(left[first : last + 1], bool(evidence[first, last] < 0)))
+        left = np.r_[left[:first], left[last + 1 :]]
+    return spells, np.empty(0) if sample is None else sample
+
+
+class OneStep(NamedTuple):
+    """What the errors before each one say of it."""
+
+    means: Floats
+    deviations: Floats
+    reaches: Floats  # an error that lies further from its mean is a fault
+
+    def beyond(self, errors: Floats) -> Mask:
+        return np.abs(errors - self.means) > self.reaches
+
+
+def one_step(errors: Floats, levels: Floats, correlations: Floats, limit: Limit) -> OneStep:
+    """Follow the errors one by one. A fault says nothing of those after it."""
+    count = len(errors)
+    means, reaches, variances = (
+        np.zeros(count),
+        np.zeros(count),
+        correlations[:count, :count].copy(),
+    )
+    for now, error in enumerate(errors.tolist()):
+        reaches[now] = limit.given(SPIKE_ROOM * levels[now], variances[now, now] ** 0.5)
+        if abs(error - means[now]) <= reaches[now]:
+            gains = variances[now + 1 :, now] / variances[now, now]
+            means[now + 1 :] += gains * (error - means[now])
+            variances[now + 1 :, now + 1 :] -= gains[:, None] * variances[now, now + 1 :]
+    return OneStep(means, variances.diagonal() ** 0.5, reaches)
