@@ -79,7 +79,7 @@ def find_anomalies(
             learned = fitted.learned_until[number] + 1 - series.first
             searches[number] = AnomalySearch(models[number], series, given, learned, start)
     run = partial(_search, fitted.method, share)
-    found = each_series(run, searches, panel, forecaster, "anomalies")  # type: ignore[arg-type]
+    found = each_series(run, searches, panel, forecaster, "anomalies")
     frames = []
     for column in range(panel.n_columns):
         figures, kinds = np.full((4, len(index)), np.nan), np.full(len(index), NONE)

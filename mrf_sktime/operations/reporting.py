@@ -48,7 +48,7 @@ def _each(run: Callable[..., Any], items: Sequence[Item]) -> list[Any]:
 
 def stored_positions(panel: SeriesPanel) -> tuple[list[Integers], pd.Index]:
     """Return each instance's positions from where it began as it was given, and their labels."""
-    positions = [
+    positions: list[Integers] = [
         np.arange(min(panel.histories[n].start for n in panel.numbers([instance])), leader.last + 1)
         for instance, leader in enumerate(panel.leaders)
     ]

@@ -41,7 +41,8 @@ class AnomalySearch(NamedTuple):
 
     def run(self, method: Method, coverage: float) -> Anomalies:
         given, block = self.given, _block(self.model.periods)
-        found = Anomalies(*np.full((3, len(given)), np.nan), self._plain_faults())
+        expected, lower, upper = np.full((3, len(given)), np.nan)
+        found = Anomalies(expected, lower, upper, self._plain_faults())
         first = max(first_origin(self.model, len(given)), self.start - LEAD_IN * block)
         ends = np.arange(first + max(self.start - first, 0) % block, len(given), block)
         real = RealForecasts(method, self.model, self.learned, np.arange(1, 2 * block + 1), LEVELS)
@@ -102,7 +103,7 @@ def _judge(outlook: Outlook, is_signed: bool, usual: UsualErrors, found: Anomali
             kinds[places] = SPIKE
         elif not outlook.values[places].any():
             kinds[places] = ZEROS
-        elif len(places) > block and np.isnan(errors[places[-1] + 1 :]).all():
+        elif len(places) > block and np.isnan(errors[places[-1] + 1 + block // 4 :]).all():
             kinds[places] = LEVEL_SHIFT
     first = np.where(kinds, np.nan, errors)[:block]
     steps = one_step(first, levels, correlations, usual.limit(usual.surprises))

@@ -101,10 +101,20 @@ def find_spells(
         if not scores.any():
             break
         first, last = divmod(int(scores.argmax()), len(left))
-        if left[first] < usual.block:  # else the next forecast is nearer to it
-            spells.append(Spell(left[first : last + 1], bool(evidence[first, last] < 0)))
+        is_low, places = bool(evidence[first, last] < 0), left[first : last + 1]
+        if last == len(left) - 1:  # it has no edge there, and may have faded before
+            places = places[: _lasting(errors[places] * (-1 if is_low else 1), levels[places])]
+        if places[0] < usual.block:  # else the next forecast is nearer to it
+            spells.append(Spell(places, is_low))
         left = np.r_[left[:first], left[last + 1 :]]
     return spells, np.empty(0) if sample is None else sample
+
+
+def _lasting(errors: Floats, levels: Floats) -> int:
+    """Return for how many values a fault stays nearer to its first size than to none."""
+    start = slice(max(len(errors) // 3, 1))
+    size = errors[start] @ levels[start] / (levels[start] @ levels[start])
+    return int(np.cumsum(levels * (errors - size * levels / 2)).argmax()) + 1
 
 
 class OneStep(NamedTuple):
