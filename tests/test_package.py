@@ -30,6 +30,7 @@ LAYERS = [
     "transformers",
     "forecasting",
     "model_selection",
+    "operations",
     "plotting",
     "datasets",
     "mrf_sktime",

@@ -98,7 +98,8 @@ class KnownEffects(Adjustment):
         days = None if ahead.days is None else ahead.days.at(0)
         ordinary = points if days is None else days.forward(points)
         centres = ordinary[:, None]
-        quantiles = centres + self.stretches(ahead)[0] * (spread(ordinary) - centres)
+        stretches = self.stretches(ahead)[0] ** 0.5  # such a model has larger errors of its own
+        quantiles = centres + stretches * (spread(ordinary) - centres)
         scores = ndtri(np.clip(levels, 1e-12, 1 - 1e-12))
         return quantiles if days is None else days.quantiles(ordinary, ordinary, quantiles, scores)
 

@@ -30,10 +30,11 @@ ZERO_CELSIUS, YEARLY_SWING = 273.15, 40
 MARKER, UNIT, LEAP = "marker", "unit", "leap"
 
 
-def is_narrow(values: Floats) -> bool:
-    """Tell whether all values are of about one size, so that no part of them has far ones."""
-    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-    return bool(highest <= CODE_GAP * lowest)
+def grows_gently(values: Floats, count: int) -> bool:
+    """Tell whether no value after the first so many opens a gap, or is the first negative one."""
+    sizes = np.abs(values)
+    has_leapt = sizes[count:] > CODE_GAP * np.fmax.accumulate(sizes)[count - 1 : -1]
+    return not (has_leapt.any() or np.fmin.reduce(values[:count]) >= 0 > np.fmin.reduce(values))
 
 
 def may_have_far_values(columns: Sequence[Floats]) -> Mask:
@@ -94,7 +95,7 @@ def sudden_steps(values: Floats) -> Integers:
 
 
 def _is_code(value: float) -> bool:
-    return CODE.fullmatch(f"{abs(value):.12g}".replace(".", "").rstrip("0")) is not None
+    return CODE.fullmatch(f"{abs(value):.15g}".replace(".", "")) is not None
 
 
 def _is_negative_code(value: float) -> bool:
@@ -126,7 +127,7 @@ def _are_codes(known: Floats) -> Mask:
             repeats = is_diverse and count > 1 and value < -NEGATIVE_GAP * reach
             if repeats or (abs(value) >= least and _is_code(value)):
                 codes.append(value)
-        if len(distinct) > max(LASTING * len(codes), DIVERSE):  # one of many, and so by chance
+        if len(distinct) > LASTING * (len(codes) + 1):  # one of many, and so by chance
             codes = []
     lowest = known.min(initial=0)
     if _is_negative_code(lowest) and len(rest := known[known > lowest]) >= LASTING:

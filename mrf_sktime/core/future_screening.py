@@ -7,7 +7,14 @@ import numpy as np
 from mrf_sktime.core.far_values import ABSURD_GAP, LEAP, far_values, sudden_steps
 from mrf_sktime.core.interface import Model
 from mrf_sktime.core.origins import Origins
-from mrf_sktime.core.screening import Finding, checked_columns, is_set_aside, screened, tell
+from mrf_sktime.core.screening import (
+    Finding,
+    checked_columns,
+    is_set_aside,
+    is_sound_from,
+    screened,
+    tell,
+)
 from mrf_sktime.core.series_arrays import (
     COMMON_ZEROS,
     REACH,
@@ -20,6 +27,8 @@ from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.stacks import picked
 from mrf_sktime.utils.warning_classes import InputWarning
+
+FEW_ORIGINS = 3  # of one series; more are quicker to rule out together than to check
 
 
 def screened_future(series: SeriesArrays, future: Floats) -> Floats:
@@ -74,17 +83,38 @@ def screened_origins(models: Sequence[Model], origins: Origins) -> tuple[list[Mo
     """
     if all(series.is_screened for series in origins.batch):
         return list(models), origins
-    raw = list(map(origins.past_of, range(len(origins.ends))))
-    pasts, future = screened(raw), origins.future
-    if future is not None:
-        future = np.array(list(map(screened_future, pasts, future)))
+    by_series = list(origins.by_series())
+    are_sound = [
+        rows.stop - rows.start > FEW_ORIGINS and is_sound_from(series, origins.ends[rows].min())
+        for series, rows in by_series
+    ]
+    doubtful = np.flatnonzero(~np.array(are_sound)[origins.owners]).tolist()
+    raw = dict(zip(doubtful, map(origins.past_of, doubtful), strict=True))
+    pasts = dict(zip(raw, screened(list(raw.values())), strict=True))
     batch, sources, owners = list[SeriesArrays](), list[int](), list[int]()
-    for owner, (series, rows) in enumerate(origins.by_series()):
-        pairs = zip(pasts[rows], raw[rows], strict=True)
-        is_sound = all(past.values is given.values for past, given in pairs)
-        parts = [series._replace(is_screened=True)] if is_sound else pasts[rows]
-        owners += [len(batch) + (0 if is_sound else n) for n in range(rows.stop - rows.start)]
+    for owner, (series, rows) in enumerate(by_series):
+        numbers, parts = range(rows.start, rows.stop), [series._replace(is_screened=True)]
+        if not are_sound[owner] and any(pasts[n].values is not raw[n].values for n in numbers):
+            parts = [pasts[number] for number in numbers]
+        owners += [len(batch) + place % len(parts) for place in range(len(numbers))]
         batch += parts
         sources += [owner] * len(parts)
-    asked = origins._replace(batch=batch, owners=np.array(owners), future=future)
-    return picked(models, sources), asked
+    asked = origins._replace(batch=batch, owners=np.array(owners))
+    return picked(models, sources), asked._replace(future=_screened_futures(asked))
+
+
+def _screened_futures(origins: Origins) -> Floats | None:
+    """Return the rows of X. Only a value beyond all before its origin can be set aside."""
+    if origins.future is None:
+        return None
+    future = origins.future.copy()
+    for series, rows in origins.by_series():
+        assert series.exogenous is not None
+        lowest, highest = (
+            keep.accumulate(series.exogenous)[origins.ends[rows] - 1, None]
+            for keep in (np.fmin, np.fmax)
+        )
+        is_new = ((future[rows] < lowest) | (future[rows] > highest)).any(axis=(1, 2))
+        for row in (rows.start + np.flatnonzero(is_new)).tolist():
+            future[row] = screened_future(origins.past_of(row), future[row])
+    return future

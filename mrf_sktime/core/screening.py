@@ -15,6 +15,7 @@ from mrf_sktime.core.far_values import (
     MARKER,
     UNIT,
     far_values,
+    grows_gently,
     may_have_far_values,
     sudden_steps,
 )
@@ -79,6 +80,13 @@ def screen(batch: Sequence[SeriesArrays]) -> list[Findings]:
                 kinds = [(LEAP, step)]
             found[number] += tuple(Finding(kind, column, series.first + at) for kind, at in kinds)
     return found
+
+
+def is_sound_from(series: SeriesArrays, end: int) -> bool:
+    """Tell, without a check at each, that nothing would be set aside at this end or a later one."""
+    columns = (column_of(series, column) for column in checked_columns(series))
+    is_gentle = all(grows_gently(values, end) for values in columns)
+    return is_gentle and not any(screen([series.cut(0, end), series]))
 
 
 def checked_columns(series: SeriesArrays) -> Iterator[int]:

@@ -17,9 +17,9 @@ MANY_ZEROS = 0.12
 COMMON_ZEROS = 0.25  # a share of an input's rows; then zero means "no promotion" or "no rain"
 REACH = 1.0  # an effect goes on beyond the inputs seen for only so many times their range
 
-# A fall is judged on at least so many last values. It is this many standard errors steep, and its
-# second half at least that share as steep as its first, which a decay towards zero is not.
-LEAST_FALL, CLEAR_FALL, STRAIGHT_FALL = 24, 8, 0.7
+# A fall is judged on at least so many last values. They go with time this closely, and its
+# second half is at least that share as steep as its first, which a decay towards zero is not.
+LEAST_FALL, LEAST_CORRELATION, STRAIGHT_FALL = 24, 0.85, 0.7
 
 
 class SeriesArrays(NamedTuple):
@@ -134,21 +134,23 @@ def floor_at_zero(
 def heads_for_zero(values: Floats, horizon: int, calendar: tuple[int, ...]) -> bool:
     """Tell whether measurements that were never negative fall on a line that crosses zero soon."""
     width = min(max(LEAST_FALL, 2 * min(calendar, default=0)), len(values))
-    first, last = values.item(-width), values.item(-1)
-    if width < MIN_VALUES or not last * width < 2 * horizon * (first - last):  # most end here
-        return False
+    first, middle, last = values.item(-width), values.item(-width // 2), values.item(-1)
+    is_falling = first > middle > last and last * width < 2 * horizon * (first - last)
+    if not (is_falling and width >= MIN_VALUES and max(values[-width // 3 :].tolist()) < first):
+        return False  # nearly all series end here, at a small part of the cost
     times = np.flatnonzero(~np.isnan(values[-width:]))
     recent, half = values[-width:][times], len(times) // 2
     if half < 2 or np.count_nonzero(recent == 0) > 1 or not (recent % 1).any():
         return False
+    if np.cov(times, recent)[0, 1] > -LEAST_CORRELATION * times.std() * recent.std():
+        return False
     slope, start = np.polyfit(times, recent, 1)
     noise = np.std(recent - start - slope * times)
     early, late = (np.polyfit(times[at], recent[at], 1)[0] for at in (np.s_[:half], np.s_[half:]))
-    is_clear = -slope * times.std() * len(times) ** 0.5 > CLEAR_FALL * noise
     crosses = start + slope * (width - 1 + horizon) < -noise
     is_new = last <= np.fmin.reduce(values) + 4 * noise  # a season has been as low before
     is_straight = late < STRAIGHT_FALL * early
-    return bool(is_clear and crosses and is_new and is_straight and np.fmin.reduce(values) >= 0)
+    return bool(crosses and is_new and is_straight and np.fmin.reduce(values) >= 0)
 
 
 def hidden_at(values: Floats, offsets: Integers | list[int]) -> Floats:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,9 +120,8 @@ class FittedPanel:
         is_global, histories = self.method.traits.is_pooled, self.panel.histories
         if numbers and is_global and not is_frozen:
             numbers = range(len(self.models))
-        pairs, fresh = zip_longest(before.histories if before else (), histories), set(numbers)
-        changed = [n for n, (old, now) in enumerate(pairs) if old is not now or n in fresh]
-        state = replace(self, panel=with_findings(self.panel, changed, self.learned_until, fresh))
+        panel = with_findings(self.panel, before, self.learned_until, set(numbers))
+        state = replace(self, panel=panel)
         if numbers:
             models, until, outdated = self.models[:], self.learned_until[:], self.outdated[:]
             for number, model in zip(numbers, state._fit(numbers, options, is_frozen), strict=True):

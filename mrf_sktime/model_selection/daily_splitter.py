@@ -62,7 +62,7 @@ class DailySplitter(BaseSplitter):
         """Return when the forecast is made, and when its data ends, after its day's midnight."""
         at = _time_of_day("at", self.at)
         until = at if self.data_until is None else _time_of_day("data_until", self.data_until)
-        return at, until - ONE_DAY * (until > at)
+        return at, until - ONE_DAY * int(until > at)
 
     def _split(self, y: pd.Index) -> Iterator[tuple[Integers, Integers]]:
         window = len(y) if self.window_length is None else self.window_length

@@ -9,13 +9,12 @@ from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
 from mrf_sktime.adjustments.known_effects import KnownEffects, inner_origins
 from mrf_sktime.adjustments.local_clock import is_second_pass
 from mrf_sktime.core.bounds import bounded
-from mrf_sktime.core.far_values import is_narrow
 from mrf_sktime.core.folds import Folds
 from mrf_sktime.core.forecast import NO_LEVELS, Forecast
 from mrf_sktime.core.interface import Method
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.refits import refit_folds
-from mrf_sktime.core.screening import screen
+from mrf_sktime.core.screening import is_sound_from, screen
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.single.linear_backtest import LinearBacktest
 from mrf_sktime.models.single.single_method import MultiresolutionMethod
@@ -60,10 +59,9 @@ def adjusted_backtest(
 
 def _is_sound(series: SeriesArrays, folds: Folds) -> bool:
     """Tell whether the checks find nothing in any fold."""
-    if series.exogenous is None and is_narrow(series.values):
+    if not folds.starts.any() and is_sound_from(series, int(folds.ends.min())):
         return True
-    pasts = [folds.past(series, fold) for fold in range(len(folds.ends))]
-    return not any(screen([*pasts, series]))
+    return not any(screen([folds.past(series, fold) for fold in range(len(folds.ends))]))
 
 
 def _backtest_by_clock(

@@ -17,7 +17,7 @@ from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.checks import is_sequence
 from mrf_sktime.utils.limits import MAX_MAGNITUDE
-from mrf_sktime.utils.stacks import picked
+from mrf_sktime.utils.stacks import groups_of, picked
 from mrf_sktime.utils.warning_classes import InputWarning
 
 
@@ -91,11 +91,11 @@ def _named_positions(
     keys = None if panel.is_single else panel.keys()
     numbers = range(len(panel.histories)) if series is None else find_series(keys, series)
     if isinstance(stamps, pd.MultiIndex):
-        pairs = pd.Series(stamps.get_level_values(-1), stamps.droplevel(-1))
-        for key, own in pairs.groupby(level=list(range(pairs.index.nlevels)), observed=True):
-            name = key[0] if isinstance(key, tuple) and len(key) == 1 else key
-            for number in set(find_series(keys, [name])).intersection(numbers):
-                yield number, _positions(panel.histories[number].grid, pd.Index(own))
+        codes, names = stamps.droplevel(-1).factorize()
+        for name, rows in zip(names.tolist(), groups_of(codes.tolist()).values(), strict=True):
+            own = stamps[rows].get_level_values(-1)
+            for number in filter(numbers.__contains__, find_series(keys, [name])):
+                yield number, _positions(panel.histories[number].grid, own)
         return
     if not isinstance(stamps, slice):
         stamps = pd.Index(stamps if is_sequence(stamps) else [stamps])

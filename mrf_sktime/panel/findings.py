@@ -3,25 +3,37 @@
 from collections import defaultdict
 from collections.abc import Container, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
 from mrf_sktime.core.screening import Finding, Findings, describe, screen
+from mrf_sktime.panel.history import SeriesHistory
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.warning_classes import InputWarning
 
 MOST_NAMED = 5
+LONG_SERIES, RECENT_VALUES = 2000, 200
 
 
 def with_findings(
-    panel: SeriesPanel, numbers: Sequence[int], learned_until: Sequence[int], fresh: Container[int]
+    panel: SeriesPanel,
+    before: SeriesPanel | None,
+    learned_until: Sequence[int],
+    fresh: Container[int],
 ) -> SeriesPanel:
-    """Return the panel with the numbered series checked anew.
+    """Return the panel with a new check of the series that are ``fresh`` or differ from ``before``.
 
-    A model from before format 9 keeps the values that it has learned from, unless it is ``fresh``.
+    A model from before format 9 keeps the values that it has learned from, unless it is fresh.
     """
-    numbers = [number for number in numbers if number not in panel.faults]
+    pairs = enumerate(zip_longest(before.histories if before else (), panel.histories))
+    numbers = [
+        number
+        for number, (old, now) in pairs
+        if number not in panel.faults
+        and (number in fresh or not (old is now or _adds_more_of_the_same(panel, number, old)))
+    ]
     findings, batch = dict(panel.findings), list(map(panel.as_given, numbers))
     news: dict[tuple[str, int], list[tuple[int, Finding]]] = defaultdict(list)
     for number, found in zip(numbers, screen(batch), strict=True):
@@ -37,6 +49,19 @@ def with_findings(
     for cause, new in news.items():
         _warn(panel, cause, new)
     return replace(panel, findings=findings) if findings or panel.findings else panel
+
+
+def _adds_more_of_the_same(panel: SeriesPanel, number: int, old: SeriesHistory | None) -> bool:
+    """Tell whether a long, sound series has only gained values like its last ones.
+
+    A frozen update then costs the same however long the series is.
+    """
+    now = panel.histories[number]
+    if old is None or old.last - old.first < LONG_SERIES or not now.appends_to(old):
+        return False
+    recent, new = old.values[-RECENT_VALUES:], now.values[old.last - now.last :]
+    is_alike = max(recent.min() / 2, 0) <= new.min() and new.max() <= 2 * recent.max()
+    return bool(is_alike and panel.encoding is None and number not in panel.findings)
 
 
 def _positions(findings: Findings, like: Finding) -> list[int]:

@@ -112,6 +112,10 @@ class SeriesHistory:
         """The number of missing values after the last actual one."""
         return count_open(self.values)
 
+    def appends_to(self, other: "SeriesHistory") -> bool:
+        """Tell, without reading them, whether its rows surely begin with all of another's."""
+        return self._buffer is other._buffer and self.last > other.last
+
     def first_usable(self, n_known: int) -> int:
         """Return where the models begin: at the first value that has all of X's known columns."""
         rows = self.rows[:, : 1 + n_known]

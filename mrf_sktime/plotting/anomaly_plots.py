@@ -108,6 +108,7 @@ def _draw(ax: Any, part: pd.DataFrame) -> None:
     ax.fill_between(at, part["lower"].to_numpy(), part["upper"].to_numpy(), label="limits", **shade)
     for kind, (marker, colour) in MARKERS.items():
         if (is_kind := (part["kind"] == kind).to_numpy()).any():
-            ax.scatter(at[is_kind], actual[is_kind], 20, colour, marker, label=kind, zorder=4)
+            style = {"s": 20, "color": colour, "marker": marker, "label": kind, "zorder": 4}
+            ax.scatter(at[is_kind], actual[is_kind], **style)
     label_time(ax, part.index)
     ax.set_ylabel("value")

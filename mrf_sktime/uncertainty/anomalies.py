@@ -29,6 +29,11 @@ class Anomalies(NamedTuple):
     upper: Floats
     kinds: Integers  # places in `KINDS`
 
+    def part(self, values: slice) -> "Anomalies":
+        """Return a view of some values."""
+        expected, lower, upper, kinds = self
+        return Anomalies(expected[values], lower[values], upper[values], kinds[values])
+
 
 class AnomalySearch(NamedTuple):
     """One series, and from where on its values are asked for."""
@@ -40,30 +45,31 @@ class AnomalySearch(NamedTuple):
     start: int
 
     def run(self, method: Method, coverage: float) -> Anomalies:
-        given, block = self.given, _block(self.model.periods)
+        count, block = len(self.given), _block(self.model.periods)
+        beyond = 0, 2 * block  # the last forecasts reach past the series
+        given = np.pad(self.given, beyond, constant_values=np.nan)
         expected, lower, upper = np.full((3, len(given)), np.nan)
-        found = Anomalies(expected, lower, upper, self._plain_faults())
-        first = max(first_origin(self.model, len(given)), self.start - LEAD_IN * block)
-        ends = np.arange(first + max(self.start - first, 0) % block, len(given), block)
+        found = Anomalies(expected, lower, upper, np.pad(self._plain_faults(), beyond))
+        first = max(first_origin(self.model, count), self.start - LEAD_IN * block)
+        ends = np.arange(first + max(self.start - first, 0) % block, count, block)
         real = RealForecasts(method, self.model, self.learned, np.arange(1, 2 * block + 1), LEVELS)
-        usual, hidden = UsualErrors(block, coverage), np.zeros(len(given), dtype=bool)
-        ready, count = list[Floats](), FEWEST_AT_ONCE
+        usual, hidden = UsualErrors(block, coverage), np.zeros(count, dtype=bool)
+        ready, at_once = list[Floats](), FEWEST_AT_ONCE
         for number, end in enumerate(ends.tolist()):
-            is_fault = (found.kinds != NONE) & (found.kinds != LEVEL_SHIFT)
+            is_fault = ((found.kinds != NONE) & (found.kinds != LEVEL_SHIFT))[:count]
             if (is_fault[:end] != hidden[:end]).any():
-                ready, count = [], FEWEST_AT_ONCE
+                ready, at_once = [], FEWEST_AT_ONCE
             if not ready:
                 hidden = is_fault
-                sound = self.series._replace(values=hidden_at(given, np.flatnonzero(hidden)))
-                ready = list(real.first_of(sound, ends[number : number + count]).knots)
-                count, least = min(2 * count, MOST_AT_ONCE), _least_spread(sound.values[:end])
-            values = given[end : end + 2 * block]
-            factors = usual.factors()[: len(values)]
-            outlook = Outlook.of(values, ready.pop(0)[: len(values)], factors, least)
-            is_signed = sound.is_signed or np.fmin.reduce(sound.values[:end]) < 0
-            ahead = Anomalies(*(part[end : end + len(values)] for part in found))  # type: ignore[arg-type]
-            errors = _judge(outlook, is_signed, usual, ahead)
-            usual.errors.append(errors * factors)
+                sound = self.series._replace(values=hidden_at(self.given, np.flatnonzero(hidden)))
+                ready = list(real.first_of(sound, ends[number : number + at_once]).knots)
+                at_once, least = min(2 * at_once, MOST_AT_ONCE), _least_spread(sound.values[:end])
+            is_signed = bool(sound.is_signed or np.fmin.reduce(sound.values[:end]) < 0)
+            ahead = slice(end, end + 2 * block)
+            outlook = Outlook.of(given[ahead], ready.pop(0), usual.factors(), least, is_signed)
+            _judge(outlook, is_signed, usual, found.part(ahead))
+            _join_repeated(found.kinds[max(end - block, 0) : ahead.stop], block)
+        found = found.part(slice(count))
         found.kinds[_foreseen_zeros(found, self.series.values)] = NONE
         return found
 
@@ -92,10 +98,10 @@ def _least_spread(values: Floats) -> float:
     return float(are_counts + LEAST_SPREAD * steps + 1e-6 * np.abs(known).mean() + TINY**0.25)
 
 
-def _judge(outlook: Outlook, is_signed: bool, usual: UsualErrors, found: Anomalies) -> Floats:
-    """Fill in the first block of ``found``, and any spell that goes on; return the sound errors."""
+def _judge(outlook: Outlook, is_signed: bool, usual: UsualErrors, found: Anomalies) -> None:
+    """Fill in the first block of ``found``, and any spell that goes on. The rest is ``usual``."""
     kinds, block, errors = found.kinds, usual.block, outlook.errors
-    levels, correlations = outlook.levels(is_signed), usual.correlations()
+    levels, correlations = outlook.levels, usual.correlations()
     spells, evidence = find_spells(np.where(kinds, np.nan, errors), levels, correlations, usual)
     for places, is_low in spells:
         kinds[places] = DIP if is_low else SURGE
@@ -112,9 +118,16 @@ def _judge(outlook: Outlook, is_signed: bool, usual: UsualErrors, found: Anomali
         values = outlook.at(steps.means + side * steps.reaches)
         table[:block] = values if is_signed else np.maximum(values, 0)
     surprises = (errors[:block] - steps.means * (errors[:block] != 0)) / steps.deviations
-    usual.surprises.append(surprises[kinds[:block] <= SPIKE])
-    usual.evidence.append(evidence)
-    return np.where(kinds, np.nan, errors)
+    sound = np.where(kinds, np.nan, errors) * usual.factors()
+    usual.add(sound, surprises[kinds[:block] <= SPIKE], evidence)
+
+
+def _join_repeated(kinds: Integers, block: int) -> None:
+    """Call dips or surges a level shift if they recur a block later, so that it is followed."""
+    for kind in (DIP, SURGE):
+        is_kind = kinds == kind
+        if np.count_nonzero(is_kind[block:] & is_kind[:-block]) >= LEAST_SPELL:
+            kinds[is_kind] = LEVEL_SHIFT
 
 
 def _foreseen_zeros(found: Anomalies, values: Floats) -> Mask:

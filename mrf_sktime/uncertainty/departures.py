@@ -13,6 +13,7 @@ from mrf_sktime.uncertainty.usual_errors import Limit, UsualErrors
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask
 
 LEVELS = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
+TAIL_SHARE, QUIET_SHARE = 0.35, 0.03  # of the outer levels in a spread; of the mean size at night
 LEAST_SPELL = 3  # values; fewer are a spike
 # All these were chosen across series of load, traffic and calls. The room beyond a normal tail is a
 # share of the forecast. Many spells are tried, so each needs more evidence than one value would.
@@ -28,14 +29,23 @@ class Outlook(NamedTuple):
     median: Floats
     below: Floats  # the forecast's standard deviation on each side
     above: Floats
+    sizes: Floats  # what a fault multiplies: the forecast, or its mean size if it may be negative
 
     @classmethod
-    def of(cls, values: Floats, quantiles: Floats, factors: Floats, least: float) -> "Outlook":
-        """Take quantiles at the `LEVELS`, whose spread gets some factors but is never ``least``."""
-        median, outer = quantiles[:, 2], [0, 1, 3, 4]
-        spreads = (quantiles[:, outer] - median[:, None]) / ndtri(LEVELS[outer])
-        below, above = np.maximum(spreads.reshape(-1, 2, 2).mean(axis=-1).T * factors, least)
-        return cls(values, median, np.maximum(below, above / 3), above)  # the floor cuts it off
+    def of(
+        cls, values: Floats, quantiles: Floats, factors: Floats, least: float, is_signed: bool
+    ) -> "Outlook":
+        """Take quantiles at the `LEVELS`. Their spread gets some factors, and is at the ``least``.
+
+        It moves half way to a fixed share of the forecast, since a model's own is wide at night.
+        """
+        median, sizes = quantiles[:, 2], np.abs(quantiles[:, 2])
+        sizes = np.where(is_signed, sizes.mean(), sizes + QUIET_SHARE * sizes.mean()) + least
+        spreads = (quantiles[:, [0, 1, 4, 3]] - median[:, None]) / ndtri(LEVELS[[0, 1, 4, 3]])
+        spreads = np.maximum(spreads.reshape(-1, 2, 2) @ [TAIL_SHARE, 1 - TAIL_SHARE], least).T
+        shares = np.exp(np.log(spreads / sizes).mean(axis=1, keepdims=True))
+        below, above = np.maximum(np.sqrt(spreads * shares * sizes) * factors, least)
+        return cls(values, median, np.maximum(below, above / 3), above, sizes)  # a floor cuts it
 
     @property
     def errors(self) -> Floats:
@@ -44,14 +54,13 @@ class Outlook(NamedTuple):
 
     def at(self, errors: Floats) -> Floats:
         """Return the first values if they had these errors."""
-        _, median, below, above = (part[: len(errors)] for part in self)
+        median, below, above = (part[: len(errors)] for part in self[1:4])
         return median + errors * np.where(errors > 0, above, below)
 
-    def levels(self, is_signed: bool) -> Floats:
-        """Return the error that a fault as large as the series would be; a fault multiplies."""
-        spread = np.sqrt(self.below * self.above)
-        size = np.abs(self.median).mean() if is_signed else np.abs(self.median)
-        return size / spread + 0.1
+    @property
+    def levels(self) -> Floats:
+        """The error that a fault as large as the series would be."""
+        return self.sizes / np.sqrt(self.below * self.above)
 
 
 class Spell(NamedTuple):

@@ -14,7 +14,7 @@ from mrf_sktime.utils.seconds import DAY
 LEVELS = np.array([0.1, 0.5, 0.9])
 # A run is a day of a series with shorter steps, and else one step. So many last ones are recent.
 RECENT_DAYS, RECENT_STEPS = 3, 7
-USUAL_RUNS, LEAST_USUAL, LASTING_RUNS = 60, 10, 3
+USUAL_RUNS, LEAST_USUAL, LASTING_RUNS = 60, 6, 3
 # Drift is a lasting miss of so many standard deviations; a step that is so many times the largest
 # usual ones, and stays; or errors of so many times the usual. They were chosen across many loads.
 CLEAR_MISS, CLEAR_STEP, LARGER_ERRORS = 3.2, 1.6, 4
@@ -97,9 +97,16 @@ def _has_drifted(points: Floats, actuals: Floats) -> bool:
         if count_observed(latest) >= LASTING_RUNS and count_observed(earlier.ravel()):
             latest = latest[~np.isnan(latest)]
             lasting = np.sort(latest * np.sign(latest[-1]))[len(latest) // 4]
-            if lasting > max(CLEAR_MISS * np.nanquantile(earlier, 0.68), LEAST_MISS):
+            if lasting > max(
+                _caution(earlier) * CLEAR_MISS * np.nanquantile(earlier, 0.68), LEAST_MISS
+            ):
                 return True
     return points.shape[-1] > 1 and _has_stepped((actuals - points) / (np.abs(points) + size / 20))
+
+
+def _caution(earlier: Floats) -> float:
+    """Return how much clearer drift must be, if few forecasts show what is usual."""
+    return 1 + (LEAST_USUAL / len(earlier)) ** 2
 
 
 def _has_stepped(misses: Floats) -> bool:
@@ -112,7 +119,7 @@ def _has_stepped(misses: Floats) -> bool:
     steps = np.diff(misses)
     if not count_observed((earlier := np.abs(steps[: -n_runs - 1])).ravel()):
         return False
-    least = max(CLEAR_STEP * np.nanquantile(earlier, 0.99), LEAST_MISS)
+    least = max(_caution(earlier) ** 0.5 * CLEAR_STEP * np.nanquantile(earlier, 0.99), LEAST_MISS)
     for count in range(2, n_runs + 1):
         for place in np.flatnonzero(np.abs(steps[-count, :run]) > least).tolist():
             since = np.sign(steps[-count, place]) * misses[-count, place + 1 : count * run]

@@ -36,7 +36,7 @@ class RealForecasts:
     ) -> None:
         self.method, self.model, self.steps, self.levels = method, model, steps, levels
         self.learned = 0 if method.traits.is_pooled or model.is_naive else learned
-        self._acting, self._until = model, 0
+        self._fitted_by, self._acting, self._until = method, model, 0
         self._errors: ErrorDistribution | None = None
 
     def first_of(self, series: SeriesArrays, ends: Integers) -> Forecast:
@@ -53,7 +53,9 @@ class RealForecasts:
             if rows := np.flatnonzero(~forecast.has_knots).tolist():
                 if self._errors is None:
                     items = [(self._acting, past)]
-                    [self._errors] = learn_error_distributions(self.method, origins.horizon, items)
+                    [self._errors] = learn_error_distributions(
+                        self._fitted_by, origins.horizon, items
+                    )
                 errors = dict.fromkeys(rows, self._errors)
                 add_error_quantiles(forecast, self.levels, models, origins, errors)
             return bounded(forecast, origins)
@@ -66,13 +68,13 @@ class RealForecasts:
         return Forecast.joined(parts)
 
     def _renew(self, past: SeriesArrays, end: int) -> None:
-        self._acting, self._until, self._errors = self.model, int(GROWTH_PER_FIT * end) + 1, None
+        method, model, until = self.method, self.model, int(GROWTH_PER_FIT * end) + 1
         if end < self.learned:
-            method, self._until = self.method, min(self._until, self.learned)
-            method = method if method.traits.gives_knots else method.with_choices_of(self.model)
-            self._acting = NaiveModel()
+            method = method if method.traits.gives_knots else method.with_choices_of(model)
+            model, until = NaiveModel(), min(until, self.learned)
             with suppress(TooShortError):
-                self._acting = fit_one(method, past)
+                model = fit_one(method, past)
+        self._fitted_by, self._acting, self._until, self._errors = method, model, until, None
 
 
 def first_origin(model: Model, length: int) -> int:

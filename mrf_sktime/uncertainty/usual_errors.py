@@ -39,12 +39,18 @@ class UsualErrors:
         self.errors: deque[Floats] = deque(maxlen=REMEMBERED)  # in the forecast's own spread
         self.surprises: deque[Floats] = deque(maxlen=REMEMBERED)  # given the errors before
         self.evidence: deque[Floats] = deque(maxlen=REMEMBERED)  # for spells
+        self._waiting: tuple[Floats, Floats] | None = None
+
+    def add(self, errors: Floats, surprises: Floats, evidence: Floats) -> None:
+        """Take what a forecast has shown. What lies after the next origin must wait."""
+        self.surprises.append(surprises)
+        if self._waiting is not None:
+            self.errors.append(self._waiting[0].clip(-LARGEST_SIZE, LARGEST_SIZE))
+            self.evidence.append(self._waiting[1])
+        self._waiting = errors, evidence
 
     def _table(self) -> Floats:
-        table = np.full((len(self.errors), 2 * self.block), np.nan)
-        for row, errors in zip(table, self.errors, strict=True):
-            row[: len(errors)] = errors.clip(-LARGEST_SIZE, LARGEST_SIZE)
-        return table
+        return np.reshape(self.errors, (-1, 2 * self.block))
 
     def factors(self) -> Floats:
         """Return how much larger errors are at each step than the forecasts' spread says."""

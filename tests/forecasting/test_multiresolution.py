@@ -1,5 +1,3 @@
-from contextlib import nullcontext
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -182,5 +180,5 @@ def test_the_logarithm_needs_positive_values():
 @pytest.mark.parametrize("regressor", [None, "linear"])
 def test_a_spike_does_not_hide_the_season(regressor):
     y = seasonal(200, 9, None).mask(np.arange(200) == 80, 1e9)
-    with nullcontext() if regressor else pytest.warns(UserWarning, match="set aside"):
+    with pytest.warns(UserWarning, match="set aside"):
         assert Forecaster(regressor).fit(y).sp_ == (9,)

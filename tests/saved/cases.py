@@ -182,6 +182,7 @@ if "n_best" in mrf.DEModelSelector().get_params():  # the releases before format
         "leading": ForecasterCase(
             single(past_covariates="x"), SHORT + 30 * X["x"].shift(2, fill_value=0)[:60], X
         ),
+        "bounded": ForecasterCase(single(floor=95, cap=None), MESSY + 50 * X["x"][:60], X),
         "recent": ForecasterCase(single(half_life=20), SHORT),
         "selector_panel": ForecasterCase(
             mrf.DEModelSelector(

@@ -201,4 +201,6 @@ def test_a_lone_absurd_value_counts_as_missing(forecaster, row):
 
 
 def test_a_lasting_jump_is_no_spike():
-    assert MultiresolutionForecaster().fit(Y.mask(np.arange(90) > 87, 1e6)).predict(1).item() > 1e5
+    with pytest.warns(UserWarning, match="is kept"):
+        forecaster = MultiresolutionForecaster().fit(Y.mask(np.arange(90) > 87, 1e4 * Y))
+    assert forecaster.predict(1).item() > 1e5

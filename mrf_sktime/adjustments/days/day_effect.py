@@ -16,7 +16,6 @@ from mrf_sktime.utils.seconds import weekday_of
 LEAST_FACTOR = 1e-6
 TUESDAY = 1  # a working day in every country
 OWN_DOUBT = 0.3  # a past day's share of the variance of a future one, which it has helped to fit
-LEAST_SPREAD = 0.1  # the share of a day's spread at a time that the day does not change
 
 
 @saved_as("day_effect")
@@ -63,9 +62,9 @@ class DayEffect:
         places = np.full(len(is_special), len(special))
         places[special] = np.arange(len(special))
         change, spread = changes[places[rows], slots], spreads[places[rows]]
-        if by_slot:  # a holiday's night is like any other, and so is hardly less certain
+        if by_slot:  # a holiday's night is like any other, and so is no less certain
             of_peak = ratio(np.abs(change), np.abs(changes).max(axis=1)[places[rows]], 1)
-            spread = spread * (LEAST_SPREAD + (1 - LEAST_SPREAD) * of_peak)
+            spread = spread * of_peak**2
         if self.unit is None:
             return StepEffects(0 * change, np.maximum(1 + change, LEAST_FACTOR), spread, True)
         return StepEffects(self.unit * change, 1 + 0 * change, self.unit * spread, False)

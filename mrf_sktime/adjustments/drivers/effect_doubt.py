@@ -5,37 +5,43 @@ from typing import NamedTuple
 import numpy as np
 
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import TINY, Floats, median
+from mrf_sktime.utils.arrays import TINY, Floats
 
-# What is tried for the growth, as the share by which an effect of the mean size widens an error.
-SHARES = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.22, 0.33, 0.5, 0.75, 1.1, 1.6])
-LEAST_GAIN = 2  # in the log likelihood, with a day's rows counted as a few
-LARGEST_KNOWN = 0.99  # beyond this quantile, too few effects show any further growth
+# What is tried: the quantile of the effects' sizes at which errors begin to grow, and by how many
+# times they have grown at the largest that enough effects show.
+STARTS, LARGEST_KNOWN = (0, 0.5, 0.8), 0.97
+RISES = np.array([0.2, 0.45, 0.75, 1.2, 2, 3.5, 6])
+LEAST_GAIN = 2.5  # in the log likelihood, with a day's rows counted as a few
 OUT_OF_SAMPLE = 1.75  # the fit has bent its curves to the large effects, which hides their errors
+MOST_ROWS = 3000
 
 
 @saved_as("effect_doubt")
 class EffectDoubt(NamedTuple):
-    """An error's size is in proportion to ``1 + growth * min(abs(effect), largest)``."""
+    """An error's size rises along a line, as the effect's size goes from ``low`` to ``high``."""
 
-    growth: float
-    largest: float
-    usual: float  # that size for the effects that a model's own intervals have mostly met
+    low: float
+    high: float
+    rise: float
+    usual: float = 1.0  # the mean size, which a model's own intervals show
 
     @classmethod
     def learn(cls, errors: Floats, effects: Floats, day: int) -> "EffectDoubt | None":
         """Learn from absolute errors, with so many in a ``day``; None if they do not grow."""
-        largest = float(np.sort(np.abs(effects))[int(LARGEST_KNOWN * len(effects))])
-        effects = np.minimum(np.abs(effects), largest)
-        growths = SHARES / (effects.mean() + TINY)
-        sizes = 1 + growths[:, None] * effects
-        losses = np.log(sizes).mean(axis=1) + np.log((errors / sizes).mean(axis=1) + TINY)
-        best = int(losses.argmin())
-        if (losses[0] - losses[best]) * len(errors) / day**0.5 < LEAST_GAIN:
+        worth, stride = len(errors) / day**0.5, len(errors) // MOST_ROWS * 2 + 1
+        errors, sizes = errors[::stride], np.abs(effects[::stride])
+        *lows, high = np.sort(sizes)[(np.array([*STARTS, LARGEST_KNOWN]) * len(sizes)).astype(int)]
+        starts = np.array(lows)[:, None]
+        ways = np.clip(sizes - starts, 0, high - starts) / (high - starts + TINY)
+        tried = 1 + RISES[:, None, None] * ways
+        losses = np.log(tried).mean(axis=-1) + np.log((errors / tried).mean(axis=-1) + TINY)
+        rise, start = np.unravel_index(losses.argmin(), losses.shape)
+        if (np.log(errors.mean() + TINY) - losses.min()) * worth < LEAST_GAIN:
             return None
-        growth = OUT_OF_SAMPLE * float(growths[best])
-        return cls(growth, largest, 1 + growth * median(effects))
+        found = cls(float(lows[start]), float(high), OUT_OF_SAMPLE * RISES.item(rise))
+        return found._replace(usual=float(np.exp(np.log(found.stretches(sizes)).mean())))
 
     def stretches(self, effects: Floats) -> Floats:
         """Return how many times wider an interval gets at some effects."""
-        return (1 + self.growth * np.minimum(np.abs(effects), self.largest)) / self.usual
+        way = np.clip(np.abs(effects) - self.low, 0, self.high - self.low)
+        return (1 + self.rise * way / (self.high - self.low + TINY)) / self.usual
