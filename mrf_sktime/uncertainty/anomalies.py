@@ -51,6 +51,7 @@ class AnomalySearch(NamedTuple):
         expected, lower, upper = np.full((3, len(given)), np.nan)
         found = Anomalies(expected, lower, upper, np.pad(self._plain_faults(), beyond))
         first = max(first_origin(self.model, count), self.start - LEAD_IN * block)
+        first = count if np.isnan(given[0]) else first  # it has failed, and has no value
         ends = np.arange(first + max(self.start - first, 0) % block, count, block)
         real = RealForecasts(method, self.model, self.learned, np.arange(1, 2 * block + 1), LEVELS)
         usual, hidden = UsualErrors(block, coverage), np.zeros(count, dtype=bool)
@@ -132,7 +133,8 @@ def _join_repeated(kinds: Integers, block: int) -> None:
 
 def _foreseen_zeros(found: Anomalies, values: Floats) -> Mask:
     """Mark the runs of zeros for which all forecasts were next to nothing, as in a closure."""
-    is_zeros = found.kinds == ZEROS
+    if not (is_zeros := found.kinds == ZEROS).any():
+        return is_zeros
     runs = np.cumsum(np.diff(is_zeros, prepend=False) & is_zeros) * is_zeros
     is_surprise = ~(np.abs(found.expected) <= FORESEEN_ZERO * np.nanmean(np.abs(values)))
     return is_zeros & ~np.isin(runs, runs[is_surprise])

@@ -19,7 +19,8 @@ LEAST_SPELL = 3  # values; fewer are a spike
 # share of the forecast. Many spells are tried, so each needs more evidence than one value would.
 SPIKE_ROOM, SPELL_ROOM, MANY_SPIKES, MANY_SPELLS = 0.14, 0.09, 1.2, Limit(1.1, 1.6)
 LEAST_MEAN_ERROR = 1.5  # of a spell; with less it only has edges
-SAMPLED_SPELLS = 7  # one in so many is remembered
+# One spell in so many is remembered, once those this many times beyond their limit are out.
+SAMPLED_SPELLS, GROSS = 7, 1.3
 
 
 class Outlook(NamedTuple):
@@ -85,7 +86,7 @@ def spell_evidence(errors: Floats, shape: Floats, precision: Floats) -> tuple[Fl
 def find_spells(
     errors: Floats, levels: Floats, correlations: Floats, usual: UsualErrors
 ) -> tuple[list[Spell], Floats]:
-    """Return the faults that begin in the first block, and a sample of all spells' evidence.
+    """Return the faults that begin in the first block, and a sample of the spells' evidence.
 
     The clearest is taken out first, so that it neither hides another nor makes one up.
     """
@@ -96,9 +97,6 @@ def find_spells(
         precision = np.linalg.inv(correlations[np.ix_(left, left)])
         evidence, roots = spell_evidence(errors[left], levels[left], precision)
         lengths = np.maximum(np.arange(len(left)) - np.arange(len(left))[:, None] + 1, 1)
-        if sample is None:
-            is_tried = (lengths >= LEAST_SPELL) & (lengths <= usual.block + 1)
-            sample = evidence[is_tried & (left < usual.block)[:, None]][::SAMPLED_SPELLS]
         sums = np.r_[0, np.cumsum(errors[left])]
         limits = np.where(
             lengths < LEAST_SPELL,
@@ -107,6 +105,9 @@ def find_spells(
         )
         is_large = np.sign(evidence) * (sums[1:] - sums[:-1, None]) > LEAST_MEAN_ERROR * lengths
         scores = np.abs(evidence) * (is_large & (np.abs(evidence) > limits))
+        if sample is None and not (scores > GROSS * limits).any():
+            is_tried = (lengths >= LEAST_SPELL) & (lengths <= usual.block + 1)
+            sample = evidence[is_tried & (left < usual.block)[:, None]][::SAMPLED_SPELLS]
         if not scores.any():
             break
         first, last = divmod(int(scores.argmax()), len(left))

@@ -19,7 +19,7 @@ def stuck_values(values: Floats) -> Mask:
     """
     places = np.flatnonzero(~np.isnan(values))
     known, is_stuck = values[places], np.zeros(len(values), dtype=bool)
-    starts = np.flatnonzero(np.r_[True, np.diff(known) != 0])
+    starts = np.flatnonzero(np.diff(known, prepend=np.nan) != 0)
     lengths = np.diff(starts, append=len(known))
     by_value: dict[float, list[int]] = defaultdict(list)
     others, n_runs = list[int](), np.cumsum(known[starts] != 0)
