@@ -13,6 +13,7 @@ nav:
   - A study from start to end: study.md
   - Many series: many-series.md
   - Series that come and go: assortment.md
+  - A nightly job: nightly.md
   - In a larger program: serving.md
   - Coming from R: from-r.md
   - Benchmarks:
@@ -20,6 +21,7 @@ nav:
       - Accuracy: benchmarks/accuracy.md
       - Holidays and drivers: benchmarks/calendars-and-drivers.md
       - Related series and new items: benchmarks/panels.md
+      - A nightly job: benchmarks/operations.md
       - Totals and hierarchies: benchmarks/totals.md
       - Regressors, searches and components: benchmarks/regressors-and-searches.md
       - Speed on one series: benchmarks/speed.md

@@ -5,6 +5,7 @@ import calendars
 import components
 import drivers
 import mixer
+import operations
 import panels
 import paper
 import parquet
@@ -28,6 +29,7 @@ if __name__ == "__main__":
         drivers,
         totals,
         panels,
+        operations,
         reading,
         speed,
         paper,

@@ -14,7 +14,7 @@ from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.warning_classes import InputWarning
 
 MOST_NAMED = 5
-LONG_SERIES, RECENT_VALUES = 2000, 200
+LONG_SERIES, RECENT_ROWS = 2000, 200
 
 
 def with_findings(
@@ -59,9 +59,14 @@ def _adds_more_of_the_same(panel: SeriesPanel, number: int, old: SeriesHistory |
     now = panel.histories[number]
     if old is None or old.last - old.first < LONG_SERIES or not now.appends_to(old):
         return False
-    recent, new = old.values[-RECENT_VALUES:], now.values[old.last - now.last :]
-    is_alike = max(recent.min() / 2, 0) <= new.min() and new.max() <= 2 * recent.max()
-    return bool(is_alike and panel.encoding is None and number not in panel.findings)
+    recent, new = old.rows[-RECENT_ROWS:], now.rows[old.last - now.last :]
+    lowest, highest = np.fmin.reduce(recent), np.fmax.reduce(recent)
+    room = (highest - lowest) / 4
+    is_alike = (new >= np.where(lowest < 0, lowest, np.maximum(lowest - room, 0))) & (
+        new <= highest + room
+    )
+    may_be_code = (new == lowest) & (lowest < 0)
+    return bool((is_alike & ~may_be_code | np.isnan(new)).all()) and number not in panel.findings
 
 
 def _positions(findings: Findings, like: Finding) -> list[int]:
