@@ -191,7 +191,10 @@ def alarms(report: Report) -> None:
     }
     report.table("false alarms", pd.DataFrame(rows).T)
     y, table, shares = make_panel(3000), victoria(report), {}
-    for name, data in {"3,000 days": (y,), "Victoria": (table["y"], table[["temperature"]])}.items():
+    for name, data in {
+        "3,000 days": (y,),
+        "Victoria": (table["y"], table[["temperature"]]),
+    }.items():
         batch, seconds = _stored(*data), []
         for job in (lambda: screen(batch), lambda: mrf.MultiresolutionForecaster().fit(*data)) * 3:  # noqa: B023
             start = time.perf_counter()

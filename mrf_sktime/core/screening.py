@@ -76,8 +76,9 @@ def screen(batch: Sequence[SeriesArrays]) -> list[Findings]:
             found[number] += (Finding(TARGET, column, np.array([series.first])),)
         elif column or is_suspect:
             kinds = list(far_values(values, is_input=column > 0)) if is_suspect else []
-            if column and not kinds and len(step := sudden_steps(values)):
-                kinds = [(LEAP, step)]
+            is_known = 0 < column <= _n_known(series)  # a past input's effect is always bounded
+            if is_known and not kinds and len(step := sudden_steps(values)):
+                kinds = [(LEAP, step[:1])]
             found[number] += tuple(Finding(kind, column, series.first + at) for kind, at in kinds)
     return found
 

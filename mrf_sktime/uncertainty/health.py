@@ -18,7 +18,7 @@ USUAL_RUNS, LEAST_USUAL, LASTING_RUNS = 60, 6, 3
 # Drift is a lasting miss of so many standard deviations; a step that is so many times the largest
 # usual ones, and stays; or errors of so many times the usual. They were chosen across many loads.
 CLEAR_MISS, CLEAR_STEP, LARGER_ERRORS = 3.2, 1.6, 4
-LEAST_MISS = 0.005  # as a share; a series without noise does not drift by less
+LEAST_MISS = 0.04  # as a share; however precise a series is, less is no drift
 
 
 class Health(NamedTuple):
