@@ -169,9 +169,9 @@ def hot_hours(report: Report) -> None:
     report.table("hot hours", pd.DataFrame(rows).T)
 
 
-def _stored(y: Any, X: Any = None) -> list[Any]:
+def _stored(y: Any, X: Any = None, past: Any = None) -> list[Any]:
     with warnings.catch_warnings(action="ignore"):
-        return Auto()._panel(read_table(y), X).all_arrays()
+        return Auto(past_covariates=past)._panel(read_table(y), X).all_arrays()
 
 
 def alarms(report: Report) -> None:
@@ -183,7 +183,9 @@ def alarms(report: Report) -> None:
     groups = {
         "the ten data sets": [one for task in tasks for one in _stored(task.train)],
         "the six with drivers": [one for w in windows for one in _stored(w.train, w.X)],
-        **{name: _stored(w.train, w.X) for name, (*_, w) in panels.windows(report)},
+        **{
+            name: _stored(w.train, w.X, w.about["past"]) for name, (*_, w) in panels.windows(report)
+        },
     }
     rows = {
         name: {"series": f"{len(batch):,}", "named": str(sum(map(bool, screen(batch))))}

@@ -129,9 +129,10 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         self, y: InputTable, X: Any, encoding: ExogenousEncoding | None = None
     ) -> SeriesPanel:
         """Return a new panel, read as the settings say."""
-        lenient = self._run_options().lenient
-        settings = {"roles": self._roles(), "encoding": encoding, "bounds": self._bounds()}
-        return build_panel(y, X, self.missing, lenient, **settings)  # type: ignore[arg-type]
+        lenient, roles, bounds = self._run_options().lenient, self._roles(), self._bounds()
+        return build_panel(
+            y, X, self.missing, lenient, roles=roles, encoding=encoding, bounds=bounds
+        )
 
     def _unfitted(self) -> Self:
         """Return a copy for a fit to fill."""

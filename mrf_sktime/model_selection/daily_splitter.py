@@ -82,9 +82,8 @@ class DailySplitter(BaseSplitter):
         (at, until), count = self._times(), check_integer("n_origins", self.n_origins)
         wall = stamps.tz_localize(None)
         clock, days = np.maximum.accumulate(wall.to_numpy()), wall.normalize()
-        latest = (wall - days)[
-            -len(wall) // 2 :
-        ].max()  # of the day; with less, the last is cut off
+        # A last day that ends before the usual time is cut off, and is not forecast.
+        latest = (wall - days)[-len(wall) // 2 :].max()
         step = pd.Timedelta(np.median(np.diff(clock))) if len(wall) > 1 else ONE_DAY
         day = days[-1] - ONE_DAY * (ahead[-1] + int(wall[-1] - days[-1] < latest))
         rounds: list[tuple[pd.Timestamp, int, Integers]] = []

@@ -38,11 +38,8 @@ class InputForecasts:
                 f"X_forecasts has the columns {strangers}, which X lacks; name them as in X, which "
                 f"has {list(known.columns)}"
             )
-        self.panel, self.known, self.table = (
-            panel,
-            known,
-            table.reindex(columns=list(known.columns)),
-        )
+        self.panel, self.known = panel, known
+        self.table = table.reindex(columns=list(known.columns))
         self.is_forecast = np.array([name in table.columns for name in known.columns])
         issued = read_stamps(table.index.get_level_values(0), "X_forecasts' first level")
         self.codes, self.issued = issued.factorize(sort=True)
@@ -74,10 +71,8 @@ class InputForecasts:
         assert futures is not None
         futures[..., self.is_forecast] = np.nan
         for fold, count in enumerate(self._counts(series, made)):
-            rows, positions = (
-                futures[fold],
-                series.first + folds.ends[fold] + np.arange(folds.horizon),
-            )
+            rows = futures[fold]
+            positions = series.first + folds.ends[fold] + np.arange(folds.horizon)
             asked = folds.steps if folds.scored is None else folds.steps[folds.scored[fold]]
             needed = np.zeros(rows.shape, dtype=bool)
             needed[np.s_[: asked[-1]] if every_step else asked - 1] = self.is_forecast

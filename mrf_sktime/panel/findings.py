@@ -62,9 +62,8 @@ def _adds_more_of_the_same(panel: SeriesPanel, number: int, old: SeriesHistory |
     recent, new = old.rows[-RECENT_ROWS:], now.rows[old.last - now.last :]
     lowest, highest = np.fmin.reduce(recent), np.fmax.reduce(recent)
     room = (highest - lowest) / 4
-    is_alike = (new >= np.where(lowest < 0, lowest, np.maximum(lowest - room, 0))) & (
-        new <= highest + room
-    )
+    least = np.where(lowest < 0, lowest, np.maximum(lowest - room, 0))
+    is_alike = (new >= least) & (new <= highest + room)
     may_be_code = (new == lowest) & (lowest < 0)
     return bool((is_alike & ~may_be_code | np.isnan(new)).all()) and number not in panel.findings
 
@@ -86,8 +85,7 @@ def _warn(panel: SeriesPanel, cause: tuple[str, int], new: list[tuple[int, Findi
     (number, finding), more = new[0], sum(len(one.positions) for _, one in new) - 1
     message = describe(panel.as_given(number), finding, panel.name(number), more)
     if others := [str(panel.name(other)) for other, _ in new[1 : 1 + MOST_NAMED]]:
-        rest = len(new) - 1 - len(others)
-        message += f". So it is with {', '.join(others)}" + f" and {rest:,} more series" * bool(
-            rest
-        )
+        message += f". So it is with {', '.join(others)}"
+        if rest := len(new) - 1 - len(others):
+            message += f" and {rest:,} more series"
     warn(InputWarning, cause, message)

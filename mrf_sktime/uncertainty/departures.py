@@ -141,11 +141,8 @@ class OneStep(NamedTuple):
 def one_step(errors: Floats, levels: Floats, correlations: Floats, limit: Limit) -> OneStep:
     """Follow the errors one by one. A fault says nothing of those after it."""
     count = len(errors)
-    means, reaches, variances = (
-        np.zeros(count),
-        np.zeros(count),
-        correlations[:count, :count].copy(),
-    )
+    means, reaches = np.zeros((2, count))
+    variances = correlations[:count, :count].copy()
     for now, error in enumerate(errors.tolist()):
         reaches[now] = limit.given(SPIKE_ROOM * levels[now], variances[now, now] ** 0.5)
         if abs(error - means[now]) <= reaches[now]:

@@ -97,9 +97,8 @@ def _has_drifted(points: Floats, actuals: Floats) -> bool:
         if count_observed(latest) >= LASTING_RUNS and count_observed(earlier.ravel()):
             latest = latest[~np.isnan(latest)]
             lasting = np.sort(latest * np.sign(latest[-1]))[len(latest) // 4]
-            if lasting > max(
-                _caution(earlier) * CLEAR_MISS * np.nanquantile(earlier, 0.68), LEAST_MISS
-            ):
+            clear = _caution(earlier) * CLEAR_MISS * np.nanquantile(earlier, 0.68)
+            if lasting > max(clear, LEAST_MISS):
                 return True
     return points.shape[-1] > 1 and _has_stepped((actuals - points) / (np.abs(points) + size / 20))
 

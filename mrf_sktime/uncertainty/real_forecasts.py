@@ -45,10 +45,8 @@ class RealForecasts:
             past = series.cut(0, ends.item(0))
             if ends[0] >= self._until:
                 self._renew(past, ends.item(0))
-            origins, models = (
-                Origins.inside(series, ends[ends < self._until], self.steps),
-                [self._acting],
-            )
+            origins = Origins.inside(series, ends[ends < self._until], self.steps)
+            models = [self._acting]
             forecast = forecast_models(models, origins, True).at_levels(self.levels)
             if rows := np.flatnonzero(~forecast.has_knots).tolist():
                 if self._errors is None:
