@@ -6,6 +6,7 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
@@ -13,8 +14,11 @@ from mrf_sktime.core.quantile_knots import FINE_LEVELS, FINE_SCORES, limit_level
 from mrf_sktime.forecasting.scenarios import paths_of_scenarios, read_scenarios
 from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.utils.arrays import Floats
-from mrf_sktime.utils.caller_warnings import one_warning_per_cause
+from mrf_sktime.utils.caller_warnings import one_warning_per_cause, warn
 from mrf_sktime.utils.checks import check_integer, check_shares, draw_seed
+from mrf_sktime.utils.warning_classes import ModelWarning
+
+NORMAL_REACH = 3  # standard deviations
 
 
 class DistributionMethods(BaseForecaster):
@@ -141,13 +145,15 @@ class DistributionMethods(BaseForecaster):
         return pd.DataFrame(moments_of(knots)[1], index, variables)
 
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
+        knots, index, variables = self._fine_knots(fh, X)
         if find_spec("skpro") is None:
+            _warn_if_normal_passes_a_bound(knots)
             labelled = copy(self)  # sktime takes the mean from ``predict``, and needs a frame
             labelled.predict = self._predict
             return BaseForecaster._predict_proba(labelled, fh=fh, X=X, marginal=marginal)
         from mrf_sktime.forecasting.skpro_distribution import QuantileDistribution
 
-        return QuantileDistribution(*self._fine_knots(fh, X))
+        return QuantileDistribution(knots, index, variables)
 
     def predict_var(self, fh: Any = None, X: Any = None, cov: bool = False) -> pd.DataFrame:
         """Forecast the variance of the distribution that ``predict_quantiles`` describes.
@@ -160,6 +166,20 @@ class DistributionMethods(BaseForecaster):
         """Forecast the distribution that ``predict_quantiles`` describes, as an object of skpro.
 
         Without skpro it is sktime's normal distribution round the point forecast, with the same
-        variance. ``fh`` and ``X`` are as in ``predict_interval``. ``marginal`` has no effect.
+        variance, which knows no floor or cap. ``fh`` and ``X`` are as in ``predict_interval``.
+        ``marginal`` has no effect.
         """
         return self._answer(self._predict_proba, fh, X)
+
+
+def _warn_if_normal_passes_a_bound(knots: Floats) -> None:
+    """Warn unless all bounds, which show as two equal outermost knots, are far off."""
+    means, variances = moments_of(knots)
+    ends, neighbours = knots[..., [0, -1]], knots[..., [1, -2]]
+    is_near = np.abs(ends - means[..., None]) < NORMAL_REACH * np.sqrt(variances)[..., None]
+    if (is_near & (ends == neighbours)).any():
+        message = (
+            "without skpro, predict_proba is a normal distribution, which passes this forecast's "
+            "floor or cap; run pip install skpro, or use predict_quantiles or sample_paths"
+        )
+        warn(ModelWarning, "unbounded normal", message)

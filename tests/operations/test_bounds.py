@@ -10,6 +10,7 @@ from sktime.split import ExpandingWindowSplitter
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
 from mrf_sktime import ComponentForecaster, DEModelSelector, ModelWarning, rolling_origin
 from mrf_sktime import MultiresolutionForecaster as Single
+from mrf_sktime.forecasting import distribution
 from tests.helpers import FORECASTERS, each_forecaster, panel, refits, seasonal
 from tests.operations.loads import said, wander
 
@@ -38,11 +39,15 @@ def test_numbers_bound_every_answer(forecaster):
     table = answers(forecaster.set_params(floor=100, cap=110).fit(Y), 7)
     assert (table.min(), table.max()) == (100, 110)
     pytest.importorskip("skpro")
-    distribution = forecaster.predict_proba(7)
-    assert (distribution.ppf(1e-6).min().item(), distribution.ppf(1 - 1e-6).max().item()) == (
-        100,
-        110,
-    )
+    ppf = forecaster.predict_proba(7).ppf
+    assert (ppf(1e-6).min().item(), ppf(1 - 1e-6).max().item()) == (100, 110)
+
+
+def test_without_skpro_a_normal_distribution_warns_of_the_bound_that_it_passes(monkeypatch):
+    monkeypatch.setattr(distribution, "find_spec", lambda name: None)
+    Auto(floor=0, cap=1000).fit(Y).predict_proba(7)
+    with pytest.warns(ModelWarning, match="pip install skpro"):
+        Auto(cap=110).fit(Y).predict_proba(7)
 
 
 @each_forecaster(["single", "auto", "component"])
