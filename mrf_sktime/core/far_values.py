@@ -53,7 +53,7 @@ def may_have_far_values(columns: Sequence[Floats]) -> Mask:
         below, above = sizes[rows, places], sizes[rows, places + 1]
         n_nearer = places + 1 - n_zeros[rows]
         is_high = n_nearer >= NEARER_SHARE * (n_known - n_zeros)[rows]
-        is_gap = np.where(below > 0, is_high | (above > ABSURD_GAP * below), False)
+        is_gap = (below > 0) & (is_high | (above > LEAP_GAP * below))
         is_gap |= (below == 0) & (sizes[rows, n_known[rows] - 1] == above) & (above >= LEAST_CODE)
         found[wide[rows[is_gap]]] = True
     return found
@@ -152,7 +152,9 @@ def _spell(values: Floats, n_known: int, is_input: bool) -> tuple[str | None, Ma
         top = np.abs(rest).max()
         if sizes.max() / top > PEAK_GAP * top / median(np.abs(rest)):
             return LEAP, is_far
-    is_far = _beyond(1 / sizes, ABSURD_GAP, MIN_VALUES)
+    is_far = _beyond(1 / sizes, LEAP_GAP, MIN_VALUES)
+    if not is_far[-1:].any():  # a dip that is over, such as a shutdown, must be far deeper
+        is_far = _beyond(1 / sizes, ABSURD_GAP, MIN_VALUES)
     is_fall = is_far.sum() >= LASTING and _n_spells(is_far) == 1 and not is_far[0]
     return LEAP if is_fall and _is_diverse(values[~is_far]) else None, is_far
 

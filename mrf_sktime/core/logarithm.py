@@ -7,6 +7,7 @@ from mrf_sktime.utils.arrays import Floats, median
 # log="auto" needs the least value above this share of the median: the logarithm would turn a value
 # near zero into an outlier.
 WELL_ABOVE_ZERO = 0.05
+LEAST_LEVEL = 3  # values
 LEAST_PAUSE, LONGEST_FADING = 4, 3  # in steps, and in pauses
 
 
@@ -18,8 +19,22 @@ def stays_above_zero(values: Floats, ends: tuple[float, float] | None = None) ->
     lowest, highest = ends or (float(values.min()), float(values.max()))
     # The maximum often settles it, and costs far less than the median.
     return lowest > 0 and (
-        lowest > WELL_ABOVE_ZERO * highest or lowest > WELL_ABOVE_ZERO * median(values)
+        lowest > WELL_ABOVE_ZERO * highest
+        or lowest > (near_zero := WELL_ABOVE_ZERO * median(values))
+        or _ends_in_a_smaller_unit(values, near_zero)
     )
+
+
+def _ends_in_a_smaller_unit(values: Floats, near_zero: float) -> bool:
+    """Tell whether the values near zero are the last ones, and a level of their own.
+
+    The logarithm turns such a fall into a step, and keeps the seasons in proportion after it.
+    """
+    start = int(np.argmax(values <= near_zero))
+    later = values[start:]
+    if not start or len(later) < LEAST_LEVEL or later.max() > WELL_ABOVE_ZERO * values[start - 1]:
+        return False
+    return stays_above_zero(later)
 
 
 def fading(values: Floats, period: int) -> float:

@@ -70,7 +70,8 @@ class MultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True):
     anchor : bool, default=True
         Predict the change from the last value, from features that ignore the level.
     log : "auto" or bool, default="auto"
-        Model the logarithm. "auto" does if the least value exceeds 5% of the median.
+        Model the logarithm. "auto" does if the least value exceeds 5% of the median, or if the
+        lower ones end the series as a level of their own.
     threshold : {None, "hard", "soft"}, default=None
         Rule that removes small details.
     threshold_quantile : float, default=0.05

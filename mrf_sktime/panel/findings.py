@@ -7,6 +7,7 @@ from itertools import zip_longest
 
 import numpy as np
 
+from mrf_sktime.core.far_values import LASTING, LEAP_GAP
 from mrf_sktime.core.screening import Finding, Findings, describe, screen
 from mrf_sktime.panel.history import SeriesHistory
 from mrf_sktime.panel.series_panel import SeriesPanel
@@ -59,10 +60,11 @@ def _adds_more_of_the_same(panel: SeriesPanel, number: int, old: SeriesHistory |
     now = panel.histories[number]
     if old is None or old.last - old.first < LONG_SERIES or not now.appends_to(old):
         return False
-    recent, new = old.rows[-RECENT_ROWS:], now.rows[old.last - now.last :]
+    # The very last rows may be the start of a new level, which is too short to have been named.
+    recent, new = old.rows[-RECENT_ROWS:-LASTING], now.rows[old.last - now.last :]
     lowest, highest = np.fmin.reduce(recent), np.fmax.reduce(recent)
     room = (highest - lowest) / 4
-    least = np.where(lowest < 0, lowest, np.maximum(lowest - room, 0))
+    least = np.where(lowest < 0, lowest, np.maximum(lowest - room, lowest / LEAP_GAP))
     is_alike = (new >= least) & (new <= highest + room)
     may_be_code = (new == lowest) & (lowest < 0)
     return bool((is_alike & ~may_be_code | np.isnan(new)).all()) and number not in panel.findings

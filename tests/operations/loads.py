@@ -13,10 +13,8 @@ def wander(rng, n, span):
 
 
 def load(days, seed=0, tz=None, start="2021-02-01"):
-    rng, hours = (
-        np.random.default_rng(seed),
-        pd.date_range(start, periods=24 * days, freq="h", tz=tz),
-    )
+    rng = np.random.default_rng(seed)
+    hours = pd.date_range(start, periods=24 * days, freq="h", tz=tz)
     shape = (
         1 + 0.25 * np.sin(np.pi * (hours.hour.to_numpy() - 9) / 12) - 0.1 * (hours.dayofweek > 4)
     )

@@ -79,6 +79,22 @@ def test_a_lasting_jump_is_named_and_kept(factor):
         assert off(Auto().fit(y).predict(7), factor * seasonal(157)[-7:]) < 0.5
 
 
+@pytest.mark.parametrize("factor", [0.001, 0.1, 10])
+def test_a_new_unit_is_named_when_it_comes_hour_by_hour(factor):
+    y = load(100)
+    model, later = Single().fit(y[:-3]), factor * y[-3:]
+    with pytest.warns(InputWarning, match=f"{y.index[-3]}.*change of unit"):
+        for hour in range(3):
+            model.update(later[hour : hour + 1], update_params=False)
+
+
+@quiet
+@each_forecaster(["single", "auto"])
+def test_a_refit_follows_a_fall_to_a_thousandth(forecaster):
+    y = spoilt(LOAD, slice(-168, None), LOAD[-168:] / 1000)
+    assert off(forecaster.fit(y[:-24]).predict(24), y[-24:]) < 0.3
+
+
 @quiet
 def test_the_first_value_of_a_jump_returns_once_it_has_lasted():
     y = spoilt(Y, slice(145, None), 1000 * Y[145:])
@@ -96,6 +112,7 @@ def test_the_first_value_of_a_jump_returns_once_it_has_lasted():
         pd.Series(1.1 ** np.arange(150)),
         pd.Series(np.arange(900.0, 1100)),  # it passes 999
         Y - 104,
+        spoilt(Y, slice(60, 70), Y[60:70] / 10),  # a shutdown
     ],
 )
 def test_real_peaks_and_growth_get_no_warning(y):
