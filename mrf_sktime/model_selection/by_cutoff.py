@@ -18,7 +18,7 @@ from mrf_sktime.core.parallel import isolating_errors, map_items, map_stacks
 from mrf_sktime.core.refits import Cut, fit_cuts, forecast_cuts
 from mrf_sktime.core.screening import screened
 from mrf_sktime.core.series_arrays import carry_forward, count_observed, last_known
-from mrf_sktime.model_selection.splits import BacktestData, SplitSeries
+from mrf_sktime.model_selection.backtest_data import BacktestData, SplitSeries
 from mrf_sktime.models.pooled.panel_pools import PoolSettings
 from mrf_sktime.panel.history import SeriesHistory
 from mrf_sktime.panel.series_panel import SeriesPanel

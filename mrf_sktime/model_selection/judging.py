@@ -19,6 +19,7 @@ from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.parallel import attempt, isolating_errors
 from mrf_sktime.core.refits import Cut, refit_and_forecast, refit_folds
 from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.model_selection.backtest_data import SplitSeries
 from mrf_sktime.model_selection.by_cutoff import each_cutoff, run_pooled
 from mrf_sktime.model_selection.evolution import Bounds, Genes
 from mrf_sktime.model_selection.scoring import FoldScorer, SeriesFolds, SeriesPlaces, loss_sign
@@ -32,7 +33,6 @@ from mrf_sktime.model_selection.selected import (
     with_drivers,
 )
 from mrf_sktime.model_selection.shortcut import backtest
-from mrf_sktime.model_selection.splits import SplitSeries
 from mrf_sktime.models.single.linear_backtest import KEPT_CELLS, LinearBacktest, SharedBySearch
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.caller_warnings import holding_warnings, pass_on

@@ -17,6 +17,7 @@ from mrf_sktime.core.parallel import map_items
 from mrf_sktime.core.refits import refit_folds
 from mrf_sktime.core.screening import screened
 from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.model_selection.backtest_data import BacktestData
 from mrf_sktime.model_selection.by_cutoff import (
     CutoffRound,
     RoundOutcome,
@@ -31,7 +32,6 @@ from mrf_sktime.model_selection.selected import selection_in
 from mrf_sktime.model_selection.selection_method import SelectionMethod
 from mrf_sktime.model_selection.selector import DEModelSelector
 from mrf_sktime.model_selection.shortcut import adjusted_backtest
-from mrf_sktime.model_selection.splits import BacktestData
 from mrf_sktime.uncertainty.intervals import forecast_quantiles
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.caller_warnings import one_warning_per_cause

@@ -20,10 +20,10 @@ from mrf_sktime.core.refits import Cut, map_cuts
 from mrf_sktime.core.seasonal_naive import seasonal_naive
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.base import ArrayForecaster
+from mrf_sktime.model_selection.backtest_data import BacktestData
 from mrf_sktime.model_selection.by_cutoff import each_cutoff, run_foreign, run_pooled
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.shortcut import adjusted_backtest
-from mrf_sktime.model_selection.splits import BacktestData
 from mrf_sktime.uncertainty.intervals import forecast_quantiles
 from mrf_sktime.utils.arrays import Floats, Mask
 from mrf_sktime.utils.caller_warnings import one_warning_per_cause

@@ -13,6 +13,7 @@ from mrf_sktime.core.parallel import attempt, progress_bar
 from mrf_sktime.core.pooling import commonest_periods, pool_order
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.model_selection import finalists, search_folds
+from mrf_sktime.model_selection.backtest_data import SplitSeries
 from mrf_sktime.model_selection.evolution import Bounds
 from mrf_sktime.model_selection.judging import (
     DIVERGES,
@@ -32,7 +33,6 @@ from mrf_sktime.model_selection.selected import (
     Widths,
     fit_candidate,
 )
-from mrf_sktime.model_selection.splits import SplitSeries
 from mrf_sktime.models.single.linear_backtest import KEPT_CELLS, SharedBySearch
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import TooShortError

@@ -10,7 +10,8 @@ from mrf_sktime.core.folds import MIN_VALUES_TO_SELECT, Folds, default_folds
 from mrf_sktime.core.pooling import pool_order, typical_length
 from mrf_sktime.core.seasons.periods import Periods, shortest_period
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed
-from mrf_sktime.model_selection.splits import SplitSeries, read_folds
+from mrf_sktime.model_selection.backtest_data import SplitSeries
+from mrf_sktime.model_selection.splits import read_folds
 from mrf_sktime.panel.series_panel import common_clocks
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import TooShortError

@@ -205,6 +205,13 @@ def test_a_backtest_checks_each_origin_by_its_own_past(splitter, regressor):
     assert_allclose(rolling_origin(model, cv, y).forecasts, refits(model, cv, y), rtol=1e-6)
 
 
+def test_a_backtest_names_an_error_code_that_it_scores():
+    y, cv = spoilt(Y, -1, 999999), ExpandingWindowSplitter([1, 2], 140, 4)
+    with pytest.warns(InputWarning, match="scores y's 999999 at 2021-06-02.*series 'b'"):
+        rolling_origin(Single(), cv, panel({"a": Y, "b": y}))
+    assert "scores" not in said(lambda: rolling_origin(Single(), cv, spoilt(Y, 9, 999999)))[1]
+
+
 @quiet
 def test_a_frozen_backtest_equals_frozen_updates():
     y, X = spoilt(LOAD, [650, 651], 999999), spoilt(WEATHER, 677, -999)
