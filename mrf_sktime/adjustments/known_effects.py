@@ -58,10 +58,8 @@ class KnownEffects(Adjustment):
 
     def restored(self, series: SeriesArrays, ordinary: Floats) -> Floats:
         """Return what a series' values would be, if those were their `ordinary` ones."""
-        days, drivers = (
-            self._days_at(series, np.arange(len(ordinary))),
-            self.with_drivers(series)[1],
-        )
+        days = self._days_at(series, np.arange(len(ordinary)))
+        drivers = self.with_drivers(series)[1]
         values = ordinary if drivers is None else drivers.total.backward(ordinary)
         values = values if days is None else days.backward(values)
         return values if drivers is None else np.where(drivers.is_closed, 0, values)

@@ -51,9 +51,8 @@ class StepEffects(NamedTuple):
         distances = (quantiles - centres[..., None])[special] * np.maximum(
             self.factor[special, None], 1
         )
-        doubts = (self.spread * (np.abs(points) if self.multiplies else 1))[
-            special, None
-        ] * _heavy_tailed(scores)
+        spreads = self.spread * (np.abs(points) if self.multiplies else 1)
+        doubts = spreads[special, None] * _heavy_tailed(scores)
         moved = self.backward(centres)[special, None] + np.sign(scores) * np.hypot(
             distances, doubts
         )

@@ -44,7 +44,7 @@ def screened_future(series: SeriesArrays, future: Floats) -> Floats:
         for kind, places in far_values(values, is_input=True) if is_outside else ():
             finding = Finding(kind, column, series.first + places[places >= n_past])
             if kind != LEAP and len(finding.positions):
-                tell(whole, finding, [series.number])
+                tell(whole, finding)
                 values[places[places >= n_past]] = np.nan
                 if is_set_aside(series, finding):
                     is_given = ~np.isnan(future[:, column - 1])

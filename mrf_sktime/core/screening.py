@@ -23,7 +23,7 @@ from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, hidden_at
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.caller_warnings import warn
-from mrf_sktime.utils.stacks import gathered, in_stacks, picked
+from mrf_sktime.utils.stacks import in_stacks, picked
 from mrf_sktime.utils.warning_classes import InputWarning
 
 TARGET = "target"
@@ -159,15 +159,12 @@ def without_wrong(series: SeriesArrays, findings: Findings) -> SeriesArrays:
 def screened(batch: Sequence[SeriesArrays]) -> list[SeriesArrays]:
     """Return parts of a backtest's series without their wrong values, and warn of those."""
     numbers = [number for number, series in enumerate(batch) if not series.is_screened]
-    if not numbers:
-        return list(batch)
-    raw, sound = picked(batch, numbers), []
-    for series, findings in zip(raw, screen(raw), strict=True):
+    sound = list(batch)
+    for number, findings in zip(numbers, screen(picked(batch, numbers)), strict=True):
         for finding in findings:
-            tell(series, finding, series=[series.number])
-        sound.append(without_wrong(series, findings)._replace(is_screened=True))
-    done = gathered([(numbers, sound)], len(batch))
-    return [one or given for one, given in zip(done, batch, strict=True)]
+            tell(batch[number], finding)
+        sound[number] = without_wrong(batch[number], findings)._replace(is_screened=True)
+    return sound
 
 
 def describe(part: SeriesArrays, finding: Finding, name: str | None = None, more: int = 0) -> str:
@@ -184,7 +181,7 @@ def describe(part: SeriesArrays, finding: Finding, name: str | None = None, more
     )
 
 
-def tell(part: SeriesArrays, finding: Finding, series: Sequence[int]) -> None:
+def tell(part: SeriesArrays, finding: Finding) -> None:
     """Warn of a finding, once for all series that have one of its kind in that column."""
     message = describe(part, finding, more=len(finding.positions) - 1)
-    warn(InputWarning, (finding.kind, finding.column), message, series)
+    warn(InputWarning, (finding.kind, finding.column), message, [part.number])

@@ -211,9 +211,7 @@ def fill_gaps(values: Floats, period: int = 1, floored: bool = True) -> Floats:
 class Spikes(NamedTuple):
     """What is hidden from a model: values of its training series, by grid position, and returns."""
 
-    found: tuple[
-        tuple[int, float], ...
-    ] = ()  # absurd ones; only a model from before format 9 has any
+    found: tuple[tuple[int, float], ...] = ()  # absurd ones, in a model from before format 9
     stock_outs: tuple[tuple[int, float], ...] = ()
     hides_returns: bool = False  # whether a lone negative value is a zero, also a later one
 

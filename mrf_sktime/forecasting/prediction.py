@@ -18,14 +18,14 @@ from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
 from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.open_steps import from_last_actuals, open_counts
 from mrf_sktime.forecasting.past_errors import error_distributions
-from mrf_sktime.forecasting.running import Item, run_on_series
+from mrf_sktime.forecasting.running import Item, run_on_each, run_on_series
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions, warn_of_failures
 from mrf_sktime.models.pooled.panel_pools import PanelPools, forecast_with_pools
 from mrf_sktime.panel.series_panel import SeriesFault, SeriesPanel
 from mrf_sktime.uncertainty.intervals import add_error_quantiles
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.caller_warnings import warn
-from mrf_sktime.utils.stacks import gathered, runs_by_length
+from mrf_sktime.utils.stacks import runs_by_length
 from mrf_sktime.utils.warning_classes import InputWarning
 
 IN_SAMPLE_CELLS = 4_000_000  # origins x window handled at once, which is 32 MB
@@ -128,8 +128,8 @@ def forecasts_at(
             for number in np.flatnonzero(steps[:, 0] <= 0).tolist()
         }
         serial = options._replace(n_jobs=1)
-        pieces = run_on_series(_in_sample_each, items, None, panel, serial, "in-sample values")
-        for number, row in zip(items, gathered(pieces, len(items)), strict=True):
+        found = run_on_each(_in_sample, items, panel, serial, "in-sample values")
+        for number, row in found.items():
             values[number, steps[number] <= 0] = row
     if (is_open := (steps <= 0) & (steps > -counts)).any():
         earlier, shifted, rows = from_last_actuals(fitted, steps, counts, inputs)
@@ -196,10 +196,6 @@ def _forecast_stack(
     with_knots = levels is None or len(levels) > 0
     forecast = forecast_with_pools(pools, models, Origins.after(batch, steps, futures), with_knots)
     return forecast if levels is None else forecast.at_levels(levels)
-
-
-def _in_sample_each(items: Sequence[Item]) -> list[Floats]:
-    return [_in_sample(*item) for item in items]
 
 
 def _in_sample(

@@ -1,6 +1,7 @@
 """The data of a backtest: the series of a panel, each with its folds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import accumulate
 from typing import Any
 
@@ -138,25 +139,33 @@ class BacktestData(SplitSeries):
             archive, self.inputs = InputForecasts(X_forecasts, self.panel), ARCHIVED
             every_step = not forecaster.get_tag("capability:non_contiguous_X", True, False)
             self.futures = {
-                n: archive.futures(self.series[n], self.folds[n], self._made(cv, n), every_step)
-                for n in self.scored
+                n: archive.futures(self.series[n], self.folds[n], made, every_step)
+                for n, made in self._made(cv)
             }
         n_forecasts = len(self.steps) * sum(len(folds.ends) for folds in self.folds)
         self.levels = levels_to_keep(coverage, n_forecasts, is_own)
 
-    def _made(self, cv: Any, number: int) -> pd.Index:
-        """Return when each of a series' forecasts is made: at its cutoff, unless cv says later."""
-        series, ends = self.series[number], self.folds[number].ends
-        if not isinstance(cv, DailySplitter):
-            return series.axis.labels(series.first + ends - 1)
-        stamps = series.axis.labels(series.first + np.arange(-series.dropped, len(series.values)))
-        return pd.Index([made for made, _, _ in cv._rounds(stamps)][-len(ends) :])
+    def _made(self, cv: Any) -> Iterator[tuple[int, pd.Index]]:
+        """Yield when each series' forecasts are made: at their cutoffs, unless cv says later."""
+
+        @cache
+        def daily(grid: Grid, start: int, stop: int) -> pd.Index:
+            return pd.Index(
+                [made for made, _, _ in cv._rounds(grid.labels(np.arange(start, stop)))]
+            )
+
+        for number in self.scored:
+            series, ends = self.series[number], self.folds[number].ends
+            if isinstance(cv, DailySplitter):
+                yield number, daily(*_span(series))[-len(ends) :]
+            else:
+                yield number, series.axis.labels(series.first + ends - 1)
 
     def _split(self, cv: Any) -> dict[int, Folds]:
         known: dict[tuple[Grid, int, int], Folds] = {}
         split, errors = {}, []
         for number, series in enumerate(self.series):
-            key = series.axis, series.first - series.dropped, series.first + len(series.values)
+            key = _span(series)
             try:
                 if key not in known:
                     known[key] = read_folds(cv, series)
@@ -233,3 +242,8 @@ class BacktestData(SplitSeries):
         outcome = "got the naive forecast at some origins, or have none; see the result's failures"
         warn_of_failures(panel, self.failures, outcome)
         return result
+
+
+def _span(series: SeriesArrays) -> tuple[Grid, int, int]:
+    """Return the positions that a splitter sees. Series that share them are split once."""
+    return series.axis, series.first - series.dropped, series.first + len(series.values)

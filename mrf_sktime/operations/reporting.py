@@ -1,27 +1,25 @@
 """What the reports share: their forecaster's state, and running on each of its series."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mrf_sktime.forecasting.base import ArrayForecaster
-from mrf_sktime.forecasting.running import Item, run_on_series
+from mrf_sktime.forecasting.running import Item, run_on_each
 from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Integers
-from mrf_sktime.utils.stacks import gathered
 from mrf_sktime.utils.threads import single_threaded
 
 
-def state_of(forecaster: Any) -> FittedPanel:
-    """Return the state of a fitted forecaster of this library."""
+def state_of(forecaster: Any, remedy: str = "and of a pipeline its forecaster_") -> FittedPanel:
+    """Return the state of a fitted forecaster of this library, or refuse with a ``remedy``."""
     if not isinstance(forecaster, ArrayForecaster):
         raise TypeError(
             f"forecaster has the type {type(forecaster).__name__}; pass a fitted forecaster of "
-            "mrf_sktime, and of a pipeline its forecaster_"
+            f"mrf_sktime, {remedy}"
         )
     forecaster.check_is_fitted()
     return forecaster._fitted_panel
@@ -38,12 +36,7 @@ def each_series(
     options = forecaster._run_options()
     label = options.label(name, len(items))
     with single_threaded():
-        pieces = run_on_series(partial(_each, run), items, None, panel, options, name, label)
-    return dict(zip(items, gathered(pieces, len(items)), strict=True))
-
-
-def _each(run: Callable[..., Any], items: Sequence[Item]) -> list[Any]:
-    return [run(*item) for item in items]
+        return run_on_each(run, items, panel, options, name, label)
 
 
 def stored_positions(panel: SeriesPanel) -> tuple[list[Integers], pd.Index]:

@@ -67,7 +67,7 @@ def health_report(forecaster: Any, fh: Any = None) -> pd.DataFrame:
     found = each_series(partial(health_of, fitted.method), items, panel, forecaster, "health")
     histories, numbers = panel.histories, range(len(items))
     data = {
-        "last_actual": _stamps(panel, [one.last - one.n_open for one in histories]),
+        "last_actual": _stamps(panel, [one.last_actual for one in histories]),
         "last_refit": _stamps(panel, fitted.learned_until),
         "gaps": [int(np.isnan(one.values).sum()) - one.n_open for one in histories],
         "set_aside": [count_set_aside(items[n][1], panel.findings.get(n, ())) for n in numbers],

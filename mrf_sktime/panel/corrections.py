@@ -72,13 +72,13 @@ def without_stamps(
         rows = rows[first - history.first :]
         histories[number] = SeriesHistory(history.grid, first, rows, start, history.closed, True)
         firsts[number] = min(int(positions.min()), firsts.get(number, history.last))
-        if positions.max() >= history.last - history.n_open:
+        if positions.max() >= history.last_actual:
             ended.add(number // panel.n_columns)
         spoiled = faults[number].positions if number in faults else None
         if spoiled is not None and np.isin(spoiled, positions).all():
             del faults[number]
     for numbers in (panel.numbers([instance]) for instance in ended):
-        last = max(histories[number].last - histories[number].n_open for number in numbers)
+        last = max(histories[number].last_actual for number in numbers)
         for number in numbers:
             histories[number] = histories[number].until(last)
     return replace(panel, histories=histories, faults=faults), firsts

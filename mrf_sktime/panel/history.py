@@ -112,6 +112,11 @@ class SeriesHistory:
         """The number of missing values after the last actual one."""
         return count_open(self.values)
 
+    @property
+    def last_actual(self) -> int:
+        """The position of the last value that is not missing."""
+        return self.last - self.n_open
+
     def appends_to(self, other: "SeriesHistory") -> bool:
         """Tell, without reading them, whether its rows surely begin with all of another's."""
         return self._buffer is other._buffer and self.last > other.last

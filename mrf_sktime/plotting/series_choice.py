@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.core.series_arrays import count_observed
-from mrf_sktime.forecasting.base import ArrayForecaster
+from mrf_sktime.operations.reporting import state_of
 from mrf_sktime.panel.containers import as_frame
 from mrf_sktime.panel.series_names import find_series
 from mrf_sktime.panel.series_panel import SeriesPanel
@@ -70,13 +70,8 @@ def named_series(keys: pd.Index | None, series: Any) -> Choice:
 
 def choose_fitted(forecaster: Any, series: Any, count: int) -> Choice:
     """Choose among the series of a fitted forecaster. By default, naive ones come last."""
-    if not isinstance(forecaster, ArrayForecaster):
-        raise TypeError(
-            f"forecaster has the type {type(forecaster).__name__}; pass a fitted forecaster of "
-            "mrf_sktime, or use sktime.utils.plot_series"
-        )
-    forecaster.check_is_fitted()
-    panel, models = forecaster._fitted_panel.panel, forecaster._fitted_panel.acting_models
+    fitted = state_of(forecaster, "or use sktime.utils.plot_series")
+    panel, models = fitted.panel, fitted.acting_models
 
     def size(number: int) -> float:
         return -1 if models[number].is_naive else size_of(panel.histories[number].values)
