@@ -8,6 +8,7 @@ from typing import Any
 from mrf_sktime.adjustments.adjusted_model import AdjustedModel, curves_of
 from mrf_sktime.adjustments.effect_learning import EffectLearner
 from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
+from mrf_sktime.adjustments.outer_seasons import OuterSeasons
 from mrf_sktime.core.holiday_dates import HolidayCalendar, holiday_refusal
 from mrf_sktime.core.interface import ChoosesForSteps, Method, Model, Traits, unadjusted
 from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays
@@ -26,6 +27,7 @@ class AdjustedMethod(Method):
     learns_curves: bool = True  # False only to repeat a model that was saved with a straight line
     members: tuple[tuple[Any, Model], ...] = ()  # of a pretrained global model, by their calendars
     has_roles: bool = False  # whether series may bring holidays or past inputs of their own
+    seasons: OuterSeasons | None = None  # set in a quick method, which repeats a model's choices
 
     @cached_property
     def traits(self) -> Traits:
@@ -35,7 +37,8 @@ class AdjustedMethod(Method):
     @property
     def learner(self) -> EffectLearner:
         takes_drivers = self.learns_curves and self.traits.leaves_drivers
-        return EffectLearner(self.traits, self.holidays, takes_drivers)
+        seasons = self.seasons or OuterSeasons.of(self.traits)
+        return EffectLearner(self.traits, self.holidays, takes_drivers, seasons)
 
     def learn_effects(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
         """Return the effects of each series by itself."""
@@ -80,7 +83,9 @@ class AdjustedMethod(Method):
         has_curves = bool(model.inner_models) and curves_of(model) is not None
         if not (model.adjustment or has_curves or self.traits.is_pooled):
             return inner
-        return replace(self, inner=inner, learns_curves=has_curves or model.is_naive)
+        seasons = OuterSeasons.as_in(model, OuterSeasons.of(self.traits))
+        learns_curves = has_curves or model.is_naive
+        return replace(self, inner=inner, learns_curves=learns_curves, seasons=seasons)
 
     def for_steps(self, steps: Integers) -> "AdjustedMethod":
         """Return the method for another horizon; itself, if no horizon changes its choices."""

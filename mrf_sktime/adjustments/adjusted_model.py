@@ -38,7 +38,9 @@ class AdjustedModel(Model):
 
     def report(self) -> dict[str, Any]:
         days = self.adjustment.days
-        return self.inner.report() | {"calendar_effects_": days.summary() if days else {}}
+        report, outer = self.inner.report(), self.adjustment.outer_periods
+        periods = tuple(sorted({*report["sp_"], *outer}))
+        return report | {"sp_": periods, "calendar_effects_": days.summary() if days else {}}
 
 
 def effects_of(model: Model) -> KnownEffects:

@@ -6,20 +6,25 @@ the drivers leave, so a hot holiday is not taken for a busy one.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from mrf_sktime.adjustments.days.day_departures import learn_day_effect
+from mrf_sktime.adjustments.days.day_effect import DayEffect
 from mrf_sktime.adjustments.days.day_table import DayLayout, DayTable
-from mrf_sktime.adjustments.days.month_days import SEARCHED_DAYS, MonthDays, find_month_days
+from mrf_sktime.adjustments.days.month_days import SEARCHED_DAYS, find_month_days
+from mrf_sktime.adjustments.days.month_effect import MonthEffect, learn_month_effects
+from mrf_sktime.adjustments.days.month_rules import MonthDays
 from mrf_sktime.adjustments.drivers.closures import Closures, find_closures, without_closed
 from mrf_sktime.adjustments.drivers.driver_curves import DriverCurves
 from mrf_sktime.adjustments.drivers.driver_learning import learn_curves, learn_pooled_curves
 from mrf_sktime.adjustments.drivers.leads import Leads
 from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
 from mrf_sktime.adjustments.local_clock import follows_the_sun
+from mrf_sktime.adjustments.outer_seasons import OuterSeasons
 from mrf_sktime.adjustments.step_effects import LEAST_DIVISOR
-from mrf_sktime.core.holiday_dates import HolidayCalendar
+from mrf_sktime.core.holiday_dates import HolidayCalendar, changed
 from mrf_sktime.core.interface import Traits
 from mrf_sktime.core.pooling import commonest_periods, pool_order
 from mrf_sktime.core.preparation import PreparedSeries, prepare_series
@@ -36,7 +41,9 @@ from mrf_sktime.core.series_arrays import (
 from mrf_sktime.core.stray_values import find_strays
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.seconds import DAY
-from mrf_sktime.utils.stacks import gathered, in_stacks
+from mrf_sktime.utils.stacks import by_group, in_stacks
+
+Recurring = MonthDays | MonthEffect | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +53,17 @@ class EffectLearner:
     traits: Traits  # of the method inside
     holidays: HolidayCalendar | None
     with_drivers: bool  # whether X is taken out too, or left to the method
+    seasons: OuterSeasons | None = None
 
     def holidays_of(self, series: SeriesArrays) -> HolidayCalendar | None:
+        if series.holidays and self.holidays:
+            return changed(series.holidays, events=self.holidays)
         return series.holidays or self.holidays
 
     def seeks_month_days(self, series: SeriesArrays) -> bool:
         if not (self.traits.seeks_month_days or self.holidays_of(series)) or series.axis is None:
             return False
-        return (series.axis.step_seconds or np.inf) <= DAY
+        return (series.axis.step_seconds or np.inf) <= DAY or series.axis.is_monthly
 
     def may_move_clock(self, series: SeriesArrays) -> bool:
         has_seasons = self.traits.sp != ()  # the published model sees the values as they are
@@ -87,7 +97,7 @@ class EffectLearner:
                 leads = Leads.learn(ordinary, periods)
                 effects = replace(effects, leads=leads) if leads else effects
             found.append(effects if effects is NO_EFFECTS else replace(effects, returns=hidden))
-        return found
+        return self.seasons.added(found, batch) if self.seasons else found
 
     def _returns(self, series: SeriesArrays) -> Spikes:
         has_effects = self.takes_drivers(series) or self.holidays_of(series)
@@ -96,15 +106,15 @@ class EffectLearner:
         return find_strays(series, with_stock_outs=False)
 
     def _of_each(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
-        return list(map(self._of_series, batch, self._month_days(batch)))
+        return list(map(self._of_series, batch, self._recurring(batch)))
 
-    def _of_series(self, series: SeriesArrays, month_days: MonthDays) -> KnownEffects:
+    def _of_series(self, series: SeriesArrays, recurring: Recurring) -> KnownEffects:
         if not self.takes_drivers(series):
-            return self._with_days(series, month_days, self._moves_clock(series), None)
+            return self._with_days(series, recurring, self._moves_clock(series), None)
         closures = find_closures([series])
         moves_clock, prepared = self._for_drivers(series, closures)
         curves = learn_curves(prepared.series, prepared.periods, self._multiplies, closures)
-        return self._with_days(series, month_days, moves_clock, curves)
+        return self._with_days(series, recurring, moves_clock, curves)
 
     def of_newcomer(self, series: SeriesArrays, lent: DriverCurves | None) -> KnownEffects:
         """Return the effects of a series that joins a pool, which has ``lent`` a member's curves.
@@ -125,8 +135,8 @@ class EffectLearner:
         hidden = [entry.series for entry in prepared]
         periods = commonest_periods(pool_order(hidden), lambda number: prepared[number].periods)
         curves = learn_pooled_curves(hidden, periods, self._multiplies, closures)
-        month_days = in_stacks(self._month_days, lengths_of(batch), batch)
-        return list(map(self._with_days, batch, month_days, moves, curves))
+        recurring = in_stacks(self._recurring, lengths_of(batch), batch)
+        return list(map(self._with_days, batch, recurring, moves, curves))
 
     @property
     def _multiplies(self) -> bool | None:
@@ -150,6 +160,7 @@ class EffectLearner:
         series = without_closed(series, closures)
         moves_clock = self._moves_clock(series)
         is_long, holidays = count_observed(series.values) >= MIN_VALUES, self.holidays_of(series)
+        is_long = is_long and not (series.axis is not None and series.axis.is_monthly)
         if holidays and is_long and (days := learn_day_effect(series, holidays, ())):
             effects = days.at(series.axis.local_times(series.first, len(series.values)))
             values = effects.forward(series.values)
@@ -163,30 +174,43 @@ class EffectLearner:
             prepared = prepared._replace(periods=series.calendar)
         return moves_clock, prepared
 
-    def _month_days(self, batch: Sequence[SeriesArrays]) -> list[MonthDays]:
-        """Return the days of the month on which each series peaks, where they are sought."""
-        sought = [number for number, series in enumerate(batch) if self.seeks_month_days(series)]
-        daily = [_daily_means(batch[number]) for number in sought]
-        found = find_month_days(*zip(*daily, strict=True)) if daily else []
-        return [days or () for days in gathered([(sought, found)], len(batch))]
+    def _recurring(self, batch: Sequence[SeriesArrays]) -> list[Recurring]:
+        """Find the days that stand out in each month or, in monthly data, the counts that matter."""
+        keys = (series.axis.is_monthly if self.seeks_month_days(series) else None for series in batch)
+        return by_group(keys, self._recurring_alike, batch)
+
+    def _recurring_alike(self, is_monthly: bool | None, batch: list[SeriesArrays]) -> Sequence[Any]:
+        if is_monthly is None:
+            return [None] * len(batch)
+        calendars = list(map(self.holidays_of, batch))
+        if is_monthly:
+            return learn_month_effects(batch, calendars)
+        daily, first_days = zip(*map(_daily_means, batch), strict=True)
+        return find_month_days(daily, first_days, calendars)
 
     def _with_days(
         self,
         series: SeriesArrays,
-        month_days: MonthDays,
+        recurring: Recurring,
         moves_clock: bool,
         curves: DriverCurves | None,
     ) -> KnownEffects:
         """Return the known effects, with those of any special days."""
-        effect, holidays = None, self.holidays_of(series)
-        if (holidays or month_days) and len(series.values) >= MIN_VALUES:
+        effect: DayEffect | MonthEffect | None = None
+        holidays = self.holidays_of(series)
+        if holidays is not None:
+            ends = series.axis.local_times(series.first, len(series.values))[[0, -1]] // DAY
+            holidays.warn_if_unknown(*ends.tolist())
+        if (holidays or recurring) and len(series.values) >= MIN_VALUES:
             series, drivers = KnownEffects(None, moves_clock, curves).with_drivers(series)
-            if drivers and month_days:  # a monthly promotion is no peak of its day
+            if drivers and recurring:  # a monthly promotion is no peak of its day
                 without = series._replace(values=drivers.forward(series.values))
-                [month_days] = self._month_days([without])
-            if holidays or month_days:
+                [recurring] = self._recurring([without])
+            if isinstance(recurring, MonthEffect):
+                effect = recurring
+            elif (holidays or recurring) and not series.axis.is_monthly:
                 total = drivers.total if drivers else None
-                effect = learn_day_effect(series, holidays, month_days, total)
+                effect = learn_day_effect(series, holidays, recurring or (), total)
         if effect or moves_clock or curves:
             return KnownEffects(effect, moves_clock, curves)
         return NO_EFFECTS

@@ -12,10 +12,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from mrf_sktime.adjustments.days.day_effect import DayEffect
+from mrf_sktime.adjustments.days.month_effect import MonthEffect
 from mrf_sktime.adjustments.drivers.driver_curves import DriverCurves, DriverParts
 from mrf_sktime.adjustments.drivers.leads import Leads
 from mrf_sktime.adjustments.effects_ahead import EffectsAhead
 from mrf_sktime.adjustments.local_clock import on_season_axis, season_places
+from mrf_sktime.adjustments.seasons.season_effect import SeasonEffect
 from mrf_sktime.adjustments.step_effects import StepEffects
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.interface import Adjustment, InnerForecast, Spread
@@ -24,6 +26,7 @@ from mrf_sktime.core.quantile_knots import MEDIAN
 from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes, floor_at_zero
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.stacks import picked
 
 
 @saved_as("calendar_view", days="effect")
@@ -31,17 +34,25 @@ from mrf_sktime.utils.arrays import Floats, Integers
 class KnownEffects(Adjustment):
     """What has been learned of one series."""
 
-    days: DayEffect | None = None
+    days: DayEffect | MonthEffect | None = None
     moves_clock: bool = False  # whether the series is moved to the axis of its seasons
     drivers: DriverCurves | None = None  # None leaves any X to the model
     leads: Leads | None = None  # of the inputs that are known only up to the origin
     returns: Spikes = NO_SPIKES  # these are hidden before all else
+    seasons: tuple[SeasonEffect, ...] = ()  # those that the model inside cannot learn
+
+    @property
+    def outer_periods(self) -> tuple[int, ...]:
+        """The periods of the seasons that the model inside never sees."""
+        return tuple(season.layout.period for season in self.seasons if not season.has_ended)
 
     def forward(self, series: SeriesArrays) -> SeriesArrays:
         series = self.ordinary(series)._replace(past=None, past_encoding=None)
         if self.drivers is not None:
             series = series._replace(exogenous=None, encoding=None)
         series = on_season_axis(series) if self.moves_clock else series
+        for season in self.seasons:
+            series = season.forward(series)
         return series.cut(0, len(series.values)) if np.isnan(series.values[0]) else series
 
     def ordinary(self, series: SeriesArrays) -> SeriesArrays:
@@ -154,11 +165,16 @@ class InnerOrigins(NamedTuple):
 def baseline_forecast(
     fitted: Sequence[KnownEffects], origins: Origins, inner: InnerForecast
 ) -> Forecast:
-    """Return the inner models' forecasts at the real steps, still without any effect."""
-    parts = inner_origins(fitted, origins)
-    return Forecast.gathered(
-        [(rows, inner(numbers, asked).at_steps(columns)) for rows, numbers, asked, columns in parts]
-    )
+    """Return the inner models' forecasts at the real steps, with their seasons but no effect."""
+    parts = []
+    for rows, numbers, asked, columns in inner_origins(fitted, origins):
+        forecast = inner(numbers, asked)
+        for effects, (series, own) in zip(picked(fitted, numbers), asked.by_series(), strict=True):
+            for season in reversed(effects.seasons):
+                firsts = series.first + asked.ends[own]
+                forecast.put(own, season.backward(forecast.take(own), firsts, asked.steps))
+        parts.append((rows, forecast.at_steps(columns)))
+    return Forecast.gathered(parts)
 
 
 def inner_origins(fitted: Sequence[KnownEffects], origins: Origins) -> Iterator[InnerOrigins]:

@@ -1,27 +1,37 @@
 """A calendar of holidays as arrays. Days are counted from 1970-01-01."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterable
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
-from difflib import get_close_matches
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from mrf_sktime.core.holiday_package import open_calendar
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Integers, Mask
-from mrf_sktime.utils.seconds import WEEK, WEEKEND
+from mrf_sktime.utils.caller_warnings import warn
+from mrf_sktime.utils.seconds import WEEK, WEEKEND, weekday_of
+from mrf_sktime.utils.warning_classes import InputWarning
 
 EPOCH = date(1970, 1, 1).toordinal()
+ALL_YEARS = date.min.year, date.max.year
 # Dates are listed for this many years after the data, so that a saved model does not depend on the
 # installed package for them.
 YEARS_AHEAD = 5
-MOST_SUGGESTIONS = 5
 LONGEST_HOLIDAY_STEP = 2 * WEEK
-REMARK = re.compile(r"\s*\([^)]*\)")  # such as "(observed)", on a day that is the same holiday
+REMARK = re.compile(r"\s*\([^)]*\)")  # such as "(estimated)", on a day that is the same holiday
+OBSERVED = re.compile(r"\s*\(observed(, estimated)?\)$")
+
+Weekend = tuple[int, ...]
+
+
+def _no_days() -> Integers:
+    return np.empty(0, dtype=np.int64)
 
 
 @saved_as("holiday_calendar")
@@ -34,15 +44,19 @@ class HolidayCalendar:
 
     days: Integers  # increasing
     names: tuple[str, ...]  # one for each day
-    weekend: tuple[int, ...] = WEEKEND
+    weekend: Weekend = WEEKEND
     source: Any = None
-    years: tuple[int, int] = (date.min.year, date.max.year)  # the first and the last listed
+    years: tuple[int, int] = ALL_YEARS  # the first and the last listed
+    observed: Integers = field(default_factory=_no_days)  # the days that stand in for a holiday
+    worked: Integers = field(default_factory=_no_days)  # the weekend days that are working days
+    earlier_weekends: tuple[tuple[int, Weekend], ...] = ()  # each with the day that it ended before
+    known_years: tuple[int, int] = ALL_YEARS  # the first and the last that the source knows
+    events: "HolidayCalendar | None" = None  # the user's own, which are no days off
 
     @classmethod
-    def listed(cls, listing: Iterable[tuple[int, str]], *others: Any) -> "HolidayCalendar":
-        """Build a calendar. Of several holidays on one day, "A; B", the first is its name."""
-        by_day = {day: REMARK.sub("", names.split(";")[0]) for day, names in sorted(listing)}
-        return cls(np.array(list(by_day), dtype=np.int64), tuple(by_day.values()), *others)
+    def of_names(cls, listing: Iterable[tuple[int, str]]) -> "HolidayCalendar":
+        """Build a calendar from a user's names, which stay as they are but for "(observed)"."""
+        return cls(*_named(pairs := sorted(listing), OBSERVED), observed=_observed(pairs, OBSERVED))
 
     @classmethod
     def of(cls, source: Any, first_day: int, last_day: int) -> "HolidayCalendar":
@@ -57,15 +71,77 @@ class HolidayCalendar:
             return calendar
         years = min(low, year_of(first_day)), max(high, _year_ahead(last_day))
         more = _of_source(self.source, years)
-        added = zip(more.days.tolist(), more.names, strict=True)
-        listing = [day for day in added if not self.years[0] <= year_of(day[0]) <= self.years[1]]
-        listing += zip(self.days.tolist(), self.names, strict=True)
-        longer = vars(self)["_longer"] = self.listed(listing, self.weekend, self.source, more.years)
+
+        def is_new(day: int) -> bool:
+            return not self.years[0] <= year_of(day) <= self.years[1]
+
+        def extended(own: Integers, other: Integers) -> Integers:
+            return np.array(sorted([*own.tolist(), *filter(is_new, other.tolist())]), np.int64)
+
+        names = dict(more.listing) | dict(self.listing)
+        longer = vars(self)["_longer"] = replace(
+            self,
+            days=(days := extended(self.days, more.days)),
+            names=tuple(names[day] for day in days.tolist()),
+            years=more.years,
+            observed=extended(self.observed, more.observed),
+            worked=extended(self.worked, more.worked),
+        )
         return longer
+
+    @property
+    def listing(self) -> list[tuple[int, str]]:
+        return list(zip(self.days.tolist(), self.names, strict=True))
+
+    @cached_property
+    def named_days(self) -> tuple[Integers, tuple[str, ...]]:
+        """The holidays and the events in order, and their names. A day may be both."""
+        listing = sorted(self.listing + (self.events.listing if self.events else []))
+        return np.array([day for day, _ in listing], np.int64), tuple(name for _, name in listing)
 
     def holds(self, days: Integers) -> Mask:
         """Mark the holidays among some days."""
-        return np.searchsorted(self.days, days, "right") > np.searchsorted(self.days, days)
+        return among(days, self.days)
+
+    def is_weekend(self, days: Integers) -> Mask:
+        is_weekend = np.isin(weekday_of(days), self.weekend)
+        for stop, weekend in reversed(self.earlier_weekends):
+            is_weekend = np.where(days < stop, np.isin(weekday_of(days), weekend), is_weekend)
+        return is_weekend
+
+    def is_off(self, days: Integers) -> Mask:
+        return (self.is_weekend(days) | self.holds(days)) & ~among(days, self.worked)
+
+    def weekdays(self, days: Integers) -> Integers:
+        """Return the weekdays. Before the weekend moved, they are those that have their place now."""
+        weekdays = weekday_of(days)
+        for stop, weekend in reversed(self.earlier_weekends):
+            moved = weekday_of(days + _last_of(self.weekend) - _last_of(weekend))
+            weekdays = np.where(days < stop, moved, weekdays)
+        return weekdays
+
+    def warn_if_unknown(self, first_day: int, last_day: int) -> None:
+        """Warn if some days lie in years for which the holidays package lists nothing."""
+        first, last = self.known_years
+        if year_of(first_day) < first or year_of(last_day) > last:
+            name = repr(self.source) if isinstance(self.source, str) else type(self.source).__name__
+            message = (
+                f"the calendar {name} knows only the years {first} to {last}, so there are no "
+                "holidays before or after them; add those as a mapping of dates to names, as in "
+                "holidays=[calendar, mapping], or upgrade the holidays package"
+            )
+            warn(InputWarning, ("unknown years", name), message)
+
+
+@lru_cache(maxsize=256)  # series that share a calendar also share what is derived from it
+def changed(calendar: HolidayCalendar, **fields: Any) -> HolidayCalendar:
+    """Return a calendar with other fields."""
+    return replace(calendar, **fields)
+
+
+def among(days: Integers, increasing: Integers) -> Mask:
+    """Mark the days that are among some others."""
+    return np.searchsorted(increasing, days, "right") > np.searchsorted(increasing, days)
 
 
 def holiday_refusal(axis: Any) -> ValueError | None:
@@ -75,10 +151,10 @@ def holiday_refusal(axis: Any) -> ValueError | None:
             "holidays needs dates, but y has integer stamps or none; index it by dates, "
             "or mark the holidays in a column of X"
         )
-    if axis.step_seconds > LONGEST_HOLIDAY_STEP:
+    if axis.step_seconds > LONGEST_HOLIDAY_STEP and not axis.is_monthly:
         return ValueError(
-            f"holidays needs steps of at most two weeks, but y has {axis.description}; use "
-            "holidays=None, since the yearly season holds the fixed ones, or count them in X"
+            f"holidays needs months, or steps of at most two weeks, but y has {axis.description}; "
+            "use holidays=None, since the yearly season holds the fixed ones, or count them in X"
         )
     return None
 
@@ -97,6 +173,21 @@ def _year_ahead(day: int) -> int:
     return min(year_of(day) + YEARS_AHEAD, date.max.year)
 
 
+def _last_of(weekend: Weekend) -> int:
+    return max(weekend, key=lambda day: (day + 1) % 7 not in weekend, default=6)
+
+
+def _named(listing: list[tuple[int, str]], remark: re.Pattern[str]) -> tuple[Integers, Any]:
+    """Return the days and their names. Of several on one day, "A; B", the first is its name."""
+    by_day = {day: remark.sub("", names.split(";")[0]) for day, names in listing}
+    return np.array(list(by_day), dtype=np.int64), tuple(by_day.values())
+
+
+def _observed(listing: list[tuple[int, str]], label: re.Pattern[str]) -> Integers:
+    days = [day for day, names in listing if all(map(label.search, names.split(";")))]
+    return np.array(days, dtype=np.int64)
+
+
 def _of_source(source: Any, years: tuple[int, int]) -> HolidayCalendar:
     if isinstance(source, str):
         return _of_code(source, years)
@@ -109,52 +200,33 @@ def _of_code(code: str, years: tuple[int, int]) -> HolidayCalendar:
 
 
 def _listed(calendar: Any, source: Any, years: tuple[int, int]) -> HolidayCalendar:
+    weekends = []
     for year in range(years[0], years[1] + 1):
         calendar.get(date(year, 7, 1))  # this fills in the year, unless expand=False
-    listing = [(day_number(day), names) for day, names in calendar.items()]
-    return HolidayCalendar.listed(listing, tuple(sorted(calendar.weekend)), source, years)
+        weekends.append(_weekend_on(calendar, day_number(date(year, 1, 1))))
+    listing = sorted((day_number(day), names) for day, names in calendar.items())
+    earlier = []
+    for year, before, after in zip(range(*years), weekends, weekends[1:], strict=False):
+        if before != after:
+            days = range(day_number(date(year, 1, 1)), day_number(date(year + 1, 1, 1)))
+            place = bisect_left(days, True, key=lambda day: _weekend_on(calendar, day) == after)
+            earlier.append((days.start + place, before))
+    worked = np.array(sorted(map(day_number, calendar.weekend_workdays)), dtype=np.int64)
+    parts = getattr(calendar, "holidays", [calendar])  # a sum of calendars has several
+    known = max(part.start_year for part in parts), min(part.end_year for part in parts)
+    observed = _observed(listing, _observed_label(calendar))
+    named = _named(listing, REMARK)
+    return HolidayCalendar(*named, weekends[-1], source, years, observed, worked, (*earlier,), known)
 
 
-def open_calendar(code: str) -> Any:
-    """Return the package's calendar for a country or a market, such as "DE" or "US-IL"."""
-    import holidays
-
-    supported = {**holidays.list_supported_financial(), **holidays.list_supported_countries()}
-    country, _, region = code.strip().replace("_", "-").partition("-")
-    country = country.upper()
-    if country not in supported:
-        raise ValueError(
-            f"holidays={code!r} is no known country{_suggest(_near_countries(code))} Use an ISO "
-            'code such as "DE" or "US-IL"; holidays.list_supported_countries() has them all'
-        )
-    regions = {code.upper(): code for code in supported[country]}
-    kind = getattr(holidays, country)
-    try:
-        plain = kind(subdiv=regions.get(region.upper(), region) or None)
-    except NotImplementedError:
-        near = get_close_matches(region.upper(), regions, cutoff=0.5)
-        raise ValueError(
-            f"holidays={code!r} names no known region"
-            f"{_suggest([f'{country}-{regions[key]}' for key in near])} "
-            f"{country} has {', '.join(regions.values()) or 'none'}"
-        ) from None
-    # Names would follow the machine's locale, and a saved model knows its holidays by them.
-    language = "en_US" if "en_US" in plain.supported_languages else plain.default_language
-    return kind(subdiv=plain.subdiv, language=language)
+def _weekend_on(calendar: Any, day: int) -> Weekend:
+    """Return the weekend by the rule of one day. Older releases of the package have one rule."""
+    rule = getattr(calendar, "_get_weekend", None)
+    return tuple(sorted(rule(date.fromordinal(day + EPOCH)) if rule else calendar.weekend))
 
 
-def _near_countries(code: str) -> list[str]:
-    """Return the codes of the countries whose code or name is like some text."""
-    from holidays.registry import COUNTRIES
-
-    codes = {code.upper(): names[1] for names in COUNTRIES.values() for code in names[:2]}
-    codes["UK"] = "GB"  # the package takes it, but its registry does not list it
-    text = code.upper().replace(" ", "").partition("-")[0]
-    near = [key for key in codes if len(text) > 2 and key.startswith(text)]
-    near = near or get_close_matches(text, codes, n=len(codes), cutoff=0.5)
-    near.sort(key=lambda key: key[0] != text[0])  # a slip is rarely in the first letter
-    return list(dict.fromkeys(codes[key] for key in near))[:MOST_SUGGESTIONS]
-
-
-def _suggest(codes: list[str]) -> str:
-    return f"; did you mean {' or '.join(map(repr, codes))}?" if codes else "."
+def _observed_label(calendar: Any) -> re.Pattern[str]:
+    """Return what marks an observed day, in English or in the calendar's language."""
+    label = calendar.tr(getattr(calendar, "observed_label", "%s"))
+    marks = [re.escape(part) for part in label.split("%s") if part.strip()]
+    return re.compile("|".join([OBSERVED.pattern, *marks]))

@@ -79,6 +79,9 @@ class Traits(NamedTuple):
     gives_knots: bool = False  # its models have quantiles of their own
     n_origins: int = 200  # past origins from which intervals and paths are learned
     seeks_month_days: bool = False  # peaks on a day of the month are sought without being asked for
+    # The share of a series that a season may take up. A longer one is learned round the method,
+    # unless this is None.
+    longest_season: float | None = None
     leaves_drivers: bool = False  # the effect of X is learned round it, and it never sees X
     must_multiply: bool = False  # the user asked for the logarithm, so no effect may be added
 

@@ -182,11 +182,12 @@ def last_known(values: Floats, places: Integers) -> Floats:
     return taken
 
 
-def fill_gaps(values: Floats, period: int = 1, floored: bool = True) -> Floats:
+def fill_gaps(values: Floats, period: int = 1, floored: bool = True, week: int = 1) -> Floats:
     """Fill each gap from earlier values only. The first value must be present.
 
     A gap repeats the last season, moved by how much the last value differs from the one a season
-    before it. Without a season, or in the first one, it repeats the last value. With ``floored``,
+    before it. Without a season, or in the first one, it repeats the last value. A longer
+    ``week`` is the season once it has passed. With ``floored``,
     a season that is not negative does not turn so by the move. Without it the filling is linear,
     and ``values`` may be a table whose columns have the same gaps.
     """
@@ -198,12 +199,12 @@ def fill_gaps(values: Floats, period: int = 1, floored: bool = True) -> Floats:
         return filled
     edges = np.flatnonzero(np.diff(missing, append=False)) + 1
     for start, stop in edges.reshape(-1, 2):
-        if start > period:
-            season = filled[start - period : start]
-            moved = season + (filled[start - 1] - filled[start - 1 - period])
+        if start > (lag := week if start > week > period else period):
+            season = filled[start - lag : start]
+            moved = season + (filled[start - 1] - filled[start - 1 - lag])
             if floored and (lowest := season.min()) >= 0:
                 moved = np.maximum(moved, lowest / 2)
-            filled[start:stop] = moved[np.arange(stop - start) % period]
+            filled[start:stop] = moved[np.arange(stop - start) % lag]
     return filled
 
 

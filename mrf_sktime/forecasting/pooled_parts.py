@@ -13,7 +13,7 @@ from mrf_sktime.forecasting.state import FittedPanel
 from mrf_sktime.models.pooled.pool import Pool
 from mrf_sktime.utils.arrays import Floats, Integers
 
-NO_HOLIDAYS = HolidayCalendar.listed([])
+NO_HOLIDAYS = HolidayCalendar.of_names([])
 
 
 def pooled_weights(fitted: FittedPanel, model: Model, number: int, steps: Integers) -> Floats:

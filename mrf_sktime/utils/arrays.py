@@ -39,6 +39,11 @@ def ratio(above: Floats | Integers, below: Floats | Integers, otherwise: float =
     return np.divide(above, below, out=result, where=below > 0)
 
 
+def group_means(groups: Integers, values: Floats, size: int = 0, empty: float = np.nan) -> Floats:
+    """Return the mean of the values in each group, which are numbered from 0."""
+    return ratio(np.bincount(groups, values, size), np.bincount(groups, minlength=size), empty)
+
+
 def pad_start(values: Floats, count: int) -> Floats:
     """Repeat the first value ``count`` times in front, along the last axis."""
     return np.concatenate([values[..., :1].repeat(count, -1), values], -1) if count > 0 else values

@@ -1,28 +1,37 @@
 """Learning a series' day effect: each special day is compared with the ordinary ones round it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mrf_sktime.adjustments.days.day_effect import DayEffect
-from mrf_sktime.adjustments.days.day_regression import Departures, regress_days
+from mrf_sktime.adjustments.days.day_regression import DayCoefficients, Departures, regress_days
 from mrf_sktime.adjustments.days.day_table import (
     DayLayout,
     DayTable,
     usual_values,
     usual_with_drivers,
 )
-from mrf_sktime.adjustments.days.month_days import MonthDays
+from mrf_sktime.adjustments.days.month_rules import MonthDays
 from mrf_sktime.adjustments.days.special_days import SpecialDays
 from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns
 from mrf_sktime.adjustments.step_effects import StepEffects
-from mrf_sktime.core.holiday_dates import HolidayCalendar
+from mrf_sktime.core.holiday_dates import HolidayCalendar, changed
 from mrf_sktime.core.linear.robust import robust_slopes
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
-from mrf_sktime.utils.arrays import Floats, Integers, Mask, median, ratio
+from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, median, ratio
 from mrf_sktime.utils.seconds import DAY, WEEKEND, weekday_of
 
 DAYS_IN_YEAR, LEARNED_YEARS = 365, 10
 LEAST_ORDINARY_ROWS = 8
 LARGEST_RISE = 4  # to a day off, as a share; a time that is nearly empty has no reliable ratio
+LARGEST_RISE_TO_WORK = 30
+LEAST_LEVEL = 1e-12  # of the highest; a series that has died away says nothing of its holidays
+RECENT_DAYS = 365
+# A day that stands in for a holiday is taken to be like it, give or take the first share, unless
+# the series shows that it is less than the second.
+OBSERVED_DOUBT, LIKE_THE_HOLIDAY = 0.4, 0.7
+CLEAR_WEEKEND = 0.25  # of their range, both days of another weekend lie below all other weekdays
 LEAST_NOISE = 1e-8  # keeps a series without any noise solvable
 LARGEST_SQUARE = 20  # in medians; an ordinary day that strays further counts as this much
 
@@ -42,10 +51,25 @@ def learn_day_effect(
     series = series.cut(max(0, n - kept), n)
     if not (np.diff(carry_forward(series.values)) < 0).any():  # a running total must not fall
         return None
+    if holidays is not None and holidays.source is None and series.axis.step_seconds <= DAY:
+        holidays = _with_own_weekend(holidays, series)
     fits = [
         _fit(series, layout, holidays, month_days, drivers) for layout in DayLayout.options(series)
     ]
     return max(filter(None, fits), key=lambda fit: fit[0], default=(0, None))[1]
+
+
+def _with_own_weekend(holidays: HolidayCalendar, series: SeriesArrays) -> HolidayCalendar:
+    """Give a user's dates the two days in a row on which the series is clearly low, or closed."""
+    known = ~np.isnan(series.values)
+    weekdays = weekday_of(series.axis.local_times(series.first, len(known))[known] // DAY)
+    week = ratio(np.bincount(weekdays, series.values[known], 7), np.bincount(weekdays, None, 7))
+    week = np.nan_to_num(week, nan=2 * np.nanmin(week) - np.nanmax(np.abs(week)) * 2)
+    order = np.argsort(week)
+    is_clear = week[order[2]] - week[order[1]] > CLEAR_WEEKEND * np.ptp(week)
+    weekend = tuple(sorted(order[:2].tolist()))
+    is_other = is_clear and weekend in ((3, 4), (4, 5))
+    return changed(holidays, weekend=weekend) if is_other else holidays
 
 
 def _fit(
@@ -80,37 +104,60 @@ def _fit(
         usual = _with_drivers(usual, means, moves, known & is_ordinary[:, None], not unit)
     observed = np.where(known, means - usual, 0) * scale
     sizes = known * 1.0 if unit else usual * scale
-    weekdays = weekday_of(first + np.arange(len(means)))
-    to_day_off: Floats = np.zeros((7, layout.n_slots))
+    day_types = days.day_types(first + np.arange(len(means)))
+    to_day_off: Floats = np.zeros((14, layout.n_slots))
     off_size = 0.0
     if layout.span == 1:
-        by_weekday = ((weekdays == np.arange(7)[:, None]) & is_ordinary) * 1.0
+        by_weekday = ((day_types == np.arange(7)[:, None]) & is_ordinary) * 1.0
         week = ratio(by_weekday @ (usual * scale), by_weekday @ known)
         to_day_off, off_size = _to_day_off(
             week, holidays.weekend if holidays else WEEKEND, not unit
         )
     rows = np.flatnonzero(is_special & (counts > 0))
     kinds = kinds[counts[is_special] > 0]
+    recent = slice(-RECENT_DAYS // layout.span, None)
+    typical = ratio(usual[recent].sum(axis=0), known[recent].sum(axis=0), 0) * (unit is None)
     departures = Departures(
         kinds,
         days.classes(kinds),
         (len(means) - rows) * layout.span / DAYS_IN_YEAR,
         observed[rows],
         sizes[rows],
-        to_day_off[weekdays[rows]],
+        to_day_off[day_types[rows]],
+        scale[rows] * typical,
         _mean_square(observed[is_ordinary], counts[is_ordinary]),
         off_size,
+        layout.span > 1,
     )
-    towards_off, shapes, spreads, evidence = regress_days(departures, days.groups)
+    found = regress_days(departures, days.groups)
+    is_observed = days.is_observed(first + rows)
+    if (share := _observed_share(departures, found, is_observed)) < LIKE_THE_HOLIDAY:
+        days = replace(days, observed_share=share)
+        kinds = days.find(first, len(means))[1][counts[is_special] > 0]
+        found = regress_days(departures._replace(kinds=kinds), days.groups)
     surprises = np.where(np.isnan(means + earlier), 0, means - earlier) * scale
     noise = _mean_square(surprises[is_ordinary], counts[is_ordinary]) ** 0.5
-    return evidence, DayEffect(days, to_day_off, towards_off, shapes, spreads, noise, unit)
+    effect = DayEffect(days, to_day_off, found.towards_off, found.shapes, found.spreads, noise, unit)
+    if found.amounts.any():
+        level = float(typical[typical > 0].mean())
+        effect = replace(effect, amounts=np.outer(found.amounts, typical), level=level)
+    return found.evidence, effect
+
+
+def _observed_share(data: Departures, found: DayCoefficients, is_observed: Mask) -> float:
+    """Return what share of a holiday's effect the days that stand in for it have shown."""
+    if not is_observed.any():
+        return 1.0
+    expected, seen = found.departures(data)[is_observed], data.observed[is_observed]
+    prior = data.noise / OBSERVED_DOUBT**2
+    shared, whole = ((expected * table).mean(axis=1).sum() + prior for table in (seen, expected))
+    return float(np.clip(shared / whole, 0, 1))
 
 
 def _per_level(usual: Floats, known: Mask) -> Floats:
     """Return one over the mean of the seven rows round each, so that a quiet day counts little."""
     counts, sums = (np.convolve(mask.sum(axis=1), np.ones(7))[3:-3] for mask in (known, usual))
-    return ratio(counts, sums, 0)
+    return ratio(counts, sums * (sums > LEAST_LEVEL * sums.max() + TINY), 0)
 
 
 def _mean_square(table: Floats, counts: Integers) -> float:
@@ -148,6 +195,7 @@ def _with_drivers(
 def _to_day_off(week: Floats, weekend: tuple[int, ...], multiplies: bool) -> tuple[Floats, float]:
     """Return the change from each weekday to a day off, and its mean square in the week's units.
 
+    The changes to a working day follow those to a day off.
     ``week`` has shape (weekdays, slots), and NaN where the series is closed.
     """
     is_open, weekend = ~np.isnan(week), weekend or WEEKEND
@@ -159,4 +207,8 @@ def _to_day_off(week: Floats, weekend: tuple[int, ...], multiplies: bool) -> tup
     off = weekend[excess.argmin() if excess.min() < 0 else excess.argmax()]
     change = (week[off] - week) * (is_open if multiplies else is_open & is_open[off])
     size = float((change[working] ** 2).sum() / max(is_open[working].sum(), 1))
-    return np.minimum(ratio(change, week, 0), LARGEST_RISE) if multiplies else change, size
+    to_work = (ratio(week[working].sum(axis=0), is_open[working].sum(axis=0), 0) - week) * is_open
+    if multiplies:
+        change = np.minimum(ratio(change, week, 0), LARGEST_RISE)
+        to_work = np.minimum(ratio(to_work, week, 0), LARGEST_RISE_TO_WORK)
+    return np.vstack([change, to_work]), size

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrf_sktime.adjustments.days.day_table import DayTable, usual_values, usual_with_drivers
-from mrf_sktime.adjustments.days.special_days import SpecialDays
+from mrf_sktime.adjustments.days.special_days import WORKED, SpecialDays
 from mrf_sktime.adjustments.step_effects import LEAST_DIVISOR, StepEffects
 from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
-from mrf_sktime.utils.seconds import weekday_of
+from mrf_sktime.utils.seconds import DAY
 
 # A closed day keeps this share, so that the ordinary forecast can be recovered from its own.
 LEAST_FACTOR = 1e-6
@@ -24,21 +24,28 @@ class DayEffect:
     """The change on a special day: ``kinds @ towards_off * to_day_off + kinds @ shapes``.
 
     It is a share of the ordinary value if ``unit`` is None, and else it is added in that unit.
+    Beside a share, a kind of day may add ``amounts``.
     """
 
     days: SpecialDays
-    to_day_off: Floats  # shape (weekdays, slots): the change that would make a day like a day off
+    # The change that would make each weekday like a day off, with shape (weekdays, slots). Seven
+    # more rows would make it like a working day.
+    to_day_off: Floats
     towards_off: Floats  # shape (kinds,)
     shapes: Floats  # shape (kinds, slots)
     spreads: Floats  # for each class of day, how far a single one may stray from the effect
     noise: float  # how far an ordinary day strays from what was usual before it
     unit: float | None
     spikes: Spikes = NO_SPIKES  # only an effect from before format 9 has any
+    amounts: Floats | None = None  # shape (kinds, slots)
+    level: float = 1.0  # the usual value, which an amount is reported as a share of
 
     def at(self, times: Integers) -> StepEffects:
         """Return the effects at some local times, in an array of any shape."""
         rows, slots = self.days.layout.cells(times)
         first, count = int(rows.min()), int(np.ptp(rows)) + 1
+        if self.days.holidays is not None:
+            self.days.holidays.warn_if_unknown(int(times.min()) // DAY, int(times.max()) // DAY)
         return self._in_cells(
             first, *self.days.find(first, count), rows - first, slots, by_slot=True
         )
@@ -55,31 +62,37 @@ class DayEffect:
         special = np.flatnonzero(is_special)
         changes = np.zeros((len(special) + 1, self.shapes.shape[1]))  # the last row is ordinary
         # No matrix product, whose rounding would depend on which other days are asked for.
-        which, kind = np.nonzero(kinds)
-        parts = self.towards_off[kind, None] * self.to_day_off[weekday_of(first + special[which])]
+        (which, kind), day_types = np.nonzero(kinds), self.days.day_types(first + special)
+        parts = self.towards_off[kind, None] * self.to_day_off[day_types[which]]
         np.add.at(changes, which, kinds[which, kind, None] * (parts + self.shapes[kind]))
         spreads = np.append(self.spreads[self.days.classes(kinds)], 0)
         places = np.full(len(is_special), len(special))
         places[special] = np.arange(len(special))
         change, spread = changes[places[rows], slots], spreads[places[rows]]
+        added = np.zeros_like(changes)
+        if self.amounts is not None:
+            np.add.at(added, which, kinds[which, kind, None] * self.amounts[kind])
         if by_slot:  # a holiday's night is like any other, and so is no less certain
-            of_peak = ratio(np.abs(change), np.abs(changes).max(axis=1)[places[rows]], 1)
+            sizes = np.abs(changes + added / self.level)
+            of_peak = ratio(sizes[places[rows], slots], sizes.max(axis=1)[places[rows]], 1)
             spread = spread * of_peak**2
         if self.unit is None:
-            return StepEffects(0 * change, np.maximum(1 + change, LEAST_FACTOR), spread, True)
+            factor = np.maximum(1 + change, LEAST_FACTOR)
+            return StepEffects(added[places[rows], slots], factor, spread, True)
         return StepEffects(self.unit * change, 1 + 0 * change, self.unit * spread, False)
 
     def summary(self) -> dict[str, float]:
-        """Return the mean change that each holiday and day of the month makes on a Tuesday."""
+        """Return the mean change that each named day makes on a Tuesday, or at a weekend."""
         is_open = self.to_day_off[TUESDAY] != 0
         slots = is_open if is_open.any() else ~is_open
-        changes = self.towards_off[:, None] * self.to_day_off[TUESDAY] + self.shapes
-        totals = {name: changes[kinds].sum(axis=0) for name, kinds in self.days.examples().items()}
-        lowest = -1 if self.unit is None else -np.inf
-        return {
-            name: float(np.maximum(total[slots], lowest).mean()) * (self.unit or 1)
-            for name, total in totals.items()
-        }
+        shapes = self.shapes if self.amounts is None else self.shapes + self.amounts / self.level
+        weekend = self.days.holidays.weekend if self.days.holidays else ()
+        lowest, found = -1 if self.unit is None else -np.inf, {}
+        for name, kinds in self.days.examples().items():
+            day_type = 7 + max(weekend, default=0) if name == WORKED else TUESDAY
+            total = self.towards_off[kinds].sum() * self.to_day_off[day_type] + shapes[kinds].sum(0)
+            found[name] = float(np.maximum(total[slots], lowest).mean()) * (self.unit or 1)
+        return found
 
     def forward(self, series: SeriesArrays, drivers: StepEffects | None = None) -> Floats:
         """Return the values as they would have been without special days, using none that is later.
@@ -104,7 +117,9 @@ class DayEffect:
         trust = ratio(signal, signal + OWN_DOUBT * effects.spread**2, 1)
         trust[(values == 0) & (trust > 0.5)] = 1  # among rare sales, a zero must stay one
         without = effects.forward(values)
-        alone = np.where(effects.factor < LEAST_DIVISOR, np.nan, without)
+        is_lost = (without <= 0) & (effects.shift > 0) & effects.multiplies  # under the amount
+        trust[is_lost] = 0
+        alone = np.where(is_lost | (effects.factor < LEAST_DIVISOR), np.nan, without)
         result = series.values.copy()
         result[changed] = np.where(np.isnan(usual), alone, trust * without + (1 - trust) * usual)
         return result

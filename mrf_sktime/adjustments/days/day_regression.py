@@ -4,6 +4,10 @@ A departure is ``kinds @ towards_off * to_day_off + kinds @ levels``. Each coeff
 prior round zero. Its variance is estimated too (empirical Bayes), for each group and a little for
 each coefficient, so what explains nothing is shrunk to nothing. A named holiday's coefficient adds
 to the one that all holidays share, and is thereby shrunk towards it.
+
+A kind whose days depart beyond all doubt gets a prior as wide as that departure, so that one
+occurrence is enough. If it is a rise, the kind may also add an amount, and the data divides the
+effect between that and the factor.
 """
 
 from typing import NamedTuple
@@ -12,7 +16,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.special import expit
 
-from mrf_sktime.adjustments.days.special_days import BESIDE_NAMED, FEAST, MONTH_DAY, N_CLASSES
+from mrf_sktime.adjustments.days.special_days import (BESIDE_NAMED, FEAST, HOLIDAY, MONTH_DAY, N_CLASSES, NAMED)
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, ratio
 
 # All these values were chosen across many series, not for any one. The tables go by group.
@@ -22,6 +26,10 @@ OFF_PRIORS = np.array([0.5, 0.15, 0.075, 0.025, 0.05, 0.05, 0])
 LEVEL_SHARE, LEVEL_NOISES, MONTH_DAY_PRIOR = 0.1, 4, 1.0
 # These kinds are many, and mostly keep their weekday. One coefficient each halves the time.
 LEVEL_ONLY = np.isin(range(len(OFF_PRIORS)), (BESIDE_NAMED, FEAST))
+CLEAR_SCORE = 4  # in standard errors
+CLEAR_SHARES = {HOLIDAY: 0.3, NAMED: 1, MONTH_DAY: 1}  # of a clear departure's square, as a prior
+WEEKLY_BESIDE = 0.3
+AMOUNT_SHARE = 0.6  # of a rise, where the data cannot tell an amount from a factor
 SHAPE_PRIORS = np.array([1, 0.3, 0.3, 0.1, 0.1, 0.1, 1])  # over the variance of a single day's
 PRIOR_LOG_ODDS = 2  # that a calendar which the user has chosen has any effect at all
 ROUNDS = 3  # of estimating the coefficients and the variances in turn
@@ -45,8 +53,10 @@ class Departures(NamedTuple):
     observed: Floats  # in units of the local level; 0 where there is no value
     sizes: Floats  # the departure that a change of 1 would give; 0 where there is no value
     to_day_off: Floats
+    units: Floats  # the departure that an amount of 1 would give; 0 if all effects are amounts
     noise: float  # the mean square departure of an ordinary day
     off_size: float  # the mean square departure if each working day were like a day off
+    is_weekly: bool
 
 
 class DayCoefficients(NamedTuple):
@@ -54,19 +64,28 @@ class DayCoefficients(NamedTuple):
 
     towards_off: Floats
     shapes: Floats
+    amounts: Floats
     spreads: Floats
     evidence: float
+
+    def departures(self, data: Departures) -> Floats:
+        changes = (data.kinds @ self.towards_off)[:, None] * data.to_day_off
+        changes += data.kinds @ self.shapes
+        return data.sizes * changes + data.units * (data.kinds @ self.amounts)[:, None]
 
 
 def regress_days(data: Departures, groups: Integers) -> DayCoefficients:
     """Estimate the effect of each kind of day. ``groups`` holds each kind's group."""
     n_days, n_slots = data.observed.shape
-    counts = np.maximum(np.count_nonzero(data.sizes, axis=1), 1)
+    counts = np.maximum(np.count_nonzero(data.sizes + data.units, axis=1), 1)
     level_priors = OFF_PRIORS * (LEVEL_SHARE * data.off_size + LEVEL_NOISES * data.noise)
     level_priors[MONTH_DAY] = MONTH_DAY_PRIOR
     level_priors += LEVEL_ONLY * OFF_PRIORS * data.off_size
-    members = np.concatenate([groups, groups + len(OFF_PRIORS)])
-    priors = np.concatenate([OFF_PRIORS * ~LEVEL_ONLY, level_priors])[members]
+    members = groups + len(OFF_PRIORS) * np.arange(3)[:, None]
+    priors = np.array([OFF_PRIORS * ~LEVEL_ONLY, level_priors, 0 * OFF_PRIORS])[:, groups]
+    wide = _wide_priors(data, groups, counts)
+    members = np.where(wide > priors, 3 * len(OFF_PRIORS), members).ravel()
+    priors = np.maximum(priors, wide).ravel()
     rows, targets, rest = _day_rows(data, counts)
     used = np.flatnonzero(np.outer(rows.any(axis=(0, 1)), data.kinds.any(axis=0)).ravel() * priors)
     design = rows[..., used // len(groups)] * data.kinds[:, used % len(groups)]
@@ -78,28 +97,44 @@ def regress_days(data: Departures, groups: Integers) -> DayCoefficients:
             design, targets, rest, priors[used], members[used], worth, data
         )
     coefficients *= expit(evidence + PRIOR_LOG_ODDS)
-    towards_off, levels = coefficients.reshape(2, len(groups))
-    shapes = np.repeat(levels[:, None], n_slots, axis=1)
-    if n_slots > 1 and n_days:
-        fitted = (data.kinds @ towards_off)[:, None] * data.to_day_off + data.kinds @ shapes
-        shapes += _own_shapes(data, data.observed - data.sizes * fitted, counts, groups)
+    towards_off, levels, amounts = coefficients.reshape(3, len(groups))
     seen = np.bincount(data.classes, minlength=N_CLASSES)
     excess = np.maximum(np.bincount(data.classes, squares, N_CLASSES) - seen * data.noise, 0)
     unseen = UNSEEN_OFF * data.off_size + UNSEEN_NOISE * data.noise
-    return DayCoefficients(towards_off, shapes, np.sqrt((excess + unseen) / (seen + 1)), evidence)
+    spreads, shapes = np.sqrt((excess + unseen) / (seen + 1)), levels[:, None].repeat(n_slots, 1)
+    found = DayCoefficients(towards_off, shapes, amounts, spreads, evidence)
+    if n_slots > 1 and n_days:
+        shapes += _own_shapes(data, data.observed - found.departures(data), counts, groups)
+    return found
+
+
+def _wide_priors(data: Departures, groups: Integers, counts: Integers) -> Floats:
+    """Return variances with shape (regressors, kinds), which are zero unless a kind is clear."""
+    seen, wide = data.kinds.sum(axis=0), np.zeros((3, len(groups)))
+    observed, off, size, unit = (
+        ratio(table.sum(axis=1) / counts @ data.kinds, seen, 0)
+        for table in (data.observed, data.sizes * data.to_day_off, data.sizes, data.units)
+    )
+    excess = observed - np.clip(observed, np.minimum(off, 0), np.maximum(off, 0))
+    allowed = CLEAR_SHARES | {BESIDE_NAMED: WEEKLY_BESIDE * data.is_weekly}
+    shares = np.array([allowed.get(group, 0) for group in range(len(OFF_PRIORS))])[groups]
+    squares = shares * excess**2 * (excess**2 * seen > CLEAR_SCORE**2 * data.noise)
+    of_amount = AMOUNT_SHARE * ((excess > 0) & (unit > 0))
+    wide[1:] = ratio(squares * [1 - of_amount, of_amount], np.array([size, unit]) ** 2, 0)
+    return wide
 
 
 def _day_rows(data: Departures, counts: Integers) -> tuple[Floats, Floats, Floats]:
-    """Reduce each day's slots to at most two rows that give the same least squares.
+    """Reduce each day's slots to at most three rows that give the same least squares.
 
-    Return their two regressors with shape (rows, days, 2), their targets with shape (rows, days),
+    Return their three regressors with shape (rows, days, 3), their targets with shape (rows, days),
     and the mean square of each day that no coefficient can explain.
     """
-    table = np.stack([data.sizes * data.to_day_off, data.sizes, data.observed], axis=-1)
+    table = np.stack([data.sizes * data.to_day_off, data.sizes, data.units, data.observed], axis=-1)
     if table.shape[1] == 1:
-        return table[None, :, 0, :2], table[None, :, 0, 2], np.zeros(len(table))
+        return table[None, :, 0, :3], table[None, :, 0, 3], np.zeros(len(table))
     reduced = np.swapaxes(np.linalg.qr(table / np.sqrt(counts)[:, None, None], mode="r"), 0, 1)
-    return reduced[:2, :, :2], reduced[:2, :, 2], (reduced[2:, :, 2] ** 2).sum(axis=0)
+    return reduced[:3, :, :3], reduced[:3, :, 3], (reduced[3:, :, 3] ** 2).sum(axis=0)
 
 
 def _empirical_bayes(

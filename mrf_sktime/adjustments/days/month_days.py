@@ -1,69 +1,54 @@
-"""Clear peaks on a fixed day of the month, such as the first, the last or a payday."""
+"""Finding the days that stand out month after month, or quarter after quarter, up or down."""
 
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import bdtrc
+from scipy.special import bdtrc, stdtr
 
-from mrf_sktime.utils.arrays import Floats, Integers, Mask, sorted_median
+from mrf_sktime.adjustments.days.month_rules import (
+    WEEKDAYS,
+    MonthDays,
+    MonthRule,
+    dates_of,
+    monthly_rules,
+    quarters_round,
+)
+from mrf_sktime.core.holiday_dates import HolidayCalendar
+from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, ratio, sorted_median
 from mrf_sktime.utils.stacks import by_group
-
-DAYS = (*range(1, 31), -1, -2, -3)  # -1 is the last; a day that a month lacks is its last too
-# What happens to a day that is no working day: its name, and NumPy's rule and working week.
-MOVES: dict[str, tuple[Any, str]] = {
-    "": ("forward", "1111111"),
-    "next Mon-Fri": ("forward", "1111100"),
-    "previous Mon-Fri": ("backward", "1111100"),
-    "next Mon-Sat": ("forward", "1111110"),
-    "previous Mon-Sat": ("backward", "1111110"),
-}
-MonthDay = tuple[int, str]  # one of the DAYS, and one of the MOVES
-MonthDays = tuple[MonthDay, ...]
-CANDIDATES = [(day, move) for move in MOVES for day in DAYS]
 
 SEARCHED_DAYS, LEAST_MONTHS = 1100, 4
 SHARED_DAYS = 256  # series that end within such a stretch are searched together
-# A day stands out if it exceeds the days a week before and after by this many typical weekly
-# changes. It must do so in this share of months, and more often than chance explains.
-STANDS_OUT, LEAST_SHARE, CHANCE = 1.5, 0.6, 2e-5
-MOST_DAYS = 6  # more than these are the shape of a monthly season, and no peaks
+# A day stands out if it lies beyond the days a week before and after by this many typical weekly
+# changes: the first figure for a rule of months, and the second for one of quarters, which has
+# fewer dates. It must do so on this share of them.
+STANDS_OUT, LEAST_SHARE = (1.5, 2.5), 0.6
+# Chance must explain a peak on a plain date less often than the first, and anything else the second.
+LIKELY_CHANCE, CHANCE = 2e-5, 5e-7
+LAGS = (1, -1, 2, -2, 3, -3)  # the days beside one that was found are tried too
+MOST_DAYS = 10  # more than these are the shape of a monthly season
+# A day's five marks share one integer, so that one sum counts them all. None exceeds 63 months.
+SHIFTS = np.arange(0, 30, 6, dtype=np.uint32)
 
 
-def dates_of(month_days: MonthDays, first_day: int, last_day: int) -> Integers:
-    """Return the dates in each month round some days, with shape (months, month days).
-
-    With no month days, it returns those of all the candidates.
-    """
-    months = np.array([first_day, last_day], "datetime64[D]").astype("datetime64[M]").astype(int)
-    table = _all_dates(int(months[0]) - 1, int(months[1]) + 1)
-    return table[:, [CANDIDATES.index(day) for day in month_days]] if month_days else table
-
-
-@lru_cache(maxsize=32)  # the series of a panel cover the same months
-def _all_dates(first_month: int, last_month: int) -> Integers:
-    starts = np.arange(first_month, last_month + 2).astype("datetime64[M]").astype("datetime64[D]")
-    days, firsts = np.array(DAYS), starts.astype(int)[:, None]
-    from_start = np.minimum(firsts[:-1] + days, firsts[1:]) - 1
-    dates = np.where(days > 0, from_start, firsts[1:] + days).astype("datetime64[D]")
-    return np.hstack([np.busday_offset(dates, 0, *rule) for rule in MOVES.values()]).astype(int)
-
-
-def find_month_days(batch: Sequence[Floats], first_days: Sequence[int]) -> list[MonthDays]:
-    """Return each series' days of the month that peak.
+def find_month_days(
+    batch: Sequence[Floats], first_days: Sequence[int], calendars: Sequence[HolidayCalendar | None]
+) -> list[MonthDays]:
+    """Return the rules of each series' days that stand out.
 
     A series is the values of consecutive days from its first day, with NaN for none.
     """
     stops = [day + len(daily) for daily, day in zip(batch, first_days, strict=True)]
     keys = [
-        stop // SHARED_DAYS if len(daily) >= 30 * (LEAST_MONTHS - 1) else None
-        for daily, stop in zip(batch, stops, strict=True)
+        (stop // SHARED_DAYS, calendar) if len(daily) >= 30 * (LEAST_MONTHS - 1) else None
+        for daily, stop, calendar in zip(batch, stops, calendars, strict=True)
     ]
     return by_group(keys, _search_together, [daily[-SEARCHED_DAYS:] for daily in batch], stops)
 
 
-def _search_together(key: int | None, batch: list[Floats], stops: list[int]) -> list[MonthDays]:
+def _search_together(key: Any, batch: list[Floats], stops: list[int]) -> list[MonthDays]:
     """Search series that end at about the same date, as the rows of one table of days."""
     found: list[MonthDays] = [()] * len(batch)
     if key is None:
@@ -72,59 +57,114 @@ def _search_together(key: int | None, batch: list[Floats], stops: list[int]) -> 
     table = np.full((len(batch), max(stops) - first_day), np.nan)
     for days, daily, stop in zip(table, batch, stops, strict=True):
         days[stop - first_day - len(daily) : stop - first_day] = daily
-    changes = table[:, 7:] - table[:, :-7]
-    excess = np.minimum(changes[:, :-7], -changes[:, 7:])  # of day 7, 8 and so on
-    is_known = excess == excess
-    counts = np.maximum(is_known.sum(axis=1), 1)
-    sizes = np.sort(np.where(is_known, np.abs(changes[:, :-7]), np.inf))
-    largest = sizes[np.arange(len(sizes)), counts - 1]
-    limits = STANDS_OUT * sorted_median(sizes, 0, counts) + 1e-9 * largest
-    # Both have shape (days + 1, series); the last day stands for the dates outside.
-    known, peaks = np.zeros((2, excess.shape[1] + 1, len(batch)), dtype=bool)
-    known[:-1], peaks[:-1] = is_known.T, (excess > limits[:, None]).T
-    places = _places(first_day + 7, excess.shape[1])
-    is_likely = _is_frequent(_count(peaks, places), _count(known, places)).any(axis=0)
-    for row in np.flatnonzero(is_likely).tolist():
-        found[row] = _clear_peaks(known[:, row], peaks[:, row], places)
+    marks, calendar = _marks(table), key[1]
+    months = quarters_round(first_day, max(stops))
+    places = _candidate_dates(months, calendar) - (first_day + 6)
+    by_month = _counts(marks, places)
+    known, hits = by_month >> SHIFTS[0] & 63, np.maximum(*(by_month >> k & 63 for k in SHIFTS[3:]))
+    is_likely = _is_frequent(hits, known).any(axis=(0, 1))
+    total = by_month.sum(axis=0, dtype=np.uint32)
+    hits = np.maximum(*(total >> shift & 63 for shift in SHIFTS[1:3]))
+    for row in np.flatnonzero(is_likely | _is_frequent(hits, total & 63).any(axis=0)).tolist():
+        found[row] = _clear_rules(marks[:, row].copy(), table[row], first_day, months, calendar)
     return found
 
 
-def _clear_peaks(known: Mask, peaks: Mask, places: Integers) -> MonthDays:
-    """Take out one series' clearest day after another, while they are beyond chance."""
-    found: list[MonthDay] = []
+def _marks(table: Floats) -> Any:
+    """Mark the days that are known, peaks, troughs, high peaks and deep troughs, from day 7 on.
+
+    The shape is (days + 2, series). The first and the last row stand for all dates outside.
+    """
+    changes = table[:, 7:] - table[:, :-7]
+    above = np.minimum(changes[:, :-7], -changes[:, 7:])
+    below = np.minimum(-changes[:, :-7], changes[:, 7:])
+    is_known = above == above
+    counts = np.maximum(is_known.sum(axis=1), 1)
+    sizes = np.sort(np.where(is_known, np.abs(changes[:, :-7]), np.inf))
+    typical = sorted_median(sizes, 0, counts) + 1e-9 * sizes[np.arange(len(sizes)), counts - 1]
+    marks = np.zeros((len(table), above.shape[1] + 2), dtype=np.uint32)
+    marks[:, 1:-1] = is_known
+    sides = ((side > limit * typical[:, None]) for limit in STANDS_OUT for side in (above, below))
+    for shift, stands_out in zip(SHIFTS[1:], sides, strict=True):
+        marks[:, 1:-1] += stands_out * (np.uint32(1) << shift)
+    return np.ascontiguousarray(marks.T)
+
+
+@lru_cache(maxsize=64)
+def _candidate_dates(months: range, calendar: HolidayCalendar | None) -> Integers:
+    rules = monthly_rules(calendar is not None)
+    return np.array([dates_of(rule, months, calendar) for rule in rules]).T.copy()
+
+
+def _counts(marks: Any, places: Integers) -> Any:
+    """Add up the marks at places of shape (months, rules), for each month of a quarter."""
+    taken = marks.take(places, axis=0, mode="clip")
+    return taken.reshape(-1, 3, *taken.shape[1:]).sum(axis=0, dtype=np.uint32)
+
+
+def _is_frequent(hits: Integers, dates: Integers) -> Mask:
+    return hits >= np.maximum(LEAST_SHARE * dates, LEAST_MONTHS)
+
+
+def _clear_rules(
+    marks: Any, daily: Floats, first_day: int, months: range, calendar: HolidayCalendar | None
+) -> MonthDays:
+    """Take out one series' clearest rule after another, while they are beyond chance."""
+    rules, found = list(monthly_rules(calendar is not None)), list[MonthRule]()
+    places = _candidate_dates(months, calendar) - (first_day + 6)
     while len(found) <= MOST_DAYS:
-        hits, months = _count(peaks, places), _count(known, places)
-        is_frequent = _is_frequent(hits, months)
-        if not is_frequent.any():
-            return tuple(found)
-        elsewhere = (peaks.sum() - hits + 1) / (known.sum() - months + 2)
-        chances = np.where(is_frequent, bdtrc(hits - 1, months, elsewhere), 1)
-        best = int(chances.argmin())
-        if chances[best] > CHANCE:
-            return tuple(found)
-        found.append(CANDIDATES[best])
-        known[places[:, best]] = peaks[places[:, best]] = False
+        chances = _chances(marks, places, rules)
+        month, _, best = map(int, np.unravel_index(chances.argmin(), chances.shape))
+        if chances.min() > 1:
+            return tuple(map(tuple, found))
+        found.append(rule := rules[best]._replace(quarter_month=month - 1 if month else None))
+        dates = dates_of(rule, months, calendar) - first_day
+        marks[np.clip(dates - 6, 0, len(marks) - 1)] = 0
+        if rule.quarter_month is None and (odd := _odd_month(daily, dates)) is not None:
+            found.append(rule._replace(quarter_month=odd))
+        if not rule.lag:
+            rules = [rules[best]._replace(lag=lag) for lag in LAGS] + rules
+            places = np.hstack([places[:, best, None] + LAGS, places])
     return ()
 
 
-@lru_cache(maxsize=256)
-def _places(first_day: int, count: int) -> Integers:
-    """Return each candidate's dates among some days, and ``count`` for its other dates."""
-    places = dates_of((), first_day, first_day + count) - first_day
-    return np.where((places >= 0) & (places < count), places, count)
+def _chances(marks: Any, places: Integers, rules: list[MonthRule]) -> Floats:
+    """Return how likely chance makes each rule's hits, over what is allowed for such a rule.
+
+    The shape is (1 + the months of a quarter, peaks and troughs, rules).
+    """
+    by_month = _counts(marks, places)
+    counts = np.vstack([by_month.sum(axis=0, dtype=np.uint32), by_month])[:, None]
+    shifts = SHIFTS[[[1, 2], *[[3, 4]] * 3]][..., None]
+    hits, dates = (counts >> shifts & 63).astype(int), (counts & 63).astype(int)
+    weeks = np.pad(marks, (0, -len(marks) % 7)).reshape(-1, 7)
+    by_weekday = (weeks[:, None, :] >> SHIFTS[:, None] & 1).sum(axis=0).astype(int)
+    # One weekday may be noisier than the others, so a rule that keeps to it is compared with it.
+    keeps_weekday = np.array([rule.among in WEEKDAYS for rule in rules])
+    totals = np.where(keeps_weekday, by_weekday[:, places[0] % 7], by_weekday.sum(axis=1)[:, None])
+    elsewhere = (totals[shifts[..., 0] // 6] - hits + 1) / (totals[0] - dates + 2)
+    allowed = np.full(hits.shape, CHANCE)
+    allowed[0, 0, ~keeps_weekday] = LIKELY_CHANCE
+    allowed[0, :, [rule.lag != 0 for rule in rules]] = LIKELY_CHANCE
+    chances, is_frequent = np.full(hits.shape, np.inf), _is_frequent(hits, dates)
+    cells = (table[is_frequent] for table in np.broadcast_arrays(hits - 1, dates, elsewhere))
+    chances[is_frequent] = bdtrc(*cells) / allowed[is_frequent]
+    return chances
 
 
-def _count(marks: Mask, places: Integers) -> Integers:
-    """Count each candidate's marked dates. The days lie along the first axis of ``marks``."""
-    return marks.take(places, axis=0).view(np.uint8).sum(axis=0, dtype=np.uint8).astype(int)
-
-
-def _is_frequent(hits: Integers, months: Integers) -> Mask:
-    return hits >= np.maximum(LEAST_SHARE * months, LEAST_MONTHS)
-
-
-def name_of(month_day: MonthDay) -> str:
-    """Return a day of the month in words."""
-    day, move = month_day
-    name = f"day {day}" if day > 0 else "last day" if day == -1 else f"day {-day} from the end"
-    return f"{name} of the month" + (f", or the {move}" if move else "")
+def _odd_month(daily: Floats, dates: Integers) -> int | None:
+    """Return the month of the quarter in which a monthly day is clearly unlike the other two."""
+    before, own, after = np.pad(daily, 1, constant_values=np.nan).take(
+        dates + np.array([[-6], [1], [8]]), mode="clip"
+    )
+    usual = (before + after) / 2
+    sizes = ratio(own, usual) if np.nanmin(daily) > 0 else own - usual
+    months, sizes = np.flatnonzero(~np.isnan(sizes)) % 3, sizes[~np.isnan(sizes)]
+    for month in range(3):
+        odd, others = sizes[months == month], sizes[months != month]
+        if min(len(odd), len(others)) >= LEAST_MONTHS - 1:
+            error = np.sqrt(odd.var(ddof=1) / len(odd) + others.var(ddof=1) / len(others))
+            score = abs(odd.mean() - others.mean()) / (error + 1e-9 * np.abs(sizes).max() + TINY)
+            if stdtr(len(odd) - 1, -score) < 10 * LIKELY_CHANCE:
+                return month
+    return None

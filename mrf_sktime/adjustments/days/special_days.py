@@ -9,8 +9,8 @@ import numpy as np
 from dateutil.easter import EASTER_ORTHODOX, EASTER_WESTERN, easter
 
 from mrf_sktime.adjustments.days.day_table import DayLayout
-from mrf_sktime.adjustments.days.month_days import MonthDays, dates_of, name_of
-from mrf_sktime.core.holiday_dates import HolidayCalendar, day_number, year_of
+from mrf_sktime.adjustments.days.month_rules import MonthDays, MonthRule, dates_of, quarters_round
+from mrf_sktime.core.holiday_dates import HolidayCalendar, among, day_number, year_of
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.seconds import weekday_of
@@ -24,11 +24,13 @@ BESIDE_KINDS = ("day before", "day after", "bridge day", "long weekend", "year e
 YEAR_END_DAYS, QUIET_DAYS = range(-12, 5), range(-8, 2)
 EASTER_DAYS = (-48, -47, -46, -3, -2, 1, 39, 40, 50, 60, 61)
 # The first kinds are the same for all series. Each name has three more: its own day, the day
-# before and the day after. The days of the month come last. Saved effects follow this order.
+# before and the day after. Then come the days of the month, and the weekend days that are
+# worked. Saved effects follow this order.
 FIXED_GROUPS = np.repeat(
     [HOLIDAY, BESIDE, YEAR_END, FEAST], [1, len(BESIDE_KINDS), len(YEAR_END_DAYS), len(EASTER_DAYS)]
 )
 NAME_GROUPS = (NAMED, BESIDE_NAMED, BESIDE_NAMED)
+WORKED = "working day at a weekend"
 EASTER_YEARS = range(1583, 4100)  # for which dateutil knows it
 MOST_NAMES = 40  # rarer ones have only the shared effect
 MARGIN = 100  # days beyond the rows whose holidays may bear on them
@@ -43,6 +45,8 @@ class SpecialDays:
     holidays: HolidayCalendar | None
     names: tuple[str, ...]  # the holidays with an effect of their own
     month_days: MonthDays
+    has_worked: bool = False  # whether the weekend days that are worked have a kind
+    observed_share: float = 1.0  # how far a day that stands in for a holiday is like it
 
     @classmethod
     def within(
@@ -51,45 +55,74 @@ class SpecialDays:
         """Return the kinds with a name for each holiday in some rows, the commonest first."""
         if holidays is None:
             return cls(layout, None, (), month_days)
-        days = layout.first_day(rows.start), layout.first_day(rows.stop)
+        days, names = (layout.first_day(rows.start), layout.first_day(rows.stop)), dict[str, int]()
         calendar = holidays.covering(*days)
-        counts = Counter(calendar.names[slice(*np.searchsorted(calendar.days, days))])
-        return cls(layout, holidays, tuple(dict(counts.most_common(MOST_NAMES))), month_days)
+        for part in filter(None, (calendar, calendar.events)):
+            counts = Counter(part.names[slice(*np.searchsorted(part.days, days))])
+            names |= dict(counts.most_common(MOST_NAMES))
+        return cls(layout, holidays, tuple(names), month_days, len(calendar.worked) > 0)
 
     @cached_property
     def groups(self) -> Integers:
         """The group of each kind."""
         fixed = [] if self.holidays is None else FIXED_GROUPS.tolist()
-        return np.array(
-            [*fixed, *NAME_GROUPS * len(self.names), *[MONTH_DAY] * len(self.month_days)]
-        )
+        others = [MONTH_DAY] * len(self.month_days) + [NAMED] * self.has_worked
+        return np.array([*fixed, *NAME_GROUPS * len(self.names), *others])
+
+    @cached_property
+    def _month_rules(self) -> dict[int, MonthRule]:
+        kinds = np.flatnonzero(self.groups == MONTH_DAY).tolist()
+        return {kind: MonthRule(*rule) for kind, rule in zip(kinds, self.month_days, strict=True)}
+
+    def _calendar(self, first: int, stop: int) -> HolidayCalendar | None:
+        return self.holidays and self.holidays.covering(first - MARGIN, stop + MARGIN)
 
     def find(self, first_row: int, count: int) -> tuple[Mask, Floats]:
         """Mark the special ones among consecutive rows, and count each one's days of each kind."""
         first, stop = self.layout.first_day(first_row), self.layout.first_day(first_row + count)
         days = kinds = np.empty(0, dtype=int)
-        if self.holidays is not None:
-            calendar = self.holidays.covering(first - MARGIN, stop + MARGIN)
-            days, kinds = _marks(calendar, self.names, self.layout.span)
-        if self.month_days:
-            dates = dates_of(self.month_days, first, stop)
-            of_month = np.tile(np.flatnonzero(self.groups == MONTH_DAY), len(dates))
-            days, kinds = np.append(days, dates), np.append(kinds, of_month)
+        shares, width = np.empty(0), len(self.groups)
+        if calendar := self._calendar(first, stop):
+            worked_kind = width - 1 if self.has_worked else None
+            days, kinds = _marks(calendar, self.names, self.layout.span, worked_kind)
+            shares = np.where(among(days, calendar.observed), self.observed_share, 1)
+        for kind, rule in self._month_rules.items():
+            dates = dates_of(rule, quarters_round(first, stop), self.holidays)
+            days, kinds = np.append(days, dates), np.append(kinds, np.full(len(dates), kind))
+            shares = np.append(shares, np.ones(len(dates)))
         inside = (days >= first) & (days < stop)
-        rows, width = (days[inside] - first) // self.layout.span, len(self.groups)
+        rows = (days[inside] - first) // self.layout.span
         is_special = np.zeros(count, dtype=bool)
         is_special[rows] = True
         special = np.flatnonzero(is_special)
         cells = np.searchsorted(special, rows) * width + kinds[inside]
-        table = np.bincount(cells, minlength=len(special) * width).astype(float)
+        table = np.bincount(cells, shares[inside], len(special) * width).astype(float)
         return is_special, table.reshape(-1, width)
 
+    def day_types(self, rows: Integers) -> Integers:
+        """Return the weekday of increasing rows of single days; 7 more for one that is worked."""
+        if not len(rows) or not (calendar := self._calendar(rows.item(0), rows.item(-1))):
+            return weekday_of(rows)
+        is_worked = among(rows, calendar.worked) & (self.has_worked and self.layout.span == 1)
+        return calendar.weekdays(rows) + 7 * is_worked
+
+    def is_observed(self, rows: Integers) -> Mask:
+        """Mark the increasing rows of single days that stand in for a holiday."""
+        if not len(rows) or self.layout.span > 1 or self.holidays is None:
+            return np.zeros(len(rows), dtype=bool)
+        return among(rows, self.holidays.covering(rows.item(0), rows.item(-1)).observed)
+
     def examples(self) -> dict[str, list[int]]:
-        """Return each named holiday and day of the month, with the kinds that it is of."""
-        named, month_days = (np.flatnonzero(self.groups == g).tolist() for g in (NAMED, MONTH_DAY))
-        holidays = {name: [HOLIDAY, kind] for name, kind in zip(self.names, named, strict=True)}
-        pairs = zip(self.month_days, month_days, strict=True)
-        return holidays | {name_of(day): [kind] for day, kind in pairs}
+        """Return each day that has a name, with the kinds that it is of."""
+        named = np.flatnonzero(self.groups == NAMED).tolist()
+        events = set(self.holidays.events.names) if self.holidays and self.holidays.events else ()
+        pairs = zip(self.names + (WORKED,) * self.has_worked, named, strict=True)
+        holidays = {name: [kind] if name in events else [HOLIDAY, kind] for name, kind in pairs}
+        rules = self._month_rules
+        return holidays | {
+            rule.name: [n for n in rules if rules[n] in (rule, rule._replace(quarter_month=None))]
+            for rule in rules.values()
+        }
 
     def classes(self, kinds: Floats) -> Integers:
         """Return for each special row 0 for a holiday, 1 for a day of the month, and else 2."""
@@ -99,31 +132,29 @@ class SpecialDays:
 
 @lru_cache(maxsize=32)  # the series of a panel, and the folds of a backtest, mostly share them
 def _marks(
-    calendar: HolidayCalendar, names: tuple[str, ...], span: int
+    calendar: HolidayCalendar, names: tuple[str, ...], span: int, worked_kind: int | None
 ) -> tuple[Integers, Integers]:
     """Return days, and the kind that each is of. A day may be listed for several kinds."""
-    fixed = _fixed_kinds(calendar, span)
     firsts = {name: len(FIXED_GROUPS) + 3 * place for place, name in enumerate(names)}
-    kinds = np.array([firsts.get(name, -1) for name in calendar.names], dtype=int)
-    days, kinds = calendar.days[kinds >= 0], kinds[kinds >= 0]
-    marks = [fixed, (days, kinds)]
+    named, all_names = calendar.named_days
+    kinds = np.array([firsts.get(name, -1) for name in all_names], dtype=int)
+    days, kinds = named[kinds >= 0], kinds[kinds >= 0]
+    marks = [_fixed_kinds(calendar, span), (days, kinds)]
     for column, beside in enumerate((days - span, days + span), start=1):
-        is_plain = ~calendar.holds(beside) | (span > 1)
+        is_plain = ~among(beside, named) | (span > 1)
         marks.append((beside[is_plain], kinds[is_plain] + column))
-    days, kinds = np.concatenate(marks, axis=1)
-    return days, kinds
+    table = np.concatenate(marks, axis=1)
+    if worked_kind is not None:  # such a day turns into a working day as far as a holiday does not
+        worked, own = calendar.worked, [worked_kind] if span > 1 else [worked_kind, HOLIDAY]
+        table = table[:, ~among(table[0], worked) | (span > 1)]
+        table = np.hstack([table, *([worked, 0 * worked + kind] for kind in own)])
+    return table[0], table[1]
 
 
 @lru_cache(maxsize=32)
 def _fixed_kinds(calendar: HolidayCalendar, span: int) -> tuple[Integers, Integers]:
     """Like `_marks`, for the kinds that do not depend on a holiday's name."""
-    holidays = calendar.days
-
-    def is_weekend(days: Integers) -> Mask:
-        return np.isin(weekday_of(days), calendar.weekend)
-
-    def is_off(days: Integers) -> Mask:
-        return is_weekend(days) | calendar.holds(days)
+    holidays, is_weekend, is_off = calendar.days, calendar.is_weekend, calendar.is_off
 
     def beside(days: Integers) -> Integers:
         return np.union1d(days - 1, days + 1)

@@ -225,17 +225,20 @@ def _patterns(series: SeriesArrays, values: Floats, phases: Integers, cycle: Cyc
     if cycle.length == 1:
         return patterns
     times = _times_of_phases(series, cycle.length)
+    # Days are counted from midnight, so that the series of a pool agree; else from the last value.
+    midnight = int(phases[-1]) + 1 if times is None else int((times % DAY).argmin())
+    midnight %= cycle.day
     known = ~np.isnan(values)
     if known.sum() >= LEAST_CYCLES * cycle.length:
         counts = np.bincount(phases[known], minlength=cycle.length)
         sums = np.bincount(phases[known], values[known], cycle.length)
         usual = ratio(sums, counts, float(values[known].mean()))
-        days = usual.reshape(-1, cycle.day)
+        days = np.roll(usual, -midnight).reshape(-1, cycle.day)
         oddness = np.abs(days - np.median(days, axis=0)).mean(axis=1)
-        patterns[DAYS_OFF] = np.repeat(oddness > oddness.max() / 2, cycle.day)
+        patterns[DAYS_OFF] = np.roll(np.repeat(oddness > oddness.max() / 2, cycle.day), midnight)
         for number, shape in (
             (USUAL_VALUE, usual - usual.mean()),
-            (TO_DAY_OFF, (days[oddness.argmax()] - days).ravel()),
+            (TO_DAY_OFF, np.roll(days[oddness.argmax()] - days, midnight).ravel()),
         ):
             patterns[number] = (
                 shape / shape.std() if shape.std() > 1e-9 * np.abs(usual).max() else 0
@@ -243,8 +246,7 @@ def _patterns(series: SeriesArrays, values: Floats, phases: Integers, cycle: Cyc
     if times is not None and cycle.length > cycle.day and np.ptp(times) < WEEK:
         patterns[DAYS_OFF] = np.isin(weekday_of(times // DAY), WEEKEND)
     patterns[DAYS_OFF] -= patterns[DAYS_OFF].mean()
-    if cycle.day > 1:  # counted from midnight, so that the series of a pool agree
-        midnight = 0 if times is None else int((times % DAY).argmin())
+    if cycle.day > 1:
         steps = (np.arange(cycle.length) - midnight) % cycle.day
         angles = np.outer(np.arange(1, len(HARMONICS) // 2 + 1), 2 * np.pi * steps / cycle.day)
         waves = np.stack([np.sin(angles), np.cos(angles)], axis=1)

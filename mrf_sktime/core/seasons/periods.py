@@ -110,9 +110,9 @@ def _choose(values: Floats, calendar: tuple[int, ...]) -> tuple[int, ...]:
     if any(evidence(changes, period) > SEARCHED for period in calendar):
         return calendar
     found = detect_periods(values)
-    if not found or any(
-        abs(period - m) <= SAME_PERIOD * period for period in calendar for m in found
-    ):
+    # A few cycles tell their length only roughly: so far off, they slip by half of one in all.
+    reaches = [(p, p * max(SAME_PERIOD, p / len(values) / 2)) for p in calendar if p < len(values)]
+    if not found or any(abs(period - m) <= reach for period, reach in reaches for m in found):
         return calendar
     # A harmonic of a calendar period, such as 6 in months, is no disagreement.
     return calendar if calendar and calendar[0] % found[0] == 0 else found

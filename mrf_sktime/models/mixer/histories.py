@@ -36,6 +36,7 @@ class MixerOrigin(NamedTuple):
     blend: BlendModel
     series: SeriesArrays
     end: int
+    leans_on_level: bool = False
 
     @property
     def periods(self) -> tuple[int, ...]:
@@ -142,7 +143,7 @@ class Histories:
     """
 
     def __init__(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
-        self.periods = origins[0].periods
+        self.periods, self.leans_on_level = origins[0].periods, origins[0].leans_on_level
         self.lengths = np.array([origin.length for origin in origins])
         self.ages = np.array([o.series.first + o.end - o.blend.end for o in origins])
         self.is_log = np.array([origin.blend.log for origin in origins])
@@ -156,7 +157,7 @@ class Histories:
 
     def _read_values(self, origins: Sequence[MixerOrigin]) -> None:
         transforms = [origin.blend.transform for origin in origins]
-        _, batch, ends = zip(*origins, strict=True)
+        _, batch, ends, _ = zip(*origins, strict=True)
         values = backward_rows(
             transforms, forward_rows(transforms, batch, ends, self.lengths.tolist())
         )
@@ -211,7 +212,7 @@ class Histories:
         return take_before(self._shift, distance), take_before(self._factor, distance)
 
     def _run_members(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
-        blends, batch, stops = zip(*origins, strict=True)
+        blends, batch, stops, _ = zip(*origins, strict=True)
         ends, ignored = np.array(stops)[:, None], max(IGNORED_VALUES)
         held = {name for blend in blends for name in blend.members}
         tried = [name for name in TRIED_MEMBERS if name in held]

@@ -14,12 +14,14 @@ from mrf_sktime.core.naive_model import NaiveModel
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of
 from mrf_sktime.core.seasons.periods import shortest_period
+from mrf_sktime.core.seasons.profiles import MIN_SEASONS
 from mrf_sktime.core.series_arrays import LEAST_CONSTANT, SeriesArrays, shows_no_spread
 from mrf_sktime.models.blend.blend_model import BlendMethod, BlendModel, in_training
 from mrf_sktime.models.mixer.histories import MixerOrigin
 from mrf_sktime.models.mixer.mixing import mix_knots, mix_weights
 from mrf_sktime.models.mixer.network import MixerNetwork, shipped_network
-from mrf_sktime.models.mixer.point import has_irregular_zeros
+from mrf_sktime.core.seasons.zeros import has_irregular_zeros
+from mrf_sktime.models.mixer.young_series import is_young
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.stacks import picked
@@ -33,6 +35,7 @@ class MixerModel(Model):
     blend: BlendModel
     network: MixerNetwork
     is_mean: bool = field()  # whether the point forecast is the distribution's mean, or its median
+    leans_on_level: bool = False
 
     def __post_init__(self) -> None:
         blend = self.blend
@@ -54,7 +57,7 @@ class MixerModel(Model):
             return grouped_by_row(inside, each, models, origins)
         owners = origins.owners.tolist()
         pairs = zip(owners, origins.ends.tolist(), strict=True)
-        asked = [MixerOrigin(blends[owner], origins.batch[owner], end) for owner, end in pairs]
+        asked = [models[owner].origin(origins.batch[owner], end) for owner, end in pairs]
         knots = mix_knots([models[owner].network for owner in owners], asked, origins.steps)
         for row, blend in enumerate(picked(blends, owners)):
             if blend.transform.effect is not None and origins.future is not None:
@@ -72,9 +75,12 @@ class MixerModel(Model):
                 forecast.knots[row], forecast.has_knots[row] = np.nan, False
         return forecast
 
+    def origin(self, series: SeriesArrays, end: int) -> MixerOrigin:
+        return MixerOrigin(self.blend, series, end, self.leans_on_level)
+
     def step_weights(self, series: SeriesArrays, steps: Integers) -> dict[str, Floats]:
         """Return the candidates' weights at some steps after the series' last value."""
-        origin = MixerOrigin(self.blend, series, len(series.values))
+        origin = self.origin(series, len(series.values))
         return mix_weights(self.network, origin, steps, self.is_mean)
 
     def fitted_weights(self, series: SeriesArrays) -> dict[str, float]:
@@ -104,6 +110,7 @@ class MixerMethod(Method):
             is_slow=True,
             gives_knots=True,
             seeks_month_days=self.sp != (),
+            longest_season=1 / MIN_SEASONS,
             leaves_drivers=True,
         )
 
@@ -116,7 +123,8 @@ class MixerMethod(Method):
         is_mean = self.point == "mean"
         if self.point is None:
             is_mean = has_irregular_zeros(series.values, (*blend.periods, *series.calendar))
-        return MixerModel(cast(BlendModel, blend), shipped_network(), is_mean)
+        leans_on_level = is_young(series)
+        return MixerModel(cast(BlendModel, blend), shipped_network(), is_mean, leans_on_level)
 
     def with_choices_of(self, model: Model) -> Method:
         """Return the fixed blend, which is far quicker.

@@ -10,6 +10,7 @@ from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of, with_tails
 from mrf_sktime.models.mixer.histories import Histories, MixerOrigin
 from mrf_sktime.models.mixer.inputs import StepTable, tabulate_steps
 from mrf_sktime.models.mixer.network import MixerNetwork, Mixture
+from mrf_sktime.models.mixer.young_series import leaning_on_level
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.stacks import groups_of, in_runs, picked
 
@@ -25,10 +26,10 @@ def mix_knots(
     knots = np.empty((len(asked), len(steps), len(SCORES)))
     origins = list(map(_at_last_value, asked))
     keys = (
-        (network, origin.periods, given.end - origin.end, _is_counter(origin))
+        (network, given.end - origin.end, _is_counter(origin), origin.periods, origin.leans_on_level)
         for network, given, origin in zip(networks, asked, origins, strict=True)
     )
-    for (network, _, gap, is_counter), numbers in groups_of(keys).items():
+    for (network, gap, is_counter, *_), numbers in groups_of(keys).items():
         size = int(np.clip(CELLS_AT_ONCE // (steps[-1] + gap), 1, ROWS_AT_ONCE))
         run = _counter_knots if is_counter else _knots
         for part in in_runs(numbers, size):
@@ -81,7 +82,10 @@ def _mixtures(
         reader = network.reading(table.candidate_names, table.input_names)
         table = table.select(reader.candidates, reader.inputs)
         with_mean = histories.has_many_zeros.any()
-        yield table, reader.mix(table.inputs, table.records, table.offsets, bool(with_mean))
+        mixture = reader.mix(table.inputs, table.records, table.offsets, bool(with_mean))
+        if histories.leans_on_level:
+            mixture = leaning_on_level(mixture, table, histories)
+        yield table, mixture
 
 
 def _knots(network: MixerNetwork, histories: Histories, steps: Integers) -> Floats:

@@ -121,10 +121,10 @@ class PoolClock(NamedTuple):
 def _near_holidays(calendar: HolidayCalendar, days: Integers) -> Floats:
     """Return the `HOLIDAY_FEATURES` of some days. A holiday's name is given as a number."""
     low, high = int(days.min()) - FURTHEST_HOLIDAY, int(days.max()) + FURTHEST_HOLIDAY
-    calendar = calendar.covering(low, high)
-    within = slice(*calendar.days.searchsorted([low + 1, high]))
-    listed = np.r_[low, calendar.days[within], high]
-    names = np.array([-1, *(crc32(name.encode()) % 9973 for name in calendar.names[within]), -1])
+    named, all_names = calendar.covering(low, high).named_days
+    within = slice(*named.searchsorted([low + 1, high]))
+    listed = np.r_[low, named[within], high]
+    names = np.array([-1, *(crc32(name.encode()) % 9973 for name in all_names[within]), -1])
     last, following = listed.searchsorted(days, "right") - 1, listed.searchsorted(days)
     since, until = np.minimum([days - listed[last], listed[following] - days], FURTHEST_HOLIDAY)
     nearest = names[np.where(since < until, last, following)]

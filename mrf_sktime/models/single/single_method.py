@@ -10,7 +10,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 
 from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns
 from mrf_sktime.core.filters.haar import window_of
-from mrf_sktime.core.filters.layout import Layout, bank_of, choose_layout, longest_window
+from mrf_sktime.core.filters.layout import WINDOW_SHARE, Layout, bank_of, choose_layout, longest_window
 from mrf_sktime.core.interface import Method, Model, Traits
 from mrf_sktime.core.linear.all_origins import NormalEquations
 from mrf_sktime.core.linear.design import count_rows
@@ -58,6 +58,7 @@ class MultiresolutionMethod(Method):
             fits_each_step=settings.direct,
             has_shortcut=self.normal_equations is not None,
             seeks_month_days=settings.is_robust and self.sp != (),
+            longest_season=WINDOW_SHARE if settings.is_robust else None,
             leaves_drivers=settings.regressor is None,
             must_multiply=bool(self.log),
         )

@@ -1,4 +1,4 @@
-"""Which series ``point="auto"`` gives the mean: those whose zeros are many and irregular."""
+"""Telling zeros that are many and irregular from those of a season, or of a single run."""
 
 from collections.abc import Iterable
 

@@ -1,0 +1,99 @@
+"""Which season a series' model cannot learn, and how its steps fall into blocks and slots."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrf_sktime.core.seasons.periods import Periods
+from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.saving.tree import saved_as
+from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.seconds import DAY, WEEK, weekday_of
+
+YEAR_DAYS, N_DATES, WEEKS_IN_YEAR = 365.25, 365, 52
+MOST_BLOCKS, MOST_SLOTS = 53, 96  # in a cycle, and in the shortest season
+LEAST_SHARED = 0.015  # of a cycle must have been seen twice
+SATURDAY = 5
+
+
+@saved_as("season_layout")
+class SeasonLayout(NamedTuple):
+    """A cycle of ``n_blocks`` blocks. Each step also has its slot in the ``inner`` season."""
+
+    period: int  # as it is reported
+    length: float  # in steps; a year of days has a fraction
+    n_blocks: int
+    inner: Periods  # the shorter seasons, which are the model's
+    is_year: bool  # whether it is a year of dates, with steps of a day at most
+
+    @classmethod
+    def of(
+        cls, series: SeriesArrays, periods: Periods, inner: Periods, with_year: bool
+    ) -> "SeasonLayout | None":
+        """Return the first of the ``periods`` after the ``inner`` ones, if the series covers it.
+
+        ``with_year``, a year follows the day or the week of data within days, which no model has.
+        """
+        n, week = len(series.values), steps_in_week(series)
+        if len(inner) < len(periods):
+            period = periods[len(inner)]
+        elif with_year and week > 7 and periods and not any(week % inside for inside in periods):
+            period = WEEKS_IN_YEAR * week
+        else:
+            return None
+        is_year = week > 1 and abs(period / week - YEAR_DAYS / 7) < 0.3
+        length = week * YEAR_DAYS / 7 if is_year else period
+        if n < (1 + LEAST_SHARED) * length:
+            return None
+        is_nested = inner and period % inner[-1] == 0 and period // inner[-1] <= MOST_BLOCKS
+        n_blocks = period if period <= MOST_BLOCKS else WEEKS_IN_YEAR
+        return cls(period, length, period // inner[-1] if is_nested else n_blocks, inner, is_year)
+
+    @property
+    def n_slots(self) -> int:
+        return min(self.inner[0], MOST_SLOTS) if self.inner else 1
+
+    @property
+    def is_stepwise(self) -> bool:
+        """Whether blocks are steps or days. Between any others, the season moves smoothly."""
+        return self.length == self.n_blocks * (self.inner[-1] if self.inner else 1)
+
+    def places(self, offsets: Integers) -> Floats:
+        """Return the middle of each step, in blocks after the start of a cycle."""
+        return (offsets + 0.5) * (self.n_blocks / self.length)
+
+    def slots(self, offsets: Integers) -> Integers:
+        return offsets % self.inner[0] * self.n_slots // self.inner[0] if self.inner else 0 * offsets
+
+    def blocks(self, offsets: Integers) -> Integers:
+        return np.floor(self.places(offsets)).astype(int)
+
+    def days(self, offsets: Integers) -> Integers:
+        """Return each step's day, counted from the start of a year."""
+        return np.floor((offsets + 0.5) * (YEAR_DAYS / self.length)).astype(int)
+
+    def start_after(self, series: SeriesArrays) -> tuple[int, int | None]:
+        """Return the position where a cycle is to start: at the series' end, or the next midnight.
+
+        For a week of dates, also return the block of its Saturday.
+        """
+        end, week = series.first + len(series.values), steps_in_week(series)
+        if not week:
+            return end, None
+        days = series.axis.local_times(end - 1, int(DAY // series.axis.step_seconds) + 2) // DAY
+        ahead = int(np.argmax(days > days[0]))
+        is_week = self.period == week and self.n_blocks == 7
+        return end + ahead - 1, int(SATURDAY - weekday_of(days[ahead])) % 7 if is_week else None
+
+
+def date_of(days: Integers) -> Integers:
+    """Return the place of each day in its year. A leap year has one of them twice."""
+    return ((days + 0.5) % YEAR_DAYS).astype(int) % N_DATES
+
+
+def steps_in_week(series: SeriesArrays) -> int:
+    """Return the steps in a week, if a series has dates and a whole number of steps in a day."""
+    step = series.axis.step_seconds if series.axis is not None else None
+    if not step or DAY % step:
+        return 0
+    return len(series.axis.opening) if series.axis.opening else int(WEEK // step)
