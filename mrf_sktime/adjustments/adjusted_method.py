@@ -81,9 +81,10 @@ class AdjustedMethod(Method):
     def with_choices_of(self, model: Model) -> Method:
         inner = self.inner.with_choices_of(unadjusted(model))
         has_curves = bool(model.inner_models) and curves_of(model) is not None
-        if not (model.adjustment or has_curves or self.traits.is_pooled):
-            return inner
         seasons = OuterSeasons.as_in(model, OuterSeasons.of(self.traits))
+        has_seasons = seasons.seeks_young or seasons.seeks_change
+        if not (model.adjustment or has_curves or has_seasons or self.traits.is_pooled):
+            return inner
         learns_curves = has_curves or model.is_naive
         return replace(self, inner=inner, learns_curves=learns_curves, seasons=seasons)
 

@@ -38,14 +38,20 @@ class AdjustedModel(Model):
 
     def report(self) -> dict[str, Any]:
         days = self.adjustment.days
-        report, outer = self.inner.report(), self.adjustment.outer_periods
-        periods = tuple(sorted({*report["sp_"], *outer}))
-        return report | {"sp_": periods, "calendar_effects_": days.summary() if days else {}}
+        effects = days.summary() if days else {}
+        return self.inner.report() | {"calendar_effects_": effects}
 
 
 def effects_of(model: Model) -> KnownEffects:
     """Return the known effects right round a model."""
     return cast(KnownEffects, model.adjustment or NO_EFFECTS)
+
+
+def periods_of(model: Model) -> tuple[int, ...]:
+    """Return the periods of a model, and of the seasons that lie round any of its layers."""
+    seasons = [season for layer in layers(model) for season in effects_of(layer).seasons]
+    outer = (season.layout.period for season in seasons if not season.has_ended)
+    return tuple(sorted({*model.periods, *outer}))
 
 
 def curves_of(model: Model) -> DriverCurves | None:

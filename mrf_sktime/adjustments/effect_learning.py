@@ -175,8 +175,10 @@ class EffectLearner:
         return moves_clock, prepared
 
     def _recurring(self, batch: Sequence[SeriesArrays]) -> list[Recurring]:
-        """Find the days that stand out in each month or, in monthly data, the counts that matter."""
-        keys = (series.axis.is_monthly if self.seeks_month_days(series) else None for series in batch)
+        """Find the days that stand out in each month or, in monthly data, their counts."""
+        keys = (
+            series.axis.is_monthly if self.seeks_month_days(series) else None for series in batch
+        )
         return by_group(keys, self._recurring_alike, batch)
 
     def _recurring_alike(self, is_monthly: bool | None, batch: list[SeriesArrays]) -> Sequence[Any]:

@@ -41,11 +41,6 @@ class KnownEffects(Adjustment):
     returns: Spikes = NO_SPIKES  # these are hidden before all else
     seasons: tuple[SeasonEffect, ...] = ()  # those that the model inside cannot learn
 
-    @property
-    def outer_periods(self) -> tuple[int, ...]:
-        """The periods of the seasons that the model inside never sees."""
-        return tuple(season.layout.period for season in self.seasons if not season.has_ended)
-
     def forward(self, series: SeriesArrays) -> SeriesArrays:
         series = self.ordinary(series)._replace(past=None, past_encoding=None)
         if self.drivers is not None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mrf_sktime.adjustments.adjusted_model import effects_of
 from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
 from mrf_sktime.adjustments.seasons.pattern_change import find_changes
-from mrf_sktime.adjustments.seasons.season_layout import SeasonLayout, steps_in_week
+from mrf_sktime.adjustments.seasons.season_layout import SeasonLayout, is_year_of, steps_in_week
 from mrf_sktime.adjustments.seasons.season_learning import learn_seasons
 from mrf_sktime.core.filters.layout import SEASONAL_MARGIN, WINDOW_SHARE
 from mrf_sktime.core.interface import Model, Traits, layers
@@ -39,8 +39,11 @@ class OuterSeasons(NamedTuple):
         """Return the season that a series covers, but too seldom for its model."""
         periods, longest = self._periods(series), self.longest_inner * len(series.values)
         longest -= SEASONAL_MARGIN * (self.longest_inner == WINDOW_SHARE)  # filters need a window
-        inner = tuple(period for period in periods if period <= longest)
-        return SeasonLayout.of(series, periods, inner, self.sp is None) if self.seeks_young else None
+        week = steps_in_week(series)
+        inner = tuple(p for p in periods if p <= longest and not (week > 7 and is_year_of(p, week)))
+        return (
+            SeasonLayout.of(series, periods, inner, self.sp is None) if self.seeks_young else None
+        )
 
     def week(self, series: SeriesArrays) -> int:
         """Return the steps of a week whose pattern may have changed, or 0."""
@@ -50,13 +53,15 @@ class OuterSeasons(NamedTuple):
     def _periods(self, series: SeriesArrays) -> Periods:
         return by_weekday(series.own_periods(self.sp) or series.calendar)
 
-    def added(self, learned: list[KnownEffects], batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
+    def added(
+        self, learned: list[KnownEffects], batch: Sequence[SeriesArrays]
+    ) -> list[KnownEffects]:
         """Return each series' effects with its seasons."""
         pairs = zip(learned, batch, strict=True)
         seen = [series if known is NO_EFFECTS else known.forward(series) for known, series in pairs]
         changes = find_changes(seen, list(map(self.week, seen)))
         seen = [c.forward(one) if c else one for c, one in zip(changes, seen, strict=True)]
-        seasons = learn_seasons(seen, list(map(self.layout, seen)))
+        seasons = learn_seasons(seen, list(map(self.layout, seen)), self.sp is not None)
         return [
             replace(known, seasons=tuple(filter(None, both))) if any(both) else known
             for known, *both in zip(learned, changes, seasons, strict=True)

@@ -216,7 +216,9 @@ def _listed(calendar: Any, source: Any, years: tuple[int, int]) -> HolidayCalend
     known = max(part.start_year for part in parts), min(part.end_year for part in parts)
     observed = _observed(listing, _observed_label(calendar))
     named = _named(listing, REMARK)
-    return HolidayCalendar(*named, weekends[-1], source, years, observed, worked, (*earlier,), known)
+    return HolidayCalendar(
+        *named, weekends[-1], source, years, observed, worked, (*earlier,), known
+    )
 
 
 def _weekend_on(calendar: Any, day: int) -> Weekend:

@@ -64,7 +64,7 @@ class Model(ABC):
 
     def report(self) -> dict[str, Any]:
         """Return the values of the forecaster's fitted attributes, by their public names."""
-        return {"sp_": self.periods, "log_": self.log}
+        return {"log_": self.log}
 
 
 class Traits(NamedTuple):

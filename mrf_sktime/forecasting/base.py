@@ -14,11 +14,11 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
-from mrf_sktime.adjustments.adjusted_model import effects_of
+from mrf_sktime.adjustments.adjusted_model import effects_of, periods_of
 from mrf_sktime.core.bounds import Bounds
 from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.quantile_knots import FINE_LEVELS
-from mrf_sktime.forecasting.attributes import FittedAttribute, RememberedData
+from mrf_sktime.forecasting.attributes import RememberedData
 from mrf_sktime.forecasting.distribution import DistributionMethods
 from mrf_sktime.forecasting.explanation import forecast_parts, part_columns
 from mrf_sktime.forecasting.fit_log import log_change
@@ -89,7 +89,6 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
     _fh: ForecastingHorizon | None
     _backtests_on_arrays: ClassVar[bool] = False
 
-    sp_ = FittedAttribute(())
     _y, _X = RememberedData(), RememberedData()
 
     def __init__(self) -> None:
@@ -159,6 +158,11 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
             self._fitted_panel.panel.key(n): error
             for n, error in self._fitted_panel.failures.items()
         }
+
+    @property
+    def sp_(self) -> Any:
+        """The seasonal periods that are used."""
+        return self._per_series(lambda model, _: periods_of(model))
 
     @property
     def time_axis_(self) -> Any:

@@ -3,6 +3,7 @@
 import logging
 from time import perf_counter
 
+from mrf_sktime.adjustments.adjusted_model import periods_of
 from mrf_sktime.axes.stamps import show
 from mrf_sktime.forecasting.state import FittedPanel
 
@@ -27,7 +28,7 @@ def log_change(name: str, before: FittedPanel | None, after: FittedPanel, starte
     LOGGER.info("%s.%s, %s naive, up to %s, in %.2f s", name, action, naive, cutoff, seconds)
     for number in fitted if LOGGER.isEnabledFor(logging.DEBUG) else ():
         model = after.models[number]
-        outcome = f"periods {model.periods}, log={model.log}"
+        outcome = f"periods {periods_of(model)}, log={model.log}"
         if model.is_naive:
             outcome = f"naive: {model.failure or 'it is too short'}"
         LOGGER.debug("%s: %s", panel.name(number) or "y", outcome)

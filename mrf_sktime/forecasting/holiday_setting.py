@@ -73,7 +73,9 @@ def _is_public(part: Any) -> bool:
 
 def _is_calendar(part: Any) -> bool:
     """Tell a code or a mapping from a date, which is no part of a list of calendars."""
-    return part[:1].isalpha() if isinstance(part, str) else _is_public(part) or hasattr(part, "items")
+    return (
+        part[:1].isalpha() if isinstance(part, str) else _is_public(part) or hasattr(part, "items")
+    )
 
 
 def _from_mapping(holidays: Any) -> list[tuple[int, str]]:

@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
+from mrf_sktime.adjustments.adjusted_model import periods_of
+from mrf_sktime.core.filters.layout import SEASONAL_MARGIN, WINDOW_SHARE
 from mrf_sktime.core.interface import Model, fit_one, fit_pool
 from mrf_sktime.core.naive_model import NaiveModel
 from mrf_sktime.core.parallel import attempt, isolating_errors, map_items, map_stacks
+from mrf_sktime.core.seasons.periods import by_weekday
 from mrf_sktime.core.series_arrays import MIN_VALUES, lengths_of
 from mrf_sktime.models.pooled.panel_pools import PanelPools, PoolSettings
 from mrf_sktime.models.pooled.pool import Pool
@@ -23,7 +26,7 @@ from mrf_sktime.utils.cache import BoundedCache
 from mrf_sktime.utils.caller_warnings import one_warning_per_cause, warn
 from mrf_sktime.utils.stacks import picked
 from mrf_sktime.utils.threads import single_threaded
-from mrf_sktime.utils.warning_classes import FallbackWarning
+from mrf_sktime.utils.warning_classes import FallbackWarning, InputWarning
 
 CACHE_BYTES = 256_000_000
 
@@ -132,6 +135,7 @@ class FittedPanel:
         if self.pooling is not None:
             state = replace(state, pools=state._pools(options, is_frozen or not numbers))
         state.warn_of_fallbacks(numbers, before)
+        state.warn_of_unused_periods(numbers)
         return state
 
     def _pools(self, options: RunOptions, is_frozen: bool) -> PanelPools:
@@ -225,6 +229,25 @@ class FittedPanel:
             )
         failed = {number: failure for number, failure in naive.items() if failure is not None}
         warn_of_failures(panel, failed, "got the naive forecast; see failures_")
+
+    def warn_of_unused_periods(self, numbers: Sequence[int]) -> None:
+        """Name each period that was given, and that some of these series are too short for."""
+        unused: dict[int, list[int]] = {}
+        sp = self.method.traits.sp or ()
+        for number in numbers if sp else ():
+            history, model = self.panel.histories[number], self.models[number]
+            longest = WINDOW_SHARE * (history.last + 1 - history.first) - SEASONAL_MARGIN
+            for period in by_weekday(history.grid.own_periods(sp)):
+                if period > longest and not model.is_naive and period not in periods_of(model):
+                    unused.setdefault(period, []).append(number)
+        with one_warning_per_cause(self.panel.name):
+            for period, series in unused.items():
+                message = (
+                    f"the period {period} of sp is not used, since y has too few values for it. "
+                    "The automatic forecaster and the default regressor need a little more than "
+                    "one season, others two to four; give a longer history, or leave it out of sp"
+                )
+                warn(InputWarning, ("unused period", period), message, series)
 
 
 def warn_of_failures(panel: SeriesPanel, failures: dict[int, str], outcome: str) -> None:

@@ -30,7 +30,7 @@ from mrf_sktime.model_selection.selected import (
     Searchable,
     Widths,
     with_choice,
-    with_drivers,
+    with_effects,
 )
 from mrf_sktime.model_selection.shortcut import backtest
 from mrf_sktime.models.single.linear_backtest import KEPT_CELLS, LinearBacktest, SharedBySearch
@@ -61,13 +61,14 @@ def without_candidates_warnings() -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class _RemembersEffects(AdjustedMethod):
-    """Learns the effect of X once for each stretch, since it is the same for most candidates."""
+    """Learns the known effects once for each stretch, since they are the same for most candidates."""
 
     learned: dict[Any, KnownEffects] = field(default_factory=dict)
 
     def learn_effects(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
-        sp, multiplies = self.traits.sp, self.traits.must_multiply
-        keys = [(past.number, past.first, len(past.values), sp, multiplies) for past in batch]
+        traits = self.traits
+        settings = traits.sp, traits.must_multiply, traits.longest_season, traits.leaves_drivers
+        keys = [(past.number, past.first, len(past.values), settings) for past in batch]
         for key, past in zip(keys, batch, strict=True):
             if key not in self.learned:
                 [self.learned[key]] = super().learn_effects([past])
@@ -107,7 +108,7 @@ class Judge:
     ) -> Floats:
         """Backtest with a refit at each origin, or with so many for each series."""
         if method.traits.is_pooled:
-            run = partial(run_pooled, with_drivers(method, self.split.series[0]), None)
+            run = partial(run_pooled, with_effects(method, self.split.series[0]), None)
             every = -(-max(self.counts) // n_fits) if n_fits else 1
             return each_cutoff(self.split, run, every, n_jobs, False).point
         return np.concatenate(
@@ -132,12 +133,12 @@ class Judge:
         return refit_folds(adjusted or method, series, folds, 1, every).point
 
     def _adjusted(self, method: Method, series: SeriesArrays) -> AdjustedMethod | None:
-        """Return a candidate inside the effect of X, if it needs that."""
-        is_needed = with_drivers(method, series) is not method
+        """Return a candidate inside its known effects, if it needs any."""
+        is_needed = with_effects(method, series) is not method
         return _RemembersEffects(method, learned=self._effects) if is_needed else None
 
     def learn_effects(self, method: Method) -> None:
-        """Learn the effect of X in every fold now, so that no worker has to."""
+        """Learn the known effects in every fold now, so that no worker has to."""
         for series, folds in self.scored:
             if (adjusted := self._adjusted(method, series)) and not method.traits.is_pooled:
                 pasts = [folds.past(series, fold) for fold in range(len(folds.ends))]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 
 from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
+from mrf_sktime.adjustments.outer_seasons import OuterSeasons
 from mrf_sktime.core.dispatch import forecast_models, grouped_by_model
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.interface import Method, Model, Traits, unadjusted
@@ -35,10 +36,13 @@ def with_choice(
     return replace(base, aggregation=aggregation, n_coefficients=n_coefficients)
 
 
-def with_drivers(method: Method, series: SeriesArrays) -> Method:
-    """Return a candidate within the effect of X, if it leaves that to an adjustment."""
+def with_effects(method: Method, series: SeriesArrays) -> Method:
+    """Return a candidate within the effect of X and its seasons, if it leaves any to an adjustment.
+
+    They are learned in each fold, so no score has seen the values that it tests.
+    """
     has_drivers = series.exogenous is not None and method.traits.leaves_drivers
-    return AdjustedMethod(method) if has_drivers else method
+    return AdjustedMethod(method) if has_drivers or OuterSeasons.of(method.traits) else method
 
 
 @saved_as("candidate_result")
@@ -154,7 +158,7 @@ class ChosenMethod(Method):
 
     def join(self, member: Model, series: SeriesArrays) -> Model:
         models = [
-            with_drivers(method, series).join(fitted, series)
+            with_effects(method, series).join(fitted, series)
             if method.traits.is_pooled
             else fit_candidate(method, [series])[0]
             for method, fitted in zip(self.members, members_of(member), strict=True)
@@ -165,14 +169,14 @@ class ChosenMethod(Method):
 def fit_candidate(method: Searchable, batch: Sequence[SeriesArrays]) -> list[Model]:
     """Fit a pool, or each series. One that is too short for the layout gets the automatic one."""
     if method.traits.is_pooled:
-        return with_drivers(method, batch[0]).fit(batch)
+        return with_effects(method, batch[0]).fit(batch)
     return in_stacks(partial(_fit_stack, method), lengths_of(batch), batch)
 
 
 def _fit_stack(method: Searchable, batch: Sequence[SeriesArrays]) -> list[Model]:
     try:
-        return with_drivers(method, batch[0]).fit(batch)
+        return with_effects(method, batch[0]).fit(batch)
     except TooShortError:
         if len(batch) == 1:
-            return with_drivers(with_choice(method, None), batch[0]).fit(batch)
+            return with_effects(with_choice(method, None), batch[0]).fit(batch)
         return [_fit_stack(method, [series])[0] for series in batch]

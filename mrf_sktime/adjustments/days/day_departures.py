@@ -32,6 +32,7 @@ RECENT_DAYS = 365
 # the series shows that it is less than the second.
 OBSERVED_DOUBT, LIKE_THE_HOLIDAY = 0.4, 0.7
 CLEAR_WEEKEND = 0.25  # of their range, both days of another weekend lie below all other weekdays
+USUAL_WEEK_BONUS = 0.4  # an event that was met once fits either end of the week
 LEAST_NOISE = 1e-8  # keeps a series without any noise solvable
 LARGEST_SQUARE = 20  # in medians; an ordinary day that strays further counts as this much
 
@@ -56,7 +57,14 @@ def learn_day_effect(
     fits = [
         _fit(series, layout, holidays, month_days, drivers) for layout in DayLayout.options(series)
     ]
-    return max(filter(None, fits), key=lambda fit: fit[0], default=(0, None))[1]
+    return max(filter(None, fits), key=_likelihood, default=(0, None))[1]
+
+
+def _likelihood(fit: tuple[float, DayEffect]) -> float:
+    """Return a fit's evidence, with a bonus for a week that begins on a Monday."""
+    evidence, effect = fit
+    is_usual = weekday_of(np.array(effect.days.layout.shift)) == 0
+    return evidence + is_usual * (USUAL_WEEK_BONUS * abs(evidence) + 1)
 
 
 def _with_own_weekend(holidays: HolidayCalendar, series: SeriesArrays) -> HolidayCalendar:
@@ -115,8 +123,8 @@ def _fit(
         )
     rows = np.flatnonzero(is_special & (counts > 0))
     kinds = kinds[counts[is_special] > 0]
-    recent = slice(-RECENT_DAYS // layout.span, None)
-    typical = ratio(usual[recent].sum(axis=0), known[recent].sum(axis=0), 0) * (unit is None)
+    last_year = slice(-RECENT_DAYS // layout.span, None)
+    typical = ratio(usual[last_year].sum(axis=0), known[last_year].sum(axis=0), 0) * (unit is None)
     departures = Departures(
         kinds,
         days.classes(kinds),
@@ -137,7 +145,9 @@ def _fit(
         found = regress_days(departures._replace(kinds=kinds), days.groups)
     surprises = np.where(np.isnan(means + earlier), 0, means - earlier) * scale
     noise = _mean_square(surprises[is_ordinary], counts[is_ordinary]) ** 0.5
-    effect = DayEffect(days, to_day_off, found.towards_off, found.shapes, found.spreads, noise, unit)
+    effect = DayEffect(
+        days, to_day_off, found.towards_off, found.shapes, found.spreads, noise, unit
+    )
     if found.amounts.any():
         level = float(typical[typical > 0].mean())
         effect = replace(effect, amounts=np.outer(found.amounts, typical), level=level)

@@ -16,17 +16,24 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.special import expit
 
-from mrf_sktime.adjustments.days.special_days import (BESIDE_NAMED, FEAST, HOLIDAY, MONTH_DAY, N_CLASSES, NAMED)
+from mrf_sktime.adjustments.days.special_days import (
+    BESIDE_NAMED,
+    FEAST,
+    HOLIDAY,
+    MONTH_DAY,
+    N_CLASSES,
+    NAMED,
+)
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, ratio
 
 # All these values were chosen across many series, not for any one. The tables go by group.
 # Before any data, a holiday may well be like a day off, and the other kinds less so.
-OFF_PRIORS = np.array([0.5, 0.15, 0.075, 0.025, 0.05, 0.05, 0])
+OFF_PRIORS = np.array([0.5, 0.15, 0.2, 0.025, 0.05, 0.05, 0])
 # A plain change of level is less likely, except for a peak that has been found already.
 LEVEL_SHARE, LEVEL_NOISES, MONTH_DAY_PRIOR = 0.1, 4, 1.0
 # These kinds are many, and mostly keep their weekday. One coefficient each halves the time.
 LEVEL_ONLY = np.isin(range(len(OFF_PRIORS)), (BESIDE_NAMED, FEAST))
-CLEAR_SCORE = 4  # in standard errors
+CLEAR_SCORE = 3  # in standard errors
 CLEAR_SHARES = {HOLIDAY: 0.3, NAMED: 1, MONTH_DAY: 1}  # of a clear departure's square, as a prior
 WEEKLY_BESIDE = 0.3
 AMOUNT_SHARE = 0.6  # of a rise, where the data cannot tell an amount from a factor

@@ -47,7 +47,9 @@ class MonthEffect:
             self.holidays.warn_if_unknown(*_first_days(np.array([first, stop - 1])).tolist())
         counts = day_counts(first, stop, self.holidays)
         pairs = zip(self.names, self.slopes, strict=True)
-        total: Any = sum((slope * counts.get(name, 0) for name, slope in pairs), np.zeros(stop - first))
+        total: Any = sum(
+            (slope * counts.get(name, 0) for name, slope in pairs), np.zeros(stop - first)
+        )
         effects, zeros = total[months - first] - self.usual[months % 12], np.zeros(months.shape)
         if self.multiplies:
             return StepEffects(zeros, np.exp(effects), zeros, True)
@@ -78,7 +80,9 @@ def day_counts(first: int, stop: int, holidays: HolidayCalendar | None) -> dict[
     edges = _first_days(np.arange(first, stop + 1))
     days = np.arange(edges[0], edges[-1])
     dates, marks = days.astype("datetime64[D]"), dict[str, Any]()
-    years = [y for y in range(year_of(days.item(0)), year_of(days.item(-1)) + 1) if y in EASTER_YEARS]
+    years = [
+        y for y in range(year_of(days.item(0)), year_of(days.item(-1)) + 1) if y in EASTER_YEARS
+    ]
     easters = np.array([day_number(easter(year)) for year in years], dtype=int)[:, None]
     if holidays is not None:
         holidays = holidays.covering(days.item(0), days.item(-1))

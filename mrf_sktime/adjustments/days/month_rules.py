@@ -16,13 +16,14 @@ ROLLS = {"next": "forward", "previous": "backward"}
 DAYS = (*range(1, 31), -1, -2, -3)
 ORDINALS = {1: "first", 2: "second", 3: "third", 4: "fourth", 5: "fifth"}
 ORDINALS |= {-1: "last", -2: "second last", -3: "third last"}
+QUARTER_MONTHS = ("first", "second", "last")
 MARGIN = 70  # days beyond some months that their rules may reach
 
 MonthDays = tuple[tuple[Any, ...], ...]  # the fields of some rules; a saved one may lack the last
 
 
 class MonthRule(NamedTuple):
-    """Day 15 is ``(15, "")``, a payday ``(27, "previous Mon-Fri")``, an expiry ``(3, "Friday")``."""
+    """A payday may be ``(27, "previous Mon-Fri")``, and an expiry ``(3, "Friday")``."""
 
     day: int  # -1 is the last; a date that a month lacks is its last too
     among: str  # the days that are counted; after "next" or "previous", those that a date moves to
@@ -32,11 +33,13 @@ class MonthRule(NamedTuple):
     @property
     def name(self) -> str:
         day, among, month, lag = self
-        span = "the month" if month is None else f"the quarter's {('first', 'second', 'last')[month]} month"  # fmt: skip
+        span = "the month" if month is None else f"the quarter's {QUARTER_MONTHS[month]} month"
         if among and among.partition(" ")[0] not in ROLLS:
             name = f"{ORDINALS[day]} {among} of {span}"
         else:
-            name = f"day {day}" if day > 0 else "last day" if day == -1 else f"day {-day} from the end"
+            name = (
+                f"day {day}" if day > 0 else "last day" if day == -1 else f"day {-day} from the end"
+            )
             name += f" of {span}" + (f", or the {among}" if among else "")
         days = f"{abs(lag)} day{'s' * (abs(lag) > 1)}"
         return f"{days} {'after' if lag > 0 else 'before'} {name}" if lag else name
@@ -54,19 +57,25 @@ def monthly_rules(has_calendar: bool) -> tuple[MonthRule, ...]:
 
 def quarters_round(first_day: int, last_day: int) -> range:
     """Return the months, from January 1970, of whole quarters that reach beyond some days."""
-    first, last = np.array([first_day, last_day], "datetime64[D]").astype("datetime64[M]").astype(int)
+    first, last = (
+        np.array([first_day, last_day], "datetime64[D]").astype("datetime64[M]").astype(int)
+    )
     return range((first - 1) // 3 * 3, (last + 4) // 3 * 3)
 
 
 def dates_of(rule: MonthRule, months: range, calendar: HolidayCalendar | None) -> Integers:
     """Return a rule's date in each of the months of whole quarters that it holds for."""
-    dates = _monthly_dates(rule.day, rule.among, months, calendar if WORKING in rule.among else None)
+    dates = _monthly_dates(
+        rule.day, rule.among, months, calendar if WORKING in rule.among else None
+    )
     return (dates if rule.quarter_month is None else dates[rule.quarter_month :: 3]) + rule.lag
 
 
 @lru_cache(maxsize=4096)  # the series of a panel cover the same months
 def _monthly_dates(day: int, among: str, months: range, calendar: Any) -> Integers:
-    starts = np.arange(months.start, months.stop + 1).astype("datetime64[M]").astype("datetime64[D]")
+    starts = (
+        np.arange(months.start, months.stop + 1).astype("datetime64[M]").astype("datetime64[D]")
+    )
     roll, _, week = among.partition(" ")
     if roll not in ROLLS:
         counted = _counted_days(among, months, calendar)
@@ -83,7 +92,9 @@ def _monthly_dates(day: int, among: str, months: range, calendar: Any) -> Intege
 def _counted_days(week: str, months: range, calendar: Any) -> np.busdaycalendar:
     if week != WORKING:
         return np.busdaycalendar(WEEKS[week])
-    ends = np.array([months.start, months.stop], "datetime64[M]").astype("datetime64[D]").astype(int)
+    ends = (
+        np.array([months.start, months.stop], "datetime64[M]").astype("datetime64[D]").astype(int)
+    )
     days = np.arange(ends[0] - MARGIN, ends[1] + MARGIN)
     is_off = calendar.covering(days.item(0), days.item(-1)).is_off(days)
     return np.busdaycalendar(WEEKS[""], days[is_off].astype("datetime64[D]"))

@@ -28,7 +28,9 @@ def find_changes(batch: Sequence[SeriesArrays], weeks: Sequence[int]) -> list[Se
     return by_group(keys, _search_alike, batch)
 
 
-def _search_alike(shape: tuple[int, int] | None, batch: list[SeriesArrays]) -> list[SeasonEffect | None]:
+def _search_alike(
+    shape: tuple[int, int] | None, batch: list[SeriesArrays]
+) -> list[SeasonEffect | None]:
     found: list[SeasonEffect | None] = [None] * len(batch)
     if shape is None:
         return found
@@ -44,7 +46,10 @@ def _search_alike(shape: tuple[int, int] | None, batch: list[SeriesArrays]) -> l
     levels = table.reshape(-1, *shape)
     shapes = levels - levels.mean(axis=2, keepdims=True)
     shapes -= shapes.mean(axis=1, keepdims=True)
-    sums, n_old = shapes.cumsum(axis=1)[:, LEAST_OLD - 1 : -LEAST_NEW], np.arange(LEAST_OLD, n_weeks - LEAST_NEW + 1)
+    sums, n_old = (
+        shapes.cumsum(axis=1)[:, LEAST_OLD - 1 : -LEAST_NEW],
+        np.arange(LEAST_OLD, n_weeks - LEAST_NEW + 1),
+    )
     explained = np.einsum("swp,swp->sw", sums, sums) * (n_weeks / (n_old * (n_weeks - n_old)))
     total = np.einsum("swp,swp->s", shapes, shapes) + 1e-18 * np.einsum("sn,sn->s", table, table)
     for row in np.flatnonzero(explained.max(axis=1) > LEAST_SHARE * total + TINY).tolist():
@@ -84,7 +89,9 @@ def _clear_change(levels: Floats, shapes: Floats, split: int) -> tuple[Floats, i
     # The phases that did not change tell the level.
     change -= median(change)
     rests = levels[split - 1 : split + 1] - old
-    rests -= np.median(rests - np.clip(places[split - 1 : split + 1, None], 0, 1) * change, axis=1)[:, None]
+    rests -= np.median(rests - np.clip(places[split - 1 : split + 1, None], 0, 1) * change, axis=1)[
+        :, None
+    ]
     gains = (rests**2 - (rests - change) ** 2).ravel()  # of calling a step new
     n_new = int(np.r_[0, gains[::-1].cumsum()].argmax())
     return -change, n_new + shapes[split + 1 :].size

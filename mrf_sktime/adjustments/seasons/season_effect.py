@@ -13,7 +13,7 @@ from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 
 LOG_OFFSET = 0.3  # a series that comes near zero gets this share of its mean added before the log
-# The doubt counts nearly twice, since the season has also absorbed some noise that the model misses.
+# The doubt counts nearly twice, since the season has absorbed some noise that the model misses.
 DOUBT_FACTOR = 1.7
 
 
@@ -38,7 +38,9 @@ class SeasonEffect:
             season = self.table[layout.blocks(offsets) % layout.n_blocks, slots]
         else:
             blocks, share = np.divmod(layout.places(offsets) - 0.5, 1)
-            low, high = (self.table[(blocks.astype(int) + k) % layout.n_blocks, slots] for k in (0, 1))
+            low, high = (
+                self.table[(blocks.astype(int) + k) % layout.n_blocks, slots] for k in (0, 1)
+            )
             season = low + share * (high - low)
         if self.by_date is not None:
             season = season + self.by_date[date_of(layout.days(offsets))]

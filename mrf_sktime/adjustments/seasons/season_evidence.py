@@ -111,7 +111,14 @@ def hypotheses(n_phases: int, saturday: int | None, n_cycles: int) -> Hypotheses
             whitener, log_size = lapack.dtrtri(factor, lower=True)[0], np.log(factor.diagonal())
             doubts = np.maximum.accumulate(2 * (shared[0] - shared))
             found.append(
-                (np.log(prior * share), 1.0 * season.any(), season, whitener, log_size.cumsum(), doubts)
+                (
+                    np.log(prior * share),
+                    1.0 * season.any(),
+                    season,
+                    whitener,
+                    log_size.cumsum(),
+                    doubts,
+                )
             )
     return Hypotheses(*map(np.array, zip(*found, strict=True)))
 

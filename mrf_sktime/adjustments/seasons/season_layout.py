@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.core.seasons.periods import Periods
+from mrf_sktime.core.seasons.periods import LONGEST_WEEK, Periods
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
@@ -41,11 +41,11 @@ class SeasonLayout(NamedTuple):
             period = WEEKS_IN_YEAR * week
         else:
             return None
-        is_year = week > 1 and abs(period / week - YEAR_DAYS / 7) < 0.3
+        is_year = is_year_of(period, week)
         length = week * YEAR_DAYS / 7 if is_year else period
         if n < (1 + LEAST_SHARED) * length:
             return None
-        is_nested = inner and period % inner[-1] == 0 and period // inner[-1] <= MOST_BLOCKS
+        is_nested = inner and period % inner[-1] == 0 and period // inner[-1] <= LONGEST_WEEK
         n_blocks = period if period <= MOST_BLOCKS else WEEKS_IN_YEAR
         return cls(period, length, period // inner[-1] if is_nested else n_blocks, inner, is_year)
 
@@ -54,16 +54,23 @@ class SeasonLayout(NamedTuple):
         return min(self.inner[0], MOST_SLOTS) if self.inner else 1
 
     @property
+    def has_shapes(self) -> bool:
+        """Whether a block holds a whole inner season, whose shape may then vary by block."""
+        return bool(self.inner) and self.length >= self.n_blocks * self.inner[0]
+
+    @property
     def is_stepwise(self) -> bool:
         """Whether blocks are steps or days. Between any others, the season moves smoothly."""
-        return self.length == self.n_blocks * (self.inner[-1] if self.inner else 1)
+        return self.length / self.n_blocks in (1, *self.inner)
 
     def places(self, offsets: Integers) -> Floats:
         """Return the middle of each step, in blocks after the start of a cycle."""
         return (offsets + 0.5) * (self.n_blocks / self.length)
 
     def slots(self, offsets: Integers) -> Integers:
-        return offsets % self.inner[0] * self.n_slots // self.inner[0] if self.inner else 0 * offsets
+        return (
+            offsets % self.inner[0] * self.n_slots // self.inner[0] if self.inner else 0 * offsets
+        )
 
     def blocks(self, offsets: Integers) -> Integers:
         return np.floor(self.places(offsets)).astype(int)
@@ -84,6 +91,11 @@ class SeasonLayout(NamedTuple):
         ahead = int(np.argmax(days > days[0]))
         is_week = self.period == week and self.n_blocks == 7
         return end + ahead - 1, int(SATURDAY - weekday_of(days[ahead])) % 7 if is_week else None
+
+
+def is_year_of(period: int, week: int) -> bool:
+    """Tell whether a period is about a year, with so many steps in a week."""
+    return week > 1 and abs(period / week - YEAR_DAYS / 7) < 0.3
 
 
 def date_of(days: Integers) -> Integers:

@@ -39,11 +39,14 @@ class Blocks(NamedTuple):
 
 
 def learn_seasons(
-    batch: Sequence[SeriesArrays], layouts: Sequence[SeasonLayout | None]
+    batch: Sequence[SeriesArrays], layouts: Sequence[SeasonLayout | None], is_given: bool
 ) -> list[SeasonEffect | None]:
-    """Return each series' season in its layout, unless there seems to be none."""
-    pairs = list(zip(batch, layouts, strict=True))
-    blocks = [layout and _blocks(series, layout) for series, layout in pairs]
+    """Return each series' season in its layout, unless there seems to be none.
+
+    One that ``is_given`` is always kept, however little of it the data supports.
+    """
+    pairs, least_chance = zip(batch, layouts, strict=True), 0 if is_given else LEAST_CHANCE
+    blocks = [layout and _blocks(series, layout, least_chance) for series, layout in pairs]
     keys = (
         one and (layout, one.saturday, len(one.levels))
         for layout, one in zip(layouts, blocks, strict=True)
@@ -51,7 +54,7 @@ def learn_seasons(
     return by_group(keys, _learn_alike, blocks)
 
 
-def _blocks(series: SeriesArrays, layout: SeasonLayout) -> Blocks | None:
+def _blocks(series: SeriesArrays, layout: SeasonLayout, least_chance: float) -> Blocks | None:
     """Lay a series out in blocks; None if it can have no season."""
     start, saturday = layout.start_after(series)
     given = series.values if series.values.min() > 0 else find_strays(series).hide(series).values
@@ -65,7 +68,7 @@ def _blocks(series: SeriesArrays, layout: SeasonLayout) -> Blocks | None:
     counts = np.bincount(numbers)
     if len(counts) <= layout.n_blocks or np.count_nonzero(counts) < LEAST_KNOWN * len(counts):
         return None
-    offset, least_chance, shapes = log_offset(values), LEAST_CHANCE, None
+    offset, shapes = log_offset(values), None
     is_sparse = bool(offset) and has_irregular_zeros(given, layout.inner)
     if is_sparse and layout.length > layout.n_blocks:  # a plain factor on the means keeps the zeros
         values, offset = np.log(group_means(numbers, values)[numbers] + offset), 0.0
@@ -73,14 +76,14 @@ def _blocks(series: SeriesArrays, layout: SeasonLayout) -> Blocks | None:
         values = np.log(values + offset)
         least_chance = CHANCE_AMONG_ZEROS if is_sparse else least_chance
     if layout.inner and not is_sparse:
-        phases, rests = offsets % layout.inner[-1], values - group_means(numbers, values)[numbers]
-        values = values - group_means(phases, rests)[phases]
-        usual = without_odd_days(layout.days(offsets), values) if layout.is_year else values
-        levels, cells = group_means(numbers, usual), layout.slots(offsets) * len(counts) + numbers
-        shapes = group_means(cells, usual - levels[numbers], layout.n_slots * len(counts), 0)
-        shapes = shapes.reshape(layout.n_slots, -1)
-    else:
-        levels = group_means(numbers, values)
+        phases = offsets % layout.inner[-1]
+        means = group_means(numbers, values)[numbers] if layout.has_shapes else values.mean()
+        values = values - group_means(phases, values - means)[phases]
+    usual = without_odd_days(layout.days(offsets), values) if layout.is_year else values
+    levels = group_means(numbers, usual)
+    if layout.has_shapes and not is_sparse:
+        cells, size = layout.slots(offsets) * len(counts) + numbers, layout.n_slots * len(counts)
+        shapes = group_means(cells, usual - levels[numbers], size, 0).reshape(layout.n_slots, -1)
     if not counts.all():
         levels = np.interp(np.arange(len(counts)), np.flatnonzero(counts), levels[counts > 0])
     saturday = None if saturday is None else (saturday - first) % 7

@@ -15,12 +15,12 @@ from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.seasons.profiles import MIN_SEASONS
+from mrf_sktime.core.seasons.zeros import has_irregular_zeros
 from mrf_sktime.core.series_arrays import LEAST_CONSTANT, SeriesArrays, shows_no_spread
 from mrf_sktime.models.blend.blend_model import BlendMethod, BlendModel, in_training
 from mrf_sktime.models.mixer.histories import MixerOrigin
 from mrf_sktime.models.mixer.mixing import mix_knots, mix_weights
 from mrf_sktime.models.mixer.network import MixerNetwork, shipped_network
-from mrf_sktime.core.seasons.zeros import has_irregular_zeros
 from mrf_sktime.models.mixer.young_series import is_young
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers

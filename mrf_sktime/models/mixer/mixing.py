@@ -26,7 +26,13 @@ def mix_knots(
     knots = np.empty((len(asked), len(steps), len(SCORES)))
     origins = list(map(_at_last_value, asked))
     keys = (
-        (network, given.end - origin.end, _is_counter(origin), origin.periods, origin.leans_on_level)
+        (
+            network,
+            given.end - origin.end,
+            _is_counter(origin),
+            origin.periods,
+            origin.leans_on_level,
+        )
         for network, given, origin in zip(networks, asked, origins, strict=True)
     )
     for (network, gap, is_counter, *_), numbers in groups_of(keys).items():

@@ -33,7 +33,9 @@ def leaning_on_level(mixture: Mixture, table: StepTable, histories: Histories) -
     exists = np.arange(values.shape[1], 0, -1) <= lengths[:, None]
     means = (values * exists).sum(axis=1, keepdims=True) / lengths[:, None]
     scatter = ratio(
-        (np.diff(values) ** 2 * exists[:, :-1]).sum(axis=1), 2 * ((values - means) ** 2 * exists).sum(axis=1), 0
+        (np.diff(values) ** 2 * exists[:, :-1]).sum(axis=1),
+        2 * ((values - means) ** 2 * exists).sum(axis=1),
+        0,
     )
     shares = LARGEST_SHARE * np.clip((scatter - np.interp(lengths, LENGTHS, STARTS)) / RANGE, 0, 1)
     shares *= ~histories.has_many_zeros * np.interp(lengths, (YOUNG, GROWN), (1, 0))

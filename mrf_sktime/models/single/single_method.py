@@ -10,7 +10,13 @@ from sklearn.linear_model import LinearRegression, Ridge
 
 from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns
 from mrf_sktime.core.filters.haar import window_of
-from mrf_sktime.core.filters.layout import WINDOW_SHARE, Layout, bank_of, choose_layout, longest_window
+from mrf_sktime.core.filters.layout import (
+    WINDOW_SHARE,
+    Layout,
+    bank_of,
+    choose_layout,
+    longest_window,
+)
 from mrf_sktime.core.interface import Method, Model, Traits
 from mrf_sktime.core.linear.all_origins import NormalEquations
 from mrf_sktime.core.linear.design import count_rows

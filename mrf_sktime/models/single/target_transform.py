@@ -221,7 +221,12 @@ def learn_transforms(
         reference = (values.item(0) if anchor else 1.0) if use_log else None
         transforms.append(
             TargetTransform(
-                shortest_period(periods), reference, low / 2, spikes=spikes, fades=use_log, fill_week=week_of(periods)
+                shortest_period(periods),
+                reference,
+                low / 2,
+                spikes=spikes,
+                fades=use_log,
+                fill_week=week_of(periods),
             )
         )
         masks.append(observed)
