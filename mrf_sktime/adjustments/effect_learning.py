@@ -63,7 +63,7 @@ class EffectLearner:
     def seeks_month_days(self, series: SeriesArrays) -> bool:
         if not (self.traits.seeks_month_days or self.holidays_of(series)) or series.axis is None:
             return False
-        return (series.axis.step_seconds or np.inf) <= DAY or series.axis.is_monthly
+        return series.axis.is_monthly or (series.axis.step_seconds or np.inf) <= DAY
 
     def may_move_clock(self, series: SeriesArrays) -> bool:
         has_seasons = self.traits.sp != ()  # the published model sees the values as they are

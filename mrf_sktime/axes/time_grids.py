@@ -15,7 +15,7 @@ from mrf_sktime.axes.stamps import show, wall_seconds
 from mrf_sktime.axes.step_lengths import calendar_periods, fixed_duration
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Integers, Mask
-from mrf_sktime.utils.seconds import HOUR, WEEK
+from mrf_sktime.utils.seconds import HOUR, WEEK, month_of
 
 # Local times are computed for this many further positions, which the forecast will ask for next.
 SPARE_POSITIONS = 64
@@ -68,16 +68,23 @@ class Grid(ABC):
     @cached_property
     def step_seconds(self) -> float | None:
         """The time that a value stands for; None if the stamps are not dates."""
-        return float(np.median(np.diff(self._local_times(np.arange(-4, 1)))))
+        return float(np.median(np.diff(self._times_to_zero)))
 
     @cached_property
-    def is_monthly(self) -> bool:
-        """Whether each step is a month of the calendar, and not a fiscal period of whole weeks."""
+    def _times_to_zero(self) -> Integers:
+        return self._local_times(np.arange(-4, 1))
+
+    @cached_property
+    def month_at_zero(self) -> int | None:
+        """The month of position 0, from January 1970; None unless steps are calendar months."""
         if self.calendar != (12,):
-            return False
-        times = self.local_times(-12, 13)
-        months = times.astype("datetime64[s]").astype("datetime64[M]").astype(int)
-        return bool((np.diff(months) == 1).all() and (np.diff(times) % WEEK).any())
+            return None
+        months, are_weeks = month_of(self._times_to_zero), np.diff(self._times_to_zero) % WEEK == 0
+        return months.item(-1) if (np.diff(months) == 1).all() and not are_weeks.all() else None
+
+    @property
+    def is_monthly(self) -> bool:
+        return self.month_at_zero is not None
 
     def local_times(self, first: int, count: int) -> Integers:
         """Return the wall clock at consecutive positions, in seconds since 1970."""

@@ -113,7 +113,7 @@ class HolidayCalendar:
         return (self.is_weekend(days) | self.holds(days)) & ~among(days, self.worked)
 
     def weekdays(self, days: Integers) -> Integers:
-        """Return the weekdays. Before the weekend moved, they are those that have their place now."""
+        """Return the weekdays; before the weekend moved, those that now have their place."""
         weekdays = weekday_of(days)
         for stop, weekend in reversed(self.earlier_weekends):
             moved = weekday_of(days + _last_of(self.weekend) - _last_of(weekend))

@@ -61,7 +61,7 @@ def without_candidates_warnings() -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class _RemembersEffects(AdjustedMethod):
-    """Learns the known effects once for each stretch, since they are the same for most candidates."""
+    """Learns the known effects once for each stretch, since most candidates share them."""
 
     learned: dict[Any, KnownEffects] = field(default_factory=dict)
 

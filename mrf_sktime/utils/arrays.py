@@ -39,9 +39,20 @@ def ratio(above: Floats | Integers, below: Floats | Integers, otherwise: float =
     return np.divide(above, below, out=result, where=below > 0)
 
 
-def group_means(groups: Integers, values: Floats, size: int = 0, empty: float = np.nan) -> Floats:
-    """Return the mean of the values in each group, which are numbered from 0."""
-    return ratio(np.bincount(groups, values, size), np.bincount(groups, minlength=size), empty)
+def group_sums(groups: Integers, table: Floats | Mask, size: int = 0) -> Floats:
+    """Add up each row's values by the groups of their columns, which are numbered from 0."""
+    size = size or int(groups.max()) + 1
+    cells = groups + size * np.arange(len(table))[:, None]
+    sums: Any = np.bincount(cells.ravel(), table.ravel(), size * len(table))
+    return sums.reshape(-1, size)
+
+
+def group_means(groups: Integers, table: Floats, size: int = 0, empty: float = np.nan) -> Floats:
+    """Like `group_sums`, for the means of the values that are not NaN."""
+    if (is_known := table == table).all():
+        return ratio(group_sums(groups, table, size), np.bincount(groups, minlength=size), empty)
+    sums, counts = (group_sums(groups, x, size) for x in (np.where(is_known, table, 0), is_known))
+    return ratio(sums, counts, empty)
 
 
 def pad_start(values: Floats, count: int) -> Floats:

@@ -25,8 +25,8 @@ SHARED_DAYS = 256  # series that end within such a stretch are searched together
 # changes: the first figure for a rule of months, and the second for one of quarters, which has
 # fewer dates. It must do so on this share of them.
 STANDS_OUT, LEAST_SHARE = (1.5, 2.5), 0.6
-# Chance must explain it less often than this: the first figure for a monthly peak on a date, and for
-# a day beside one that was found.
+# Chance must explain it less often than this. The first figure is for a monthly peak on a date, and
+# for a day beside one that was found.
 LIKELY_CHANCE, CHANCE = 2e-5, 5e-7
 LAGS = (1, -1, 2, -2, 3, -3)  # the days beside one that was found are tried too
 MOST_DAYS = 10  # more than these are the shape of a monthly season

@@ -17,6 +17,7 @@ from mrf_sktime.core.logarithm import WELL_ABOVE_ZERO
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, ratio
+from mrf_sktime.utils.seconds import first_days_of, month_of
 from mrf_sktime.utils.stacks import by_group
 
 LEAST_MONTHS, LEARNED_MONTHS = 18, 240
@@ -41,10 +42,10 @@ class MonthEffect:
 
     def at(self, times: Integers) -> StepEffects:
         """Return the effects at some local times, in an array of any shape."""
-        months = _months_of(times)
+        months = month_of(times)
         first, stop = int(months.min()), int(months.max()) + 1
         if self.holidays is not None:
-            self.holidays.warn_if_unknown(*_first_days(np.array([first, stop - 1])).tolist())
+            self.holidays.warn_if_unknown(*first_days_of(np.array([first, stop - 1])).tolist())
         counts = day_counts(first, stop, self.holidays)
         pairs = zip(self.names, self.slopes, strict=True)
         total: Any = sum(
@@ -66,18 +67,10 @@ class MonthEffect:
         return dict(zip(self.names, changes.tolist(), strict=True))
 
 
-def _months_of(times: Integers) -> Integers:
-    return times.astype("datetime64[s]").astype("datetime64[M]").astype(int)
-
-
-def _first_days(months: Integers) -> Integers:
-    return months.astype("datetime64[M]").astype("datetime64[D]").astype(int)
-
-
 @lru_cache(maxsize=256)
 def day_counts(first: int, stop: int, holidays: HolidayCalendar | None) -> dict[str, Floats]:
     """Count each kind of day in the months from ``first`` until ``stop``."""
-    edges = _first_days(np.arange(first, stop + 1))
+    edges = first_days_of(np.arange(first, stop + 1))
     days = np.arange(edges[0], edges[-1])
     dates, marks = days.astype("datetime64[D]"), dict[str, Any]()
     years = [
@@ -105,16 +98,16 @@ def learn_month_effects(
     """Return the effect of the counts that clearly bear on each monthly series."""
     recent, keys = [series.values[-LEARNED_MONTHS:] for series in batch], []
     for series, values, calendar in zip(batch, recent, calendars, strict=True):
-        last = series.axis.local_times(series.first + len(series.values) - 1, 1).item()
-        keys.append((last, np.isnan(values).tobytes(), calendar))
+        stop = series.axis.month_at_zero + series.first + len(series.values)
+        keys.append((stop, np.isnan(values).tobytes(), calendar))
     return by_group(keys, _learn_alike, recent)
 
 
 def _learn_alike(key: Any, batch: list[Floats]) -> list[MonthEffect | None]:
     """Regress the changes of series with the same months, beside a mean for each month."""
     found: list[MonthEffect | None] = [None] * len(batch)
-    table, stop = np.array(batch), _months_of(np.array(key[0])).item() + 1
-    first, calendar = stop - table.shape[1], key[2]
+    (stop, _, calendar), table = key, np.array(batch)
+    first = stop - table.shape[1]
     known = np.flatnonzero(~np.isnan(np.diff(table[0])))
     if len(known) < LEAST_MONTHS - 1:
         return found

@@ -7,6 +7,7 @@ import numpy as np
 
 from mrf_sktime.core.holiday_dates import HolidayCalendar
 from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.utils.seconds import DAY, first_days_of, month_of
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 WORKING = "working day"  # by the calendar of holidays
@@ -57,9 +58,7 @@ def monthly_rules(has_calendar: bool) -> tuple[MonthRule, ...]:
 
 def quarters_round(first_day: int, last_day: int) -> range:
     """Return the months, from January 1970, of whole quarters that reach beyond some days."""
-    first, last = (
-        np.array([first_day, last_day], "datetime64[D]").astype("datetime64[M]").astype(int)
-    )
+    first, last = month_of(np.array([first_day, last_day]) * DAY).tolist()
     return range((first - 1) // 3 * 3, (last + 4) // 3 * 3)
 
 
@@ -73,9 +72,7 @@ def dates_of(rule: MonthRule, months: range, calendar: HolidayCalendar | None) -
 
 @lru_cache(maxsize=4096)  # the series of a panel cover the same months
 def _monthly_dates(day: int, among: str, months: range, calendar: Any) -> Integers:
-    starts = (
-        np.arange(months.start, months.stop + 1).astype("datetime64[M]").astype("datetime64[D]")
-    )
+    starts = first_days_of(np.arange(months.start, months.stop + 1)).astype("datetime64[D]")
     roll, _, week = among.partition(" ")
     if roll not in ROLLS:
         counted = _counted_days(among, months, calendar)
@@ -92,9 +89,7 @@ def _monthly_dates(day: int, among: str, months: range, calendar: Any) -> Intege
 def _counted_days(week: str, months: range, calendar: Any) -> np.busdaycalendar:
     if week != WORKING:
         return np.busdaycalendar(WEEKS[week])
-    ends = (
-        np.array([months.start, months.stop], "datetime64[M]").astype("datetime64[D]").astype(int)
-    )
+    ends = first_days_of(np.array([months.start, months.stop]))
     days = np.arange(ends[0] - MARGIN, ends[1] + MARGIN)
     is_off = calendar.covering(days.item(0), days.item(-1)).is_off(days)
     return np.busdaycalendar(WEEKS[""], days[is_off].astype("datetime64[D]"))

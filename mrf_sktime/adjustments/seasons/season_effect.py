@@ -13,6 +13,7 @@ from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
 
 LOG_OFFSET = 0.3  # a series that comes near zero gets this share of its mean added before the log
+LEAST_KEPT = 0.1  # of what a plain factor would leave of a value
 # The doubt counts nearly twice, since the season has absorbed some noise that the model misses.
 DOUBT_FACTOR = 1.7
 
@@ -33,22 +34,17 @@ class SeasonEffect:
     def at(self, positions: Integers) -> Floats:
         """Return the season at grid positions, in an array of any shape."""
         layout, offsets = self.layout, positions - self.start
-        slots = layout.slots(offsets) if self.table.shape[1] > 1 else 0
-        if layout.is_stepwise:
-            season = self.table[layout.blocks(offsets) % layout.n_blocks, slots]
-        else:
-            blocks, share = np.divmod(layout.places(offsets) - 0.5, 1)
-            low, high = (
-                self.table[(blocks.astype(int) + k) % layout.n_blocks, slots] for k in (0, 1)
-            )
-            season = low + share * (high - low)
+        season = layout.read(self.table, offsets)
         if self.by_date is not None:
             season = season + self.by_date[date_of(layout.days(offsets))]
         return season * (offsets < 0) if self.has_ended else season
 
     def forward(self, series: SeriesArrays) -> SeriesArrays:
         season = self.at(series.first + np.arange(len(series.values)))
-        return series._replace(values=self._moved(series.values, -season))
+        values = self._moved(series.values, -season)
+        if self.offset:  # a model of the logarithm must not meet a new zero
+            values = np.maximum(values, LEAST_KEPT * series.values * np.exp(-season))
+        return series._replace(values=values)
 
     def backward(self, forecast: Forecast, firsts: Integers, steps: Integers) -> Forecast:
         """Put the season into forecasts whose first steps lie at some grid positions."""

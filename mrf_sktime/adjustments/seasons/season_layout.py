@@ -63,17 +63,24 @@ class SeasonLayout(NamedTuple):
         """Whether blocks are steps or days. Between any others, the season moves smoothly."""
         return self.length / self.n_blocks in (1, *self.inner)
 
-    def places(self, offsets: Integers) -> Floats:
-        """Return the middle of each step, in blocks after the start of a cycle."""
-        return (offsets + 0.5) * (self.n_blocks / self.length)
+    def read(self, tables: Floats, offsets: Integers) -> Floats:
+        """Return at some steps what tables hold, whose last axes are the blocks and the slots."""
+        slots = self.slots(offsets) if tables.shape[-1] > 1 else 0
+        if self.is_stepwise:
+            return tables[..., self.blocks(offsets) % self.n_blocks, slots]
+        places = (offsets + 0.5) * (self.n_blocks / self.length) - 0.5
+        blocks = np.floor(places).astype(int)
+        low, high = (tables[..., (blocks + later) % self.n_blocks, slots] for later in (0, 1))
+        return low + (places - blocks) * (high - low)
 
     def slots(self, offsets: Integers) -> Integers:
         return (
             offsets % self.inner[0] * self.n_slots // self.inner[0] if self.inner else 0 * offsets
         )
 
-    def blocks(self, offsets: Integers) -> Integers:
-        return np.floor(self.places(offsets)).astype(int)
+    def blocks(self, offsets: Integers | int) -> Integers:
+        """Return the block of steps that are counted from the start of a cycle."""
+        return np.floor((offsets + 0.5) * (self.n_blocks / self.length)).astype(int)
 
     def days(self, offsets: Integers) -> Integers:
         """Return each step's day, counted from the start of a year."""
@@ -85,7 +92,7 @@ class SeasonLayout(NamedTuple):
         For a week of dates, also return the block of its Saturday.
         """
         end, week = series.first + len(series.values), steps_in_week(series)
-        if not week:
+        if not week or (self.is_year and week <= 7):
             return end, None
         days = series.axis.local_times(end - 1, int(DAY // series.axis.step_seconds) + 2) // DAY
         ahead = int(np.argmax(days > days[0]))

@@ -1,8 +1,7 @@
 """Learning a season in three layers: its level by block, the shape within blocks, single dates."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -24,18 +23,24 @@ LEAST_CHANCE, CHANCE_AMONG_ZEROS = 0.35, 0.95
 SHAPE_WEEKS = 2  # the day's or the week's shape changes no faster within a year
 
 
-class Blocks(NamedTuple):
-    """A series' last cycles, on the scale at which the season is added."""
+class Geometry(NamedTuple):
+    """What the series that are learned together share."""
 
-    start: int  # the grid position at which a cycle starts
-    first: int  # the number of the first block, counted from there
-    saturday: int | None  # the first block that is one
-    levels: Floats
-    shapes: Floats | None  # what each slot adds to them, with shape (slots, blocks)
-    offsets: Integers  # of the known values, from the start
-    values: Floats  # those values, less their inner seasons
-    log_offset: float | None
+    layout: SeasonLayout
+    stop: int  # the offset after the last value, from the start of a cycle
+    first_block: int
+    saturday: int | None  # the block of a cycle that is one
+    is_sparse: bool
     least_chance: float
+
+
+class Cycles(NamedTuple):
+    """A series' last cycles."""
+
+    geometry: Geometry
+    start: int  # the grid position at which a cycle starts
+    values: Floats
+    log_offset: float | None
 
 
 def learn_seasons(
@@ -46,74 +51,92 @@ def learn_seasons(
     One that ``is_given`` is always kept, however little of it the data supports.
     """
     pairs, least_chance = zip(batch, layouts, strict=True), 0 if is_given else LEAST_CHANCE
-    blocks = [layout and _blocks(series, layout, least_chance) for series, layout in pairs]
-    keys = (
-        one and (layout, one.saturday, len(one.levels))
-        for layout, one in zip(layouts, blocks, strict=True)
-    )
-    return by_group(keys, _learn_alike, blocks)
+    cycles = [layout and _last_cycles(series, layout, least_chance) for series, layout in pairs]
+    return by_group((one and one.geometry for one in cycles), _learn_alike, cycles)
 
 
-def _blocks(series: SeriesArrays, layout: SeasonLayout, least_chance: float) -> Blocks | None:
-    """Lay a series out in blocks; None if it can have no season."""
+def _last_cycles(series: SeriesArrays, layout: SeasonLayout, least_chance: float) -> Cycles | None:
+    """Return what a season is learned from; None if the series can have none."""
     start, saturday = layout.start_after(series)
-    given = series.values if series.values.min() > 0 else find_strays(series).hide(series).values
-    given = given[max(start - series.first - int(MOST_CYCLES * layout.length), 0) :]
-    known = np.flatnonzero(given == given)
-    offsets, values = known + (series.first + len(series.values) - len(given) - start), given[known]
-    if len(values) < MIN_VALUES or not (values[1:] < values[:-1]).any():  # a total must not fall
+    values = series.values if series.values.min() > 0 else find_strays(series).hide(series).values
+    stop = series.first + len(values) - start
+    values = values[-int(MOST_CYCLES * layout.length) - stop :]
+    known = values[values == values]
+    if len(known) < MIN_VALUES or not (known[1:] < known[:-1]).any():  # a total must not fall
         return None
-    numbers = layout.blocks(offsets)
-    first, numbers = numbers.item(0), numbers - numbers[0]
-    counts = np.bincount(numbers)
-    if len(counts) <= layout.n_blocks or np.count_nonzero(counts) < LEAST_KNOWN * len(counts):
-        return None
-    offset, shapes = log_offset(values), None
-    is_sparse = bool(offset) and has_irregular_zeros(given, layout.inner)
-    if is_sparse and layout.length > layout.n_blocks:  # a plain factor on the means keeps the zeros
-        values, offset = np.log(group_means(numbers, values)[numbers] + offset), 0.0
-    elif offset is not None:
-        values = np.log(values + offset)
-        least_chance = CHANCE_AMONG_ZEROS if is_sparse else least_chance
-    if layout.inner and not is_sparse:
-        phases = offsets % layout.inner[-1]
-        means = group_means(numbers, values)[numbers] if layout.has_shapes else values.mean()
-        values = values - group_means(phases, values - means)[phases]
-    usual = without_odd_days(layout.days(offsets), values) if layout.is_year else values
-    levels = group_means(numbers, usual)
-    if layout.has_shapes and not is_sparse:
-        cells, size = layout.slots(offsets) * len(counts) + numbers, layout.n_slots * len(counts)
-        shapes = group_means(cells, usual - levels[numbers], size, 0).reshape(layout.n_slots, -1)
-    if not counts.all():
-        levels = np.interp(np.arange(len(counts)), np.flatnonzero(counts), levels[counts > 0])
+    offset = log_offset(known)
+    is_sparse = bool(offset) and has_irregular_zeros(values, layout.inner)
+    if is_sparse and layout.length == layout.n_blocks:
+        is_sparse, least_chance = False, CHANCE_AMONG_ZEROS
+    first = int(layout.blocks(stop - len(values)))
+    return Cycles(
+        Geometry(layout, stop, first, saturday, is_sparse, least_chance), start, values, offset
+    )
+
+
+def _learn_alike(geometry: Geometry | None, batch: list[Cycles]) -> list[SeasonEffect | None]:
+    found: list[SeasonEffect | None] = [None] * len(batch)
+    if geometry is None:
+        return found
+    layout, stop, first, saturday, is_sparse, least_chance = geometry
+    offsets = np.arange(stop - max(len(one.values) for one in batch), stop)
+    blocks = layout.blocks(offsets) - first
     saturday = None if saturday is None else (saturday - first) % 7
-    return Blocks(start, first, saturday, levels, shapes, offsets, values, offset, least_chance)
-
-
-def _learn_alike(key: Any, batch: list[Blocks]) -> list[SeasonEffect | None]:
-    if key is None:
-        return [None] * len(batch)
-    layout, saturday, _ = key
-    levels = np.array([blocks.levels for blocks in batch])[:, None]
-    estimates = estimate_seasons(levels, layout.n_blocks, saturday)
-    return list(map(_effect, [layout] * len(batch), batch, *estimates))
-
-
-def _effect(
-    layout: SeasonLayout, blocks: Blocks, season: Floats, chance: float, doubts: Floats
-) -> SeasonEffect | None:
-    """Add the shapes and the dates to the season of the levels."""
-    if blocks.shapes is not None:
-        [shapes], [of_shapes], _ = estimate_seasons(
-            blocks.shapes[None], layout.n_blocks, blocks.saturday
-        )
+    if (n_blocks := blocks.item(-1) + 1) <= layout.n_blocks:
+        return found
+    table = _modelled(batch, geometry, offsets)
+    usual = without_odd_days(layout.days(offsets), table) if layout.is_year else table
+    levels = group_means(blocks, usual)
+    is_usable = (levels == levels).mean(axis=1) >= LEAST_KNOWN
+    seasons, chances, doubts = estimate_seasons(_joined(levels)[:, None], layout.n_blocks, saturday)
+    has_shapes = layout.has_shapes and not is_sparse
+    # A weekend may differ by its shape alone. A year that changes the day also moves its level.
+    rows = np.flatnonzero(
+        is_usable & ((chances >= least_chance) | (has_shapes and not layout.is_year))
+    )
+    seasons, chances = seasons[rows], chances[rows]
+    by_date: Sequence[Floats | None] = [None] * len(rows)
+    if has_shapes and len(rows):
+        cells, size = layout.slots(offsets) * n_blocks + blocks, layout.n_slots * n_blocks
+        shapes = group_means(cells, usual[rows] - levels[rows][:, blocks], size, 0)
+        shapes = shapes.reshape(len(rows), -1, n_blocks)
+        shapes, of_shapes, _ = estimate_seasons(shapes, layout.n_blocks, saturday)
         shapes = gaussian_filter1d(shapes, SHAPE_WEEKS, mode="wrap") if layout.is_year else shapes
-        season, chance = season + shapes, max(chance, of_shapes)
-    if chance < blocks.least_chance:
-        return None
-    table = season.T[(np.arange(layout.n_blocks) - blocks.first) % layout.n_blocks]
-    effect = SeasonEffect(layout, blocks.start, table, doubts.copy(), blocks.log_offset)
-    if not layout.is_year or blocks.shapes is None:
-        return effect
-    rests = blocks.values - effect.at(blocks.offsets + blocks.start)
-    return replace(effect, by_date=date_effects(layout.days(blocks.offsets), rests))
+        seasons, chances = seasons + shapes, np.maximum(chances, of_shapes)
+    tables = seasons.swapaxes(1, 2)[:, (np.arange(layout.n_blocks) - first) % layout.n_blocks]
+    if layout.is_year and not is_sparse and len(rows):
+        rests = table[rows] - layout.read(tables, offsets)
+        by_date = [row.copy() for row in date_effects(layout.days(offsets), rests)]
+    for row, season, dates, chance in zip(rows.tolist(), tables, by_date, chances, strict=True):
+        if chance >= least_chance:
+            start, offset = batch[row].start, 0.0 if is_sparse else batch[row].log_offset
+            found[row] = SeasonEffect(
+                layout, start, season.copy(), doubts[row].copy(), offset, dates
+            )
+    return found
+
+
+def _modelled(batch: list[Cycles], geometry: Geometry, offsets: Integers) -> Floats:
+    """Return rows that end together, less their inner seasons, where the season is added."""
+    layout, table = geometry.layout, np.full((len(batch), len(offsets)), np.nan)
+    blocks = layout.blocks(offsets) - geometry.first_block
+    for row, one in zip(table, batch, strict=True):
+        row[-len(one.values) :] = one.values
+    if geometry.is_sparse:  # it gets a plain factor on the means, which keeps the zeros
+        table = group_means(blocks, table)[:, blocks]
+    added = np.array([[np.nan if one.log_offset is None else one.log_offset] for one in batch])
+    np.log(table + added, out=table, where=added == added)
+    if not layout.inner or geometry.is_sparse:
+        return table
+    phases = offsets % layout.inner[-1]
+    rests = table - group_means(blocks, table)[:, blocks] if layout.has_shapes else table
+    return table - group_means(phases, rests)[:, phases]
+
+
+def _joined(levels: Floats) -> Floats:
+    """Return rows whose gaps are bridged by straight lines."""
+    levels, places = levels.copy(), np.arange(levels.shape[1])
+    for row in np.flatnonzero(np.isnan(levels).any(axis=1)).tolist():
+        is_known = ~np.isnan(levels[row])
+        levels[row] = np.interp(places, places[is_known], levels[row, is_known])
+    return levels

@@ -18,7 +18,7 @@ YOUNG_TIME = 730 * DAY
 YOUNG, GROWN = 24, 48  # the share fades between these numbers of values
 # Von Neumann's ratio is one for noise, and near zero for a trend or a random walk. The share rises
 # over a range of it, which starts higher once there are values enough to tell a walk from noise.
-LENGTHS, STARTS, RANGE, LARGEST_SHARE = (12, 18), (0.13, 0.38), 0.35, 0.8
+LENGTHS, STARTS, RANGE, LARGEST_SHARE = (10, 16), (0.13, 0.38), 0.35, 0.8
 
 
 def is_young(series: SeriesArrays) -> bool:
