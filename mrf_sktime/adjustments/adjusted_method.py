@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-from mrf_sktime.adjustments.adjusted_model import AdjustedModel, curves_of
+from mrf_sktime.adjustments.adjusted_model import AdjustedModel, curves_of, seasons_of
 from mrf_sktime.adjustments.effect_learning import EffectLearner
 from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
 from mrf_sktime.adjustments.outer_seasons import OuterSeasons
@@ -18,7 +18,7 @@ from mrf_sktime.utils.stacks import by_group
 
 
 @saved_as("calendar_method", inner="plain")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class AdjustedMethod(Method):
     """Wraps the ``inner`` method. A series without any known effect gets that one's model as is."""
 
@@ -27,7 +27,6 @@ class AdjustedMethod(Method):
     learns_curves: bool = True  # False only to repeat a model that was saved with a straight line
     members: tuple[tuple[Any, Model], ...] = ()  # of a pretrained global model, by their calendars
     has_roles: bool = False  # whether series may bring holidays or past inputs of their own
-    seasons: OuterSeasons | None = None  # set in a quick method, which repeats a model's choices
 
     @cached_property
     def traits(self) -> Traits:
@@ -37,8 +36,10 @@ class AdjustedMethod(Method):
     @property
     def learner(self) -> EffectLearner:
         takes_drivers = self.learns_curves and self.traits.leaves_drivers
-        seasons = self.seasons or OuterSeasons.of(self.traits)
-        return EffectLearner(self.traits, self.holidays, takes_drivers, seasons)
+        seasons = OuterSeasons.of(self.traits)
+        return EffectLearner(
+            self.traits, self.holidays and self.holidays.current, takes_drivers, seasons
+        )
 
     def learn_effects(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
         """Return the effects of each series by itself."""
@@ -81,12 +82,9 @@ class AdjustedMethod(Method):
     def with_choices_of(self, model: Model) -> Method:
         inner = self.inner.with_choices_of(unadjusted(model))
         has_curves = bool(model.inner_models) and curves_of(model) is not None
-        seasons = OuterSeasons.as_in(model, OuterSeasons.of(self.traits))
-        has_seasons = seasons.seeks_young or seasons.seeks_change
-        if not (model.adjustment or has_curves or has_seasons or self.traits.is_pooled):
+        if not (model.adjustment or has_curves or seasons_of(model) or self.traits.is_pooled):
             return inner
-        learns_curves = has_curves or model.is_naive
-        return replace(self, inner=inner, learns_curves=learns_curves, seasons=seasons)
+        return replace(self, inner=inner, learns_curves=has_curves or model.is_naive)
 
     def for_steps(self, steps: Integers) -> "AdjustedMethod":
         """Return the method for another horizon; itself, if no horizon changes its choices."""

@@ -7,6 +7,7 @@ from typing import Any, Self, cast
 from mrf_sktime.adjustments.drivers.closures import Closures
 from mrf_sktime.adjustments.drivers.driver_curves import DriverCurves
 from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
+from mrf_sktime.adjustments.seasons.season_effect import SeasonEffect
 from mrf_sktime.core.dispatch import forecast_models
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.interface import Model, layers
@@ -47,10 +48,14 @@ def effects_of(model: Model) -> KnownEffects:
     return cast(KnownEffects, model.adjustment or NO_EFFECTS)
 
 
+def seasons_of(model: Model) -> tuple[SeasonEffect, ...]:
+    """Return the seasons that lie round any layer of a model."""
+    return tuple(season for layer in layers(model) for season in effects_of(layer).seasons)
+
+
 def periods_of(model: Model) -> tuple[int, ...]:
-    """Return the periods of a model, and of the seasons that lie round any of its layers."""
-    seasons = [season for layer in layers(model) for season in effects_of(layer).seasons]
-    outer = (season.layout.period for season in seasons if not season.has_ended)
+    """Return the periods of a model, and of the seasons round it."""
+    outer = (season.layout.period for season in seasons_of(model) if not season.has_ended)
     return tuple(sorted({*model.periods, *outer}))
 
 

@@ -97,6 +97,9 @@ class EffectLearner:
                 leads = Leads.learn(ordinary, periods)
                 effects = replace(effects, leads=leads) if leads else effects
             found.append(effects if effects is NO_EFFECTS else replace(effects, returns=hidden))
+        if batch[0].seasons is not None:
+            pairs = zip(found, batch, strict=True)
+            return [replace(e, seasons=one.seasons) if one.seasons else e for e, one in pairs]
         return self.seasons.added(found, batch) if self.seasons else found
 
     def _returns(self, series: SeriesArrays) -> Spikes:

@@ -47,7 +47,7 @@ class KnownEffects(Adjustment):
             series = series._replace(exogenous=None, encoding=None)
         series = on_season_axis(series) if self.moves_clock else series
         for season in self.seasons:
-            series = season.forward(series)
+            series = season.forward(series._replace(seasons=()))
         return series.cut(0, len(series.values)) if np.isnan(series.values[0]) else series
 
     def ordinary(self, series: SeriesArrays) -> SeriesArrays:
@@ -166,8 +166,8 @@ def baseline_forecast(
         forecast = inner(numbers, asked)
         for effects, (series, own) in zip(picked(fitted, numbers), asked.by_series(), strict=True):
             for season in reversed(effects.seasons):
-                firsts = series.first + asked.ends[own]
-                forecast.put(own, season.backward(forecast.take(own), firsts, asked.steps))
+                part = season.backward(forecast.take(own), series, asked.ends[own], asked.steps)
+                forecast.put(own, part)
         parts.append((rows, forecast.at_steps(columns)))
     return Forecast.gathered(parts)
 

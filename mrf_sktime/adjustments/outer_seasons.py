@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from mrf_sktime.adjustments.adjusted_model import effects_of
 from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
 from mrf_sktime.adjustments.seasons.pattern_change import find_changes
 from mrf_sktime.adjustments.seasons.season_layout import SeasonLayout, is_year_of, steps_in_week
 from mrf_sktime.adjustments.seasons.season_learning import learn_seasons
 from mrf_sktime.core.filters.layout import SEASONAL_MARGIN, WINDOW_SHARE
-from mrf_sktime.core.interface import Model, Traits, layers
+from mrf_sktime.core.interface import Traits
 from mrf_sktime.core.seasons.periods import Periods, by_weekday
 from mrf_sktime.core.series_arrays import SeriesArrays
 
@@ -20,20 +19,11 @@ class OuterSeasons(NamedTuple):
 
     sp: Periods | None
     longest_inner: float
-    seeks_young: bool = True
-    seeks_change: bool = True
 
     @classmethod
     def of(cls, traits: Traits) -> "OuterSeasons | None":
         is_wanted = traits.longest_season is not None and traits.sp != ()
         return cls(traits.sp, traits.longest_season or 0) if is_wanted else None
-
-    @classmethod
-    def as_in(cls, model: Model, usual: "OuterSeasons | None") -> "OuterSeasons":
-        """Return the settings for refits that seek only what a model has."""
-        ended = {season.has_ended for one in layers(model) for season in effects_of(one).seasons}
-        sp, longest_inner, *_ = usual or (None, WINDOW_SHARE)
-        return cls(sp, longest_inner, False in ended, True in ended)
 
     def layout(self, series: SeriesArrays) -> SeasonLayout | None:
         """Return the season that a series covers, but too seldom for its model."""
@@ -41,14 +31,12 @@ class OuterSeasons(NamedTuple):
         longest -= SEASONAL_MARGIN * (self.longest_inner == WINDOW_SHARE)  # filters need a window
         week = steps_in_week(series)
         inner = tuple(p for p in periods if p <= longest and not (week > 7 and is_year_of(p, week)))
-        return (
-            SeasonLayout.of(series, periods, inner, self.sp is None) if self.seeks_young else None
-        )
+        return SeasonLayout.of(series, periods, inner, self.sp is None)
 
     def week(self, series: SeriesArrays) -> int:
         """Return the steps of a week whose pattern may have changed, or 0."""
         week = steps_in_week(series) or 7
-        return week if self.seeks_change and week in self._periods(series) else 0
+        return week if week in self._periods(series) else 0
 
     def _periods(self, series: SeriesArrays) -> Periods:
         return by_weekday(series.own_periods(self.sp) or series.calendar)

@@ -89,6 +89,12 @@ class HolidayCalendar:
         )
         return longer
 
+    @cached_property
+    def current(self) -> "HolidayCalendar":
+        """The calendar, listed anew if it was saved before format 9 and lacks its details."""
+        is_old = self.source is not None and self.known_years == ALL_YEARS
+        return _of_source(self.source, self.years) if is_old else self
+
     @property
     def listing(self) -> list[tuple[int, str]]:
         return list(zip(self.days.tolist(), self.names, strict=True))

@@ -1,6 +1,7 @@
 """One series as the models see it, and the rules for its gaps and its floor."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from math import isnan
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ YOUNG_VALUES = 32  # below this, a series says little of its own effects and err
 # Beyond this share of zeros, a series is treated as rare sales. Saved mixers rely on the figure.
 MANY_ZEROS = 0.12
 COMMON_ZEROS = 0.25  # a share of an input's rows; then zero means "no promotion" or "no rain"
+LONGEST_WEEK = 14  # in short seasons
 REACH = 1.0  # an effect goes on beyond the inputs seen for only so many times their range
 
 # A fall is judged on at least so many last values. They go with time this closely, and its
@@ -40,6 +42,7 @@ class SeriesArrays(NamedTuple):
     bounds: Any = None  # the limits of its forecasts; None in a model from before format 9
     is_signed: bool = False  # whether those let it turn negative, though it never was
     is_screened: bool = True  # False in a backtest, where each origin has a check of its own
+    seasons: Any = None  # those round its model, if a refit is to keep them and learn no others
 
     def labels(self, count: int) -> Any:
         """Return the stamps of the first values."""
@@ -182,29 +185,32 @@ def last_known(values: Floats, places: Integers) -> Floats:
     return taken
 
 
-def fill_gaps(values: Floats, period: int = 1, floored: bool = True, week: int = 1) -> Floats:
+def fill_gaps(values: Floats, periods: Sequence[int] = (), floored: bool = True) -> Floats:
     """Fill each gap from earlier values only. The first value must be present.
 
-    A gap repeats the last season, moved by how much the last value differs from the one a season
-    before it. Without a season, or in the first one, it repeats the last value. A longer
-    ``week`` is the season once it has passed. With ``floored``,
-    a season that is not negative does not turn so by the move. Without it the filling is linear,
-    and ``values`` may be a table whose columns have the same gaps.
+    A gap repeats the longest season that has passed, moved by how much the last value differs from
+    the one a season before it. A year of days says less than the last week, so it takes over only
+    after two weeks. Without a season, a gap repeats the last value. With ``floored``, a season that
+    is not negative does not turn so by the move. Without it the filling is linear, and ``values``
+    may be a table whose columns have the same gaps.
     """
     missing = np.isnan(values if values.ndim == 1 else values[:, 0])
     if not missing.any():
         return values
     filled = carry_forward(values)
-    if period == 1:
+    if max(periods, default=1) == 1:
         return filled
+    delays = [0, *(2 * a * (b > LONGEST_WEEK * a) for a, b in pairwise(periods))]
     edges = np.flatnonzero(np.diff(missing, append=False)) + 1
-    for start, stop in edges.reshape(-1, 2):
-        if start > (lag := week if start > week > period else period):
-            season = filled[start - lag : start]
-            moved = season + (filled[start - 1] - filled[start - 1 - lag])
-            if floored and (lowest := season.min()) >= 0:
-                moved = np.maximum(moved, lowest / 2)
-            filled[start:stop] = moved[np.arange(stop - start) % lag]
+    for start, stop in edges.reshape(-1, 2).tolist():
+        for period, delay in zip(periods[::-1], delays[::-1], strict=True):
+            if start > period and stop > start + delay:
+                season = filled[start - period : start]
+                moved = season + (filled[start - 1] - filled[start - 1 - period])
+                if floored and (lowest := season.min()) >= 0:
+                    moved = np.maximum(moved, lowest / 2)
+                filled[start + delay : stop] = moved[np.arange(delay, stop - start) % period]
+                stop = start + delay
     return filled
 
 

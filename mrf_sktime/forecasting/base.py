@@ -20,7 +20,7 @@ from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.quantile_knots import FINE_LEVELS
 from mrf_sktime.forecasting.attributes import RememberedData
 from mrf_sktime.forecasting.distribution import DistributionMethods
-from mrf_sktime.forecasting.explanation import forecast_parts, part_columns
+from mrf_sktime.forecasting.explanation import forecast_parts, part_columns, with_day_names
 from mrf_sktime.forecasting.fit_log import log_change
 from mrf_sktime.forecasting.future_inputs import split_inputs, step_inputs
 from mrf_sktime.forecasting.holiday_setting import read_holidays
@@ -405,10 +405,11 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         columns = quantile_columns(list(fitted.panel.container.columns), alpha)
         return labelled(fitted.panel, asked, self._forecasts(fitted, asked, X, alpha), columns)
 
-    def _explain(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame:
+    def _explain(self, fh: ForecastingHorizon, X: Any, name_days: bool) -> pd.DataFrame:
         fitted, asked = with_newcomers(self._fitted_panel, fh, X)
         parts = self._forecasts(fitted, asked, X, in_parts=True)
-        return labelled(fitted.panel, asked, parts, part_columns(fitted.panel))
+        frame = labelled(fitted.panel, asked, parts, part_columns(fitted.panel))
+        return with_day_names(frame, fitted, asked.steps) if name_days else frame
 
     def _sample_paths(self, fh: ForecastingHorizon, X: Any, n_paths: int, seed: int) -> Any:
         fitted, asked = with_newcomers(self._fitted_panel, fh, X)
@@ -450,17 +451,19 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         frame = self._answer(partial(self._predict, fitted=fitted), fh, X)
         return fitted.panel.container.restore(frame)
 
-    def explain(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
+    def explain(self, fh: Any = None, X: Any = None, *, name_days: bool = False) -> pd.DataFrame:
         """Divide the forecast into what the baseline, the calendar and each input contribute.
 
         An input's part is measured from its reference: zero if that is common, and else its
         median. It includes the delayed effect of earlier rows. "calendar" is the effect of
-        holidays and of days of the month. "baseline" is the rest, with the level and the seasons.
+        holidays and of recurring days. "baseline" is the rest, with the level and the seasons.
 
         Parameters
         ----------
         fh, X : optional
             As in ``predict``.
+        name_days : bool, default=False
+            Whether to add the column "days", whose text names the special days of each row.
 
         Returns
         -------
@@ -481,7 +484,7 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         98        50         0          0
         99        50         0         20
         """
-        return self._answer(self._explain, fh, X)
+        return self._answer(partial(self._explain, name_days=name_days), fh, X)
 
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
         """Fit on ``y`` and forecast ``fh``. Without ``X_pred``, ``X`` must cover the forecast."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.adjustments.adjusted_model import effects_of
 from mrf_sktime.adjustments.explanations import contributions, lead_contributions
 from mrf_sktime.core.interface import Model
 from mrf_sktime.core.origins import Origins
@@ -69,6 +70,29 @@ def forecast_parts(
         parts = np.where(shares < 1, (1 - shares) * parts, 0)
         parts[..., 1 : 1 + pooled.shape[-1]] += shares * pooled[cells]
     parts[..., 0] = points - parts.sum(axis=-1)
+    return parts
+
+
+def with_day_names(parts: pd.DataFrame, fitted: FittedPanel, steps: Integers) -> pd.DataFrame:
+    """Add a column of text that names the special days, at steps of shape (instances, steps)."""
+    panel, rows = fitted.panel, []
+    for number, model in enumerate(fitted.acting_models):
+        history, ahead, days = (
+            panel.histories[number],
+            steps[number // panel.n_columns],
+            effects_of(model).days,
+        )
+        low, names = int(ahead.min()), [list[str]()] * len(ahead)
+        if days is not None:
+            times = history.grid.local_times(history.last + low, int(np.ptp(ahead)) + 1)
+            names = days.names_at(times[ahead - low])
+        rows.append(["; ".join(each) for each in names])
+    label = "days"
+    while label in part_names(panel):
+        label += "_"
+    for column, variable in enumerate(panel.container.columns):
+        key = label if panel.n_columns == 1 else (variable, label)
+        parts[key] = [text for row in rows[column :: panel.n_columns] for text in row]
     return parts
 
 

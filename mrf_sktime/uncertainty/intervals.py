@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtr, ndtri, stdtrit
 
-from mrf_sktime.adjustments.adjusted_model import closures_of
+from mrf_sktime.adjustments.adjusted_model import closures_of, seasons_of
 from mrf_sktime.adjustments.drivers.closures import closed_rows, without_closed
 from mrf_sktime.core.bounds import bounded
 from mrf_sktime.core.folds import interval_ends
@@ -159,7 +159,7 @@ def add_error_quantiles(
 ) -> None:
     """Give rows without knots the quantiles of their past errors.
 
-    Those allow for the model's special days, and are zero where X says closed.
+    Those allow for the model's special days and seasons, and are zero where X says closed.
     """
     steps = origins.steps
     for row, errors in distributions.items():
@@ -171,6 +171,8 @@ def add_error_quantiles(
             quantiles = model.adjustment.widen(
                 origins.take(np.array([row]))[1], points, levels, spread
             )
+        for season in seasons_of(model):
+            quantiles = season.widened(quantiles, points[:, None], forecast.scores, steps)
         if origins.future is not None:
             quantiles[closed_rows(origins.future[row, steps - 1], closures_of(model))] = 0
         forecast.knots[row], forecast.has_knots[row] = quantiles, True

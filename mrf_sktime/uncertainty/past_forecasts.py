@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrf_sktime.adjustments.adjusted_model import seasons_of
 from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.naive_model import NaiveModel, naive_elsewhere
 from mrf_sktime.core.refits import Cut, fit_cuts, forecast_cuts
@@ -51,7 +52,13 @@ def past_forecasts(
     The ends are split by time into `REFITS` blocks. A series is cut at the first time of a block
     and refitted, and that model forecasts from each end in the block. A pool is cut at one time,
     and so needs ``clocks``: for each series, numbers that order its stamps among all the others.
+
+    A season that lies round a model is kept, since an earlier cut would not cover it. So these
+    errors lack the doubt about that season.
     """
+    batch = [
+        one._replace(seasons=seasons_of(model)) for model, one in zip(models, batch, strict=True)
+    ]
     testable = [
         min(LONGEST_TESTED, len(series.values) - int(ends[0])) if len(ends) else 1
         for series, ends in zip(batch, origins, strict=True)

@@ -1,4 +1,4 @@
-"""Holidays, and days of the month."""
+"""Holidays."""
 
 import pickle
 
@@ -6,7 +6,7 @@ import holidays
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 from sktime.forecasting.compose import TransformedTargetForecaster
 from sktime.split import ExpandingWindowSplitter
@@ -231,9 +231,11 @@ def test_a_bad_calendar_is_refused_with_a_remedy(calendar, message):
 def test_holidays_need_dates_and_short_steps():
     with pytest.raises(ValueError, match="needs dates"):
         Auto(holidays="DE").fit(CALLS.to_numpy())
-    monthly = CALLS.resample("MS").sum()
-    with pytest.raises(ValueError, match="series 'm': holidays needs steps of at most two weeks"):
-        Single(holidays="DE").fit(panel({"d": CALLS, "m": monthly}))
+    quarterly = CALLS.resample("QS").sum()
+    with pytest.raises(
+        ValueError, match="series 'q': holidays needs months, or steps of at most two weeks"
+    ):
+        Single(holidays="DE").fit(panel({"d": CALLS, "q": quarterly}))
 
 
 def test_usual_values_are_weighted_means_of_ordinary_weeks():
@@ -248,43 +250,3 @@ def test_usual_values_are_weighted_means_of_ordinary_weeks():
             assert_allclose(
                 value, np.average(near[:, 0], weights=near[:, 1]) if len(near) else np.nan
             )
-
-
-PEAKS = {
-    "day 1 of the month": lambda t: t.day == 1,
-    "last day of the month": lambda t: t.is_month_end,
-    "day 15 of the month": lambda t: t.day == 15,
-    "last day of the month, or the previous Mon-Fri": lambda t: t.isin(t + pd.offsets.BMonthEnd(0)),
-}
-
-
-@both_kinds
-@pytest.mark.parametrize("name", PEAKS)
-def test_a_peak_on_a_day_of_the_month_is_found(kind, name):
-    y = shop(600)
-    y[PEAKS[name](y.index)] *= 2.5
-    forecaster = kind().fit(y[:540])
-    assert forecaster.calendar_effects_ == {name: pytest.approx(1.5, rel=0.1)}
-    assert_allclose(forecaster.predict(60), y[540:], rtol=0.13)
-
-
-def test_a_peak_is_found_in_opening_hours():
-    t = pd.date_range("2023-01-02", "2023-09-04", freq="h")
-    y = office(t[(t.hour >= 8) & (t.hour < 17) & (t.day_of_week < 5)])
-    y[y.index.normalize().isin(pd.date_range("2023", "2024", freq="BMS"))] *= 1.5
-    assert_allclose(Auto().fit(y[:-27]).predict(27), y[-27:], rtol=0.15)
-
-
-def test_no_peak_is_found_in_series_without_one():
-    for seed in range(25):
-        rng = np.random.default_rng(seed)
-        days = pd.date_range("2021-01-01", periods=rng.integers(120, 900))
-        for values in (walk(len(days), seed), rng.poisson(0.3, len(days)), days.day + rng.random()):
-            assert Single(sp=7).fit(pd.Series(values, days)).calendar_effects_ == {}
-
-
-def test_the_published_model_knows_no_day_of_the_month():
-    y = shop(400)
-    y[y.index.day == 1] *= 2.5
-    published = Single.classic((2, 4), 1)
-    assert_array_equal(published.fit(y).predict(40), published.fit(y.to_numpy()).predict(40))

@@ -135,7 +135,7 @@ def test_stabilising_bounds_growth_and_keeps_the_first_steps(anchor):
 
 def test_a_gap_repeats_the_last_season_at_the_latest_level():
     values = np.array([1, 5, np.nan, 2, 6, 4, 3, np.nan, np.nan, np.nan, np.nan, 9])
-    assert fill_gaps(values, 3).tolist() == [1, 5, 5, 2, 6, 4, 3, 7, 5, 4, 7, 9]
+    assert fill_gaps(values, [3]).tolist() == [1, 5, 5, 2, 6, 4, 3, 7, 5, 4, 7, 9]
     assert fill_gaps(values).tolist() == [1, 5, 5, 2, 6, 4, 3, 3, 3, 3, 3, 9]
     for end in range(1, 12):
-        assert_allclose(fill_gaps(values[:end], 3), fill_gaps(values, 3)[:end])
+        assert_allclose(fill_gaps(values[:end], [3]), fill_gaps(values, [3])[:end])

@@ -214,7 +214,7 @@ def test_each_candidate_s_components_come_in_the_order_of_the_ranking():
 def test_arima_does_not_carry_on_a_slope_that_only_the_smooth_shows():
     pytest.importorskip("statsforecast")
     series = SeriesArrays(walk(200, seed=6))
-    smooth = WaveletLevels("la8", 4).components(series, 200, 1)["smooth4"]
+    smooth = WaveletLevels("la8", 4).components(series, 200, ())["smooth4"]
     model = NamedLearner("arima", 0).fit(smooth, 1)
     guided, free = (each.forecast([smooth], 24)[0] for each in (model, replace(model, guide=None)))
     own = model.guide.forecast([smooth.whole], 24)[0]

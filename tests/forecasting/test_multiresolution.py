@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 Y = seasonal(200)
 
 
-@pytest.mark.parametrize(("n", "sp"), [(40, []), (144, [12]), (900, [7, 365]), (1500, [24, 168])])
+@pytest.mark.parametrize(("n", "sp"), [(40, []), (144, [12]), (1250, [7, 365]), (1500, [24, 168])])
 def test_the_default_is_the_model_of_the_manual(n, sp):
     y = seasonal(n, sp[0] if sp else 5).to_numpy()
     model = Forecaster(sp=sp).fit(y)
@@ -118,7 +118,7 @@ def test_an_explicit_model_warns_when_it_explodes_and_the_default_does_not_explo
 
 
 def test_it_works_in_sktime_pipelines_and_grid_search():
-    y, fh = load_airline(), [1, 2, 3]
+    y, fh = load_airline().reset_index(drop=True), [1, 2, 3]
     wrapped = TransformedTargetForecaster([LogTransformer(), Forecaster(log=False)])
     assert_allclose(wrapped.fit(y).predict(fh), Forecaster(log=True).fit(y).predict(fh))
     search = ForecastingGridSearchCV(

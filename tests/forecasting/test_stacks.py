@@ -107,8 +107,8 @@ def test_days_of_the_month_are_found_by_each_series_own_dates():
     noise, first = np.random.default_rng(0).normal(size=(3, 500)), days[0].toordinal() - 719163
     peaked = noise + 9 * np.array([days.day == 5, days.day == 20, days.day == 0])
     batch = [peaked[0], peaked[1, 33:-9], peaked[2], peaked[0, :60]]
-    found = find_month_days(batch, [first, first + 33, first, first])
-    assert found == [((5, ""),), ((20, ""),), (), ()]
+    found = find_month_days(batch, [first, first + 33, first, first], [None] * 4)
+    assert found == [((5, "", None, 0),), ((20, "", None, 0),), (), ()]
 
 
 @pytest.mark.parametrize("seed", range(3))

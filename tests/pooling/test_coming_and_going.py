@@ -148,5 +148,5 @@ def test_a_week_without_stock_changes_neither_the_kind_of_model_nor_its_forecast
 def test_zeros_that_recur_and_a_fall_below_zero_are_kept():
     yearly = pd.Series(100 + counts(9, 110), pd.date_range("2020-01-06", periods=110, freq="W-MON"))
     yearly.iloc[[5, 57]] = 0
-    assert not Single().fit(yearly).log_
+    assert Single().fit(yearly[:-1]).predict(1).item() < 30
     assert Single().fit(np.arange(30.0, -2, -1)).predict(3)[-1] < -2

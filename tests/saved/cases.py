@@ -20,7 +20,7 @@ from sktime.forecasting.trend import PolynomialTrendForecaster
 from sktime.split import ExpandingWindowSplitter
 
 import mrf_sktime as mrf
-from tests.helpers import FORECASTERS, chaotic, panel, seasonal
+from tests.helpers import FORECASTERS, chaotic, panel, seasonal, shop
 
 SHORT, LONG = seasonal(60), seasonal(440)
 X = pd.DataFrame(
@@ -172,6 +172,7 @@ FORECASTER_CASES = {
         mrf.ComponentForecaster(PolynomialTrendForecaster(), aggregation=(2,)), SHORT
     ),
 }
+INVOICES = shop(1461, start="2019-01-01")[lambda y: y.index.day_of_week < 5].resample("MS").sum()
 if "n_best" in mrf.DEModelSelector().get_params():  # the releases before format 9 lack these
     FORECASTER_CASES |= {
         "pooled": ForecasterCase(
@@ -183,6 +184,10 @@ if "n_best" in mrf.DEModelSelector().get_params():  # the releases before format
             single(past_covariates="x"), SHORT + 30 * X["x"].shift(2, fill_value=0)[:60], X
         ),
         "bounded": ForecasterCase(single(floor=95, cap=None), MESSY + 50 * X["x"][:60], X),
+        "young_year": ForecasterCase(
+            mrf.AutoMultiresolutionForecaster(), seasonal(20, 12, "MS", start="2021-01-01")
+        ),
+        "working_days": ForecasterCase(single(holidays=["CN", {"2021-11-11": "sale"}]), INVOICES),
         "recent": ForecasterCase(single(half_life=20), SHORT),
         "selector_panel": ForecasterCase(
             mrf.DEModelSelector(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrf_sktime.adjustments.days.day_effect import DayEffect
+from mrf_sktime.adjustments.days.day_effect import TUESDAY, DayEffect
 from mrf_sktime.adjustments.days.day_regression import DayCoefficients, Departures, regress_days
 from mrf_sktime.adjustments.days.day_table import (
     DayLayout,
@@ -14,9 +14,10 @@ from mrf_sktime.adjustments.days.day_table import (
 )
 from mrf_sktime.adjustments.days.month_rules import MonthDays
 from mrf_sktime.adjustments.days.special_days import SpecialDays
+from mrf_sktime.adjustments.days.weekends import changes_of_weekdays, with_own_weekend
 from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns
 from mrf_sktime.adjustments.step_effects import StepEffects
-from mrf_sktime.core.holiday_dates import HolidayCalendar, changed
+from mrf_sktime.core.holiday_dates import HolidayCalendar
 from mrf_sktime.core.linear.robust import robust_slopes
 from mrf_sktime.core.series_arrays import SeriesArrays, carry_forward
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, median, ratio
@@ -24,14 +25,11 @@ from mrf_sktime.utils.seconds import DAY, WEEKEND, weekday_of
 
 DAYS_IN_YEAR, LEARNED_YEARS = 365, 10
 LEAST_ORDINARY_ROWS = 8
-LARGEST_RISE = 4  # to a day off, as a share; a time that is nearly empty has no reliable ratio
-LARGEST_RISE_TO_WORK = 30
 LEAST_LEVEL = 1e-12  # of the highest; a series that has died away says nothing of its holidays
-RECENT_DAYS = 365
+RECENT_WEEKS = 52  # an amount is spread over the day as the values of so many Tuesdays are
 # A day that stands in for a holiday is taken to be like it, give or take the first share, unless
 # the series shows that it is less than the second.
 OBSERVED_DOUBT, LIKE_THE_HOLIDAY = 0.4, 0.7
-CLEAR_WEEKEND = 0.25  # of their range, both days of another weekend lie below all other weekdays
 USUAL_WEEK_BONUS = 0.4  # an event that was met once fits either end of the week
 LEAST_NOISE = 1e-8  # keeps a series without any noise solvable
 LARGEST_SQUARE = 20  # in medians; an ordinary day that strays further counts as this much
@@ -53,7 +51,7 @@ def learn_day_effect(
     if not (np.diff(carry_forward(series.values)) < 0).any():  # a running total must not fall
         return None
     if holidays is not None and holidays.source is None and series.axis.step_seconds <= DAY:
-        holidays = _with_own_weekend(holidays, series)
+        holidays = with_own_weekend(holidays, series)
     fits = [
         _fit(series, layout, holidays, month_days, drivers) for layout in DayLayout.options(series)
     ]
@@ -65,19 +63,6 @@ def _likelihood(fit: tuple[float, DayEffect]) -> float:
     evidence, effect = fit
     is_usual = weekday_of(np.array(effect.days.layout.shift)) == 0
     return evidence + is_usual * (USUAL_WEEK_BONUS * abs(evidence) + 1)
-
-
-def _with_own_weekend(holidays: HolidayCalendar, series: SeriesArrays) -> HolidayCalendar:
-    """Give a user's dates the two days in a row on which the series is clearly low, or closed."""
-    known = ~np.isnan(series.values)
-    weekdays = weekday_of(series.axis.local_times(series.first, len(known))[known] // DAY)
-    week = ratio(np.bincount(weekdays, series.values[known], 7), np.bincount(weekdays, None, 7))
-    week = np.nan_to_num(week, nan=2 * np.nanmin(week) - np.nanmax(np.abs(week)) * 2)
-    order = np.argsort(week)
-    is_clear = week[order[2]] - week[order[1]] > CLEAR_WEEKEND * np.ptp(week)
-    weekend = tuple(sorted(order[:2].tolist()))
-    is_other = is_clear and weekend in ((3, 4), (4, 5))
-    return changed(holidays, weekend=weekend) if is_other else holidays
 
 
 def _fit(
@@ -118,12 +103,14 @@ def _fit(
     if layout.span == 1:
         by_weekday = ((day_types == np.arange(7)[:, None]) & is_ordinary) * 1.0
         week = ratio(by_weekday @ (usual * scale), by_weekday @ known)
-        to_day_off, off_size = _to_day_off(
+        to_day_off, off_size = changes_of_weekdays(
             week, holidays.weekend if holidays else WEEKEND, not unit
         )
     rows = np.flatnonzero(is_special & (counts > 0))
     kinds = kinds[counts[is_special] > 0]
-    last_year = slice(-RECENT_DAYS // layout.span, None)
+    is_typical = (day_types == TUESDAY) & known.any(axis=1)
+    is_typical = is_typical if layout.span == 1 and is_typical.any() else known.any(axis=1)
+    last_year = np.flatnonzero(is_typical)[-RECENT_WEEKS:]
     typical = ratio(usual[last_year].sum(axis=0), known[last_year].sum(axis=0), 0) * (unit is None)
     departures = Departures(
         kinds,
@@ -200,25 +187,3 @@ def _with_drivers(
     table = np.column_stack([regressors[is_ordinary], departures])
     moved = usual + regressors @ robust_slopes(table, float(departures.var()))[0]
     return np.maximum(moved, 0) if multiplies else moved
-
-
-def _to_day_off(week: Floats, weekend: tuple[int, ...], multiplies: bool) -> tuple[Floats, float]:
-    """Return the change from each weekday to a day off, and its mean square in the week's units.
-
-    The changes to a working day follow those to a day off.
-    ``week`` has shape (weekdays, slots), and NaN where the series is closed.
-    """
-    is_open, weekend = ~np.isnan(week), weekend or WEEKEND
-    week = np.where(is_open, week, 0)
-    totals = week.sum(axis=1)
-    working = [day for day in range(7) if day not in weekend]
-    excess = totals[list(weekend)] - totals[working].mean()
-    # A shop is busiest on Saturdays, but its holidays are like its quiet Sundays.
-    off = weekend[excess.argmin() if excess.min() < 0 else excess.argmax()]
-    change = (week[off] - week) * (is_open if multiplies else is_open & is_open[off])
-    size = float((change[working] ** 2).sum() / max(is_open[working].sum(), 1))
-    to_work = (ratio(week[working].sum(axis=0), is_open[working].sum(axis=0), 0) - week) * is_open
-    if multiplies:
-        change = np.minimum(ratio(change, week, 0), LARGEST_RISE)
-        to_work = np.minimum(ratio(to_work, week, 0), LARGEST_RISE_TO_WORK)
-    return np.vstack([change, to_work]), size

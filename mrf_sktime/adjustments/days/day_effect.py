@@ -81,6 +81,13 @@ class DayEffect:
             return StepEffects(added[places[rows], slots], factor, spread, True)
         return StepEffects(self.unit * change, 1 + 0 * change, self.unit * spread, False)
 
+    def names_at(self, times: Integers) -> list[list[str]]:
+        """Return the names of the kinds of day at each of some local times."""
+        rows = self.days.layout.cells(times)[0]
+        is_special, kinds = self.days.find(int(rows.min()), int(np.ptp(rows)) + 1)
+        found = dict(zip((rows.min() + np.flatnonzero(is_special)).tolist(), kinds, strict=True))
+        return [self.days.described(found[row]) if row in found else [] for row in rows.tolist()]
+
     def summary(self) -> dict[str, float]:
         """Return the mean change that each named day makes on a Tuesday, or at a weekend."""
         is_open = self.to_day_off[TUESDAY] != 0

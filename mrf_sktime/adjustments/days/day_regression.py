@@ -28,14 +28,15 @@ from mrf_sktime.utils.arrays import TINY, Floats, Integers, ratio
 
 # All these values were chosen across many series, not for any one. The tables go by group.
 # Before any data, a holiday may well be like a day off, and the other kinds less so.
-OFF_PRIORS = np.array([0.5, 0.15, 0.2, 0.025, 0.05, 0.05, 0])
+OFF_PRIORS = np.array([0.5, 0.07, 0.3, 0.015, 0.05, 0.05, 0])
 # A plain change of level is less likely, except for a peak that has been found already.
-LEVEL_SHARE, LEVEL_NOISES, MONTH_DAY_PRIOR = 0.1, 4, 1.0
+LEVEL_SHARE, LEVEL_NOISES, MONTH_DAY_PRIOR = 0.1, 2, 1.0
 # These kinds are many, and mostly keep their weekday. One coefficient each halves the time.
 LEVEL_ONLY = np.isin(range(len(OFF_PRIORS)), (BESIDE_NAMED, FEAST))
 CLEAR_SCORE = 3  # in standard errors
-CLEAR_SHARES = {HOLIDAY: 0.3, NAMED: 1, MONTH_DAY: 1}  # of a clear departure's square, as a prior
-WEEKLY_BESIDE = 0.3
+CLEAR_SHARES = {HOLIDAY: 1, NAMED: 1, MONTH_DAY: 1}  # of a clear departure's square, as a prior
+WEEKLY_BESIDE = 0.3  # that share for the weeks beside a holiday, in which its trade may fall
+WIDEST = 1e6  # such a prior, also over the noise; a wider one would leave no digits to solve with
 AMOUNT_SHARE = 0.6  # of a rise, where the data cannot tell an amount from a factor
 SHAPE_PRIORS = np.array([1, 0.3, 0.3, 0.1, 0.1, 0.1, 1])  # over the variance of a single day's
 PRIOR_LOG_ODDS = 2  # that a calendar which the user has chosen has any effect at all
@@ -125,10 +126,14 @@ def _wide_priors(data: Departures, groups: Integers, counts: Integers) -> Floats
     excess = observed - np.clip(observed, np.minimum(off, 0), np.maximum(off, 0))
     allowed = CLEAR_SHARES | {BESIDE_NAMED: WEEKLY_BESIDE * data.is_weekly}
     shares = np.array([allowed.get(group, 0) for group in range(len(OFF_PRIORS))])[groups]
-    squares = shares * excess**2 * (excess**2 * seen > CLEAR_SCORE**2 * data.noise)
+    squares = (
+        shares
+        * np.minimum(excess**2, WIDEST * data.noise)
+        * (excess**2 * seen > CLEAR_SCORE**2 * data.noise)
+    )
     of_amount = AMOUNT_SHARE * ((excess > 0) & (unit > 0))
     wide[1:] = ratio(squares * [1 - of_amount, of_amount], np.array([size, unit]) ** 2, 0)
-    return wide
+    return np.minimum(wide, WIDEST)
 
 
 def _day_rows(data: Departures, counts: Integers) -> tuple[Floats, Floats, Floats]:

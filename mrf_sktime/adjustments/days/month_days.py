@@ -28,7 +28,7 @@ STANDS_OUT, LEAST_SHARE = (1.5, 2.5), 0.6
 # Chance must explain it less often than this. The first figure is for a monthly peak on a date, and
 # for a day beside one that was found.
 LIKELY_CHANCE, CHANCE = 2e-5, 5e-7
-LAGS = (1, -1, 2, -2, 3, -3)  # the days beside one that was found are tried too
+LAGS = (1, -1, 2, -2, 3, -3, 4, -4, 5, -5)  # the days beside one that was found are tried too
 MOST_DAYS = 10  # more than these are the shape of a monthly season
 # A day's five marks share one integer, so that one sum counts them all. None exceeds 63 months.
 SHIFTS = np.arange(0, 30, 6, dtype=np.uint32)
@@ -117,7 +117,8 @@ def _clear_rules(
         chances = _chances(marks, places, rules)
         month, _, best = map(int, np.unravel_index(chances.argmin(), chances.shape))
         if chances.min() > 1:
-            return tuple(map(tuple, found))
+            dated = ((rule, dates_of(rule, months, calendar) - first_day) for rule in found)
+            return tuple(tuple(rule) for rule, dates in dated if not _lies_between(daily, dates))
         found.append(rule := rules[best]._replace(quarter_month=month - 1 if month else None))
         dates = dates_of(rule, months, calendar) - first_day
         marks[np.clip(dates - 6, 0, len(marks) - 1)] = 0
@@ -140,10 +141,13 @@ def _chances(marks: Any, places: Integers, rules: list[MonthRule]) -> Floats:
     hits, dates = (counts >> shifts & 63).astype(int), (counts & 63).astype(int)
     weeks = np.pad(marks, (0, -len(marks) % 7)).reshape(-1, 7)
     by_weekday = (weeks[:, None, :] >> SHIFTS[:, None] & 1).sum(axis=0).astype(int)
-    # One weekday may be noisier than the others, so a rule that keeps to it is compared with it.
+    # One weekday may be noisier than the others, so a rule that keeps to it must beat that too.
     keeps_weekday = np.array([rule.among in WEEKDAYS for rule in rules])
-    totals = np.where(keeps_weekday, by_weekday[:, places[0] % 7], by_weekday.sum(axis=1)[:, None])
-    elsewhere = (totals[shifts[..., 0] // 6] - hits + 1) / (totals[0] - dates + 2)
+    overall, of_weekday = (
+        (totals[shifts[..., 0] // 6] - hits + 1) / (totals[0] - dates + 2).clip(1)
+        for totals in (by_weekday.sum(axis=1)[:, None], by_weekday[:, places[0] % 7])
+    )
+    elsewhere = np.maximum(overall, keeps_weekday * of_weekday)
     allowed = np.full(hits.shape, CHANCE)
     allowed[0, 0, ~keeps_weekday] = LIKELY_CHANCE
     allowed[0, :, [rule.lag != 0 for rule in rules]] = LIKELY_CHANCE
@@ -153,11 +157,25 @@ def _chances(marks: Any, places: Integers, rules: list[MonthRule]) -> Floats:
     return chances
 
 
+def _round(daily: Floats, dates: Integers, weeks: Sequence[int]) -> Floats:
+    """Return the values some weeks from each date, with shape (weeks, dates) and NaN outside."""
+    padded = np.pad(daily, 1, constant_values=np.nan)
+    return padded.take(dates + 1 + 7 * np.array(weeks)[:, None], mode="clip")
+
+
+def _lies_between(daily: Floats, dates: Integers) -> bool:
+    """Tell whether ordinary days only seemed to stand out, as the 8th between the 1st and the 15th."""
+    table = _round(daily, dates, (0, -1, 1, -2, 2))
+    own, *others = table[:, ~np.isnan(table).any(axis=0)]
+    if not len(own):
+        return False
+    near, far = (np.median(own - (others[k] + others[k + 1]) / 2) for k in (0, 2))
+    return bool(abs(far) < abs(near) / 4)
+
+
 def _odd_month(daily: Floats, dates: Integers) -> int | None:
     """Return the month of the quarter in which a monthly day is clearly unlike the other two."""
-    before, own, after = np.pad(daily, 1, constant_values=np.nan).take(
-        dates + np.array([[-6], [1], [8]]), mode="clip"
-    )
+    before, own, after = _round(daily, dates, (-1, 0, 1))
     usual = (before + after) / 2
     sizes = ratio(own, usual) if np.nanmin(daily) > 0 else own - usual
     months, sizes = np.flatnonzero(~np.isnan(sizes)) % 3, sizes[~np.isnan(sizes)]

@@ -21,7 +21,11 @@ from mrf_sktime.utils.seconds import first_days_of, month_of
 from mrf_sktime.utils.stacks import by_group
 
 LEAST_MONTHS, LEARNED_MONTHS = 18, 240
-EASTER_SPANS = {"week before Easter": range(-7, 0), "Easter weekend": range(-2, 2)}
+EASTER_SPANS = {
+    "Easter Sunday": range(1),
+    "week before Easter": range(-7, 0),
+    "Easter weekend": range(-2, 2),
+}
 # Chance must give a count's effect less often than this. The changes of noise and of a count both
 # alternate, which inflates a t statistic by up to that factor.
 CHANCE, INFLATION = 2e-4, 1.25
@@ -60,6 +64,19 @@ class MonthEffect:
         """Return the values as they would have been in usual months."""
         times = series.axis.local_times(series.first, len(series.values))
         return self.at(times).forward(series.values)
+
+    def names_at(self, times: Integers) -> list[list[str]]:
+        """Return what the month at each of some local times has of the kinds that count."""
+        months = month_of(times)
+        counts = day_counts(int(months.min()), int(months.max()) + 1, self.holidays)
+        return [
+            [
+                f"{name}: {counts[name][at]:.3g}"
+                for name in self.names
+                if name in counts and counts[name][at]
+            ]
+            for at in (months - months.min()).tolist()
+        ]
 
     def summary(self) -> dict[str, float]:
         """Return the change that one more of each kind makes."""

@@ -14,7 +14,7 @@ WORKING = "working day"  # by the calendar of holidays
 WEEKS = {"": "1111111", "Mon-Fri": "1111100", "Mon-Sat": "1111110"}
 WEEKS |= {name: name[:3] for name in WEEKDAYS}
 ROLLS = {"next": "forward", "previous": "backward"}
-DAYS = (*range(1, 31), -1, -2, -3)
+DAYS = (-1, -2, -3, *range(1, 31))
 ORDINALS = {1: "first", 2: "second", 3: "third", 4: "fourth", 5: "fifth"}
 ORDINALS |= {-1: "last", -2: "second last", -3: "third last"}
 QUARTER_MONTHS = ("first", "second", "last")
@@ -34,6 +34,8 @@ class MonthRule(NamedTuple):
     @property
     def name(self) -> str:
         day, among, month, lag = self
+        if not among and day * (day + lag) > 0 and max(day, day + lag) <= 28:  # in the same month
+            day, lag = day + lag, 0
         span = "the month" if month is None else f"the quarter's {QUARTER_MONTHS[month]} month"
         if among and among.partition(" ")[0] not in ROLLS:
             name = f"{ORDINALS[day]} {among} of {span}"

@@ -29,6 +29,12 @@ EASTER_DAYS = (-48, -47, -46, -3, -2, 1, 39, 40, 50, 60, 61)
 FIXED_GROUPS = np.repeat(
     [HOLIDAY, BESIDE, YEAR_END, FEAST], [1, len(BESIDE_KINDS), len(YEAR_END_DAYS), len(EASTER_DAYS)]
 )
+FIXED_NAMES = (
+    "holiday",
+    *BESIDE_KINDS,
+    *["year end"] * len(YEAR_END_DAYS),
+    *(f"Easter {day:+}" for day in EASTER_DAYS),
+)
 NAME_GROUPS = (NAMED, BESIDE_NAMED, BESIDE_NAMED)
 WORKED = "working day at a weekend"
 EASTER_YEARS = range(1583, 4100)  # for which dateutil knows it
@@ -123,6 +129,20 @@ class SpecialDays:
             rule.name: [n for n in rules if rules[n] in (rule, rule._replace(quarter_month=None))]
             for rule in rules.values()
         }
+
+    def described(self, kinds: Floats) -> list[str]:
+        """Return the names of a row's kinds: its own or, without any, what it lies beside."""
+        own, beside = (NAMED, MONTH_DAY), (BESIDE_NAMED,)
+        labels = [] if self.holidays is None else [*FIXED_NAMES]
+        step = "day" if self.layout.span == 1 else "week"
+        for name in self.names:
+            labels += [name, f"{step} before {name}", f"{step} after {name}"]
+        labels += [rule.name for rule in self._month_rules.values()] + [WORKED]
+        present = np.flatnonzero(kinds).tolist()
+        for groups in (own, beside, range(MONTH_DAY)):
+            if found := [labels[kind] for kind in present if self.groups[kind] in groups]:
+                return list(dict.fromkeys(found))
+        return []
 
     def classes(self, kinds: Floats) -> Integers:
         """Return for each special row 0 for a holiday, 1 for a day of the month, and else 2."""

@@ -9,7 +9,6 @@ from mrf_sktime.adjustments.drivers.driver_columns import DriverColumns, widened
 from mrf_sktime.core.filters.layout import bank_of, choose_layout, longest_window
 from mrf_sktime.core.linear.design import Design, TrainingSeries
 from mrf_sktime.core.linear.robust import robust_ridge, robust_slopes
-from mrf_sktime.core.seasons.periods import shortest_period, week_of
 from mrf_sktime.core.series_arrays import REACH, SeriesArrays, fill_gaps
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Mask
@@ -55,7 +54,7 @@ def learn_line(
     usable = np.ones(len(values), dtype=bool) if observed is None else observed
     # Filling the inputs like the values fills what any slopes leave of them.
     columns[~usable] = np.nan
-    columns = fill_gaps(columns, shortest_period(periods), floored=False, week=week_of(periods))
+    columns = fill_gaps(columns, periods, floored=False)
     bank = bank_of(choose_layout(longest_window(len(values)), periods), 1)
     early = bank_of(choose_layout(min(bank.window, EARLY_WINDOW), ()), 1)
     # A filled value is no evidence, and the change that follows it is not one step's.

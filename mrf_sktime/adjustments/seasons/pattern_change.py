@@ -18,6 +18,8 @@ LEAST_KNOWN = 0.9
 # The change must explain this share of how the weeks differ. It must also be this many times the
 # usual distance of a week from its side's pattern, with no week nearer to the other side's.
 LEAST_SHARE, CLEAR_CHANGE = 0.45, 8
+SUDDEN = 0.7  # of it must happen within three weeks; a slower one is the year's
+CHANGED_PHASE = 3  # in standard errors; any other keeps what all the old weeks say of it
 
 
 def find_changes(batch: Sequence[SeriesArrays], weeks: Sequence[int]) -> list[SeasonEffect | None]:
@@ -82,9 +84,12 @@ def _change(values: Floats, end: int) -> SeasonEffect | None:
     change = shapes[split + 1 :].mean(axis=0) - old
     places = (shapes - old) @ change / (change @ change + TINY)  # 0 is the old pattern, 1 the new
     misses = np.r_[places[: split - 1], 1 - places[split + 1 :]]
-    if misses.max() > 0.5 or CLEAR_CHANGE * np.abs(misses).mean() > 1 or places[split] < 0.5:
+    is_sudden = places[split + 1] - places[split - 2] > SUDDEN
+    if misses.max() > 0.5 or CLEAR_CHANGE * np.abs(misses).mean() > 1 or not is_sudden:
         return None
     change -= median(change)  # the phases that did not change tell the level
+    noise = shapes[: split - 1].std(axis=0) / np.sqrt(len(shapes) - split - 1)
+    change *= np.abs(change) > CHANGED_PHASE * noise
     rests = shapes[split - 1 : split + 1] - old
     rests -= np.median(rests - places[split - 1 : split + 1, None] * change, axis=1)[:, None]
     gains = (rests**2 - (rests - change) ** 2).ravel()  # of calling a step new

@@ -1,6 +1,7 @@
 """A season that is taken out of a series before its model sees it, and put back."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from mrf_sktime.core.quantile_knots import MEDIAN
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.seconds import DAY
 
 LOG_OFFSET = 0.3  # a series that comes near zero gets this share of its mean added before the log
 LEAST_KEPT = 0.1  # of what a plain factor would leave of a value
 # The doubt counts nearly twice, since the season has absorbed some noise that the model misses.
 DOUBT_FACTOR = 1.7
+FARTHEST_SCORE = 7  # keeps the quantiles at the levels 0 and 1 finite
 
 
 @saved_as("season_effect")
@@ -25,40 +28,56 @@ class SeasonEffect:
 
     layout: SeasonLayout
     start: int  # the grid position at which a cycle starts
-    table: Floats  # shape (blocks, slots)
+    table: Floats  # shape (blocks, slots); NaN in a slot that is always zero, such as a night
     doubts: Floats  # the variance of the error in the season's change over 0, 1, ... blocks
     offset: float | None  # None if the season is added
     by_date: Floats | None = None  # what each day of the year adds to the table
     has_ended: bool = False  # whether it holds only before ``start``
 
-    def at(self, positions: Integers) -> Floats:
+    def at(self, axis: Any, positions: Integers) -> Floats:
         """Return the season at grid positions, in an array of any shape."""
         layout, offsets = self.layout, positions - self.start
         season = layout.read(self.table, offsets)
         if self.by_date is not None:
-            season = season + self.by_date[date_of(layout.days(offsets))]
-        return season * (offsets < 0) if self.has_ended else season
+            first = int(positions.min())
+            days = (
+                axis.local_times(first, int(positions.max()) + 1 - first)[positions - first] // DAY
+            )
+            dates = date_of(np.arange(days.min(), days.max() + 1))
+            season = season + self.by_date[dates][days - days.min()]
+        return np.where(np.isnan(season) | (self.has_ended and offsets >= 0), 0, season)
 
     def forward(self, series: SeriesArrays) -> SeriesArrays:
-        season = self.at(series.first + np.arange(len(series.values)))
+        season = self.at(series.axis, series.first + np.arange(len(series.values)))
         values = self._moved(series.values, -season)
         if self.offset:  # a model of the logarithm must not meet a new zero
             values = np.maximum(values, LEAST_KEPT * series.values * np.exp(-season))
         return series._replace(values=values)
 
-    def backward(self, forecast: Forecast, firsts: Integers, steps: Integers) -> Forecast:
-        """Put the season into forecasts whose first steps lie at some grid positions."""
-        season, knots = self.at(firsts[:, None] + steps - 1), forecast.knots
+    def backward(
+        self, forecast: Forecast, series: SeriesArrays, ends: Integers, steps: Integers
+    ) -> Forecast:
+        """Put the season into forecasts from some ends of a series."""
+        season, knots = (
+            self.at(series.axis, series.first + ends[:, None] + steps - 1),
+            forecast.knots,
+        )
         if forecast.has_knots.any():
-            leads = steps * (self.layout.n_blocks / self.layout.length)
-            doubts = DOUBT_FACTOR * np.interp(leads, np.arange(len(self.doubts)), self.doubts)
-            centres = knots[..., MEDIAN, None]
-            added = self._moved(centres, np.sqrt(doubts)[:, None] * forecast.scores) - centres
-            wider = centres + np.sign(forecast.scores) * np.hypot(knots - centres, added)
-            if self.offset is not None:  # widening alone takes no knot below zero
-                wider = np.maximum(wider, np.minimum(knots[..., :1], 0))
-            knots = self._moved(wider, season[..., None])
+            knots = self.widened(knots, knots[..., MEDIAN, None], forecast.scores, steps)
+            knots = self._moved(knots, season[..., None])
         return forecast._replace(point=self._moved(forecast.point, season), knots=knots)
+
+    def widened(
+        self, quantiles: Floats, centres: Floats, scores: Floats, steps: Integers
+    ) -> Floats:
+        """Add the doubt about the season to quantiles, whose last axes are steps and scores."""
+        leads = steps * (self.layout.n_blocks / self.layout.length)
+        doubts = DOUBT_FACTOR * np.interp(leads, np.arange(len(self.doubts)), self.doubts)
+        scores = scores.clip(-FARTHEST_SCORE, FARTHEST_SCORE)
+        added = self._moved(centres, np.sqrt(doubts)[:, None] * scores) - centres
+        wider = centres + np.sign(scores) * np.hypot(quantiles - centres, added)
+        # Widening alone takes no quantile below zero.
+        return wider if self.offset is None else np.maximum(wider, np.minimum(quantiles, 0))
 
     def _moved(self, values: Floats, season: Floats) -> Floats:
         """Return values with a season put in. One that multiplies turns no value negative."""

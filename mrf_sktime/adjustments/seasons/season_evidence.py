@@ -28,9 +28,9 @@ class Background(NamedTuple):
 # All these values were chosen on the training corpus, and on simulated series without a season.
 BACKGROUNDS = (
     Background(prior=0.25, wandering=0.03, memory=0, season_prior=0.55),  # counts
-    Background(prior=0.25, wandering=0.5, memory=0, season_prior=0.6),  # sales
-    Background(prior=0.3, wandering=0.1, memory=0.6, season_prior=0.6),  # weather
-    Background(prior=0.2, wandering=50, memory=0, season_prior=0.07),  # prices
+    Background(prior=0.2, wandering=0.5, memory=0, season_prior=0.6),  # sales
+    Background(prior=0.25, wandering=0.1, memory=0.6, season_prior=0.6),  # weather
+    Background(prior=0.3, wandering=50, memory=0, season_prior=0.04),  # prices
 )
 DRIFT = 0.03  # the variance of a steady slope, over that of the level's steps
 # These two hold the prior of each option.

@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrf_sktime.core.seasons.periods import LONGEST_WEEK, Periods
-from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.core.seasons.periods import Periods
+from mrf_sktime.core.series_arrays import LONGEST_WEEK, SeriesArrays
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
-from mrf_sktime.utils.seconds import DAY, WEEK, weekday_of
+from mrf_sktime.utils.seconds import DAY, WEEK, first_days_of, month_of, weekday_of
 
-YEAR_DAYS, N_DATES, WEEKS_IN_YEAR = 365.25, 365, 52
+YEAR_DAYS, N_DATES, WEEKS_IN_YEAR = 365.25, 12 * 31, 52
 MOST_BLOCKS, MOST_SLOTS = 53, 96  # in a cycle, and in the shortest season
-LEAST_SHARED = 0.015  # of a cycle must have been seen twice
 SATURDAY = 5
 
 
@@ -43,7 +42,7 @@ class SeasonLayout(NamedTuple):
             return None
         is_year = is_year_of(period, week)
         length = week * YEAR_DAYS / 7 if is_year else period
-        if n < (1 + LEAST_SHARED) * length:
+        if n < period:
             return None
         is_nested = inner and period % inner[-1] == 0 and period // inner[-1] <= LONGEST_WEEK
         n_blocks = period if period <= MOST_BLOCKS else WEEKS_IN_YEAR
@@ -82,10 +81,6 @@ class SeasonLayout(NamedTuple):
         """Return the block of steps that are counted from the start of a cycle."""
         return np.floor((offsets + 0.5) * (self.n_blocks / self.length)).astype(int)
 
-    def days(self, offsets: Integers) -> Integers:
-        """Return each step's day, counted from the start of a year."""
-        return np.floor((offsets + 0.5) * (YEAR_DAYS / self.length)).astype(int)
-
     def start_after(self, series: SeriesArrays) -> tuple[int, int | None]:
         """Return the position where a cycle is to start: at the series' end, or the next midnight.
 
@@ -106,8 +101,9 @@ def is_year_of(period: int, week: int) -> bool:
 
 
 def date_of(days: Integers) -> Integers:
-    """Return the place of each day in its year. A leap year has one of them twice."""
-    return ((days + 0.5) % YEAR_DAYS).astype(int) % N_DATES
+    """Return the place of each day in a year of twelve months with 31 days."""
+    months = month_of(days * DAY)
+    return months % 12 * 31 + days - first_days_of(months)
 
 
 def steps_in_week(series: SeriesArrays) -> int:

@@ -1,7 +1,8 @@
 """Learning a season in three layers: its level by block, the shape within blocks, single dates."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -14,6 +15,7 @@ from mrf_sktime.core.seasons.zeros import has_irregular_zeros
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
 from mrf_sktime.core.stray_values import find_strays
 from mrf_sktime.utils.arrays import Floats, Integers, group_means
+from mrf_sktime.utils.seconds import DAY
 from mrf_sktime.utils.stacks import by_group
 
 MOST_CYCLES = 4
@@ -27,6 +29,7 @@ class Geometry(NamedTuple):
     """What the series that are learned together share."""
 
     layout: SeasonLayout
+    dates: tuple[int, int] | None  # for a year, the identity of the axis, and the start on it
     stop: int  # the offset after the last value, from the start of a cycle
     first_block: int
     saturday: int | None  # the block of a cycle that is one
@@ -38,6 +41,7 @@ class Cycles(NamedTuple):
     """A series' last cycles."""
 
     geometry: Geometry
+    axis: Any
     start: int  # the grid position at which a cycle starts
     values: Floats
     log_offset: float | None
@@ -61,6 +65,13 @@ def _last_cycles(series: SeriesArrays, layout: SeasonLayout, least_chance: float
     values = series.values if series.values.min() > 0 else find_strays(series).hide(series).values
     stop = series.first + len(values) - start
     values = values[-int(MOST_CYCLES * layout.length) - stop :]
+    first = int(layout.blocks(stop - len(values)))
+    if layout.is_year and len(values) > layout.length + 2 * (
+        block := layout.length / layout.n_blocks
+    ):
+        # A part of a week would disagree with the whole one a year later.
+        first += 1
+        values = values[ceil(first * block - 0.5 + 1e-6) - stop :]
     known = values[values == values]
     if len(known) < MIN_VALUES or not (known[1:] < known[:-1]).any():  # a total must not fall
         return None
@@ -68,24 +79,26 @@ def _last_cycles(series: SeriesArrays, layout: SeasonLayout, least_chance: float
     is_sparse = bool(offset) and has_irregular_zeros(values, layout.inner)
     if is_sparse and layout.length == layout.n_blocks:
         is_sparse, least_chance = False, CHANCE_AMONG_ZEROS
-    first = int(layout.blocks(stop - len(values)))
-    return Cycles(
-        Geometry(layout, stop, first, saturday, is_sparse, least_chance), start, values, offset
-    )
+    dates = (id(series.axis), start) if layout.is_year else None
+    geometry = Geometry(layout, dates, stop, first, saturday, is_sparse, least_chance)
+    return Cycles(geometry, series.axis, start, values, offset)
 
 
 def _learn_alike(geometry: Geometry | None, batch: list[Cycles]) -> list[SeasonEffect | None]:
     found: list[SeasonEffect | None] = [None] * len(batch)
     if geometry is None:
         return found
-    layout, stop, first, saturday, is_sparse, least_chance = geometry
+    layout, _, stop, first, saturday, is_sparse, least_chance = geometry
     offsets = np.arange(stop - max(len(one.values) for one in batch), stop)
     blocks = layout.blocks(offsets) - first
     saturday = None if saturday is None else (saturday - first) % 7
-    if (n_blocks := blocks.item(-1) + 1) <= layout.n_blocks:
+    if (n_blocks := blocks.item(-1) + 1) < layout.n_blocks:
         return found
-    table = _modelled(batch, geometry, offsets)
-    usual = without_odd_days(layout.days(offsets), table) if layout.is_year else table
+    usual = table = _modelled(batch, geometry, offsets)
+    if layout.is_year:
+        days = batch[0].axis.local_times(batch[0].start + offsets.item(0), len(offsets)) // DAY
+        days = np.maximum(days, days[0])  # a clock may go back over midnight
+        usual = without_odd_days(days, table)
     levels = group_means(blocks, usual)
     is_usable = (levels == levels).mean(axis=1) >= LEAST_KNOWN
     seasons, chances, doubts = estimate_seasons(_joined(levels)[:, None], layout.n_blocks, saturday)
@@ -106,9 +119,15 @@ def _learn_alike(geometry: Geometry | None, batch: list[Cycles]) -> list[SeasonE
     tables = seasons.swapaxes(1, 2)[:, (np.arange(layout.n_blocks) - first) % layout.n_blocks]
     if layout.is_year and not is_sparse and len(rows):
         rests = table[rows] - layout.read(tables, offsets)
-        by_date = [row.copy() for row in date_effects(layout.days(offsets), rests)]
+        by_date = [row.copy() for row in date_effects(days, rests)]
     for row, season, dates, chance in zip(rows.tolist(), tables, by_date, chances, strict=True):
         if chance >= least_chance:
+            if has_shapes and batch[row].log_offset:
+                values = batch[row].values
+                totals = np.bincount(
+                    layout.slots(offsets[-len(values) :]), values > 0, layout.n_slots
+                )
+                season[:, totals == 0] = np.nan
             start, offset = batch[row].start, 0.0 if is_sparse else batch[row].log_offset
             found[row] = SeasonEffect(
                 layout, start, season.copy(), doubts[row].copy(), offset, dates

@@ -28,7 +28,7 @@ def date_effects(days: Integers, rests: Floats) -> Floats:
     All dates count as far as the years agree on them all, and one on which they clearly agree more.
     """
     daily = _departures(days, rests, SURROUNDING_DAYS)
-    dates, is_known = date_of(np.arange(days[0], days[-1] + 1)), daily == daily
+    dates, is_known = date_of(np.arange(days[0], days.max() + 1)), daily == daily
     typical = sorted_median(np.sort(np.abs(daily)), 0, is_known.sum(axis=1))[:, None]
     daily[~is_known] = 0
     counts, sums, squares = (group_sums(dates, x, N_DATES) for x in (is_known, daily, daily**2))

@@ -12,13 +12,12 @@ from mrf_sktime.core.seasons.detection import (
     evidence,
     evidence_in_stretches,
 )
-from mrf_sktime.core.series_arrays import fill_gaps
+from mrf_sktime.core.series_arrays import LONGEST_WEEK, fill_gaps
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.checks import is_auto, is_sequence
 from mrf_sktime.utils.limits import MAX_PERIOD, check_limit
 from mrf_sktime.utils.stacks import by_group, right_aligned
 
-LONGEST_WEEK = 14  # in short seasons
 Periods = tuple[int, ...]
 
 LONGEST_STRETCH = 50_000  # only this much of the end is examined, which bounds the time

@@ -10,6 +10,7 @@ from mrf_sktime.core.filters.emd import SiftingRule, component_names, sift_modes
 from mrf_sktime.core.filters.haar import decompose
 from mrf_sktime.core.filters.modwt import additive_smooths, scaling_filter
 from mrf_sktime.core.filters.thresholds import Threshold
+from mrf_sktime.core.seasons.periods import Periods
 from mrf_sktime.core.series_arrays import SeriesArrays, fill_gaps
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats
@@ -48,10 +49,10 @@ class Decomposer(ABC):
     def summands(self, parts: tuple[str, ...]) -> tuple[str, ...]:
         """Return the components that sum to the series, given those that are forecast."""
 
-    def components(self, series: SeriesArrays, end: int, period: int) -> dict[str, Component]:
-        """Decompose the values before ``end``, and nothing later. ``period`` fills the gaps."""
+    def components(self, series: SeriesArrays, end: int, periods: Periods) -> dict[str, Component]:
+        """Decompose the values before ``end``, and nothing later. ``periods`` fill the gaps."""
         past = series.cut(0, end)
-        filled = fill_gaps(past.values, period)
+        filled = fill_gaps(past.values, periods)
         swinging, wandering = self.split(filled)
         unsmoothed = filled if swinging else None
         return {

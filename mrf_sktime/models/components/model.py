@@ -57,13 +57,14 @@ class DecomposedModel(Model):
     spikes: Spikes = field()  # without this, the base class's value would be its default
     ranking: list[RankingRow]
     periods: tuple[int, ...]
+    n_filling: int = 1  # so many of the periods fill gaps
 
     def components(
         self, series: SeriesArrays, end: int, candidate: DecompositionCandidate | None = None
     ) -> dict[str, Component]:
         """Decompose the values before ``end`` into components that sum to them."""
         _, decomposer, parts = candidate or self.candidate
-        found = decomposer.components(self.spikes.hide(series), end, shortest_period(self.periods))
+        found = decomposer.components(self.spikes.hide(series), end, self.periods[: self.n_filling])
         return {name: found[name] for name in decomposer.summands(parts)}
 
     def likelihood(self) -> dict[str, float]:
@@ -131,7 +132,7 @@ class ComponentMethod(Method):
         series, spikes, periods = self.prepare(series)
         candidate, ranking = self.choose(series, periods)
         period = shortest_period(periods)
-        components = candidate.decomposer.components(series, len(series.values), period)
+        components = candidate.decomposer.components(series, len(series.values), periods)
         fitted = map_items(
             partial(self.learner.fit, period=period),
             [components[name] for name in candidate.parts],
@@ -139,7 +140,7 @@ class ComponentMethod(Method):
             "components" if self.verbose else None,
         )
         models = dict(zip(candidate.parts, fitted, strict=True))
-        return DecomposedModel(candidate, models, spikes, ranking, periods)
+        return DecomposedModel(candidate, models, spikes, ranking, periods, len(periods))
 
 
 @saved_as("haar_component_method")
@@ -165,7 +166,7 @@ class HaarComponentMethod(ComponentMethod):
         widths = widths or (2,)
         if self.aggregation:
             check_length(series, widths[-1] - 1 + MIN_VALUES, f"aggregation={widths}")
-        values = fill_gaps(series.values, period)
+        values = fill_gaps(series.values, periods)
         levels = HaarLevels(widths, self.threshold and self.threshold.learn([values], widths))
         return DecompositionCandidate({"aggregation": widths}, levels, levels.names), []
 

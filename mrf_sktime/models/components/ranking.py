@@ -247,7 +247,7 @@ class CandidateRanker(NamedTuple):
         cells = 2 * len(keys) * int(ends.sum())
         check_limit("the number of component values", cells, MAX_CELLS, "use less history")
         versions = {
-            decomposer: [decomposer.components(series, int(end), self.period) for end in ends]
+            decomposer: [decomposer.components(series, int(end), (self.period,)) for end in ends]
             for decomposer in dict.fromkeys(decomposer for decomposer, _ in keys)
         }
         items = [(name, [parts[name] for parts in versions[source]]) for source, name in keys]

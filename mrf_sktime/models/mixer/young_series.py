@@ -17,8 +17,9 @@ LEVEL = "adjusted median of 33"
 YOUNG_TIME = 730 * DAY
 YOUNG, GROWN = 24, 48  # the share fades between these numbers of values
 # Von Neumann's ratio is one for noise, and near zero for a trend or a random walk. The share rises
-# over a range of it, which starts higher once there are values enough to tell a walk from noise.
-LENGTHS, STARTS, RANGE, LARGEST_SHARE = (10, 16), (0.13, 0.38), 0.35, 0.8
+# over a range of it. That starts where few walks of each length reach, but at zero while the values
+# are too few to tell: most young series are no walks.
+LENGTHS, STARTS, RANGE, LARGEST_SHARE = (10, 16, 32), (0, 0.45, 0.2), 0.35, 0.6
 
 
 def is_young(series: SeriesArrays) -> bool:

@@ -12,7 +12,7 @@ from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.logarithm import log_refusal, stays_above_zero
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.preparation import PreparedSeries
-from mrf_sktime.core.seasons.periods import shortest_period, week_of
+from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import (
     NO_SPIKES,
     SeriesArrays,
@@ -50,7 +50,7 @@ class TargetTransform:
     unit: float = 1.0
     spikes: Spikes = NO_SPIKES
     fades: bool = False  # whether a run of zeros lowers the forecast, which a logarithm cannot
-    fill_week: int = 1
+    longer_periods: tuple[int, ...] = ()  # that fill gaps too
 
     @property
     def is_log(self) -> bool:
@@ -63,7 +63,7 @@ class TargetTransform:
         lowest = values.min()
         if isnan(lowest):
             free = self._without_effect(series, stop)
-            values = fill_gaps(free, self.fill_period, week=self.fill_week)[start:]
+            values = fill_gaps(free, (self.fill_period, *self.longer_periods))[start:]
             values = self._logarithm(values, values.min(), series, start)
         else:
             values = self._logarithm(values, lowest, series, start)
@@ -226,7 +226,7 @@ def learn_transforms(
                 low / 2,
                 spikes=spikes,
                 fades=use_log,
-                fill_week=week_of(periods),
+                longer_periods=periods[1:],
             )
         )
         masks.append(observed)
