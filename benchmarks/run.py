@@ -12,6 +12,7 @@ import parquet
 import reading
 import regressors
 import scale
+import seasons
 import selection
 import speed
 import totals
@@ -25,6 +26,7 @@ if __name__ == "__main__":
         regressors,
         selection,
         mixer,
+        seasons,
         calendars,
         drivers,
         totals,

@@ -12,7 +12,7 @@ from mrf_sktime.core.dispatch import forecast_models
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.interface import Model, layers
 from mrf_sktime.core.origins import Origins
-from mrf_sktime.core.series_arrays import Spikes
+from mrf_sktime.core.series_arrays import SeriesArrays, Spikes
 from mrf_sktime.saving.tree import saved_as
 
 
@@ -51,6 +51,12 @@ def effects_of(model: Model) -> KnownEffects:
 def seasons_of(model: Model) -> tuple[SeasonEffect, ...]:
     """Return the seasons that lie round any layer of a model."""
     return tuple(season for layer in layers(model) for season in effects_of(layer).seasons)
+
+
+def keeping_seasons(model: Model, series: SeriesArrays) -> SeriesArrays:
+    """Return a series whose refits keep the seasons round its model."""
+    moves_clock = any(effects_of(layer).moves_clock for layer in layers(model))
+    return series._replace(seasons=seasons_of(model), seasons_follow_clock=moves_clock)
 
 
 def periods_of(model: Model) -> tuple[int, ...]:

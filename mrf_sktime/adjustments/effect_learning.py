@@ -146,6 +146,8 @@ class EffectLearner:
         return self.traits.must_multiply or None
 
     def _moves_clock(self, series: SeriesArrays) -> bool:
+        if series.seasons:
+            return series.seasons_follow_clock
         if len(series.values) < MIN_VALUES or not (self.may_move_clock(series) and series.calendar):
             return False
         if series.axis.opening is not None:  # its holidays are skipped, which hides the week

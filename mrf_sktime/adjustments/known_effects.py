@@ -47,7 +47,7 @@ class KnownEffects(Adjustment):
             series = series._replace(exogenous=None, encoding=None)
         series = on_season_axis(series) if self.moves_clock else series
         for season in self.seasons:
-            series = season.forward(series._replace(seasons=()))
+            series = season.forward(series._replace(seasons=()))  # no layer inside seeks more
         return series.cut(0, len(series.values)) if np.isnan(series.values[0]) else series
 
     def ordinary(self, series: SeriesArrays) -> SeriesArrays:

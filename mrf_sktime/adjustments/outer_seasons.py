@@ -8,7 +8,7 @@ from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
 from mrf_sktime.adjustments.seasons.pattern_change import find_changes
 from mrf_sktime.adjustments.seasons.season_layout import SeasonLayout, is_year_of, steps_in_week
 from mrf_sktime.adjustments.seasons.season_learning import learn_seasons
-from mrf_sktime.core.filters.layout import SEASONAL_MARGIN, WINDOW_SHARE
+from mrf_sktime.core.filters.layout import SEASONAL_MARGIN
 from mrf_sktime.core.interface import Traits
 from mrf_sktime.core.seasons.periods import Periods, by_weekday
 from mrf_sktime.core.series_arrays import SeriesArrays
@@ -27,9 +27,8 @@ class OuterSeasons(NamedTuple):
 
     def layout(self, series: SeriesArrays) -> SeasonLayout | None:
         """Return the season that a series covers, but too seldom for its model."""
-        periods, longest = self._periods(series), self.longest_inner * len(series.values)
-        longest -= SEASONAL_MARGIN * (self.longest_inner == WINDOW_SHARE)  # filters need a window
-        week = steps_in_week(series)
+        periods, week = self._periods(series), steps_in_week(series)
+        longest = self.longest_inner * len(series.values) - SEASONAL_MARGIN
         inner = tuple(p for p in periods if p <= longest and not (week > 7 and is_year_of(p, week)))
         return SeasonLayout.of(series, periods, inner, self.sp is None)
 

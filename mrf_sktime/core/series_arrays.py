@@ -43,6 +43,7 @@ class SeriesArrays(NamedTuple):
     is_signed: bool = False  # whether those let it turn negative, though it never was
     is_screened: bool = True  # False in a backtest, where each origin has a check of its own
     seasons: Any = None  # those round its model, if a refit is to keep them and learn no others
+    seasons_follow_clock: bool = False  # whether those lie on the axis of the seasons
 
     def labels(self, count: int) -> Any:
         """Return the stamps of the first values."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrf_sktime.adjustments.adjusted_model import seasons_of
+from mrf_sktime.adjustments.adjusted_model import keeping_seasons
 from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.naive_model import NaiveModel, naive_elsewhere
 from mrf_sktime.core.refits import Cut, fit_cuts, forecast_cuts
@@ -56,9 +56,7 @@ def past_forecasts(
     A season that lies round a model is kept, since an earlier cut would not cover it. So these
     errors lack the doubt about that season.
     """
-    batch = [
-        one._replace(seasons=seasons_of(model)) for model, one in zip(models, batch, strict=True)
-    ]
+    batch = list(map(keeping_seasons, models, batch))
     testable = [
         min(LONGEST_TESTED, len(series.values) - int(ends[0])) if len(ends) else 1
         for series, ends in zip(batch, origins, strict=True)

@@ -64,9 +64,9 @@ def test_an_observed_day_is_like_its_holiday_only_where_the_series_shows_it(is_s
         y = noisy(
             y.index, np.where(y.index.strftime("%m%d").isin(["0101", "0704", "1225"]), 5, 100)
         )
-    assert_allclose(
-        Single(holidays="US").fit(y[:"2022-12-20"]).predict(8), y["2022-12-21":][:8], atol=12
-    )
+    forecaster = Single(holidays="US").fit(y[:"2022-12-20"])
+    assert_allclose(forecaster.predict(8), y["2022-12-21":][:8], atol=12)
+    assert is_shop or forecaster.explain(name_days=True)["days"].iloc[5].endswith("(observed)")
 
 
 @pytest.mark.parametrize("off", [20, 0])

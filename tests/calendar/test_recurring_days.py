@@ -74,7 +74,7 @@ def test_peaks_and_troughs_are_found_by_any_rule_and_named(name, factor):
     y = shop(900)
     y[RULES[name](y.index)] *= factor
     forecaster = Single().fit(y[:800])
-    assert forecaster.calendar_effects_ == {name: pytest.approx(factor - 1, rel=0.25)}
+    assert forecaster.calendar_effects_ == {name: pytest.approx(factor - 1, rel=0.15)}
     assert_allclose(forecaster.predict(100), y[800:], rtol=0.15)
     parts = forecaster.explain(100, name_days=True)
     assert (parts["days"] == np.where(RULES[name](parts.index), name, "")).all()

@@ -68,6 +68,14 @@ def test_intervals_hold_about_their_share(kind):
     assert 0.72 < ((limits[:, ::2] < y[18:]) & (y[18:] < limits[:, 1::2])).mean(axis=None) < 0.95
 
 
+def test_a_time_zone_does_not_change_the_intervals_of_a_young_day():
+    y = waves("h", 24, 1.6)
+    plain, zoned = (
+        Single().fit(one).predict_interval(9) for one in (y, y.tz_localize("Europe/Berlin"))
+    )
+    assert_allclose(zoned, plain)
+
+
 @pytest.mark.parametrize("months", [[0.8, 0.9, 1.3], [0.8, 1.2]])
 def test_a_rhythm_of_months_is_found_in_sixteen(months):
     y = noisy(pd.date_range("2019", periods=22, freq="MS"), 100 * np.resize(months, 22), 0.04)

@@ -136,8 +136,10 @@ def _fit(
         days, to_day_off, found.towards_off, found.shapes, found.spreads, noise, unit
     )
     if found.amounts.any():
-        level = float(typical[typical > 0].mean())
-        effect = replace(effect, amounts=np.outer(found.amounts, typical), level=level)
+        is_open = typical > 0
+        levels = ratio(usual[rows][:, is_open].mean(axis=1) @ kinds, kinds.sum(axis=0), 0)
+        levels[levels <= 0] = typical[is_open].mean()
+        effect = replace(effect, amounts=np.outer(found.amounts, typical), levels=levels)
     return found.evidence, effect
 
 

@@ -38,7 +38,7 @@ class DayEffect:
     unit: float | None
     spikes: Spikes = NO_SPIKES  # only an effect from before format 9 has any
     amounts: Floats | None = None  # shape (kinds, slots)
-    level: float = 1.0  # the usual value, which an amount is reported as a share of
+    levels: Floats | None = None  # the usual value on each kind's days, beside the amounts
 
     def at(self, times: Integers) -> StepEffects:
         """Return the effects at some local times, in an array of any shape."""
@@ -69,11 +69,12 @@ class DayEffect:
         places = np.full(len(is_special), len(special))
         places[special] = np.arange(len(special))
         change, spread = changes[places[rows], slots], spreads[places[rows]]
-        added = np.zeros_like(changes)
+        added, sizes = np.zeros_like(changes), changes.copy()
         if self.amounts is not None:
             np.add.at(added, which, kinds[which, kind, None] * self.amounts[kind])
+            np.add.at(sizes, which, kinds[which, kind, None] * self._amounts_as_shares[kind])
         if by_slot:  # a holiday's night is like any other, and so is no less certain
-            sizes = np.abs(changes + added / self.level)
+            sizes = np.abs(sizes)
             of_peak = ratio(sizes[places[rows], slots], sizes.max(axis=1)[places[rows]], 1)
             spread = spread * of_peak**2
         if self.unit is None:
@@ -81,18 +82,30 @@ class DayEffect:
             return StepEffects(added[places[rows], slots], factor, spread, True)
         return StepEffects(self.unit * change, 1 + 0 * change, self.unit * spread, False)
 
+    @property
+    def _amounts_as_shares(self) -> Floats:
+        if self.amounts is None or self.levels is None:
+            return np.zeros_like(self.shapes)
+        return self.amounts / self.levels[:, None]
+
     def names_at(self, times: Integers) -> list[list[str]]:
         """Return the names of the kinds of day at each of some local times."""
         rows = self.days.layout.cells(times)[0]
         is_special, kinds = self.days.find(int(rows.min()), int(np.ptp(rows)) + 1)
-        found = dict(zip((rows.min() + np.flatnonzero(is_special)).tolist(), kinds, strict=True))
-        return [self.days.described(found[row]) if row in found else [] for row in rows.tolist()]
+        special, names = rows.min() + np.flatnonzero(is_special), {}
+        for row, own, is_observed in zip(
+            special, kinds, self.days.is_observed(special), strict=True
+        ):
+            names[row] = [
+                name + " (observed)" * bool(is_observed) for name in self.days.described(own)
+            ]
+        return [names.get(row, []) for row in rows.tolist()]
 
     def summary(self) -> dict[str, float]:
         """Return the mean change that each named day makes on a Tuesday, or at a weekend."""
         is_open = self.to_day_off[TUESDAY] != 0
         slots = is_open if is_open.any() else ~is_open
-        shapes = self.shapes if self.amounts is None else self.shapes + self.amounts / self.level
+        shapes = self.shapes + self._amounts_as_shares
         weekend = self.days.holidays.weekend if self.days.holidays else ()
         lowest, found = -1 if self.unit is None else -np.inf, {}
         for name, kinds in self.days.examples().items():

@@ -164,7 +164,7 @@ def _round(daily: Floats, dates: Integers, weeks: Sequence[int]) -> Floats:
 
 
 def _lies_between(daily: Floats, dates: Integers) -> bool:
-    """Tell whether ordinary days only seemed to stand out, as the 8th between the 1st and the 15th."""
+    """Tell whether days only seemed to stand out, as the 8th between the 1st and the 15th."""
     table = _round(daily, dates, (0, -1, 1, -2, 2))
     own, *others = table[:, ~np.isnan(table).any(axis=0)]
     if not len(own):

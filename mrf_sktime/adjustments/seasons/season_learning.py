@@ -65,10 +65,8 @@ def _last_cycles(series: SeriesArrays, layout: SeasonLayout, least_chance: float
     values = series.values if series.values.min() > 0 else find_strays(series).hide(series).values
     stop = series.first + len(values) - start
     values = values[-int(MOST_CYCLES * layout.length) - stop :]
-    first = int(layout.blocks(stop - len(values)))
-    if layout.is_year and len(values) > layout.length + 2 * (
-        block := layout.length / layout.n_blocks
-    ):
+    first, block = int(layout.blocks(stop - len(values))), layout.length / layout.n_blocks
+    if layout.is_year and len(values) > layout.length + 2 * block:
         # A part of a week would disagree with the whole one a year later.
         first += 1
         values = values[ceil(first * block - 0.5 + 1e-6) - stop :]
@@ -92,7 +90,7 @@ def _learn_alike(geometry: Geometry | None, batch: list[Cycles]) -> list[SeasonE
     offsets = np.arange(stop - max(len(one.values) for one in batch), stop)
     blocks = layout.blocks(offsets) - first
     saturday = None if saturday is None else (saturday - first) % 7
-    if (n_blocks := blocks.item(-1) + 1) < layout.n_blocks:
+    if blocks.item(-1) + 1 < layout.n_blocks:
         return found
     usual = table = _modelled(batch, geometry, offsets)
     if layout.is_year:
@@ -104,17 +102,14 @@ def _learn_alike(geometry: Geometry | None, batch: list[Cycles]) -> list[SeasonE
     seasons, chances, doubts = estimate_seasons(_joined(levels)[:, None], layout.n_blocks, saturday)
     has_shapes = layout.has_shapes and not is_sparse
     # A weekend may differ by its shape alone. A year that changes the day also moves its level.
-    rows = np.flatnonzero(
-        is_usable & ((chances >= least_chance) | (has_shapes and not layout.is_year))
-    )
+    may_have_season = (chances >= least_chance) | (has_shapes and not layout.is_year)
+    rows = np.flatnonzero(is_usable & may_have_season)
     seasons, chances = seasons[rows], chances[rows]
     by_date: Sequence[Floats | None] = [None] * len(rows)
     if has_shapes and len(rows):
-        cells, size = layout.slots(offsets) * n_blocks + blocks, layout.n_slots * n_blocks
-        shapes = group_means(cells, usual[rows] - levels[rows][:, blocks], size, 0)
-        shapes = shapes.reshape(len(rows), -1, n_blocks)
-        shapes, of_shapes, _ = estimate_seasons(shapes, layout.n_blocks, saturday)
-        shapes = gaussian_filter1d(shapes, SHAPE_WEEKS, mode="wrap") if layout.is_year else shapes
+        shapes, of_shapes = _shapes(
+            usual[rows] - levels[rows][:, blocks], layout, offsets, saturday
+        )
         seasons, chances = seasons + shapes, np.maximum(chances, of_shapes)
     tables = seasons.swapaxes(1, 2)[:, (np.arange(layout.n_blocks) - first) % layout.n_blocks]
     if layout.is_year and not is_sparse and len(rows):
@@ -122,17 +117,32 @@ def _learn_alike(geometry: Geometry | None, batch: list[Cycles]) -> list[SeasonE
         by_date = [row.copy() for row in date_effects(days, rests)]
     for row, season, dates, chance in zip(rows.tolist(), tables, by_date, chances, strict=True):
         if chance >= least_chance:
-            if has_shapes and batch[row].log_offset:
-                values = batch[row].values
-                totals = np.bincount(
-                    layout.slots(offsets[-len(values) :]), values > 0, layout.n_slots
-                )
-                season[:, totals == 0] = np.nan
-            start, offset = batch[row].start, 0.0 if is_sparse else batch[row].log_offset
+            _, _, start, values, offset = batch[row]
+            if has_shapes and offset:
+                slots = layout.slots(offsets[-len(values) :])
+                season[:, np.bincount(slots, values > 0, layout.n_slots) == 0] = np.nan
+            offset = 0.0 if is_sparse else offset
             found[row] = SeasonEffect(
                 layout, start, season.copy(), doubts[row].copy(), offset, dates
             )
     return found
+
+
+def _shapes(
+    rests: Floats, layout: SeasonLayout, offsets: Integers, saturday: int | None
+) -> tuple[Floats, Floats]:
+    """Return the season of each slot in what the levels leave, and the chance that it has any."""
+    blocks = layout.blocks(offsets) - layout.blocks(offsets.item(0))
+    n_blocks = blocks.item(-1) + 1
+    cells = group_means(
+        layout.slots(offsets) * n_blocks + blocks, rests, layout.n_slots * n_blocks, 0
+    )
+    shapes, chances, _ = estimate_seasons(
+        cells.reshape(len(rests), -1, n_blocks), layout.n_blocks, saturday
+    )
+    return gaussian_filter1d(
+        shapes, SHAPE_WEEKS, mode="wrap"
+    ) if layout.is_year else shapes, chances
 
 
 def _modelled(batch: list[Cycles], geometry: Geometry, offsets: Integers) -> Floats:
