@@ -6,6 +6,7 @@ nav:
   - Reading files: files.md
   - The method: method.md
   - Input, limits and errors: input.md
+  - Young and changing seasons: seasons.md
   - Calendars and time axes: calendar.md
   - Weather, prices and closures: drivers.md
   - Your own regressor: regressors.md
@@ -19,6 +20,7 @@ nav:
   - Benchmarks:
       - Overview and method: benchmarks.md
       - Accuracy: benchmarks/accuracy.md
+      - Seasons that were seen once: benchmarks/seasons.md
       - Holidays and drivers: benchmarks/calendars-and-drivers.md
       - Related series and new items: benchmarks/panels.md
       - A nightly job: benchmarks/operations.md

@@ -78,7 +78,7 @@ class Traits(NamedTuple):
     has_shortcut: bool = False  # a backtest can solve for all origins at once
     gives_knots: bool = False  # its models have quantiles of their own
     n_origins: int = 200  # past origins from which intervals and paths are learned
-    seeks_month_days: bool = False  # peaks on a day of the month are sought without being asked for
+    seeks_month_days: bool = False  # recurring days are sought without being asked for
     # The share of a series that a season may take up. A longer one is learned round the method,
     # unless this is None.
     longest_season: float | None = None

@@ -51,11 +51,12 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
     ----------
     sp : "auto", None, int or sequence of int, default="auto"
         Seasonal periods. "auto" reads them from the frequency, or finds them in the data.
-        A period is left out unless the series covers it twice.
-    holidays : str, calendar of the holidays package, or mapping, optional
-        The public holidays: a code such as "DE" or "US-IL", or a mapping of dates to names. Their
-        effects, and those of the days beside them, are learned from the series. It needs dates,
-        with steps of at most two weeks.
+        A period is used once the series covers it, as far as the data supports its shape.
+    holidays : str, calendar of the holidays package, mapping or list, optional
+        The public holidays: a code such as "DE" or "US-IL", or a mapping of dates to names. A list
+        joins one public calendar and mappings of your own events. Their effects, and those of the
+        days beside them, are learned from the series. It needs dates, in months or with steps of
+        at most two weeks.
     holidays_by : name, optional
         A key level, or a constant column of ``X``, that holds each series' code for ``holidays``.
     past_covariates : name or list of names, optional
@@ -99,8 +100,9 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
     aggregation_, n_coefficients_ : tuple of int
         The widths and counts of the anchored member.
     calendar_effects_ : dict
-        The change that each holiday, and each day of the month that peaks, makes on a working
-        day: a share of the usual value, or an amount if the series has been negative.
+        The change that each holiday, event and recurring day makes on a working day: a share of
+        the usual value, or an amount if the series has been negative. In monthly data, it is what
+        one more such day adds to the month.
     time_axis_ : str
         The time axis that was found, such as "steps of D, open Mon to Sat"; a Series for many.
     failures_ : dict

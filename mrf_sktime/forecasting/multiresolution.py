@@ -56,12 +56,14 @@ class MultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True):
         Lags per level: one count for all, or one per level and one for the smooth.
     sp : "auto", None, int or sequence of int, default="auto"
         Seasonal periods. "auto" reads them from the frequency, or finds them in the data.
-        Fractions are rounded, 365 beside 7 becomes 364, and a period longer than 30% of the
-        series is left out.
-    holidays : str, calendar of the holidays package, or mapping, optional
-        The public holidays: a code such as "DE" or "US-IL", or a mapping of dates to names. Their
-        effects, and those of the days beside them, are learned from the series. It needs dates,
-        with steps of at most two weeks.
+        Fractions are rounded, and 365 beside 7 becomes 364. A period longer than 30% of the series
+        gets no features. The default regressor, and any that builds on it, learns its shape
+        beforehand; any other leaves it out.
+    holidays : str, calendar of the holidays package, mapping or list, optional
+        The public holidays: a code such as "DE" or "US-IL", or a mapping of dates to names. A list
+        joins one public calendar and mappings of your own events. Their effects, and those of the
+        days beside them, are learned from the series. It needs dates, in months or with steps of
+        at most two weeks.
     holidays_by : name, optional
         A key level, or a constant column of ``X``, that holds each series' code for ``holidays``.
     past_covariates : name or list of names, optional
@@ -118,8 +120,9 @@ class MultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True):
     regressor_share_ : float
         How much of its prediction is added to the ridge's, from 0 to 1; 1 if it stands alone.
     calendar_effects_ : dict
-        The change that each holiday, and each day of the month that peaks, makes on a working
-        day: a share of the usual value, or an amount if the series has been negative.
+        The change that each holiday, event and recurring day makes on a working day: a share of
+        the usual value, or an amount if the series has been negative. In monthly data, it is what
+        one more such day adds to the month.
     time_axis_ : str
         The time axis that was found, such as "steps of D, open Mon to Sat"; a Series for many.
     failures_ : dict
