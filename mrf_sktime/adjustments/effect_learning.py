@@ -100,7 +100,9 @@ class EffectLearner:
         if batch[0].seasons is not None:
             pairs = zip(found, batch, strict=True)
             return [replace(e, seasons=one.seasons) if one.seasons else e for e, one in pairs]
-        return self.seasons.added(found, batch) if self.seasons else found
+        if self.seasons is None:
+            return found
+        return in_stacks(self.seasons.added, lengths_of(batch), found, batch)
 
     def _returns(self, series: SeriesArrays) -> Spikes:
         has_effects = self.takes_drivers(series) or self.holidays_of(series)
