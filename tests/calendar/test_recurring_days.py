@@ -130,7 +130,13 @@ def test_noise_earns_no_day_and_no_count():
     restless = np.where(DECADE[:1000].day_of_week == 5, 8, 1)[:, None]
     daily = pd.DataFrame(100 + restless * rng.standard_t(4, (1000, 100)), DECADE[:1000])
     monthly = pd.DataFrame(100 + rng.normal(size=(100, 100)), months)
-    for y in (daily, monthly, monthly.cumsum() - monthly.mean().mean() * np.arange(100)[:, None]):
+    odd = monthly + 20 * (rng.random(monthly.shape) < 0.03)
+    for y in (
+        daily,
+        monthly,
+        odd,
+        monthly.cumsum() - monthly.mean().mean() * np.arange(100)[:, None],
+    ):
         assert Single().fit(y).calendar_effects_.map(len).sum() <= 1
 
 

@@ -1,7 +1,6 @@
 """Finding the days that stand out month after month, or quarter after quarter, up or down."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from mrf_sktime.adjustments.days.month_rules import (
     WEEKDAYS,
     MonthDays,
     MonthRule,
+    candidate_dates,
     dates_of,
     monthly_rules,
     quarters_round,
@@ -60,7 +60,7 @@ def _search_together(key: Any, batch: list[Floats], stops: list[int]) -> list[Mo
         days[stop - first_day - len(daily) : stop - first_day] = daily
     marks, calendar = _marks(table), key[1]
     months = quarters_round(first_day, max(stops))
-    places = _candidate_dates(months, calendar) - (first_day + 6)
+    places = candidate_dates(months, calendar) - (first_day + 6)
     by_month = _counts(marks, places)
     known, hits = by_month >> SHIFTS[0] & 63, np.maximum(*(by_month >> k & 63 for k in SHIFTS[3:]))
     is_likely = _is_frequent(hits, known).any(axis=(0, 1))
@@ -91,12 +91,6 @@ def _marks(table: Floats) -> Any:
     return np.ascontiguousarray(marks.T)
 
 
-@lru_cache(maxsize=64)
-def _candidate_dates(months: range, calendar: HolidayCalendar | None) -> Integers:
-    rules = monthly_rules(calendar is not None)
-    return np.array([dates_of(rule, months, calendar) for rule in rules]).T.copy()
-
-
 def _counts(marks: Any, places: Integers) -> Any:
     """Add up the marks at places of shape (months, rules), for each month of a quarter."""
     taken = marks.take(places, axis=0, mode="clip")
@@ -112,7 +106,7 @@ def _clear_rules(
 ) -> MonthDays:
     """Take out one series' clearest rule after another, while they are beyond chance."""
     rules, found = list(monthly_rules(calendar is not None)), list[MonthRule]()
-    places = _candidate_dates(months, calendar) - (first_day + 6)
+    places = candidate_dates(months, calendar) - (first_day + 6)
     while len(found) <= MOST_DAYS:
         chances = _chances(marks, places, rules)
         month, _, best = map(int, np.unravel_index(chances.argmin(), chances.shape))

@@ -14,7 +14,7 @@ from mrf_sktime.adjustments.days.special_days import EASTER_YEARS
 from mrf_sktime.adjustments.step_effects import StepEffects
 from mrf_sktime.core.holiday_dates import HolidayCalendar, among, day_number, year_of
 from mrf_sktime.core.logarithm import WELL_ABOVE_ZERO
-from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.core.series_arrays import MANY_ZEROS, SeriesArrays
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, ratio
 from mrf_sktime.utils.seconds import first_days_of, month_of
@@ -29,6 +29,7 @@ EASTER_SPANS = {
 # Chance must give a count's effect less often than this. The changes of noise and of a count both
 # alternate, which inflates a t statistic by up to that factor.
 CHANCE, INFLATION = 2e-4, 1.25
+OUTLIER = 4.5  # in typical changes; one odd month must not earn the count that it happens to meet
 MOST_COUNTS = 4
 LEAST_NEW = 0.02  # of its squared changes must be left to a count beside those chosen before it
 
@@ -137,6 +138,7 @@ def _learn_alike(key: Any, batch: list[Floats]) -> list[MonthEffect | None]:
     lowest, highest = np.fmin.reduce(table, axis=1), np.fmax.reduce(table, axis=1)
     multiplies = lowest > WELL_ABOVE_ZERO**2 * highest
     may_fall = (np.diff(table) < 0).any(axis=1)  # a running total must not
+    is_sparse = (table == 0).mean(axis=1) > MANY_ZEROS
     table[multiplies] = np.log(table[multiplies])
     counts = day_counts(first, stop, calendar)
     columns = np.array(list(counts.values()))
@@ -145,7 +147,7 @@ def _learn_alike(key: Any, batch: list[Floats]) -> list[MonthEffect | None]:
     sizes = (design**2).sum(axis=1)
     _, is_clear = _strongest(design, sizes, targets, rounding, freedom)
     months = np.arange(first, stop) % 12
-    for row in np.flatnonzero(is_clear & may_fall).tolist():
+    for row in np.flatnonzero(is_clear & may_fall & ~is_sparse).tolist():
         chosen = _chosen(design, targets[row], rounding[row], freedom)
         slopes = np.linalg.lstsq(design[chosen].T, targets[row], rcond=None)[0]
         usual = np.bincount(months, slopes @ columns[chosen]) / np.bincount(months)
@@ -159,11 +161,15 @@ def _strongest(
 ) -> tuple[Integers, Any]:
     """Return the count that explains most of each target, and whether that is beyond chance."""
     left = (design**2).sum(axis=1)
-    explained = ratio((targets @ design.T) ** 2, left * (left > LEAST_NEW * sizes + 1e-9), 0)
+    left *= left > LEAST_NEW * sizes + 1e-9
+    explained = ratio((targets @ design.T) ** 2, left, 0)
     # Of counts that are equal but for rounding, the first is taken.
     best = (explained >= (1 - 1e-9) * explained.max(axis=-1, keepdims=True)).argmax(axis=-1)
-    most = explained.max(axis=-1)
-    noise = ((targets**2).sum(axis=-1) - most + rounding) / max(freedom, 1)
+    middle = targets.shape[-1] // 2
+    bound = OUTLIER * np.partition(np.abs(targets), middle)[..., middle, None]
+    clipped = targets.clip(-bound, bound)
+    most = ratio((clipped * design[best]).sum(axis=-1) ** 2, left[best], 0)
+    noise = ((clipped**2).sum(axis=-1) - most) / max(freedom, 1)
     return best, most > (INFLATION * stdtrit(freedom, CHANCE)) ** 2 * np.maximum(noise, rounding)
 
 

@@ -1,6 +1,8 @@
 """Rules that name one day of each month or quarter, such as its last, or its third Friday."""
 
 from functools import lru_cache
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,25 +68,36 @@ def quarters_round(first_day: int, last_day: int) -> range:
 
 def dates_of(rule: MonthRule, months: range, calendar: HolidayCalendar | None) -> Integers:
     """Return a rule's date in each of the months of whole quarters that it holds for."""
-    dates = _monthly_dates(
-        rule.day, rule.among, months, calendar if WORKING in rule.among else None
-    )
+    dates = _monthly_dates((rule.day,), rule.among, months, calendar)[:, 0]
     return (dates if rule.quarter_month is None else dates[rule.quarter_month :: 3]) + rule.lag
 
 
-@lru_cache(maxsize=4096)  # the series of a panel cover the same months
-def _monthly_dates(day: int, among: str, months: range, calendar: Any) -> Integers:
-    starts = first_days_of(np.arange(months.start, months.stop + 1)).astype("datetime64[D]")
+@lru_cache(maxsize=64)  # the series of a panel cover the same months
+def candidate_dates(months: range, calendar: HolidayCalendar | None) -> Integers:
+    """Return the dates of all `monthly_rules`, with shape (months, rules)."""
+    alike = groupby(monthly_rules(calendar is not None), attrgetter("among"))
+    return np.hstack(
+        [
+            _monthly_dates(tuple(r.day for r in rules), among, months, calendar)
+            for among, rules in alike
+        ]
+    )
+
+
+@lru_cache(maxsize=1024)
+def _monthly_dates(days: tuple[int, ...], among: str, months: range, calendar: Any) -> Integers:
     roll, _, week = among.partition(" ")
-    if roll not in ROLLS:
-        counted = _counted_days(among, months, calendar)
-        anchors = starts[:-1] if day > 0 else starts[1:]
-        dates = np.busday_offset(anchors, day - (day > 0), "forward", busdaycal=counted)
-        return dates.astype(int) if among else np.minimum(dates, starts[1:] - 1).astype(int)
-    plain = _monthly_dates(day, "", months, None).astype("datetime64[D]")
-    rule: Any = ROLLS[roll]
-    counted = _counted_days(week, months, calendar)
-    return np.busday_offset(plain, 0, rule, busdaycal=counted).astype(int)
+    starts, numbers = (
+        first_days_of(np.arange(months.start, months.stop + 1))[:, None],
+        np.array(days),
+    )
+    anchors, offsets = np.where(numbers > 0, starts[:-1], starts[1:]), numbers - (numbers > 0)
+    if not among or roll in ROLLS:
+        anchors, offsets = np.minimum(anchors + offsets, starts[1:] - 1), 0 * offsets
+    counted = _counted_days(week if roll in ROLLS else among, months, calendar)
+    rule: Any = ROLLS.get(roll, "forward")
+    dates = np.busday_offset(anchors.astype("datetime64[D]"), offsets, rule, busdaycal=counted)
+    return dates.astype(int)
 
 
 @lru_cache(maxsize=64)

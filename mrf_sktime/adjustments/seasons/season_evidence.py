@@ -88,39 +88,46 @@ def estimate_seasons(tables: Floats, n_phases: int, saturday: int | None = None)
     return SeasonEstimate(seasons, known.has_season @ weights, doubts)
 
 
-@lru_cache(maxsize=24)
+@lru_cache(maxsize=16)
 def hypotheses(n_phases: int, saturday: int | None, n_cycles: int) -> Hypotheses:
     """Return the hypotheses for any number of blocks within so many cycles."""
     blocks, twelfth = np.arange(n_cycles * n_phases), 12 / n_phases
     phases, steps = np.ix_(*[blocks % n_phases] * 2), np.eye(len(blocks) - 1)
     change_power = 4 * np.sin(np.pi * np.arange(n_phases) / n_phases) ** 2
-    options, found = list(product(STRENGTHS.items(), _shapes(n_phases, saturday))), []
+    shapes = [
+        (prior, shape, np.diff(np.diff(shape[phases]), axis=0), _power(shape))
+        for prior, shape in [(0.0, np.zeros((n_phases, n_phases))), *_shapes(n_phases, saturday)]
+    ]
+    found = []
     for prior, wandering, memory, season_prior in BACKGROUNDS:
-        noise = toeplitz(np.exp(-blocks * twelfth / (memory + 1e-9)))
-        level = wandering * twelfth * (steps + DRIFT * twelfth)
-        seasons = [(1 - season_prior, np.zeros((n_phases, n_phases)))] + [
-            (season_prior * of_strength * of_shape, (1 + wandering) * strength * shape)
-            for (strength, of_strength), (of_shape, shape) in options
+        noise, step = toeplitz(np.exp(-blocks * twelfth / (memory + 1e-9))), wandering * twelfth
+        background = np.diff(np.diff(noise), axis=0) + step * (steps + DRIFT * twelfth)
+        options = [(1 - season_prior, 0.0, shapes[0])] + [
+            (season_prior * share * shape[0], (1 + wandering) * strength, shape)
+            for (strength, share), shape in product(STRENGTHS.items(), shapes[1:])
         ]
-        for share, season in seasons:
-            factor = np.linalg.cholesky(np.diff(np.diff(season[phases] + noise), axis=0) + level)
+        for share, size, (_, shape, of_changes, power) in options:
+            factor = lapack.dpotrf(background + size * of_changes, lower=True)[0]
+            whitener, log_sizes = lapack.dtrtri(factor, lower=True)[0], np.log(factor.diagonal())
             # What a Wiener filter leaves in doubt of each harmonic, and so of each change.
-            power = np.abs(np.fft.ifft(np.fft.fft(season), axis=0).diagonal())
-            left = power / (1 + power * change_power / (change_power + wandering * twelfth))
+            left = size * power / (1 + size * power * change_power / (change_power + step))
             shared = np.fft.ifft(left).real
-            whitener, log_size = lapack.dtrtri(factor, lower=True)[0], np.log(factor.diagonal())
             doubts = np.maximum.accumulate(2 * (shared[0] - shared))
-            found.append(
-                (
-                    np.log(prior * share),
-                    1.0 * season.any(),
-                    season,
-                    whitener,
-                    log_size.cumsum(),
-                    doubts,
-                )
+            row = (
+                np.log(prior * share),
+                size > 0,
+                size * shape,
+                whitener,
+                log_sizes.cumsum(),
+                doubts,
             )
-    return Hypotheses(*map(np.array, zip(*found, strict=True)))
+            found.append(row)
+    return Hypotheses(*(np.array(column, dtype=float) for column in zip(*found, strict=True)))
+
+
+def _power(covariance: Floats) -> Floats:
+    """Return the variance of each harmonic."""
+    return np.abs(np.fft.ifft(np.fft.fft(covariance), axis=0).diagonal())
 
 
 def _shapes(n_phases: int, saturday: int | None) -> list[tuple[float, Floats]]:
