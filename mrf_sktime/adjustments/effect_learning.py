@@ -19,6 +19,7 @@ from mrf_sktime.adjustments.days.month_rules import MonthDays
 from mrf_sktime.adjustments.drivers.closures import Closures, find_closures, without_closed
 from mrf_sktime.adjustments.drivers.driver_curves import DriverCurves
 from mrf_sktime.adjustments.drivers.driver_learning import learn_curves, learn_pooled_curves
+from mrf_sktime.adjustments.drivers.driver_samples import LEAST_CYCLES
 from mrf_sktime.adjustments.drivers.leads import Leads
 from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
 from mrf_sktime.adjustments.local_clock import follows_the_sun
@@ -162,7 +163,7 @@ class EffectLearner:
     def _for_drivers(self, series: SeriesArrays, closures: Closures) -> tuple[bool, PreparedSeries]:
         """Return whether the clock moves, and the series that the drivers are learned from.
 
-        That one has no closures, stray values or holidays, and lies on the axis of its seasons.
+        That one has no closures, stray values, holidays or young year, and lies on the axis of its seasons.
         """
         series = without_closed(series, closures)
         moves_clock = self._moves_clock(series)
@@ -174,6 +175,10 @@ class EffectLearner:
             values[effects.factor < LEAST_DIVISOR] = np.nan
             series = series._replace(values=values) if count_observed(values) else series
         series = KnownEffects(moves_clock=moves_clock).forward(series)
+        if self.seasons and series.axis is not None and (series.axis.step_seconds or 0) > DAY:
+            # Or an input that was high in one December would be credited with Christmas.
+            too_few = self.seasons._replace(longest_inner=1 / LEAST_CYCLES)
+            series = too_few.added([NO_EFFECTS], [series])[0].forward(series)
         prepared = prepare_series(series, series.own_periods(self.traits.sp), min_seasons=0)
         # A slow cycle that was found in the values may be the weather's, and is no day.
         is_slow = series.calendar and shortest_period(prepared.periods) > 2 * series.calendar[0]

@@ -141,6 +141,14 @@ def test_a_given_period_that_is_not_used_is_named(forecaster, n):
         forecaster.fit(waves("W", 52, 2)[:n])
 
 
+def test_an_input_that_was_high_in_one_december_is_not_credited_with_it():
+    weeks = pd.date_range("2021-02-07", periods=130, freq="W")
+    y = noisy(weeks, 100 + 150 * (weeks.month == 12))
+    is_high = (weeks.month == 12) & (weeks.year == 2022) | (weeks >= "2023-04")
+    X = pd.DataFrame({"markdown": is_high * 1.0}, weeks)
+    assert_allclose(Auto().fit(y[:104], X).predict(26, X), y[104:], rtol=0.2)
+
+
 def test_a_given_period_needs_no_dates():
     y = waves("W", 30, 2).to_numpy()
     assert np.abs(Auto(sp=30).fit(y[:40]).predict(20) - y[40:]).mean() < 8

@@ -71,7 +71,8 @@ def estimate_seasons(tables: Floats, n_phases: int, saturday: int | None = None)
     n_cycles, n = -(-n_blocks // n_phases), n_blocks - 1
     known = hypotheses(n_phases, saturday, n_cycles)
     white = np.diff(tables).reshape(-1, n) @ known.whiteners[:, :n, :n].swapaxes(1, 2)
-    noises = (white**2).reshape(len(white), n_series, -1).mean(axis=-1) + TINY
+    by_series = white.reshape(len(white), n_series, -1)
+    noises = np.einsum("hsn,hsn->hs", by_series, by_series) / (n_columns * n) + TINY
     fits = (known.log_priors - known.log_sizes[:, n - 1])[:, None] - n / 2 * np.log(noises)
     weights = np.exp(fits - fits.max(axis=0))
     weights = np.maximum(weights / weights.sum(axis=0) - LEAST_WEIGHT, 0)

@@ -16,7 +16,7 @@ from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
 from mrf_sktime.core.stray_values import find_strays
 from mrf_sktime.utils.arrays import Floats, Integers, group_means
 from mrf_sktime.utils.seconds import DAY
-from mrf_sktime.utils.stacks import by_group
+from mrf_sktime.utils.stacks import by_group, picked
 
 MOST_CYCLES = 4
 LEAST_KNOWN = 0.7  # of the blocks
@@ -93,9 +93,16 @@ def _learn_alike(geometry: Geometry | None, batch: list[Cycles]) -> list[SeasonE
     if blocks.item(-1) + 1 < layout.n_blocks:
         return found
     usual = table = _modelled(batch, geometry, offsets)
+    numbers = list(range(len(batch)))
     if layout.is_year:
         days = batch[0].axis.local_times(batch[0].start + offsets.item(0), len(offsets)) // DAY
         days = np.maximum(days, days[0])  # a clock may go back over midnight
+        # The clipping costs most, so it is left out where a year is unlikely even without it.
+        plain = _joined(group_means(blocks, table))[:, None]
+        rows = np.flatnonzero(estimate_seasons(plain, layout.n_blocks).chances >= least_chance / 2)
+        if not len(rows):
+            return found
+        table, batch, numbers = table[rows], picked(batch, rows), rows.tolist()
         usual = without_odd_days(days, table)
     levels = group_means(blocks, usual)
     is_usable = (levels == levels).mean(axis=1) >= LEAST_KNOWN
@@ -122,7 +129,7 @@ def _learn_alike(geometry: Geometry | None, batch: list[Cycles]) -> list[SeasonE
                 slots = layout.slots(offsets[-len(values) :])
                 season[:, np.bincount(slots, values > 0, layout.n_slots) == 0] = np.nan
             offset = 0.0 if is_sparse else offset
-            found[row] = SeasonEffect(
+            found[numbers[row]] = SeasonEffect(
                 layout, start, season.copy(), doubts[row].copy(), offset, dates
             )
     return found
