@@ -163,7 +163,8 @@ class EffectLearner:
     def _for_drivers(self, series: SeriesArrays, closures: Closures) -> tuple[bool, PreparedSeries]:
         """Return whether the clock moves, and the series that the drivers are learned from.
 
-        That one has no closures, stray values, holidays or young year, and lies on the axis of its seasons.
+        That one has no closures, stray values, holidays or young year, and lies on the axis of its
+        seasons.
         """
         series = without_closed(series, closures)
         moves_clock = self._moves_clock(series)
