@@ -147,7 +147,7 @@ def test_packed_marks_count_what_a_loop_counts():
     limit = month_days.STANDS_OUT[0] * np.median(np.abs(y[7:-7] - y[:-14])[is_known])
     places = rng.integers(-20, 420, (36, 5))
     counts = month_days._counts(month_days._marks(y[None])[:, 0], places - 6).sum(axis=0)
-    for column, days in zip(counts, places.T, strict=True):
+    for column, days in zip(counts.tolist(), places.T, strict=True):
         days = [day for day in days if 7 <= day < 393 and is_known[day - 7]]
         peaks = sum(y[day] > max(y[day - 7], y[day + 7]) + limit for day in days)
         troughs = sum(y[day] < min(y[day - 7], y[day + 7]) - limit for day in days)
