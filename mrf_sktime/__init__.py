@@ -21,6 +21,7 @@ from mrf_sktime.models.regressors.elm import ELMRegressor
 from mrf_sktime.operations.anomaly_report import find_anomalies
 from mrf_sktime.operations.imputation import impute
 from mrf_sktime.operations.status_report import health_report
+from mrf_sktime.planning.long_table import forecast_table
 from mrf_sktime.plotting.anomaly_plots import plot_anomalies
 from mrf_sktime.plotting.decomposition_plots import plot_decomposition
 from mrf_sktime.plotting.explanation_plots import plot_explanation
@@ -73,6 +74,7 @@ __all__ = [
     "WaveletForecaster",
     "emd",
     "find_anomalies",
+    "forecast_table",
     "haar_decompose",
     "health_report",
     "imodwt",

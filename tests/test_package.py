@@ -29,6 +29,7 @@ LAYERS = [
     "uncertainty",
     "transformers",
     "forecasting",
+    "planning",
     "model_selection",
     "operations",
     "plotting",

@@ -35,7 +35,7 @@ from mrf_sktime.forecasting.prediction import (
     without_lacking_inputs,
 )
 from mrf_sktime.forecasting.residuals import residuals
-from mrf_sktime.forecasting.sampling import sampled_paths
+from mrf_sktime.forecasting.sampling import PathSampler
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
 from mrf_sktime.forecasting.update_predict import join_forecasts, replay, rewound, stamps_of
 from mrf_sktime.models.pooled.panel_pools import PoolSettings
@@ -417,7 +417,7 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         remedy = "lower n_paths, or ask for fewer steps"
         check_limit("the number of sampled values", cells, MAX_CELLS, remedy)
         knots = self._forecasts(fitted, asked, X, FINE_LEVELS.tolist())
-        return sampled_paths(fitted, asked, knots, n_paths, seed, self._run_options())
+        return PathSampler(fitted, asked, knots, n_paths, seed, self._run_options()).frame()
 
     def _answer(self, compute: Callable[[ForecastingHorizon, Any], Any], fh: Any, X: Any) -> Any:
         """Return ``compute(horizon, X)``, and keep the horizon if it was not refused."""

@@ -89,7 +89,7 @@ class DistributionMethods(BaseForecaster):
 
         At each step the paths follow ``predict_quantiles``. Over the steps, and between series,
         they move together as the errors from past origins did. So one path is one future for all
-        the series.
+        the series. A series of whole numbers has paths of whole numbers, with the same mean.
 
         Parameters
         ----------

@@ -1,5 +1,6 @@
 """Putting the rows' and the columns' labels on forecasts."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,16 @@ def quantile_columns(variables: list[Any], levels: list[float]) -> pd.MultiIndex
     # The same without pandas' factorising, which takes longer than the quantiles themselves.
     distinct, codes = np.unique(levels, return_inverse=True)
     return pd.MultiIndex([variables, distinct], [0 * codes, codes], verify_integrity=False)
+
+
+def with_share(name: str, share: float, coverage: Sequence[float]) -> str:
+    """Return a column's name, with its coverage if there are several."""
+    return name if len(coverage) == 1 else f"{name} {share:g}"
+
+
+def limit_names(coverage: Sequence[float]) -> list[str]:
+    """Name the columns of the lower and the upper limit, for each coverage."""
+    return [with_share(side, share, coverage) for share in coverage for side in ("lower", "upper")]
 
 
 def labelled(

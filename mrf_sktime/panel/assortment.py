@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.axes.stamps import show
+from mrf_sktime.axes.time_grids import Grid
 from mrf_sktime.panel.calendars import with_calendars
 from mrf_sktime.panel.exogenous import ExogenousTable
 from mrf_sktime.panel.history import SeriesHistory
@@ -14,7 +15,7 @@ from mrf_sktime.panel.keys import spelt_like
 from mrf_sktime.panel.series_names import find_series
 from mrf_sktime.panel.series_panel import AwaitedSeries, SeriesPanel
 from mrf_sktime.panel.table import InputTable, read_table
-from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.utils.arrays import Integers, Mask
 from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.seconds import DAY
 from mrf_sktime.utils.warning_classes import InputWarning
@@ -120,15 +121,27 @@ def steps_behind(panel: SeriesPanel) -> Integers:
     return np.array([ends[id(history.grid)] - history.last for history in leaders])
 
 
+def _is_far(behind: int, grid: Grid) -> bool:
+    """Tell whether a series that lags by so many steps has ended."""
+    if behind <= LEAST_LAG:
+        return False
+    is_short = grid.calendar and (grid.step_seconds or np.inf) < LONGEST_SHORT_SEASON
+    return not is_short or behind > 2 * grid.calendar[0]
+
+
 def _ended(panel: SeriesPanel) -> list[int]:
     """Return the instances that end long before the panel does."""
-    behind, leaders, found = steps_behind(panel), panel.leaders, []
-    for instance in np.flatnonzero(behind > LEAST_LAG).tolist():
-        grid = leaders[instance].grid
-        is_short = grid.calendar and (grid.step_seconds or np.inf) < LONGEST_SHORT_SEASON
-        if not is_short or behind[instance] > 2 * grid.calendar[0]:
-            found.append(instance)
-    return found
+    pairs = zip(steps_behind(panel).tolist(), panel.leaders, strict=True)
+    return [number for number, (behind, one) in enumerate(pairs) if _is_far(behind, one.grid)]
+
+
+def has_ended(panel: SeriesPanel) -> Mask:
+    """Mark the series whose last actual value lies long before the last of any series."""
+    behind = steps_behind(panel).repeat(panel.n_columns) * panel.container.stamped
+    behind += [history.n_open for history in panel.histories]
+    has_values = [not np.isnan(history.values[0]) for history in panel.histories]
+    behind -= min(behind[has_values], default=0)
+    return np.array(list(map(_is_far, behind.tolist(), (one.grid for one in panel.histories))))
 
 
 def warn_of_ended(panel: SeriesPanel, before: SeriesPanel | None = None) -> None:

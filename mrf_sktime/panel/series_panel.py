@@ -320,16 +320,21 @@ def grid_spans(stretches: Iterable[tuple[Grid, int, int]]) -> dict[int, tuple[Gr
     return spans
 
 
-def common_clocks(batch: Sequence[SeriesArrays]) -> list[Integers]:
-    """Number the stamps of all series together in time order, and return each series' numbers."""
+def common_axis(batch: Sequence[SeriesArrays]) -> tuple[pd.Index, list[Integers]]:
+    """Return the stamps of all series together, in time order, and each series' places there."""
     spans = grid_spans((past.axis, past.first, past.first + len(past.values)) for past in batch)
     parts = [grid.labels(np.arange(low, high)) for grid, low, high in spans.values()]
-    ranks = parts[0].append(parts[1:]).factorize(sort=True)[0]
+    ranks, stamps = parts[0].append(parts[1:]).factorize(sort=True)
     by_grid = dict(zip(spans, np.split(ranks, np.cumsum([len(p) for p in parts])), strict=False))
-    return [
+    return stamps, [
         by_grid[id(series.axis)][series.first - spans[id(series.axis)][1] :][: len(series.values)]
         for series in batch
     ]
+
+
+def common_clocks(batch: Sequence[SeriesArrays]) -> list[Integers]:
+    """Number the stamps of all series together in time order, and return each series' numbers."""
+    return common_axis(batch)[1]
 
 
 def build_index(

@@ -6,6 +6,7 @@ the paths is kept, and that picks a quantile. So each step keeps its own distrib
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from mrf_sktime.core.series_arrays import MANY_ZEROS
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
 
 CELLS_AT_ONCE = 1_000_000  # of the paths; the work on them takes about ten copies
+PATHS_AT_ONCE = 4000  # each has a weight for each origin, so more are drawn in several runs
 AT_ZERO = -np.inf  # the error of a value of zero, in a series that cannot go lower
 OWN_WEIGHT = 3  # in ordering zeros, a series' own horizon counts this much more than the panel
 # With this many origins, a path is half one origin and half the blur. Fewer repeat too plainly.
@@ -49,19 +51,14 @@ class OriginErrors(NamedTuple):
 
 
 def draw_paths(
-    pasts: Sequence[OriginErrors],
-    steps: Integers,
-    knots: Floats,
-    n_paths: int,
-    rng: np.random.Generator,
+    pasts: Sequence[OriginErrors], steps: Integers, knots: Floats, n_paths: int, seed: int
 ) -> Iterator[tuple[slice, Floats]]:
     """Yield a slice of the series, and their paths with shape (series, steps, paths).
 
     ``steps`` has shape (series, steps), and ``knots`` adds an axis for the `FINE_SCORES`.
     """
-    n_origins = len(pasts[0].errors)
-    weights = _origin_weights(n_origins, n_paths, rng)
-    size = max(1, CELLS_AT_ONCE // (steps.shape[1] * max(n_paths, n_origins)))
+    n_origins, rng = len(pasts[0].errors), np.random.default_rng([seed, 1])
+    size = max(1, CELLS_AT_ONCE // (steps.shape[1] * max(min(n_paths, PATHS_AT_ONCE), n_origins)))
     blocks = [slice(start, start + size) for start in range(0, len(pasts), size)]
 
     def gather(block: slice) -> tuple[Floats, Floats]:
@@ -78,9 +75,20 @@ def draw_paths(
         lengths = np.sqrt((scores**2).sum(axis=-1, keepdims=True))
         evidence = evidence[..., None] * (lengths > 0)
         trust = evidence / (evidence + DEFAULT_ORIGINS)
-        normal = (scores * ratio(np.sqrt(trust), lengths, 0)) @ weights
-        normal += np.sqrt(1 - trust) * _default_scores(steps[block], n_paths, rng)
-        yield block, quantiles_by_rank(normal, knots[block], rng)
+        scores *= ratio(np.sqrt(trust), lengths, 0)
+        paths, shared = np.empty((*scores.shape[:2], n_paths)), np.random.default_rng([seed, 2])
+        for run in path_runs(n_paths):
+            count = run.stop - run.start
+            normal = scores @ _origin_weights(n_origins, count, shared)  # alike in every block
+            normal += np.sqrt(1 - trust) * _default_scores(steps[block], count, rng)
+            paths[..., run] = quantiles_by_rank(normal, knots[block], rng)
+        yield block, paths
+
+
+def path_runs(n_paths: int) -> list[slice]:
+    """Divide the paths into runs of about the same length."""
+    edges = np.linspace(0, n_paths, 1 - (-n_paths // PATHS_AT_ONCE)).round().astype(int)
+    return [slice(*pair) for pair in pairwise(edges.tolist())]
 
 
 def _origin_weights(n_origins: int, n_paths: int, rng: np.random.Generator) -> Floats:
@@ -138,3 +146,17 @@ def quantiles_by_rank(normal: Floats, knots: Floats, rng: np.random.Generator) -
     paths = np.empty(normal.shape)
     np.put_along_axis(paths, normal.argsort(axis=-1), fine_quantiles_at(knots, levels), -1)
     return paths
+
+
+def whole_numbers(paths: Floats, rng: np.random.Generator) -> Floats:
+    """Round paths of shape (steps, paths), and keep their order and their mean at each step.
+
+    Rounding to the nearest would lose all the demand of an item that sells a third a day.
+    """
+    order = paths.argsort()
+    rising = np.take_along_axis(paths, order, -1)
+    below = np.floor(rising)
+    carried = np.floor((rising - below).cumsum(axis=-1) + rng.random((len(paths), 1)))
+    rounded = np.minimum(below + np.diff(carried, prepend=0), np.ceil(rising))
+    np.put_along_axis(rising, order, np.sort(rounded), -1)
+    return rising

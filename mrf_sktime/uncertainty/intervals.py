@@ -22,6 +22,7 @@ from mrf_sktime.models.pooled.panel_pools import PanelPools, forecast_with_pools
 from mrf_sktime.panel.series_panel import common_clocks
 from mrf_sktime.uncertainty.few_values import error_sizes
 from mrf_sktime.uncertainty.past_forecasts import LARGEST_ERROR, PastForecasts, past_forecasts
+from mrf_sktime.uncertainty.rare_demand import RareDemand, rare_demand
 from mrf_sktime.utils.arrays import TINY, Floats, Integers
 
 SHAPE_STEPS = 12  # the errors of this many first steps give the distribution its shape
@@ -38,7 +39,6 @@ DISTINCT_PHASES = 12
 RECENT_HALF_LIFE, RECENT_ORIGINS, LARGEST_RECENT_RATIO, RECENT_POWER = 0.05, 8, 4, 0.7
 SURELY_TESTED = 24  # up to this step, the errors count however few they are
 LARGEST_SIZE = 5  # in typical errors; one outlier must not set a factor
-LARGEST_RELATIVE_ERROR = 50  # as a difference of logarithms; it keeps a quantile finite
 
 
 def learn_error_distributions(
@@ -75,7 +75,9 @@ def learn_error_distributions(
             number: _of_few_values(batch[number].values, horizons[number], peers)
             for number in short
         }
-    learned |= {n: replace(learned[n], floor=-np.inf) for n in learned if batch[n].is_signed}
+    learned |= {
+        n: replace(learned[n], floor=-np.inf, rare=None) for n in learned if batch[n].is_signed
+    }
     return [learned[number].after(gap) for number, gap in enumerate(gaps)]
 
 
@@ -110,7 +112,8 @@ class ErrorDistribution:
     shape: Floats  # one for each of the KNOTS
     relative: bool  # whether errors are differences of logarithms
     floor: float  # no quantile is lower, unless the forecast itself is
-    largest: float = LARGEST_RELATIVE_ERROR
+    largest: float = np.inf  # of a relative error
+    rare: RareDemand | None = None  # it takes the place of all else, among many zeros
 
     @property
     def horizon(self) -> int:
@@ -122,6 +125,8 @@ class ErrorDistribution:
 
     def quantiles(self, points: Floats, steps: Integers, levels: Floats) -> Floats:
         """Return the quantiles round the forecasts of these steps, with shape (steps, levels)."""
+        if self.rare is not None:
+            return self.rare.quantiles(points, levels)
         scores = ndtri(np.clip(levels, 1e-12, 1 - 1e-12))
         beyond = np.maximum(np.abs(scores) / KNOTS[-1], 1)  # past the knots, a normal tail
         errors = self.scales[steps - 1, None] * np.interp(scores, KNOTS, self.shape) * beyond
@@ -200,8 +205,11 @@ def _summarise(
     sizes = _step_sizes(np.abs(errors), past, horizon, np.log(values) if relative else values)
     first = min(SHAPE_STEPS, errors.shape[1])
     standard = errors[:, :first] / np.where(sizes[:first] > 0, sizes[:first], np.nan)
-    if np.isnan(standard).all():
-        return ErrorDistribution(sizes, KNOTS, relative, floor)
+    # Relative errors that grow with the step would explode, and swamp the mean and every total.
+    largest = 1 + 2 * np.log(np.nanmax(values) / np.nanmedian(values)) if relative else np.inf
+    rare = rare_demand(values, ends, forecasts[:, :first], actuals[:, :first])
+    if np.isnan(standard).all() or rare is not None:
+        return ErrorDistribution(sizes, KNOTS, relative, floor, largest, rare)
     phases = (ends[:, None] + np.arange(first) - len(values)) % period
     factors = _phase_factors(np.abs(standard), phases, period, (len(values) - ends[0]) / period)
     standard /= factors[phases]
@@ -210,12 +218,8 @@ def _summarise(
     )
     # Errors of one origin overlap, so all its steps count as two; no more than there are values.
     n_independent = min(len(values) - int(ends[0]), 2 * len(ends))
-    found = ErrorDistribution(
-        scales, _shape(standard[~np.isnan(standard)], n_independent), relative, floor
-    )
-    if relative and len(values) < YOUNG_VALUES:  # a few errors, grown with the step, would explode
-        return replace(found, largest=1 + 2 * np.log(np.nanmax(values) / np.nanmedian(values)))
-    return found
+    shape = _shape(standard[~np.isnan(standard)], n_independent)
+    return ErrorDistribution(scales, shape, relative, floor, largest)
 
 
 def _step_sizes(sizes: Floats, past: PastForecasts, horizon: int, values: Floats) -> Floats:

@@ -138,7 +138,10 @@ def robust_slopes(table: Floats, variance: float) -> tuple[Floats, float]:
     for _ in range(1 + REFINEMENTS):
         weighted = x * weights[:, None]
         gram = weighted.T @ x + penalty * np.eye(x.shape[1])
-        slopes = np.linalg.solve(gram, weighted.T @ target)
+        try:
+            slopes = np.linalg.solve(gram, weighted.T @ target)
+        except np.linalg.LinAlgError:  # after an exact fit, rounding swallows the penalty
+            slopes = np.linalg.lstsq(gram, weighted.T @ target, rcond=None)[0]
         errors = np.abs(target - x @ slopes)
         penalty = max(float(errors @ errors) / len(errors) / variance * SLOPES_PRIOR, LEAST_PENALTY)
         cutoff = SLOPES_CUTOFF * median(errors) + TINY

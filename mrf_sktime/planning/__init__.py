@@ -1,0 +1,1 @@
+"""From forecasts to a plan: one table, with totals that add up."""

@@ -1,0 +1,61 @@
+"""Moving the forecasts of series towards those that were made for their totals.
+
+It is least squares with a weight for each forecast. The equations have a row for each total, and
+are sparse, so nothing grows with the square of the number of series.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import splu
+
+from mrf_sktime.core.quantile_knots import fine_quantiles_at
+from mrf_sktime.utils.arrays import Floats
+
+# A total of so many series counts as much as the sum of their forecasts. The more it has, the more
+# it shows that their noise hides. Its own past errors told this no better, being few.
+EVEN_MEMBERS = 36
+
+
+class Reconciler:
+    """Shares out the gaps between totals and their members' sums, by the members' spreads.
+
+    ``members`` has shape (totals, series), and ``spreads`` has each forecast's standard deviation,
+    with shape (series, steps). Variances would be too noisy, and load all on the largest series.
+    """
+
+    def __init__(self, members: csr_array, spreads: Floats) -> None:
+        self.members, self.spreads = members, spreads
+        self._by_series = csr_array(members.T)
+
+    def pulls(self, gaps: Floats) -> Floats:
+        """Return how far each total moves a member, in spreads. Both are (totals, steps, paths)."""
+        counts, pulls = self.members.sum(axis=1), np.empty(gaps.shape)
+        order = np.argsort(counts, kind="stable")  # the small ones first keep the factors sparse
+        members, doubts = self.members[order], np.sqrt(EVEN_MEMBERS / counts[order])
+        for step, spreads in enumerate(self.spreads.T):
+            own = doubts * (members @ spreads)
+            matrix = (members * spreads) @ members.T + diags_array(np.where(own > 0, own, 1))
+            solver = splu(matrix.tocsc(), "NATURAL", diag_pivot_thresh=0)
+            pulls[order, step] = solver.solve(gaps[order, step])
+        return pulls
+
+    def moves(self, pulls: Floats, block: slice = slice(None)) -> Floats:
+        """Return what is added to some of the series, with shape (series, steps, paths)."""
+        summed = self._by_series[block] @ pulls.reshape(len(pulls), -1)
+        return summed.reshape(-1, *pulls.shape[1:]) * self.spreads[block, :, None]
+
+
+def added_up(members: csr_array, values: Floats) -> Floats:
+    """Add up an array by its first axis."""
+    return (members @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+
+def gaps_by_rank(sums: Floats, knots: Floats) -> Floats:
+    """Return how far each total's own quantile lies above the sum of its members' paths.
+
+    The path with the k-th lowest sum meets the k-th lowest quantile. ``sums`` is overwritten.
+    """
+    levels = (np.arange(sums.shape[-1]) + 0.5) / sums.shape[-1]
+    for paths, own in zip(sums, knots, strict=True):
+        paths -= fine_quantiles_at(own, levels[paths.argsort().argsort()])
+    return np.negative(sums, out=sums)
