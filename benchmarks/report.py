@@ -21,7 +21,10 @@ from threadpoolctl import threadpool_limits
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = [DOCS / "benchmarks.md", *DOCS.glob("benchmarks/*.md")]
-PACKAGES = "numpy scipy pandas scikit-learn sktime statsforecast mlforecast lightgbm EMD-signal"
+PACKAGES = (
+    "numpy scipy pandas scikit-learn sktime statsforecast mlforecast hierarchicalforecast lightgbm "
+    "EMD-signal"
+)
 
 
 class Report:

@@ -4,6 +4,7 @@ import accuracy
 import calendars
 import components
 import drivers
+import hierarchies
 import mixer
 import operations
 import panels
@@ -30,6 +31,7 @@ if __name__ == "__main__":
         calendars,
         drivers,
         totals,
+        hierarchies,
         panels,
         operations,
         reading,

@@ -12,6 +12,7 @@ from mrf_sktime.forecasting.decomposition import (
 )
 from mrf_sktime.forecasting.multiresolution import MultiresolutionForecaster
 from mrf_sktime.forecasting.training_table import training_table
+from mrf_sktime.model_selection.comparison import BacktestComparison
 from mrf_sktime.model_selection.daily_splitter import DailySplitter
 from mrf_sktime.model_selection.nested import nested_evaluate
 from mrf_sktime.model_selection.result import Backtest
@@ -23,6 +24,7 @@ from mrf_sktime.operations.imputation import impute
 from mrf_sktime.operations.status_report import health_report
 from mrf_sktime.planning.long_table import forecast_table
 from mrf_sktime.plotting.anomaly_plots import plot_anomalies
+from mrf_sktime.plotting.backtest_plots import plot_backtest
 from mrf_sktime.plotting.decomposition_plots import plot_decomposition
 from mrf_sktime.plotting.explanation_plots import plot_explanation
 from mrf_sktime.plotting.forecast_plots import plot_forecast
@@ -55,6 +57,7 @@ __version__ = "0.3.0"
 __all__ = [
     "AutoMultiresolutionForecaster",
     "Backtest",
+    "BacktestComparison",
     "ComponentForecaster",
     "DEModelSelector",
     "DailySplitter",
@@ -83,6 +86,7 @@ __all__ = [
     "modwt",
     "nested_evaluate",
     "plot_anomalies",
+    "plot_backtest",
     "plot_convergence",
     "plot_decomposition",
     "plot_errors",

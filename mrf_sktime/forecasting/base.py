@@ -19,6 +19,7 @@ from mrf_sktime.core.bounds import Bounds
 from mrf_sktime.core.interface import Method, Model
 from mrf_sktime.core.quantile_knots import FINE_LEVELS
 from mrf_sktime.forecasting.attributes import RememberedData
+from mrf_sktime.forecasting.baseline_parts import split_baselines
 from mrf_sktime.forecasting.distribution import DistributionMethods
 from mrf_sktime.forecasting.explanation import forecast_parts, part_columns, with_day_names
 from mrf_sktime.forecasting.fit_log import log_change
@@ -405,10 +406,15 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         columns = quantile_columns(list(fitted.panel.container.columns), alpha)
         return labelled(fitted.panel, asked, self._forecasts(fitted, asked, X, alpha), columns)
 
-    def _explain(self, fh: ForecastingHorizon, X: Any, name_days: bool) -> pd.DataFrame:
+    def _explain(
+        self, fh: ForecastingHorizon, X: Any, name_days: bool, split: bool
+    ) -> pd.DataFrame:
         fitted, asked = with_newcomers(self._fitted_panel, fh, X)
-        parts = self._forecasts(fitted, asked, X, in_parts=True)
-        frame = labelled(fitted.panel, asked, parts, part_columns(fitted.panel))
+        names, parts = ["baseline"], self._forecasts(fitted, asked, X, in_parts=True)
+        if split:
+            names, of_baseline = split_baselines(fitted, asked, parts[..., 0])
+            parts = np.concatenate([of_baseline, parts[..., 1:]], axis=-1)
+        frame = labelled(fitted.panel, asked, parts, part_columns(fitted.panel, names))
         return with_day_names(frame, fitted, asked.steps) if name_days else frame
 
     def _sample_paths(self, fh: ForecastingHorizon, X: Any, n_paths: int, seed: int) -> Any:
@@ -451,7 +457,14 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         frame = self._answer(partial(self._predict, fitted=fitted), fh, X)
         return fitted.panel.container.restore(frame)
 
-    def explain(self, fh: Any = None, X: Any = None, *, name_days: bool = False) -> pd.DataFrame:
+    def explain(
+        self,
+        fh: Any = None,
+        X: Any = None,
+        *,
+        name_days: bool = False,
+        split_baseline: bool = False,
+    ) -> pd.DataFrame:
         """Divide the forecast into what the baseline, the calendar and each input contribute.
 
         An input's part is measured from its reference: zero if that is common, and else its
@@ -464,6 +477,10 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
             As in ``predict``.
         name_days : bool, default=False
             Whether to add the column "days", whose text names the special days of each row.
+        split_baseline : bool, default=False
+            Whether to divide "baseline" into "level", "trend" and one column for each season, such
+            as "season 7". A season is what a moving average over its period takes away. The level
+            is what is left at the first step, and the trend is its change from there.
 
         Returns
         -------
@@ -484,7 +501,9 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         98        50         0          0
         99        50         0         20
         """
-        return self._answer(partial(self._explain, name_days=name_days), fh, X)
+        return self._answer(
+            partial(self._explain, name_days=name_days, split=split_baseline), fh, X
+        )
 
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
         """Fit on ``y`` and forecast ``fh``. Without ``X_pred``, ``X`` must cover the forecast."""

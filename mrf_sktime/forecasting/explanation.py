@@ -21,10 +21,10 @@ from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats, Integers
 
 
-def part_names(panel: SeriesPanel) -> list[Any]:
+def part_names(panel: SeriesPanel, of_baseline: Sequence[str] = ("baseline",)) -> list[Any]:
     """Name the parts. A column of X whose name is taken gets underscores added."""
     inputs = () if panel.encoding is None else panel.encoding.columns
-    names = ["baseline", "calendar"]
+    names = [*of_baseline, "calendar"]
     for name in inputs:
         if name in names:
             while name in names or name in inputs:
@@ -33,9 +33,9 @@ def part_names(panel: SeriesPanel) -> list[Any]:
     return names
 
 
-def part_columns(panel: SeriesPanel) -> pd.Index:
+def part_columns(panel: SeriesPanel, of_baseline: Sequence[str]) -> pd.Index:
     """Return a column for each part, and for several columns of y one for each of those too."""
-    names = pd.Index(part_names(panel), tupleize_cols=False)
+    names = pd.Index(part_names(panel, of_baseline), tupleize_cols=False)
     if panel.n_columns == 1:
         return names
     variables = pd.Index(list(panel.container.columns), tupleize_cols=False)

@@ -51,10 +51,8 @@ class PathSampler:
             paths = drawn if adjust is None else adjust(block, drawn)
             for number, own in enumerate(paths, block.start):
                 series, knots = self.panel.arrays(number), self.knots[number]
-                rises = (np.diff(knots[:, 0]) >= 0).all() and never_falls(
-                    series, len(series.values)
-                )
-                if rises:
+                may_rise = (np.diff(knots[:, 0]) >= 0).all()
+                if rises := may_rise and never_falls(series, len(series.values)):
                     own[:] = np.sort(own, axis=0).clip(knots[:, :1], knots[:, -1:])
                 for run in path_runs(self.n_paths) if _is_count(series) else ():
                     own[:, run] = whole_numbers(own[:, run], rng)

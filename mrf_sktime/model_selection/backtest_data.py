@@ -18,6 +18,7 @@ from mrf_sktime.core.seasonal_naive import seasonal_naive
 from mrf_sktime.core.seasons.periods import check_periods
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.base import ArrayForecaster
+from mrf_sktime.forecasting.holiday_setting import read_holidays
 from mrf_sktime.forecasting.state import warn_of_failures
 from mrf_sktime.model_selection.daily_splitter import DailySplitter
 from mrf_sktime.model_selection.fold_quantiles import FoldQuantiles, levels_to_keep
@@ -26,6 +27,7 @@ from mrf_sktime.model_selection.result import Backtest, cutoff_index
 from mrf_sktime.model_selection.scoring import SeriesFolds, SeriesPlaces
 from mrf_sktime.model_selection.splits import (
     check_splitter,
+    common_folds,
     goes_by_clock,
     read_folds,
     with_all_steps,
@@ -33,6 +35,7 @@ from mrf_sktime.model_selection.splits import (
 from mrf_sktime.model_selection.summary import SeriesAxis
 from mrf_sktime.panel.build_panel import build_panel
 from mrf_sktime.panel.table import read_table
+from mrf_sktime.planning.groupings import series_labels
 from mrf_sktime.utils.arrays import Floats, Mask
 from mrf_sktime.utils.caller_warnings import one_warning_per_cause, warn
 from mrf_sktime.utils.checks import TooShortError
@@ -97,7 +100,7 @@ class SplitSeries:
 
 
 class BacktestData(SplitSeries):
-    """A panel, and the folds of each of its series, which is split as if it were alone.
+    """A panel, and the folds of each of its series, split alone or at common dates.
 
     With ``on_error="naive"`` it is ``lenient``: a series that cannot be split has no folds, and
     ``failures`` gathers what goes wrong.
@@ -111,6 +114,8 @@ class BacktestData(SplitSeries):
         X: Any,
         coverage: Sequence[float] = (),
         X_forecasts: Any = None,
+        common_dates: bool = False,
+        missing: str = "fill",
     ) -> None:
         if isinstance(forecaster, type) or not hasattr(forecaster, "get_tag"):
             raise TypeError(
@@ -125,14 +130,16 @@ class BacktestData(SplitSeries):
         self.sp = check_periods(getattr(forecaster, "sp", None)) if is_own else None
         lenient = is_own and forecaster._run_options().lenient
         uses_X = forecaster.get_tag("capability:exogenous", True, raise_error=False)
-        missing = getattr(forecaster, "missing", "fill")
+        missing = getattr(forecaster, "missing", missing)
         table, X = read_table(y, lenient=lenient), X if uses_X else None
         self.panel = forecaster._panel(table, X) if is_own else build_panel(table, X, missing)
         self.lenient = lenient and not self.panel.is_single
         self._may_skip = is_own and not (lenient or self.panel.is_single)
         self.series = [series._replace(is_screened=False) for series in self.panel.all_arrays()]
         self.failures = {number: fault.message for number, fault in self.panel.faults.items()}
-        split = self._split(cv)
+        self.holidays = read_holidays(forecaster._holidays(), self.panel) if is_own else None
+        self._has_common_dates = common_dates
+        split = common_folds(cv, self.series) if common_dates else self._split(cv)
         super().__init__(self.series, with_all_steps(split) if goes_by_clock(cv) else split)
         self.inputs = None if not self.panel.n_known or self.panel.is_attribute.all() else KNOWN
         if X_forecasts is not None:
@@ -156,6 +163,11 @@ class BacktestData(SplitSeries):
 
         for number in self.scored:
             series, ends = self.series[number], self.folds[number].ends
+            if isinstance(cv, DailySplitter) and self._has_common_dates:
+                raise ValueError(
+                    "DailySplitter with X_forecasts cuts each series by itself; use "
+                    "common_dates=False"
+                )
             if isinstance(cv, DailySplitter):
                 yield number, daily(*_span(series))[-len(ends) :]
             else:
@@ -220,7 +232,13 @@ class BacktestData(SplitSeries):
         keys = None if panel.is_single else panel.keys()[kept]
         index = cutoff_index(keys, [self.series[number] for number in kept], tested)
         axes = [
-            SeriesAxis(series.axis, series.first, series.calendar, series.own_periods(self.sp))
+            SeriesAxis(
+                series.axis,
+                series.first,
+                series.calendar,
+                series.own_periods(self.sp),
+                tuple(filter(None, [series.holidays, self.holidays])),
+            )
             for series in (self.series[number] for number in kept)
         ]
         quantiles = (
@@ -238,6 +256,7 @@ class BacktestData(SplitSeries):
             places=places,
         )
         result._inputs = self.inputs
+        result._attributes = series_labels(panel)[1].take(kept).reset_index(drop=True)
         result.failures = {panel.key(n): self.failures[n] for n in sorted(self.failures)}
         outcome = "got the naive forecast at some origins, or have none; see the result's failures"
         warn_of_failures(panel, self.failures, outcome)

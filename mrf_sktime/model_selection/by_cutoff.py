@@ -278,10 +278,10 @@ def _by_period(frame: pd.DataFrame, period: str) -> pd.DataFrame:
 def _stretch(history: SeriesHistory, positions: range, numbered: bool) -> SeriesHistory:
     """Return the history at the positions, with NaN where it has no row.
 
-    A hole in X is filled from earlier rows, since few forecasters take one.
+    A hole in X, or its end, is filled from earlier rows, since few forecasters take one.
     """
     offsets = np.array(positions) - history.first
     rows = history.rows.take(offsets, axis=0, mode="clip")
     rows[:, 1:] = last_known(history.rows[:, 1:], offsets)
-    rows[(offsets < 0) | (offsets >= len(history.rows))] = np.nan
+    rows[offsets < 0], rows[offsets >= len(history.rows), 0] = np.nan, np.nan
     return SeriesHistory(IntegerGrid(0, 1) if numbered else history.grid, positions.start, rows)

@@ -11,10 +11,9 @@ from scipy.special import ndtri
 
 from mrf_sktime.axes.stamps import show
 from mrf_sktime.core.forecast import Forecast
-from mrf_sktime.core.metrics import naive_errors
 from mrf_sktime.core.quantile_knots import limit_levels
-from mrf_sktime.core.seasonal_naive import seasonal_naive
 from mrf_sktime.core.series_arrays import SeriesArrays
+from mrf_sktime.forecasting.labels import limit_names
 from mrf_sktime.model_selection.fold_quantiles import DistributionScorer, FoldQuantiles
 from mrf_sktime.model_selection.scoring import (
     FoldScorer,
@@ -23,18 +22,13 @@ from mrf_sktime.model_selection.scoring import (
     predicted_kind,
     warn_of_infinite_mape,
 )
-from mrf_sktime.model_selection.summary import (
-    SeriesAxis,
-    naive_period,
-    show_lags,
-    summary_row,
-    with_share,
-)
+from mrf_sktime.model_selection.summary import SeriesAxis, TestedFolds, naive_period, show_lags
 from mrf_sktime.panel.series_panel import build_index
 from mrf_sktime.saving.estimators import Saveable
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.checks import check_choice, check_integer
+from mrf_sktime.utils.stacks import picked
 from mrf_sktime.utils.warning_classes import ScoreWarning
 
 
@@ -90,6 +84,8 @@ class Backtest(Saveable):
         self.choices: pd.DataFrame | None = None
         self.failures: dict[Any, str] = {}
         self._inputs: str | None = None  # where the future rows of X came from, if there were any
+        self._attributes: pd.DataFrame | None = None  # the constant columns of X, by series
+        self._baseline: Any = None
 
     def score(self, scoring: Any = "mae", by: str | None = None, sp: int | None = None) -> Any:
         """Score the forecasts. Cells whose actual value is missing are left out.
@@ -181,20 +177,34 @@ class Backtest(Saveable):
 
     def _select(self, numbers: Sequence[int]) -> "Backtest":
         """Return the backtest of some of many series."""
-        starts = np.r_[0, self._bounds]
-        rows = np.concatenate([np.arange(starts[n], starts[n + 1]) for n in numbers])
-        quantiles = self._quantiles and self._quantiles._replace(
-            values=self._quantiles.values[rows]
-        )
-        tested, forecasts = [self._tested[n] for n in numbers], self.forecasts.iloc[rows]
-        return Backtest(
+        counts = np.diff(self._bounds, prepend=0)
+        return self._take(np.isin(np.arange(len(counts)), numbers).repeat(counts))
+
+    def _take(self, rows: Mask) -> "Backtest":
+        """Return the backtest of some folds, and of the series that have any of them."""
+        parts, forecasts = np.split(rows, self._bounds[:-1]), self.forecasts[rows]
+        numbers = [number for number, part in enumerate(parts) if part.any()]
+        taken = Backtest(
             self._name,
-            tested,
+            [self._tested[n]._replace(folds=self._tested[n].folds.take(parts[n])) for n in numbers],
             forecasts.to_numpy(),
             forecasts.index,
             self._n_weights,
-            quantiles=quantiles,
+            axes=self._axes and picked(self._axes, numbers),
+            quantiles=self._quantiles
+            and self._quantiles._replace(values=self._quantiles.values[rows]),
             places=self._places and self._places.take(numbers),
+        )
+        taken.failures, taken._inputs, taken._baseline = self.failures, self._inputs, self._baseline
+        if self._attributes is not None:
+            taken._attributes = self._attributes.take(numbers).reset_index(drop=True)
+        return taken
+
+    def _folds(self) -> TestedFolds:
+        cutoffs, attributes = self.forecasts.index.get_level_values(-1), self._attributes
+        stamps = self._stamps()
+        return TestedFolds(
+            self._tested, self._axes, self._keys, attributes, cutoffs, stamps, self._inputs
         )
 
     def _with_limits(self) -> tuple[Forecast, tuple[float, ...]]:
@@ -206,26 +216,53 @@ class Backtest(Saveable):
         levels = limit_levels(coverage)
         return Forecast.of_knots(points, self._quantiles.at(levels), ndtri(levels)), coverage
 
-    def summary(self, sp: int | None = None) -> pd.DataFrame:
-        """Compare the forecaster with repeating the last season, on the same origins.
+    def summary(
+        self,
+        sp: int | None = None,
+        *,
+        by: Any = None,
+        baseline: Any = None,
+        weights: Any = None,
+        totals: Any = None,
+    ) -> pd.DataFrame:
+        """Compare the forecaster with a baseline, on the same origins.
 
         Parameters
         ----------
         sp : int, optional
-            The season of the naive forecast, and of MASE. The default is each series' shortest
-            period: the one that the forecaster was given, or else the one that "auto" finds.
+            The season of the naive forecast, and of MASE and RMSSE. The default is each series'
+            shortest period: the one that the forecaster was given, or else that "auto" finds.
+        by : name or list of names, optional
+            Break the figures down by a key, a constant column of ``X``, "series", "level", "step",
+            "cutoff", "hour", "weekday" or "holiday". For "level", the forecasts and the actual
+            values are added up, as they are and without intervals.
+        baseline : {"seasonal naive", "last week", "naive"} or int, optional
+            Repeat the last season, the last week, the last value, or so many last values. The
+            default is that of `rolling_origin`, or else "seasonal naive".
+        weights : "size", name, Series or dict, optional
+            Each series' weight in every mean: its mean before its first origin, a constant column
+            of ``X``, or a number by key. A price gives WAPE by value; turnover gives M5's RMSSE.
+        totals : list of lists, optional
+            The levels of ``by="level"``, as in `forecast_table`. The default is the grand total,
+            the first key, the first two, and so on.
 
         Returns
         -------
         DataFrame
-            A row for the forecaster, and one for "seasonal naive". "MAE" is the mean absolute
-            error, and "WAPE" the sum of those errors as a share of the sum of the actual values.
-            "MASE" divides each error by the mean error of the naive forecast in its training
-            data, and leaves out origins where that is zero; the name of the columns gives its
-            lag, and says if inputs were taken as known. "bias" is the mean of forecast minus
-            actual, so it is positive if the forecasts are too high. With ``coverage``, there is
-            also the share of values inside their interval, and the "interval score": the mean
-            width, plus 2 / (1 - coverage) times the distance of any value outside.
+            A row for the forecaster and one for the baseline, in each group. The name of the
+            columns gives the lag of MASE, and says if inputs were taken as known.
+
+            - "MAE" and "RMSE" are the mean absolute and the root mean squared error, and "WAPE"
+              is MAE as a share of the mean actual value.
+            - "MASE" and "RMSSE" divide those by the naive forecast's in each fold's training
+              data, and leave out the folds where that is zero.
+            - "bias" is the mean of forecast minus actual, so it is positive if the forecasts are
+              too high. "bias %" is in percent of the mean actual value.
+            - "coverage" is the share of values inside their interval. "interval score" is the mean
+              width, plus 2 / (1 - coverage) times the distance of any value outside.
+            - "beats baseline" is the share of series with a lower MAE than the baseline's.
+            - "p vs baseline" is the chance of so large a difference in MAE between two equally
+              good models. It needs origins that lie a horizon apart, and few of them show little.
 
         Examples
         --------
@@ -234,22 +271,15 @@ class Backtest(Saveable):
         >>> from mrf_sktime import MultiresolutionForecaster, rolling_origin
         >>> cv = ExpandingGreedySplitter(test_size=12, folds=3)
         >>> result = rolling_origin(MultiresolutionForecaster(), cv, load_airline(), coverage=0.8)
-        >>> result.summary().columns.tolist()
+        >>> result.summary().columns[:6].tolist()
         ['MAE', 'WAPE', 'MASE', 'bias', 'coverage', 'interval score']
+        >>> result.summary(by="step", baseline="naive").index[:2].tolist()
+        [(1, 'MultiresolutionForecaster'), (1, 'naive')]
         """
-        seasons = self._seasons() if sp is None else [check_integer("sp", sp)] * len(self._tested)
         forecast, coverage = self._with_limits()
-        naive, scales = [], []
-        for (values, folds), period in zip(self._tested, seasons, strict=True):
-            naive.append(seasonal_naive(values, folds, period, limit_levels(coverage)))
-            scales.append(naive_errors(values, folds.starts, folds.ends, period))
-        rows = [
-            summary_row(self.actuals.to_numpy(), scored, np.concatenate(scales), coverage)
-            for scored in (forecast, Forecast.joined(naive))
-        ]
-        summary = pd.DataFrame(rows, [self._name, "seasonal naive"])
-        notes = [f"MASE at {show_lags(seasons)}", self._inputs]
-        return summary.rename_axis(columns="; ".join(filter(None, notes)))
+        baseline = self._baseline if baseline is None else baseline
+        forecasts = {self._name: forecast}
+        return self._folds().summary(forecasts, coverage, sp, by, baseline, weights, totals)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each forecast, with the stamp that it is for.
@@ -281,8 +311,8 @@ class Backtest(Saveable):
             "actual": self.actuals.to_numpy().ravel(),
             "forecast": forecast.point.ravel(),
         }
-        sides = [with_share(side, x, coverage) for x in coverage for side in ("lower", "upper")]
-        columns |= {side: forecast.knots[..., number].ravel() for number, side in enumerate(sides)}
+        sides = enumerate(limit_names(coverage))
+        columns |= {side: forecast.knots[..., number].ravel() for number, side in sides}
         keys = {}
         for level, name in enumerate(origins.names[:-1]):
             if name is None or name in columns or name in keys:

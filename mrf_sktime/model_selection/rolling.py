@@ -5,7 +5,7 @@ it knows a shortcut. A global model, and a forecaster from another library, run 
 all series together (`by_cutoff.py`).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,12 +22,14 @@ from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.base import ArrayForecaster
 from mrf_sktime.model_selection.backtest_data import BacktestData
 from mrf_sktime.model_selection.by_cutoff import each_cutoff, run_foreign, run_pooled
+from mrf_sktime.model_selection.comparison import BacktestComparison, read_models, shared_missing
 from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.shortcut import adjusted_backtest
+from mrf_sktime.model_selection.summary import check_baseline
 from mrf_sktime.uncertainty.intervals import forecast_quantiles
 from mrf_sktime.utils.arrays import Floats, Mask
 from mrf_sktime.utils.caller_warnings import one_warning_per_cause
-from mrf_sktime.utils.checks import check_integer, check_n_jobs, check_shares
+from mrf_sktime.utils.checks import check_choice, check_integer, check_n_jobs, check_shares
 from mrf_sktime.utils.threads import single_threaded
 
 STACKED_FOLDS = 12  # up to so many a series, a panel's stacked refits beat the linear shortcut
@@ -43,8 +45,10 @@ def rolling_origin(
     refit_every: int | None = 1,
     coverage: Any = None,
     X_forecasts: Any = None,
+    baseline: Any = None,
+    common_dates: bool = False,
     verbose: int = 0,
-) -> Backtest:
+) -> Any:
     """Forecast from every origin of a splitter, with what was known at that origin.
 
     A `MultiresolutionForecaster` with "linear", ``LinearRegression`` or ``Ridge`` and no
@@ -54,9 +58,9 @@ def rolling_origin(
 
     Parameters
     ----------
-    forecaster : sktime forecaster
+    forecaster : sktime forecaster, or dict or list of them
         It is left as it is. With ``on_error="naive"``, one of many series gets the naive forecast
-        at each origin where it fails.
+        at each origin where it fails. Several are compared on the same folds.
     cv : sktime splitter
         Gives the origins and the steps. ``ExpandingGreedySplitter(test_size=28, folds=4)`` is the
         last four windows of 28 steps. It counts absent stamps too, and splits each of many series
@@ -78,14 +82,19 @@ def rolling_origin(
         Archived forecasts of some columns of ``X``, indexed by (issued, keys..., time). Each origin
         trains on ``X``, and forecasts with the latest issue at or before it. A value that this
         issue lacks comes from an earlier one.
+    baseline : str or int, optional
+        The default baseline of `Backtest.summary`. Of several models, it may name one.
+    common_dates : bool, default=False
+        Split the time that the whole panel spans, so that all series share their cutoffs. One that
+        has not begun, or has ended, is left out of that fold.
     verbose : int, default=0
         1 shows a progress bar.
 
     Returns
     -------
-    Backtest
+    Backtest or BacktestComparison
         ``forecasts``, ``actuals`` and ``errors`` by cutoff and step; ``summary``, ``score`` and
-        ``to_frame``.
+        ``to_frame``. For several models, one of these for each, and a summary of them all.
 
     Examples
     --------
@@ -105,7 +114,29 @@ def rolling_origin(
     check_n_jobs(n_jobs)
     every = None if refit_every is None else check_integer("refit_every", refit_every)
     shares = [] if coverage is None else check_shares("coverage", coverage)
-    data, shows = BacktestData(forecaster, cv, y, X, shares, X_forecasts), bool(verbose)
+    check_choice("common_dates", common_dates, (False, True))
+    read = partial(BacktestData, cv=cv, y=y, X=X, coverage=shares, X_forecasts=X_forecasts)
+    if not isinstance(forecaster, Mapping | list | tuple):
+        check_baseline(baseline, [])
+        result = _backtest(
+            forecaster, read(forecaster, common_dates=common_dates), every, n_jobs, bool(verbose)
+        )
+        result._baseline = baseline
+        return result
+    models = read_models(forecaster)
+    check_baseline(baseline, list(models))
+    read, results = partial(read, common_dates=common_dates, missing=shared_missing(models)), {}
+    with one_warning_per_cause():
+        tasks = {name: read(model) for name, model in models.items()}  # refuse before any long run
+        for name, model in models.items():
+            tasks[name].name = str(name)
+            results[name] = _backtest(model, tasks.pop(name), every, n_jobs, bool(verbose))
+    return BacktestComparison(results, baseline)
+
+
+def _backtest(
+    forecaster: Any, data: BacktestData, every: int | None, n_jobs: int | None, shows: bool
+) -> Backtest:
     method = pooling = None
     if isinstance(forecaster, ArrayForecaster):
         method = forecaster._backtest_method(data.steps, data.panel)

@@ -1,5 +1,7 @@
-"""A sktime splitter, read as the folds of one series."""
+"""A sktime splitter, read as the folds of one series, or of a panel at common dates."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,11 @@ from sktime.split import (
 from mrf_sktime.axes.stamps import read_stamps, show
 from mrf_sktime.axes.time_grids import Grid, stamps_like
 from mrf_sktime.core.folds import Folds, window_folds
+from mrf_sktime.core.metrics import training_means
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting.horizon import read_horizon
 from mrf_sktime.model_selection.daily_splitter import DailySplitter
+from mrf_sktime.panel.series_panel import grid_spans
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import TooShortError, check_integer, is_integer
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
@@ -42,6 +46,36 @@ def read_folds(cv: Any, series: SeriesArrays) -> Folds:
     cells = len(folds.ends) * folds.horizon
     check_limit("the number of forecasts", cells, MAX_CELLS, "use fewer origins or steps")
     return folds
+
+
+def common_folds(cv: Any, batch: Sequence[SeriesArrays]) -> dict[int, Folds]:
+    """Split the time that all series span, on the commonest axis; return each series' folds.
+
+    A series has those in which it has a value to train on, and one to be tested on.
+    """
+    grids = {id(series.axis): series.axis for series in batch}
+    grid = grids[Counter(id(series.axis) for series in batch).most_common(1)[0][0]]
+    spans = grid_spans((s.axis, s.first - s.dropped, s.first + len(s.values)) for s in batch)
+    edges = [grid.locate(own.labels(np.array([a, b - 1])))[0] for own, a, b in spans.values()]
+    first, last = int(np.min(edges)), int(np.max(edges))
+    whole = read_folds(cv, SeriesArrays(np.empty(last + 1 - first), first=first, axis=grid))
+    stamps = [grid.labels(first + places - 1) for places in (whole.starts, whole.ends)]
+    located = {key: [_at_or_before(own, x) + 1 for x in stamps] for key, own in grids.items()}
+    split = {}
+    for number, series in enumerate(batch):
+        starts, ends = (places - series.first for places in located[id(series.axis)])
+        folds = whole._replace(starts=starts.clip(0), ends=ends.clip(0))
+        has_past = ~np.isnan(training_means(series.values, folds.starts, folds.ends))
+        if (is_kept := has_past & ~np.isnan(folds.actuals(series.values)).all(axis=1)).any():
+            split[number] = folds.take(is_kept)
+    if not split:
+        raise TooShortError("no series has values on both sides of a cutoff of cv; use other ones")
+    return split
+
+
+def _at_or_before(grid: Grid, stamps: pd.Index) -> Integers:
+    positions = grid.locate(stamps)[0]
+    return positions - (grid.labels(positions) > stamps)
 
 
 def _computed_folds(cv: Any, length: int) -> Folds | None:

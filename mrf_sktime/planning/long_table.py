@@ -93,7 +93,8 @@ def forecast_table(
     >>> from sktime.datasets import load_airline
     >>> from mrf_sktime import AutoMultiresolutionForecaster, forecast_table
     >>> routes = {"north": load_airline(), "south": load_airline()[24:] // 2}
-    >>> forecaster = AutoMultiresolutionForecaster().fit(pd.concat(routes, names=["route", "month"]))
+    >>> y = pd.concat(routes, names=["route", "month"])
+    >>> forecaster = AutoMultiresolutionForecaster().fit(y)
     >>> table = forecast_table(forecaster, fh=14, coverage=0.8, totals=[[]], freq="YS")
     >>> table.columns.tolist()
     ['route', 'month', 'forecast', 'lower', 'upper', 'status']
@@ -165,7 +166,7 @@ def _summed_table(
         check_limit("the number of sampled totals", cells, MAX_CELLS, "lower n_paths")
     hierarchy = None if totals is None else Hierarchy(outlook, members)
     points = periods.sums(outlook.points if hierarchy is None else hierarchy.means)
-    limits = np.empty((len(labels) * len(points) // len(status), 0))
+    limits: Floats = np.empty((len(labels) * len(points) // len(status), 0))
     if shares:
         limits = _limits(outlook, hierarchy, members, periods, limit_levels(shares), n_paths, seed)
     if groupings:
@@ -194,7 +195,7 @@ def _limits(
         return np.quantile(paths, levels, axis=-1, method="closest_observation").T
 
     with single_threaded():
-        for block, paths in sampler.blocks(hierarchy and hierarchy.adjustment(sampler)):
+        for block, paths in sampler.blocks(hierarchy.adjustment(sampler) if hierarchy else None):
             by_period = periods.sums(paths, block.start)
             rows.append(quantiles(by_period))
             if len(sums):

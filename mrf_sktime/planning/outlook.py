@@ -23,7 +23,7 @@ from mrf_sktime.utils.warning_classes import InputWarning
 
 
 class Outlook:
-    """With ``shares_stamps``, steps count from the panel's last stamp, and ended series are zero."""
+    """With ``shares_stamps``, steps count from the panel's end, and ended series are zero."""
 
     def __init__(self, source: Source, own: Source, shares_stamps: bool) -> None:
         self.own, fitted = own, own.forecaster._fitted_panel

@@ -18,7 +18,7 @@ UNEVEN_MONTHS = 1.15  # a step may be this much longer than a period of the same
 
 
 def read_freq(freq: Any) -> pd.DateOffset:
-    """Check ``freq``. Several days or weeks together are refused, since they have no fixed start."""
+    """Check ``freq``. Several days or weeks together are refused, having no fixed start."""
     try:
         offset = to_offset(ALIASES.get(freq, freq))
     except (TypeError, ValueError):

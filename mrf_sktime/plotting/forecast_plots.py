@@ -17,6 +17,7 @@ from mrf_sktime.plotting.canvas import (
     times,
     value_label,
 )
+from mrf_sktime.plotting.marks import draw_marks, future_rows, read_marks
 from mrf_sktime.plotting.series_choice import choose_fitted, narrowed, own_part
 from mrf_sktime.utils.caller_warnings import one_warning_per_cause
 from mrf_sktime.utils.checks import check_integer, check_shares, is_sequence
@@ -32,6 +33,7 @@ def plot_forecast(
     series: Any = None,
     coverage: Any = (0.8, 0.95),
     actual: Any = None,
+    mark: Any = None,
     n_history: int | None = None,
     ax: Any = None,
 ) -> Any:
@@ -49,6 +51,9 @@ def plot_forecast(
         The intervals to shade.
     actual : Series or DataFrame, optional
         What happened, to draw beside the forecast.
+    mark : name or list of names, optional
+        Tick the "holidays", and the stamps at which a column of ``X``, such as a promotion, is
+        not zero or has another category than its commonest.
     n_history : int, optional
         How many past values to show. The default is five times the forecast, and at least 60;
         for several series, half as many.
@@ -71,10 +76,12 @@ def plot_forecast(
     has_none = coverage is None or (is_sequence(coverage) and not len(coverage))
     shares = [] if has_none else sorted(check_shares("coverage", coverage))
     count = None if n_history is None else check_integer("n_history", n_history)
+    marks = read_marks(mark, forecaster._fitted_panel)
     forecaster, numbers = narrowed(forecaster, choice.numbers, X)
     with one_warning_per_cause():
         points = forecaster._answer(forecaster._predict, fh, X)
         bounds = forecaster.predict_interval(X=X, coverage=shares) if shares else None
+        futures = future_rows(forecaster, X) if marks else []
     panel = forecaster._fitted_panel.panel
     table = None if actual is None else read_table(actual, "actual")
     forecasts = [own_part(points, panel, number).iloc[:, 0] for number in numbers]
@@ -95,6 +102,8 @@ def plot_forecast(
             _shade(pane, *line_of(own_part(bounds, panel, number), closes), shares)
         if known is not None:
             pane.plot(*line_of(known, closes), "--", color=COLOURS[1], lw=1.2, label="actual")
+        if marks:
+            draw_marks(pane, forecaster._fitted_panel, number, marks, count, futures[number])
         label_time(pane, history.index)
         is_column = panel.instances is None and panel.n_columns > 1  # then it is the title
         pane.set_ylabel("" if is_column else value_label(history.name))

@@ -20,7 +20,7 @@ from mrf_sktime.plotting.canvas import (
     small_multiples,
     times,
 )
-from mrf_sktime.plotting.series_choice import ALONE, choose_fitted, named_series, title_of
+from mrf_sktime.plotting.series_choice import ALONE, choose_fitted, named_series, titles_of
 from mrf_sktime.utils.checks import check_choice
 
 CRITERION_NAMES = {
@@ -56,7 +56,7 @@ def plot_errors(
 
     Parameters
     ----------
-    backtests : Backtest, or dict of them by name
+    backtests : Backtest, BacktestComparison, or dict of backtests by name
         Results of `rolling_origin` or `nested_evaluate`.
     scoring : str or sktime metric, default="mae"
         Any criterion of `Backtest.score`.
@@ -85,13 +85,7 @@ def plot_errors(
     'mean absolute error'
     """
     check_choice("by", by, ("step", "cutoff", "series"))
-    named = {backtests._name: backtests} if isinstance(backtests, Backtest) else backtests
-    if not (
-        isinstance(named, Mapping)
-        and named
-        and all(isinstance(b, Backtest) for b in named.values())
-    ):
-        raise TypeError("backtests must be a result of rolling_origin, or a dict of them by name")
+    named = named_backtests(backtests)
     named = named if series is None else _only(named, series)
     choice, groups = ALONE, [named]  # a group holds the backtests of one axes
     if series is not None and by != "series":
@@ -115,6 +109,15 @@ def plot_errors(
     for text, place in zip(add_legend(axes).get_texts(), range(len(named)), strict=False):
         text.set_fontweight("bold" if place == best else "normal")
     return axes[0].figure
+
+
+def named_backtests(backtests: Any) -> Mapping[Any, Backtest]:
+    """Check one backtest or several, and return them by name."""
+    named = {backtests._name: backtests} if isinstance(backtests, Backtest) else backtests
+    results = list(named.values()) if isinstance(named, Mapping) else []
+    if not results or not all(isinstance(result, Backtest) for result in results):
+        raise TypeError("backtests must be a result of rolling_origin, or a dict of them by name")
+    return named
 
 
 def _only(named: Mapping[str, Backtest], series: Any) -> dict[str, Backtest]:
@@ -174,7 +177,7 @@ def _draw_ranking(
             markersize=5 if is_faint else 7,
             zorder=2 if is_faint else 3,
         )
-    names = [title_of(key) for key in shown.index.tolist()]
+    names = titles_of(shown.index)
     ax.set_yticks(
         range(len(shown)),
         [n if len(n) <= LONGEST_NAME else f"{n[:LONGEST_NAME]}..." for n in names],

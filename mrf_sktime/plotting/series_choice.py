@@ -29,10 +29,16 @@ class Choice(NamedTuple):
 ALONE = Choice([0], [None])
 
 
-def title_of(key: Any) -> str:
-    """Return a series' name as text. Two dollar signs would begin a formula."""
-    text = ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
-    return text.replace("$", r"\$")
+def titles_of(keys: pd.Index) -> list[Any]:
+    """Return series' names as text, such as "store=3, item=5". Two "$" would begin a formula."""
+    names = [f"{name}=" if name not in (None, "variable") else "" for name in keys.names]
+    rows = keys.tolist() if keys.nlevels > 1 else [(key,) for key in keys.tolist()]
+    texts = (", ".join(a + _as_text(b) for a, b in zip(names, row, strict=True)) for row in rows)
+    return [text.replace("$", r"\$") for text in texts]
+
+
+def _as_text(key: Any) -> str:
+    return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 
 def size_of(values: Floats) -> float:
@@ -52,7 +58,7 @@ def choose_series(
     sizes = np.array([size(number) for number in range(len(keys))])
     numbers = sorted(np.argsort(-sizes, kind="stable")[:count].tolist())
     caption = f"The {count} largest of {len(keys):,} series" if len(keys) > count else None
-    return Choice(numbers, list(map(title_of, keys[numbers].tolist())), caption)
+    return Choice(numbers, titles_of(keys[numbers]), caption)
 
 
 def named_series(keys: pd.Index | None, series: Any) -> Choice:
@@ -65,7 +71,7 @@ def named_series(keys: pd.Index | None, series: Any) -> Choice:
             f"series picks {len(numbers):,} series, and a figure has room for {MOST_SERIES}; "
             f"name fewer, such as series={names[:2]}"
         )
-    return Choice(numbers, list(map(title_of, names)))
+    return Choice(numbers, titles_of(keys[numbers]))
 
 
 def choose_fitted(forecaster: Any, series: Any, count: int) -> Choice:

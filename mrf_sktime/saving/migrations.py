@@ -154,7 +154,7 @@ MIGRATIONS: dict[int, Callable[[State, str], State]] = {
     # From here on, a new field has a default in its class, which also serves saved columns.
     8: Migration(
         {
-            "Backtest": {"_places": None, "_inputs": None},
+            "Backtest": dict.fromkeys(["_places", "_inputs", "_attributes", "_baseline"]),
             "DEModelSelector": {
                 "search_space": None,
                 "n_best": 1,

@@ -44,7 +44,8 @@ def rare_demand(
     if seen.min() < 0 or not MANY_ZEROS < np.mean(seen == 0) < 1 or not is_scored.any():
         return None
     decay = 1 - np.mean(seen > 0) / SALES_IN_LEVEL
-    levels = ratio(*lfilter([1], [1, -decay], [np.nan_to_num(values), known]), 0)
+    sums, counts = lfilter([1], [1, -decay], [np.nan_to_num(values), known])
+    levels = ratio(sums, counts, 0)
     before = np.broadcast_to(levels[ends - 1, None], is_scored.shape)[is_scored]
     actuals, moves = actuals[is_scored], np.maximum(forecasts[is_scored], 0) - before
     trust = float(np.clip(moves @ (actuals - before) / (moves @ moves + TINY), 0, 1))

@@ -1,0 +1,67 @@
+"""The baseline of ``explain``, divided into a level, a trend and each season.
+
+No model here has such parts of its own. They describe the baseline, by moving averages.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from mrf_sktime.adjustments.adjusted_model import effects_of, periods_of
+from mrf_sktime.core.series_arrays import fill_gaps
+from mrf_sktime.forecasting.horizon import AskedSteps
+from mrf_sktime.forecasting.state import FittedPanel
+from mrf_sktime.utils.arrays import Floats, Integers
+
+
+def split_baselines(
+    fitted: FittedPanel, asked: AskedSteps, baselines: Floats
+) -> tuple[list[str], Floats]:
+    """Return the parts' names, and the ``baselines`` of shape (series, steps) with a last axis."""
+    panel, models = fitted.panel, fitted.acting_models
+    own = [[period for period in periods_of(model) if period > 1] for model in models]
+    periods = sorted({period for each in own for period in each})
+    parts = np.zeros((*baselines.shape, 2 + len(periods)))
+    for number, model in enumerate(models):
+        instance, history = (
+            number // panel.n_columns,
+            effects_of(model).ordinary(panel.arrays(number)),
+        )
+        steps = asked.steps[instance]
+        cells = np.isfinite(baselines[number]) & (len(history.values) + steps > 0)
+        cells &= True if asked.closed is None else ~asked.closed[instance]
+        if cells.any():
+            columns = [0, 1, *(2 + periods.index(period) for period in own[number])]
+            found = _split(history.values, steps[cells], baselines[number, cells], own[number])
+            parts[number][np.ix_(cells, columns)] = found
+        parts[number, ~cells, 0] = baselines[number, ~cells]
+    return ["level", "trend", *(f"season {period}" for period in periods)], parts
+
+
+def _split(history: Floats, steps: Integers, baseline: Floats, periods: Sequence[int]) -> Floats:
+    """Average each season away in turn, from the shortest. What is left is level and trend."""
+    places = len(history) + steps - 1
+    smooth = np.r_[history, np.full(max(steps.max(), 0), np.nan)]
+    smooth[places] = baseline
+    first = int(np.isnan(smooth).argmin())
+    smooth, places, seasons = fill_gaps(smooth[first:], periods), places - first, []
+    for period in periods:
+        smoother = _centred_means(smooth, period) if len(smooth) > period else smooth
+        seasons.append((smooth - smoother)[places])
+        smooth = smoother
+    level = np.full(len(places), smooth[places[0]])
+    return np.column_stack([level, smooth[places] - level, *seasons])
+
+
+def _centred_means(values: Floats, period: int) -> Floats:
+    """Average over one period. Past either end, the season repeats with its latest drift."""
+    changes = values[period:] - values[:-period]
+    before, after = (
+        values[:period] - changes[:period].mean(),
+        values[-period:] + changes[-period:].mean(),
+    )
+    means = uniform_filter1d(np.r_[before, values, after], period)
+    if period % 2 == 0:
+        means = (means + np.roll(means, -1)) / 2
+    return means[period:-period]
