@@ -21,7 +21,7 @@ from mrf_sktime.planning.pipelines import Source
 from mrf_sktime.planning.total_series import fitted_totals
 
 TOURISM = {"hierarchy": ["State", "Region", "Purpose"], "horizon": 8, "known": [], "country": None}
-WINDOWS, FEW_SERIES, WINDOWS_OF_FEW = 4, 10, 16
+WINDOWS, FEW_SERIES, WINDOWS_OF_FEW = 10, 10, 40
 LEVELS = ["total", "first key", "lowest"]
 LARGE_SERIES, LARGE_PATHS = 30_000, 200
 
@@ -45,13 +45,13 @@ def tables(data: Path) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
 
 
 def windows(table: pd.DataFrame, about: dict[str, Any]) -> Iterator[Window]:
-    """Yield the last windows, as far as a year lies before them; more of them for few series."""
+    """Yield the last windows, as far as two fifths of the stamps lie before; more for few series."""
     keys, horizon = about["hierarchy"], about["horizon"]
     count = WINDOWS if table["unique_id"].nunique() > FEW_SERIES else WINDOWS_OF_FEW
     table = table.set_index([*keys, "ds"]).sort_index()
     y, stamps = table["y"].astype(float), table.index.get_level_values("ds")
     axis = stamps.unique().sort_values()
-    for back in range(1, min(count, len(axis) // horizon - 1) + 1):
+    for back in range(1, min(count, int(0.6 * len(axis)) // horizon) + 1):
         ahead = axis[-back * horizon :][:horizon]
         is_past, is_test = stamps < ahead[0], stamps.isin(ahead)
         before, after = (y.where(x).groupby(keys).transform("count") for x in (is_past, is_test))

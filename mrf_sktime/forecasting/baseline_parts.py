@@ -41,11 +41,13 @@ def split_baselines(
 
 def _split(history: Floats, steps: Integers, baseline: Floats, periods: Sequence[int]) -> Floats:
     """Average each season away in turn, from the shortest. What is left is level and trend."""
-    places = len(history) + steps - 1
-    smooth = np.r_[history, np.full(max(steps.max(), 0), np.nan)]
+    first = int(np.isnan(history).argmin())
+    places, seasons = len(history) - first + steps - 1, []
+    smooth = fill_gaps(np.r_[history[first:], np.full(max(steps.max(), 0), np.nan)], periods)
+    # A step that was not asked for repeats the season, moved as the steps round it are.
+    ahead, moves = np.r_[0, steps[steps > 0]], np.r_[0, (baseline - smooth[places])[steps > 0]]
+    smooth[len(history) - first :] += np.interp(np.arange(1, ahead[-1] + 1), ahead, moves)
     smooth[places] = baseline
-    first = int(np.isnan(smooth).argmin())
-    smooth, places, seasons = fill_gaps(smooth[first:], periods), places - first, []
     for period in periods:
         smoother = _centred_means(smooth, period) if len(smooth) > period else smooth
         seasons.append((smooth - smoother)[places])

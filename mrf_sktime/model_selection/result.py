@@ -252,17 +252,20 @@ class Backtest(Saveable):
             A row for the forecaster and one for the baseline, in each group. The name of the
             columns gives the lag of MASE, and says if inputs were taken as known.
 
-            - "MAE" and "RMSE" are the mean absolute and the root mean squared error, and "WAPE"
-              is MAE as a share of the mean actual value.
-            - "MASE" and "RMSSE" divide those by the naive forecast's in each fold's training
-              data, and leave out the folds where that is zero.
-            - "bias" is the mean of forecast minus actual, so it is positive if the forecasts are
-              too high. "bias %" is in percent of the mean actual value.
+            - "MAE" is the mean absolute error, and "WAPE" its share of the mean actual value.
+            - "MASE" divides each error by the mean error of the naive forecast in its training
+              data, and leaves out the folds where that is zero.
+            - "bias" is the mean of forecast minus actual: positive if the forecasts are too high.
             - "coverage" is the share of values inside their interval. "interval score" is the mean
               width, plus 2 / (1 - coverage) times the distance of any value outside.
-            - "beats baseline" is the share of series with a lower MAE than the baseline's.
-            - "p vs baseline" is the chance of so large a difference in MAE between two equally
-              good models. It needs origins that lie a horizon apart, and few of them show little.
+
+            Any of ``by``, ``baseline`` and ``weights`` adds these:
+
+            - "bias %", in percent of the mean actual value.
+            - "RMSE", and "RMSSE", which divides each fold's by the naive one in its training data.
+            - "beats baseline", the share of series with a lower MAE than the baseline's.
+            - "p vs baseline", the chance of so large a difference in MAE between two equally good
+              models. It needs origins that lie a horizon apart, and few of them show little.
 
         Examples
         --------
@@ -271,7 +274,7 @@ class Backtest(Saveable):
         >>> from mrf_sktime import MultiresolutionForecaster, rolling_origin
         >>> cv = ExpandingGreedySplitter(test_size=12, folds=3)
         >>> result = rolling_origin(MultiresolutionForecaster(), cv, load_airline(), coverage=0.8)
-        >>> result.summary().columns[:6].tolist()
+        >>> result.summary().columns.tolist()
         ['MAE', 'WAPE', 'MASE', 'bias', 'coverage', 'interval score']
         >>> result.summary(by="step", baseline="naive").index[:2].tolist()
         [(1, 'MultiresolutionForecaster'), (1, 'naive')]
@@ -279,7 +282,9 @@ class Backtest(Saveable):
         forecast, coverage = self._with_limits()
         baseline = self._baseline if baseline is None else baseline
         forecasts = {self._name: forecast}
-        return self._folds().summary(forecasts, coverage, sp, by, baseline, weights, totals)
+        table = self._folds().summary(forecasts, coverage, sp, by, baseline, weights, totals)
+        is_plain = by is None and baseline is None and weights is None
+        return table.loc[:, :"bias %"].iloc[:, :-1] if is_plain else table
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each forecast, with the stamp that it is for.

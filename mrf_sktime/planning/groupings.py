@@ -97,8 +97,8 @@ def totals_of(labels: pd.DataFrame, groupings: Sequence[Grouping]) -> Totals:
     count, parts, blocks = len(labels), [], []
     for grouping in groupings:
         codes = np.zeros(count, dtype=int)
-        if grouping:
-            codes = labels.groupby(list(grouping), observed=True, dropna=False).ngroup().to_numpy()
+        if kept := [name for name in labels if name in grouping]:
+            codes = labels.groupby(kept, observed=True, dropna=False).ngroup().to_numpy()
         part = labels.iloc[np.unique(codes, return_index=True)[1]].astype(object)
         part[[name for name in labels if name not in grouping]] = TOTAL
         parts.append(part)

@@ -31,10 +31,13 @@ class Hierarchy:
         with holding_warnings():  # they would be of series that the user never gave
             source = Source(*fitted_totals(outlook, members, np.flatnonzero(is_sound)))
             totals = Outlook(source, source, shares_stamps=False)
-            means, self.total_knots = totals.moments()[0], totals.knots
-        if (is_usable := (totals.status == OK) & np.isfinite(means).all(axis=1)).any():
+            (means, total_spreads), self.total_knots = totals.moments(), totals.knots
+        if (
+            is_usable := (totals.status == OK) & np.isfinite(means + total_spreads).all(axis=1)
+        ).any():
             members, self.total_knots = members[is_usable], self.total_knots[is_usable]
-            self.reconciler = Reconciler(members, np.where(is_sound[:, None], spreads, 0))
+            spreads = np.where(is_sound[:, None], spreads, 0)
+            self.reconciler = Reconciler(members, spreads, total_spreads[is_usable])
             pulls = self.reconciler.pulls((means[is_usable] - members @ self.means)[..., None])
             self.means = (self.means + self.reconciler.moves(pulls)[..., 0]).clip(*self.limits)
 

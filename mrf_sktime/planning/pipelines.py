@@ -82,7 +82,7 @@ class Source(NamedTuple):
                 f"totals and freq need the history, which {type(outer).__name__} has not kept; "
                 "call set_config(remember_data=True) before its fit"
             )
-        return outer._y, outer._X
+        return outer._y, getattr(outer, "_X", None)
 
     def stand_in(self) -> "Source":
         """Return a forecaster of this library that has been fitted on the same history.

@@ -41,7 +41,7 @@ def rare_demand(
     """
     known, is_scored = ~np.isnan(values), np.isfinite(actuals - forecasts)
     seen = values[known]
-    if seen.min() < 0 or not MANY_ZEROS < np.mean(seen == 0) < 1 or not is_scored.any():
+    if not is_scored.any() or seen.min() < 0 or not MANY_ZEROS < np.mean(seen == 0) < 1:
         return None
     decay = 1 - np.mean(seen > 0) / SALES_IN_LEVEL
     sums, counts = lfilter([1], [1, -decay], [np.nan_to_num(values), known])

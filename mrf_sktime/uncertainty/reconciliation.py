@@ -9,31 +9,38 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from mrf_sktime.core.quantile_knots import fine_quantiles_at
-from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.arrays import Floats, ratio
 
 # A total of so many series counts as much as the sum of their forecasts. The more it has, the more
 # it shows that their noise hides. Its own past errors told this no better, being few.
 EVEN_MEMBERS = 36
+LEAST_DOUBT = 0.01  # keeps totals that contradict each other solvable
+NARROWING = 0.5  # a total that is surer than its members' paths is only believed so far
 
 
 class Reconciler:
     """Shares out the gaps between totals and their members' sums, by the members' spreads.
 
-    ``members`` has shape (totals, series), and ``spreads`` has each forecast's standard deviation,
-    with shape (series, steps). Variances would be too noisy, and load all on the largest series.
+    ``members`` has shape (totals, series). The spreads are standard deviations, with a column for
+    each step. Variances would be too noisy, and load all on the largest series.
     """
 
-    def __init__(self, members: csr_array, spreads: Floats) -> None:
-        self.members, self.spreads = members, spreads
-        self._by_series = csr_array(members.T)
+    def __init__(self, members: csr_array, spreads: Floats, total_spreads: Floats) -> None:
+        self.members, self.spreads, self._by_series = members, spreads, csr_array(members.T)
+        counts = members.sum(axis=1)
+        self._order = np.argsort(counts, kind="stable")  # small ones first keep the factors sparse
+        # A total that is surer than even independent members would be, as on a closed day, knows
+        # something that they do not.
+        surety = ratio(total_spreads**2, members @ spreads**2, 1).clip(LEAST_DOUBT, 1)
+        self._doubts = np.sqrt(EVEN_MEMBERS / counts)[:, None] * surety * (members @ spreads)
 
     def pulls(self, gaps: Floats) -> Floats:
         """Return how far each total moves a member, in spreads. Both are (totals, steps, paths)."""
-        counts, pulls = self.members.sum(axis=1), np.empty(gaps.shape)
-        order = np.argsort(counts, kind="stable")  # the small ones first keep the factors sparse
-        members, doubts = self.members[order], np.sqrt(EVEN_MEMBERS / counts[order])
-        for step, spreads in enumerate(self.spreads.T):
-            own = doubts * (members @ spreads)
+        order, pulls = self._order, np.empty(gaps.shape)
+        members = self.members[order]
+        for step, (spreads, own) in enumerate(
+            zip(self.spreads.T, self._doubts[order].T, strict=True)
+        ):
             matrix = (members * spreads) @ members.T + diags_array(np.where(own > 0, own, 1))
             solver = splu(matrix.tocsc(), "NATURAL", diag_pivot_thresh=0)
             pulls[order, step] = solver.solve(gaps[order, step])
@@ -57,5 +64,8 @@ def gaps_by_rank(sums: Floats, knots: Floats) -> Floats:
     """
     levels = (np.arange(sums.shape[-1]) + 0.5) / sums.shape[-1]
     for paths, own in zip(sums, knots, strict=True):
-        paths -= fine_quantiles_at(own, levels[paths.argsort().argsort()])
-    return np.negative(sums, out=sums)
+        gaps = fine_quantiles_at(own, levels[paths.argsort().argsort()]) - paths
+        shifts = gaps.mean(axis=-1, keepdims=True)
+        is_narrower = (paths + gaps).std(axis=-1) < paths.std(axis=-1)
+        paths[:] = np.where(is_narrower[:, None], shifts + NARROWING * (gaps - shifts), gaps)
+    return sums

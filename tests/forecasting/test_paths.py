@@ -1,5 +1,7 @@
 """Sample paths: each step follows its quantiles, and steps and series move together."""
 
+import tracemalloc
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -146,3 +148,44 @@ def test_a_wrong_request_says_what_would_work():
         forecaster.predict_interval(3, coverage=80)
     with pytest.raises(ValueError, match=r"use alpha=\[0\.1, 0\.975\]$"):
         forecaster.predict_quantiles(3, alpha=[10, 97.5])
+
+
+def test_rounding_keeps_the_mean_and_the_order():
+    rng = np.random.default_rng(0)
+    paths = rng.exponential([[0.1], [3]], (2, 500))
+    whole = copula.whole_numbers(paths, rng)
+    assert not (whole % 1).any() and np.abs(whole - paths).max() < 1
+    assert_allclose(whole.sum(axis=1), paths.sum(axis=1), atol=1)
+    assert (np.diff(np.take_along_axis(whole, paths.argsort(), 1)) >= 0).all()
+
+
+@each_forecaster(["single", "auto"])
+def test_rare_counts_get_whole_paths_whose_totals_hold(forecaster):
+    rng = np.random.default_rng(0)
+    y = pd.DataFrame((rng.random((228, 150)) < 0.25) * rng.geometric(0.25, (228, 150)))
+    paths = paths_of(y[:200], 28, forecaster, n_paths=200).to_numpy().reshape(28, 150, -1)
+    assert not (paths % 1).any() and paths.min() == 0
+    assert_allclose([paths.mean(), np.mean(paths == 0)], [1, 0.75], rtol=0.12)
+    lower, upper = np.quantile(paths.sum(axis=0), [0.1, 0.9], axis=1)
+    assert 0.72 < y[200:].sum().between(lower, upper).mean() < 0.92
+
+
+def test_a_limit_that_is_not_whole_is_not_rounded_away():
+    paths = paths_of(seasonal().round(), 7, MultiresolutionForecaster(cap=108.5))
+    assert paths.max(axis=None) == 108.5
+
+
+def test_many_paths_take_little_more_memory_than_their_result():
+    forecaster = MultiresolutionForecaster().fit(pd.DataFrame(50 + COMMON[:, None] + NOISE[:, :2]))
+    tracemalloc.start()
+    paths = forecaster.sample_paths(3, n_paths=100_000, random_state=0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 30e6 and paths[0].iloc[0].corr(paths[1].iloc[0]) > 0.3
+
+
+def test_one_rush_does_not_make_relative_errors_explode():
+    weeks = np.arange(104)
+    y = pd.Series(np.where(weeks % 52 == 46, 6, 1) * np.exp(NOISE[:104, 0] / 5).cumprod() ** 0.5)
+    paths = paths_of(y, 39, MultiresolutionForecaster(log=True))
+    assert paths.max(axis=None) < 1000 * y.max()
