@@ -1,4 +1,4 @@
-"""Totals: the intervals that sample paths give them, their cost, and reconciled hierarchies."""
+"""Totals: the intervals that sample paths give them, and their cost."""
 
 import warnings
 from functools import partial
@@ -9,8 +9,6 @@ import pandas as pd
 from joblib import Parallel, delayed
 from report import Report, in_fresh_process, measured, timed
 from scale import make_panel
-from sktime.forecasting.reconcile import ReconcilerForecaster
-from sktime.transformations.hierarchical.aggregate import Aggregator
 from tasks import Task, main_sets
 
 import mrf_sktime as mrf
@@ -22,8 +20,6 @@ PANELS = {
     "online retail": ("intermittent_online_retail_daily", 28, 120, 8),
     "water": ("weather_water_daily", 14, 200, 9),
 }
-TOURISM, TOURISM_HORIZON, TOURISM_ORIGINS = "hierarchy_tourism_quarterly", 8, 8
-LEVELS = ["Australia", "8 states", "76 regions", "304 regions by purpose"]
 
 
 def covers(paths: np.ndarray, actual: np.ndarray) -> float:
@@ -101,40 +97,7 @@ def cost(report: Report) -> None:
     report.table("path cost", table, public=True)
 
 
-def level_errors(method: str | None, y: pd.DataFrame, end: pd.Period) -> pd.DataFrame:
-    """Return each level's sum of absolute errors, and of actual values."""
-    whole = Aggregator(flatten_single_levels=False).fit_transform(y)
-    forecaster = mrf.AutoMultiresolutionForecaster()
-    known = y.index.get_level_values(-1) <= end
-    steps = range(1, TOURISM_HORIZON + 1)
-    if method is None:
-        forecast = forecaster.fit(whole[whole.index.get_level_values(-1) <= end]).predict(steps)
-    else:
-        reconciler = ReconcilerForecaster(forecaster, method, return_totals=False)
-        with warnings.catch_warnings(action="ignore"):  # sktime warns of its own totals
-            bottom = reconciler.fit(y[known]).predict(steps)
-        forecast = Aggregator(flatten_single_levels=False).fit_transform(bottom)
-    actual = whole.loc[forecast.index, "y"]
-    depths = (forecast.index.droplevel(-1).to_frame() != "__total").sum(axis=1).to_numpy()
-    sums = pd.DataFrame({"error": (actual - forecast["y"]).abs(), "actual": actual})
-    return sums.groupby(depths).sum()
-
-
-def hierarchy(report: Report) -> None:
-    if (path := feature_file(report, TOURISM)) is None:
-        return
-    y = mrf.read_series(path, keys=["State", "Region", "Purpose"], columns="y")
-    y.index = y.index.set_levels(y.index.levels[-1].to_period("Q"), level=-1)
-    ends = y.index.levels[-1][-TOURISM_HORIZON - 1 :: -2][:TOURISM_ORIGINS]
-    rows = {}
-    for method in (None, "bu", "ols", "wls_str", "wls_var", "mint_shrink"):
-        sums = sum(Parallel(-1)(delayed(level_errors)(method, y, end) for end in ends))
-        rows[f'"{method}"' if method else "not reconciled"] = sums["error"] / sums["actual"]
-    table = pd.DataFrame(rows).T.set_axis(LEVELS, axis=1).rename_axis("method")
-    report.table("hierarchy", table.map("{:.2%}".format))
-
-
-PARTS = (totals, panels, cost, hierarchy)
+PARTS = (totals, panels, cost)
 
 if __name__ == "__main__":
     Report(__doc__).run(*PARTS)

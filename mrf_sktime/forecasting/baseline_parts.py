@@ -43,10 +43,12 @@ def _split(history: Floats, steps: Integers, baseline: Floats, periods: Sequence
     """Average each season away in turn, from the shortest. What is left is level and trend."""
     first = int(np.isnan(history).argmin())
     places, seasons = len(history) - first + steps - 1, []
-    smooth = fill_gaps(np.r_[history[first:], np.full(max(steps.max(), 0), np.nan)], periods)
+    past = fill_gaps(history[first:], periods)
+    longest = max((period for period in periods if period < len(past)), default=1)
+    smooth = np.r_[past, _continued(past, longest, max(steps.max(), 0))]
     # A step that was not asked for repeats the season, moved as the steps round it are.
     ahead, moves = np.r_[0, steps[steps > 0]], np.r_[0, (baseline - smooth[places])[steps > 0]]
-    smooth[len(history) - first :] += np.interp(np.arange(1, ahead[-1] + 1), ahead, moves)
+    smooth[len(past) :] += np.interp(np.arange(1, ahead[-1] + 1), ahead, moves)
     smooth[places] = baseline
     for period in periods:
         smoother = _centred_means(smooth, period) if len(smooth) > period else smooth
@@ -56,14 +58,17 @@ def _split(history: Floats, steps: Integers, baseline: Floats, periods: Sequence
     return np.column_stack([level, smooth[places] - level, *seasons])
 
 
+def _continued(values: Floats, period: int, count: int) -> Floats:
+    """Return ``count`` further values, in which the last season repeats with its latest drift."""
+    changes = (values[period:] - values[:-period])[-period:]
+    seasons, phases = np.divmod(np.arange(count), period)
+    return values[-period:][phases] + (seasons + 1) * changes.sum() / max(len(changes), 1)
+
+
 def _centred_means(values: Floats, period: int) -> Floats:
-    """Average over one period. Past either end, the season repeats with its latest drift."""
-    changes = values[period:] - values[:-period]
-    before, after = (
-        values[:period] - changes[:period].mean(),
-        values[-period:] + changes[-period:].mean(),
-    )
-    means = uniform_filter1d(np.r_[before, values, after], period)
+    """Average over one period, also at either end."""
+    before, after = (_continued(each, period, period) for each in (values[::-1], values))
+    means = uniform_filter1d(np.r_[before[::-1], values, after], period)
     if period % 2 == 0:
         means = (means + np.roll(means, -1)) / 2
     return means[period:-period]

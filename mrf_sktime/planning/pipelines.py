@@ -76,7 +76,9 @@ class Source(NamedTuple):
             return panel.container.restore(y, keep_labels=True), X
         if (inner := self.inner()) is not None:
             y, X = inner.history()
-            return outer.inverse_transform(y, X), X
+            for _, step in outer.transformers_pre_[::-1]:  # the pipeline's own refuses a panel
+                y = y if step.get_tag("skip-inverse-transform") else step.inverse_transform(y, X)
+            return y, X
         if getattr(outer, "_y", None) is None:
             raise ValueError(
                 f"totals and freq need the history, which {type(outer).__name__} has not kept; "

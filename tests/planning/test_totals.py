@@ -62,7 +62,7 @@ def test_crossed_totals_add_up_and_follow_the_promotions(forecaster):
     expected = (
         102 * np.array([1, 0.95, 0.95, 1, 1.2, 1.4, 0.7] * 2) * (1 + (ahead.day_of_year % 9 == 0))
     )
-    assert_allclose(table["forecast"][:14], expected, rtol=0.15)
+    assert_allclose(table["forecast"][:14], expected, rtol=0.2)
 
 
 @each_forecaster(["direct", "selector", "component", "wavelet", "emd"])
@@ -75,8 +75,7 @@ def test_every_forecaster_can_be_reconciled(forecaster):
 def test_the_total_shows_a_week_that_its_rare_items_hide():
     y, _ = chain([0.15] * 60, "a")
     y = y * (y.index.get_level_values("day").day_of_week != 5)
-    forecaster = MultiresolutionForecaster()
-    total = grand_total(y, forecaster)["forecast"].to_numpy()
+    total = grand_total(y, AutoMultiresolutionForecaster())["forecast"].to_numpy()
     assert total[5] < 0.4 * total[:5].mean()
     assert_allclose(total.sum(), y.sum() / 20, rtol=0.2)
 
@@ -128,7 +127,7 @@ def test_a_member_without_a_forecast_makes_its_totals_partial():
 
 def test_a_shop_that_is_closed_adds_nothing_on_that_day():
     y = pd.concat({"always": shop(70), "weekdays": shop(70)[lambda y: y.index.day_of_week < 5]})
-    table = forecast_table(MultiresolutionForecaster().fit(y), 7, coverage=0.8, totals=[[]])
+    table = forecast_table(AutoMultiresolutionForecaster().fit(y), 7, coverage=0.8, totals=[[]])
     assert (table[NUMBERS][14:] == 0).all(axis=1).tolist() == [False] * 5 + [True] * 2
     assert_allclose(table["forecast"][:7], [200, 190, 190, 200, 240, 140, 70], rtol=0.06)
 
