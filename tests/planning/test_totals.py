@@ -137,13 +137,13 @@ def test_each_total_has_its_own_holidays():
     parts = {
         (code, number): shop(len(days), number, "2018-01-01")
         * (1 - (days.strftime("%m%d") == day) / 2)
-        for code, day in (("US", "0704"), ("FR", "0714"))
+        for code, day in (("FR", "0714"), ("CH", "0801"))
         for number in range(2)
     }
     y = pd.concat(parts, names=["country", "shop", "day"])
     forecaster = AutoMultiresolutionForecaster(holidays_by="country").fit(y)
-    table = forecast_table(forecaster, [3, 13], totals=["country"])
-    sums = forecaster.predict([3, 13]).groupby(["country", "day"]).sum()
+    table = forecast_table(forecaster, [13, 31], totals=["country"])
+    sums = forecaster.predict([13, 31]).groupby(["country", "day"]).sum()
     assert_allclose(table["forecast"][:4], sums, rtol=0.03)
     assert sums.iloc[1] < 0.8 * sums.iloc[3] and sums.iloc[2] < 0.8 * sums.iloc[0]
 
