@@ -45,7 +45,7 @@ def tables(data: Path) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
 
 
 def windows(table: pd.DataFrame, about: dict[str, Any]) -> Iterator[Window]:
-    """Yield the last windows, as far as two fifths of the stamps lie before; more for few series."""
+    """Yield the last windows that follow two fifths of the stamps; more of them for few series."""
     keys, horizon = about["hierarchy"], about["horizon"]
     count = WINDOWS if table["unique_id"].nunique() > FEW_SERIES else WINDOWS_OF_FEW
     table = table.set_index([*keys, "ds"]).sort_index()
@@ -88,32 +88,25 @@ def scores(window: Window) -> pd.Series:
             forecaster, horizon, window.X, coverage=0.8, totals=groupings, random_state=0
         )
         ahead = window.test.index.unique("ds").sort_values()
-        plain, paths = (
-            forecaster.predict(ahead, window.X),
-            forecaster.sample_paths(X=window.X, random_state=0),
-        )
+        plain = forecaster.predict(ahead, window.X)
+        paths = forecaster.sample_paths(X=window.X, random_state=0)
         peer = with_mint(forecaster, window, groupings)
     depths = (table[keys] != "__total").sum(axis=1)
     own = table.loc[depths == len(keys), "forecast"].to_numpy()
     lowest = pd.DataFrame({"actual": window.test, "bottom-up": plain}).loc[plain.index]
     lowest, found = lowest.assign(ours=own, MinT=peer), {}
     for name, kept in [*zip(LEVELS, groupings, strict=False), (LEVELS[-1], keys)]:
-        sums, rows = (
-            lowest.groupby([*kept, "ds"], sort=kept != keys).sum(),
-            table[depths == len(kept)],
-        )
+        sums = lowest.groupby([*kept, "ds"], sort=kept != keys).sum()
+        rows = table[depths == len(kept)]
         actual = sums.pop("actual").to_numpy()
         found |= {(method, name): ((sums[method] - actual) ** 2).mean() for method in sums}
         found["covered", name] = ((rows["lower"] <= actual) & (actual <= rows["upper"])).mean()
         np.testing.assert_allclose(rows["forecast"], sums["ours"], rtol=1e-9)
     was_negative = (window.train < 0).groupby(keys).any().reindex(plain.index.droplevel(-1))
-    assert (
-        table.loc[depths == len(keys), ["forecast", "lower"]][~was_negative.to_numpy()] >= 0
-    ).all(axis=None)
-    limits, actual = (
-        paths.groupby(keys).sum().quantile([0.1, 0.9], axis=1),
-        window.test.groupby(keys).sum(),
-    )
+    lows = table.loc[depths == len(keys), ["forecast", "lower"]]
+    assert (lows[~was_negative.to_numpy()] >= 0).all(axis=None)
+    limits = paths.groupby(keys).sum().quantile([0.1, 0.9], axis=1)
+    actual = window.test.groupby(keys).sum()
     found["covered", "one series' horizon"] = actual.between(*limits.to_numpy()).mean()
     return pd.Series(found)
 
@@ -131,9 +124,8 @@ def accuracy(report: Report) -> None:
     table = pd.DataFrame(errors).T[[*LEVELS, "all", "all, MinT"]].rename_axis("panel (windows)")
     table.loc["geometric mean"] = np.exp(np.log(table).mean())
     report.table("reconciled errors", table)
-    shares = (
-        pd.DataFrame(covered).T[[*LEVELS, "one series' horizon"]].rename_axis("panel (windows)")
-    )
+    shares = pd.DataFrame(covered).T[[*LEVELS, "one series' horizon"]]
+    shares.index.name = table.index.name
     shares.loc["mean"] = shares.mean()
     report.table("reconciled coverage", shares.map("{:.0%}".format, na_action="ignore"))
 

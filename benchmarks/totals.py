@@ -15,11 +15,14 @@ import mrf_sktime as mrf
 
 OURS = {"automatic": mrf.AutoMultiresolutionForecaster, "single": mrf.MultiresolutionForecaster}
 LIMITS = [0.1, 0.9]
-# The file, the horizon, the days before the first origin, and those between origins.
+# The file, the horizon, the steps before the first origin, and those between origins.
 PANELS = {
     "online retail": ("intermittent_online_retail_daily", 28, 120, 8),
     "water": ("weather_water_daily", 14, 200, 9),
+    "spare parts": ("intermittent_raf_monthly", 12, 35, 6),
 }
+STOCKED = {name: PANELS[name] for name in ("online retail", "spare parts")}
+SERVICE_LEVELS = (0.8, 0.9, 0.95, 0.99)
 
 
 def covers(paths: np.ndarray, actual: np.ndarray) -> float:
@@ -65,7 +68,7 @@ def panel_total(kind: type, wide: pd.DataFrame, horizon: int, end: int) -> dict[
     actual = np.nan_to_num(actual)  # a total leaves out what was not measured
     sums = {
         "all series, whole horizon": (0, 1),
-        "all series, each day": 1,
+        "all series, each step": 1,
         "each series, whole horizon": 0,
     }
     return {name: covers(paths.sum(axes), actual.sum(axes)) for name, axes in sums.items()}
@@ -84,6 +87,34 @@ def panels(report: Report) -> None:
     report.table("panel totals", percentages(pd.DataFrame(rows).T.rename_axis("total of")))
 
 
+def stock_held(kind: type, wide: pd.DataFrame, spans: np.ndarray, end: int) -> dict[str, float]:
+    """Return the share of items whose order-up-to level met the demand of their span of steps."""
+    within = np.arange(spans.max())[:, None] < spans
+    with warnings.catch_warnings(action="ignore"):  # of gaps
+        paths = kind().fit(wide[:end]).sample_paths(len(within), random_state=0).to_numpy()
+    demands = (paths.reshape(*within.shape, -1) * within[..., None]).sum(axis=0)
+    actual = (wide[end : end + len(within)] * within).sum().to_numpy()
+    return {f"{x:.0%}": np.mean(actual <= np.quantile(demands, x, axis=1)) for x in SERVICE_LEVELS}
+
+
+def service(report: Report) -> None:
+    rows = {}
+    for name, (file, longest, first, spacing) in STOCKED.items():
+        if (path := feature_file(report, file)) is None:
+            return
+        table = mrf.read_series(path)
+        wide = table["y"].unstack(0).astype(float)
+        spans = np.resize([14, 21, 28], wide.shape[1])
+        if "lead_time" in table:
+            spans = table["lead_time"].groupby(level=0).first().to_numpy(int) + 1
+        wide, spans = wide.loc[:, spans <= longest], spans[spans <= longest]
+        ends = range(len(wide) - longest, first, -spacing)
+        for label, kind in OURS.items():
+            found = Parallel(-1)(delayed(stock_held)(kind, wide, spans, end) for end in ends)
+            rows[f"{name}, {label} ({len(ends)} origins)"] = pd.DataFrame(found).mean()
+    report.table("service levels", percentages(pd.DataFrame(rows).T.rename_axis("asked for")))
+
+
 def draw(label: str) -> tuple[float, ...]:
     y = make_panel(1000)
     fitting, forecaster = timed(lambda: OURS[label]().fit(y))
@@ -97,7 +128,7 @@ def cost(report: Report) -> None:
     report.table("path cost", table, public=True)
 
 
-PARTS = (totals, panels, cost)
+PARTS = (totals, panels, service, cost)
 
 if __name__ == "__main__":
     Report(__doc__).run(*PARTS)

@@ -116,7 +116,9 @@ def test_a_panel_shows_its_largest_series_or_those_named(pooling):
     past = SHOPS.groupby(["shop", "item"]).head(-3)
     forecaster = mrf.MultiresolutionForecaster(pooling=pooling).fit(past)
     figure = mrf.plot_forecast(forecaster, 3, coverage=None)
-    assert titles(figure) == [f"shop={shop}, item={item}" for shop, item in zip("aabbbb", "230123", strict=True)]
+    assert titles(figure) == [
+        f"shop={shop}, item={item}" for shop, item in zip("aabbbb", "230123", strict=True)
+    ]
     assert figure.get_suptitle() == "The 6 largest of 8 series"
     keys, future = [("b", 1), ("a", 0)], SHOPS.drop(past.index)
     figure = mrf.plot_forecast(forecaster, 3, series=keys, actual=future, coverage=0.8)
@@ -125,7 +127,9 @@ def test_a_panel_shows_its_largest_series_or_those_named(pooling):
         assert_allclose(ax.lines[2].get_ydata(), future.loc[key, "y"])
         lowest = forecaster.predict_interval(3, coverage=0.8).loc[key].min(axis=None)
         assert ax.collections[0].get_paths()[0].vertices[:, 1].min() == pytest.approx(lowest)
-    assert titles(mrf.plot_reliance(forecaster, series="a")) == [f"shop=a, item={n}" for n in range(4)]
+    assert titles(mrf.plot_reliance(forecaster, series="a")) == [
+        f"shop=a, item={n}" for n in range(4)
+    ]
 
 
 def test_columns_are_series_too():

@@ -24,10 +24,8 @@ def split_baselines(
     periods = sorted({period for each in own for period in each})
     parts = np.zeros((*baselines.shape, 2 + len(periods)))
     for number, model in enumerate(models):
-        instance, history = (
-            number // panel.n_columns,
-            effects_of(model).ordinary(panel.arrays(number)),
-        )
+        instance = number // panel.n_columns
+        history = effects_of(model).ordinary(panel.arrays(number))
         steps = asked.steps[instance]
         cells = np.isfinite(baselines[number]) & (len(history.values) + steps > 0)
         cells &= True if asked.closed is None else ~asked.closed[instance]

@@ -54,7 +54,7 @@ class PathSampler:
                 may_rise = (np.diff(knots[:, 0]) >= 0).all()
                 if rises := may_rise and never_falls(series, len(series.values)):
                     own[:] = np.sort(own, axis=0).clip(knots[:, :1], knots[:, -1:])
-                for run in path_runs(self.n_paths) if _is_count(series) else ():
+                for run in path_runs(*own.shape) if _is_count(series) else ():
                     own[:, run] = whole_numbers(own[:, run], rng)
                 if rises:
                     np.maximum.accumulate(own, out=own)

@@ -54,16 +54,12 @@ class BacktestComparison(Saveable, Mapping[Any, Backtest]):
         results = list(self.values())
         with_days = max(results, key=lambda one: any(axis.holidays for axis in one._axes or ()))
         pairs = zip(results[0]._axes or (), with_days._axes or (), strict=True)
-        return (
-            results[0]
-            ._folds()
-            ._replace(
-                axes=[own._replace(holidays=other.holidays) for own, other in pairs],
-                attributes=max(
-                    results, key=lambda one: getattr(one._attributes, "size", 0)
-                )._attributes,
-                inputs=next(filter(None, (one._inputs for one in results)), None),
-            )
+        widest = max(results, key=lambda one: getattr(one._attributes, "size", 0))
+        first = results[0]._folds()
+        return first._replace(
+            axes=[own._replace(holidays=other.holidays) for own, other in pairs],
+            attributes=widest._attributes,
+            inputs=next(filter(None, (one._inputs for one in results)), None),
         )
 
     def summary(
@@ -84,10 +80,8 @@ class BacktestComparison(Saveable, Mapping[Any, Backtest]):
         if baseline is None and sp is None and _has_last_week(folds):
             baseline = LAST_WEEK
         scored = {name: result._with_limits() for name, result in self.items()}
-        forecasts, coverage = (
-            {n: pair[0] for n, pair in scored.items()},
-            scored[next(iter(self))][1],
-        )
+        forecasts = {name: forecast for name, (forecast, _) in scored.items()}
+        coverage = scored[next(iter(self))][1]
         return folds.summary(forecasts, coverage, sp, by, baseline, weights, totals)
 
     def score(self, scoring: Any = "mae", by: str | None = None, sp: int | None = None) -> Any:

@@ -115,22 +115,30 @@ def rolling_origin(
     every = None if refit_every is None else check_integer("refit_every", refit_every)
     shares = [] if coverage is None else check_shares("coverage", coverage)
     check_choice("common_dates", common_dates, (False, True))
-    read = partial(BacktestData, cv=cv, y=y, X=X, coverage=shares, X_forecasts=X_forecasts)
+    read = partial(
+        BacktestData,
+        cv=cv,
+        y=y,
+        X=X,
+        coverage=shares,
+        X_forecasts=X_forecasts,
+        common_dates=common_dates,
+    )
+    run = partial(_backtest, every=every, n_jobs=n_jobs, shows=bool(verbose))
     if not isinstance(forecaster, Mapping | list | tuple):
         check_baseline(baseline, [])
-        result = _backtest(
-            forecaster, read(forecaster, common_dates=common_dates), every, n_jobs, bool(verbose)
-        )
+        result = run(forecaster, read(forecaster))
         result._baseline = baseline
         return result
     models = read_models(forecaster)
     check_baseline(baseline, list(models))
-    read, results = partial(read, common_dates=common_dates, missing=shared_missing(models)), {}
+    missing, results = shared_missing(models), {}
     with one_warning_per_cause():
-        tasks = {name: read(model) for name, model in models.items()}  # refuse before any long run
+        # All are read first, so that a refusal comes before any long run.
+        tasks = {name: read(model, missing=missing) for name, model in models.items()}
         for name, model in models.items():
             tasks[name].name = str(name)
-            results[name] = _backtest(model, tasks.pop(name), every, n_jobs, bool(verbose))
+            results[name] = run(model, tasks.pop(name))
     return BacktestComparison(results, baseline)
 
 

@@ -32,9 +32,8 @@ class Hierarchy:
             source = Source(*fitted_totals(outlook, members, np.flatnonzero(is_sound)))
             totals = Outlook(source, source, shares_stamps=False)
             (means, total_spreads), self.total_knots = totals.moments(), totals.knots
-        if (
-            is_usable := (totals.status == OK) & np.isfinite(means + total_spreads).all(axis=1)
-        ).any():
+        is_usable = (totals.status == OK) & np.isfinite(means + total_spreads).all(axis=1)
+        if is_usable.any():
             members, self.total_knots = members[is_usable], self.total_knots[is_usable]
             spreads = np.where(is_sound[:, None], spreads, 0)
             self.reconciler = Reconciler(members, spreads, total_spreads[is_usable])

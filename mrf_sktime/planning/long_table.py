@@ -27,7 +27,7 @@ from mrf_sktime.planning.status import (
     statuses_of_totals,
     with_partial,
 )
-from mrf_sktime.planning.time_totals import Periods, periods_of, read_freq
+from mrf_sktime.planning.time_totals import Periods, each_step, periods_of, read_freq
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.caller_warnings import one_warning_per_cause
 from mrf_sktime.utils.checks import check_integer, check_shares, draw_seed
@@ -135,7 +135,7 @@ def _plain_table(source: Source, shares: list[float]) -> pd.DataFrame:
         rows = np.array([0]) if known is None or instances is None else known.get_indexer(instances)
         if found.shape[1] == width:  # a transformer may have changed the columns
             status[:] = np.where(rows[:, None] < 0, NEW, found[rows])
-    periods = Periods.of_steps(_stamps(index, count, width), values.shape[1])
+    periods = each_step(_stamps(index, count, width), values.shape[1])
     keys = series_keys(instances, frame.columns)
     return _table(keys, index.names[-1], periods, periods.sums(values), shares, status.ravel())
 
@@ -144,8 +144,8 @@ def _summed_table(
     source: Source, shares: list[float], totals: Any, offset: Any, n_paths: int, seed: int
 ) -> pd.DataFrame:
     own = source.stand_in()
-    fitted_panel = own.forecaster._fitted_panel.panel
-    groupings = [] if totals is None else read_groupings(totals, *series_labels(fitted_panel))
+    known = series_labels(own.forecaster._fitted_panel.panel)
+    groupings = [] if totals is None else read_groupings(totals, *known)
     outlook = Outlook(source, own, shares_stamps=totals is not None)
     panel, asked, status = outlook.panel, outlook.asked, outlook.status
     n_instances, n_steps = asked.steps.shape
@@ -153,11 +153,8 @@ def _summed_table(
         stamps = _stamps(asked.labels(panel), n_instances, panel.n_columns)
     else:  # an ended series has no steps of its own
         stamps = outlook.stamps.take(np.tile(np.arange(n_steps), len(status)))
-    periods = Periods.of_steps(stamps, n_steps)
-    if offset is not None:
-        periods = periods_of(panel, asked, stamps, offset)
-    labels, name = grouped_labels(groupings, *series_labels(panel)), panel.container.index_names[-1]
-    members, hierarchy = csr_array((0, len(status))), None
+    periods = periods_of(panel, asked, stamps, offset) if offset else each_step(stamps, n_steps)
+    labels, members = grouped_labels(groupings, *series_labels(panel)), csr_array((0, len(status)))
     if groupings:
         summed = totals_of(labels, groupings)
         labels, members = with_totals(labels, summed), summed.members
@@ -166,16 +163,17 @@ def _summed_table(
         check_limit("the number of sampled totals", cells, MAX_CELLS, "lower n_paths")
     hierarchy = None if totals is None else Hierarchy(outlook, members)
     points = periods.sums(outlook.points if hierarchy is None else hierarchy.means)
-    limits: Floats = np.empty((len(labels) * len(points) // len(status), 0))
+    limits = []
     if shares:
-        limits = _limits(outlook, hierarchy, members, periods, limit_levels(shares), n_paths, seed)
+        limits = [_limits(outlook, hierarchy, members, periods, shares, n_paths, seed)]
     if groupings:
         table = points.reshape(len(status), -1)
         is_short = periods.is_partial.reshape(table.shape) | np.isnan(table)
         points = np.r_[(members @ np.nan_to_num(table)).ravel(), points]
         periods = periods.after_totals(members @ is_short > 0)
         status = np.r_[statuses_of_totals(members, status), status]
-    return _table(labels, name, periods, np.column_stack([points, limits]), shares, status)
+    values = np.column_stack([points, *limits])
+    return _table(labels, panel.container.index_names[-1], periods, values, shares, status)
 
 
 def _limits(
@@ -183,7 +181,7 @@ def _limits(
     hierarchy: Hierarchy | None,
     members: csr_array,
     periods: Periods,
-    levels: Floats,
+    shares: list[float],
     n_paths: int,
     seed: int,
 ) -> Floats:
@@ -192,7 +190,7 @@ def _limits(
     sums = np.zeros((members.shape[0], len(periods.starts) // members.shape[1], n_paths))
 
     def quantiles(paths: Floats) -> Floats:
-        return np.quantile(paths, levels, axis=-1, method="closest_observation").T
+        return np.quantile(paths, limit_levels(shares), axis=-1, method="closest_observation").T
 
     with single_threaded():
         for block, paths in sampler.blocks(hierarchy.adjustment(sampler) if hierarchy else None):

@@ -40,11 +40,6 @@ class Periods(NamedTuple):
     stamps: pd.Index
     is_partial: Mask
 
-    @classmethod
-    def of_steps(cls, stamps: pd.Index, n_steps: int) -> "Periods":
-        """Take a stamp for each cell."""
-        return cls(n_steps, np.arange(len(stamps)), stamps, np.zeros(len(stamps), dtype=bool))
-
     @property
     def owners(self) -> Integers:
         return self.starts // self.n_steps
@@ -53,11 +48,9 @@ class Periods(NamedTuple):
         """Put rows of shape (totals, periods) first. All series must have the same periods."""
         width = is_partial.shape[1]
         owners, own = np.divmod(np.arange(is_partial.size + len(self.starts)), width)
-        starts, marks = (
-            owners * self.n_steps + self.starts[own],
-            [is_partial.ravel(), self.is_partial],
-        )
-        return Periods(self.n_steps, starts, self.stamps[own], np.concatenate(marks))
+        starts = owners * self.n_steps + self.starts[own]
+        marks = np.r_[is_partial.ravel(), self.is_partial]
+        return Periods(self.n_steps, starts, self.stamps[own], marks)
 
     def sums(self, values: Floats, first: int = 0) -> Floats:
         """Add up values of shape (series, steps, ...), for the series from ``first`` on."""
@@ -66,6 +59,11 @@ class Periods(NamedTuple):
         if high - low == len(cells):
             return cells
         return np.add.reduceat(cells, self.starts[low:high] - first * self.n_steps)
+
+
+def each_step(stamps: pd.Index, n_steps: int) -> Periods:
+    """Make a period of each of the ``stamps`` of the flattened (series, steps)."""
+    return Periods(n_steps, np.arange(len(stamps)), stamps, np.zeros(len(stamps), dtype=bool))
 
 
 def periods_of(panel: SeriesPanel, asked: AskedSteps, stamps: pd.Index, offset: Any) -> Periods:

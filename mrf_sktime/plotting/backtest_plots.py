@@ -65,10 +65,8 @@ def plot_backtest(
     if any(result._axes is None for result in named.values()):
         raise ValueError("this backtest was saved without its stamps; run it again")
     first = next(iter(named.values()))
-    keys, count = (
-        first._keys,
-        None if n_history is None else check_integer("n_history", n_history, 0),
-    )
+    keys = first._keys
+    count = None if n_history is None else check_integer("n_history", n_history, 0)
     choice = choose_series(
         keys, series, SMALL_MULTIPLES, lambda n: size_of(first._tested[n].values)
     )
@@ -101,10 +99,9 @@ def _draw_actuals(ax: Any, result: Backtest, n_history: int | None) -> None:
     places = np.arange(start, min(ends[-1] + folds.horizon, len(values)))
     actual = pd.Series(values[places], axis.grid.labels(axis.first + places))
     ax.plot(*line_of(actual, axis.grid.opening is not None), color=INK, lw=1, label="actual")
-    for cutoff in (
-        times(axis.grid.labels(axis.first + ends - 1)) if len(ends) <= MARKED_CUTOFFS else ()
-    ):
-        ax.axvline(cutoff, color=INK, linestyle=":", linewidth=0.8)
+    if len(ends) <= MARKED_CUTOFFS:
+        for cutoff in times(axis.grid.labels(axis.first + ends - 1)):
+            ax.axvline(cutoff, color=INK, linestyle=":", linewidth=0.8)
     ax.set_ylabel("value")
     label_time(ax, actual.index)
 

@@ -18,7 +18,8 @@ from mrf_sktime.core.series_arrays import MANY_ZEROS
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
 
 CELLS_AT_ONCE = 1_000_000  # of the paths; the work on them takes about ten copies
-PATHS_AT_ONCE = 4000  # each has a weight for each origin, so more are drawn in several runs
+# More paths are drawn in several runs. Each has a weight for each origin, and a cell for each step.
+FEWEST_AT_ONCE, PATHS_AT_ONCE = 200, 4000
 AT_ZERO = -np.inf  # the error of a value of zero, in a series that cannot go lower
 OWN_WEIGHT = 3  # in ordering zeros, a series' own horizon counts this much more than the panel
 # With this many origins, a path is half one origin and half the blur. Fewer repeat too plainly.
@@ -77,7 +78,7 @@ def draw_paths(
         trust = evidence / (evidence + DEFAULT_ORIGINS)
         scores *= ratio(np.sqrt(trust), lengths, 0)
         paths, shared = np.empty((*scores.shape[:2], n_paths)), np.random.default_rng([seed, 2])
-        for run in path_runs(n_paths):
+        for run in path_runs(*paths.shape[1:]):
             count = run.stop - run.start
             normal = scores @ _origin_weights(n_origins, count, shared)  # alike in every block
             normal += np.sqrt(1 - trust) * _default_scores(steps[block], count, rng)
@@ -85,9 +86,10 @@ def draw_paths(
         yield block, paths
 
 
-def path_runs(n_paths: int) -> list[slice]:
+def path_runs(n_steps: int, n_paths: int) -> list[slice]:
     """Divide the paths into runs of about the same length."""
-    edges = np.linspace(0, n_paths, 1 - (-n_paths // PATHS_AT_ONCE)).round().astype(int)
+    longest = min(max(CELLS_AT_ONCE // n_steps, FEWEST_AT_ONCE), PATHS_AT_ONCE)
+    edges = np.linspace(0, n_paths, 1 - (-n_paths // longest)).round().astype(int)
     return [slice(*pair) for pair in pairwise(edges.tolist())]
 
 

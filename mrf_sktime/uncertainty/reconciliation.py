@@ -38,10 +38,9 @@ class Reconciler:
         """Return how far each total moves a member, in spreads. Both are (totals, steps, paths)."""
         order, pulls = self._order, np.empty(gaps.shape)
         members = self.members[order]
-        for step, (spreads, own) in enumerate(
-            zip(self.spreads.T, self._doubts[order].T, strict=True)
-        ):
-            matrix = (members * spreads) @ members.T + diags_array(np.where(own > 0, own, 1))
+        for step, doubts in enumerate(self._doubts[order].T):
+            matrix = (members * self.spreads[:, step]) @ members.T
+            matrix += diags_array(np.where(doubts > 0, doubts, 1))
             solver = splu(matrix.tocsc(), "NATURAL", diag_pivot_thresh=0)
             pulls[order, step] = solver.solve(gaps[order, step])
         return pulls

@@ -8,7 +8,7 @@ from mrf_sktime.core.linear.damping import find_damping, grows_faster
 from mrf_sktime.core.linear.design import Design, TrainingSeries
 from mrf_sktime.core.linear.least_squares import least_squares
 from mrf_sktime.core.linear.recursion import run_autoregression, run_stabilised
-from mrf_sktime.core.linear.robust import robust_ridge, robust_ridge_per_step
+from mrf_sktime.core.linear.robust import robust_ridge, robust_ridge_per_step, robust_slopes
 from mrf_sktime.core.series_arrays import fill_gaps
 from tests.helpers import dense, seasonal, walk
 
@@ -139,3 +139,8 @@ def test_a_gap_repeats_the_last_season_at_the_latest_level():
     assert fill_gaps(values).tolist() == [1, 5, 5, 2, 6, 4, 3, 3, 3, 3, 3, 9]
     for end in range(1, 12):
         assert_allclose(fill_gaps(values[:end], [3]), fill_gaps(values, [3])[:end])
+
+
+def test_equal_columns_share_a_slope_that_fits_exactly():
+    x = 1000 * np.arange(8.0)
+    assert_allclose(robust_slopes(np.c_[x, x, 2 * x], x.var())[0], [1, 1])

@@ -76,7 +76,8 @@ def test_equally_good_models_rarely_differ_by_more_than_chance():
     y = pd.DataFrame(rng.normal(size=(200, 150)) + 50)
     cv = ExpandingWindowSplitter(fh=[1, 2, 3, 4, 5], initial_window=100)
     result = rolling_origin(MultiresolutionForecaster("linear", sp=1), cv, y)
-    result.forecasts.iloc[:] = result._folds()._naive(5, [1] * 150, ())[1].point
+    last_five = np.lib.stride_tricks.sliding_window_view(y.T, 5, axis=1)[:, 95:191]
+    result.forecasts.iloc[:] = last_five.reshape(-1, 5)  # on noise, as good as the last value
     p = result.summary(by="series", baseline="naive")["p vs baseline"].dropna()
     assert len(p) == 150 and 0.01 < (p < 0.05).mean() < 0.11
 
