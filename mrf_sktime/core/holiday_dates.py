@@ -194,6 +194,13 @@ def _observed(listing: list[tuple[int, str]], label: re.Pattern[str]) -> Integer
     return np.array(days, dtype=np.int64)
 
 
+def days_named(calendars: Iterable[HolidayCalendar], first_day: int, last_day: int) -> Integers:
+    """Return the holidays and the events that any of some calendars has between two days."""
+    days = [calendar.covering(first_day, last_day).named_days[0] for calendar in calendars]
+    named = np.concatenate([np.zeros(0, np.int64), *days])
+    return named[(first_day <= named) & (named <= last_day)]
+
+
 def _of_source(source: Any, years: tuple[int, int]) -> HolidayCalendar:
     if isinstance(source, str):
         return _of_code(source, years)

@@ -19,6 +19,7 @@ from mrf_sktime.forecasting.prediction import in_sample_batches
 from mrf_sktime.forecasting.state import FittedPanel, RunOptions
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.names import unused_name
 
 
 def part_names(panel: SeriesPanel, of_baseline: Sequence[str] = ("baseline",)) -> list[Any]:
@@ -26,10 +27,7 @@ def part_names(panel: SeriesPanel, of_baseline: Sequence[str] = ("baseline",)) -
     inputs = () if panel.encoding is None else panel.encoding.columns
     names = [*of_baseline, "calendar"]
     for name in inputs:
-        if name in names:
-            while name in names or name in inputs:
-                name += "_"
-        names.append(name)
+        names.append(unused_name(name, [*names, *inputs]) if name in names else name)
     return names
 
 
@@ -87,9 +85,7 @@ def with_day_names(parts: pd.DataFrame, fitted: FittedPanel, steps: Integers) ->
             times = history.grid.local_times(history.last + low, int(np.ptp(ahead)) + 1)
             names = days.names_at(times[ahead - low])
         rows.append(["; ".join(each) for each in names])
-    label = "days"
-    while label in part_names(panel):
-        label += "_"
+    label = unused_name("days", part_names(panel))
     for column, variable in enumerate(panel.container.columns):
         key = label if panel.n_columns == 1 else (variable, label)
         parts[key] = [text for row in rows[column :: panel.n_columns] for text in row]

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from mrf_sktime.core.forecast import Forecast
-from mrf_sktime.core.metrics import training_means
+from mrf_sktime.core.metrics import naive_errors, training_means
 from mrf_sktime.model_selection.scoring import SeriesFolds
 from mrf_sktime.planning.groupings import Grouping, read_groupings, totals_of
 from mrf_sktime.utils.arrays import Floats, Integers, ratio
@@ -98,9 +98,8 @@ class Cells(NamedTuple):
 def naive_scales(tested: SeriesFolds, lag: int) -> Floats:
     """Return the mean absolute and the mean squared naive error of each fold's training data."""
     values, folds = tested
-    changes = np.abs(values[lag:] - values[:-lag])
-    means = [training_means(x, folds.starts, folds.ends - lag) for x in (changes, changes**2)]
-    return np.column_stack(means)
+    squares = training_means((values[lag:] - values[:-lag]) ** 2, folds.starts, folds.ends - lag)
+    return np.column_stack([naive_errors(values, folds.starts, folds.ends, lag), squares])
 
 
 def naive_changes(tested: Sequence[SeriesFolds], lag: int) -> Iterator[Floats]:

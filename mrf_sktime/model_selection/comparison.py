@@ -10,6 +10,7 @@ from mrf_sktime.model_selection.result import Backtest
 from mrf_sktime.model_selection.summary import LAST_WEEK, TestedFolds, week_of
 from mrf_sktime.saving.estimators import Saveable
 from mrf_sktime.utils.checks import is_sequence
+from mrf_sktime.utils.names import unused_name
 from mrf_sktime.utils.seconds import DAY
 
 
@@ -92,10 +93,9 @@ class BacktestComparison(Saveable, Mapping[Any, Backtest]):
     def to_frame(self) -> pd.DataFrame:
         """Return each model's `Backtest.to_frame`, one below the other, after a column "model"."""
         frames = [result.to_frame() for result in self.values()]
-        table, label = pd.concat(frames, ignore_index=True), "model"
-        while label in table:
-            label += "_"
-        table.insert(0, label, pd.Series(list(self)).repeat(list(map(len, frames))).to_numpy())
+        table = pd.concat(frames, ignore_index=True)
+        models = pd.Series(list(self)).repeat(list(map(len, frames))).to_numpy()
+        table.insert(0, unused_name("model", table), models)
         return table
 
     def __repr__(self) -> str:

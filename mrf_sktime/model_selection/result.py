@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from mrf_sktime.model_selection.scoring import (
     predicted_kind,
     warn_of_infinite_mape,
 )
-from mrf_sktime.model_selection.summary import SeriesAxis, TestedFolds, naive_period, show_lags
+from mrf_sktime.model_selection.summary import SeriesAxis, TestedFolds, naive_periods, show_lags
 from mrf_sktime.panel.series_panel import build_index
 from mrf_sktime.saving.estimators import Saveable
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
@@ -123,12 +122,8 @@ class Backtest(Saveable):
         warn_of_infinite_mape(scoring, scores)
         return scores
 
-    def _seasons(self) -> list[int]:
-        """Return the season of each series' naive forecast."""
-        return list(map(naive_period, self._tested, self._axes or repeat(None)))
-
     def _warn_of_other_lags(self) -> None:
-        if (longest := max(seasons := self._seasons())) > 1:
+        if (longest := max(seasons := naive_periods(self._tested, self._axes))) > 1:
             warn(
                 ScoreWarning,
                 "lag of MASE",

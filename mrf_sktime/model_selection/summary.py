@@ -9,6 +9,7 @@ import pandas as pd
 
 from mrf_sktime.axes.stamps import wall_seconds
 from mrf_sktime.core.forecast import Forecast
+from mrf_sktime.core.holiday_dates import days_named
 from mrf_sktime.core.quantile_knots import limit_levels
 from mrf_sktime.core.seasonal_naive import seasonal_naive
 from mrf_sktime.core.seasons.periods import resolve_together, shortest_period
@@ -42,7 +43,12 @@ class SeriesAxis(NamedTuple):
     holidays: tuple[Any, ...] = ()  # its own calendar and the panel's, if it has them
 
 
-def naive_period(tested: SeriesFolds, axis: SeriesAxis | None) -> int:
+def naive_periods(tested: list[SeriesFolds], axes: list[SeriesAxis] | None) -> list[int]:
+    """Return the season of each series' naive forecast."""
+    return list(map(_naive_period, tested, axes or repeat(None)))
+
+
+def _naive_period(tested: SeriesFolds, axis: SeriesAxis | None) -> int:
     """Return the shortest season, found before the first origin; 1 if no fold has room for it."""
     values, folds = tested
     sp, calendar = (None, ()) if axis is None else (axis.sp, axis.calendar)
@@ -100,8 +106,10 @@ class TestedFolds(NamedTuple):
         by_level = "level" in by and "level" not in labels
         if totals is not None and not by_level:
             raise ValueError('totals names the levels of by="level"; give both, or neither')
-        lags = list(map(naive_period, self.tested, self.axes or repeat(None))) if sp is None else []
-        lags = lags or [check_integer("sp", sp)] * len(self.tested)
+        if sp is None:
+            lags = naive_periods(self.tested, self.axes)
+        else:
+            lags = [check_integer("sp", sp)] * len(self.tested)
         is_contest = len(forecasts) > 1
         if baseline not in forecasts:
             baseline, naive = self._naive(baseline, lags, coverage)
@@ -159,9 +167,9 @@ class TestedFolds(NamedTuple):
         return baseline or SEASONAL, Forecast.joined(parts)
 
     def _times(self, by: list[Any], n_rows: int) -> Any:
-        if self.axes is not None and self.stamps.dtype.kind not in "iu":
-            return _numbers(self.stamps).reshape(n_rows, -1)
-        if wanted := [name for name in by if name in ("hour", "weekday", "holiday")]:
+        has_dates = self.axes is not None and self.stamps.dtype.kind not in "iu"
+        wanted = [name for name in by if name in ("hour", "weekday", "holiday")]
+        if wanted and not has_dates:
             raise ValueError(f'by={wanted[0]!r} needs dates, which y lacks; use by="step"')
         return None if self.axes is None else _numbers(self.stamps).reshape(n_rows, -1)
 
@@ -174,8 +182,7 @@ class TestedFolds(NamedTuple):
             )
         marks, parts = [], np.split(times // DAY, np.flatnonzero(np.diff(owners)) + 1)
         for axis, days in zip(axes, parts, strict=True):
-            named = [one.covering(days.min(), days.max()).named_days[0] for one in axis.holidays]
-            marks.append(np.isin(days, np.concatenate([[], *named])))
+            marks.append(np.isin(days, days_named(axis.holidays, days.min(), days.max())))
         return np.concatenate(marks)
 
 

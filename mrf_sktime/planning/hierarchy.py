@@ -20,7 +20,7 @@ class Hierarchy:
     """Only ordinary series are reconciled. A new or failed one joins its totals as it is."""
 
     def __init__(self, outlook: Outlook, members: csr_array) -> None:
-        self.outlook, (self.means, spreads) = outlook, outlook.moments()
+        self.means, spreads = outlook.moments()
         knots = outlook.knots  # the outermost ones lie within every floor and cap
         self.limits = np.fmin(knots[..., 0], self.means), np.fmax(knots[..., -1], self.means)
         is_sound = (outlook.status == OK) & np.isfinite(self.means + spreads).all(axis=1)

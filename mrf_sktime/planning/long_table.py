@@ -32,6 +32,7 @@ from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.caller_warnings import one_warning_per_cause
 from mrf_sktime.utils.checks import check_integer, check_shares, draw_seed
 from mrf_sktime.utils.limits import MAX_CELLS, check_limit
+from mrf_sktime.utils.names import unused_name
 from mrf_sktime.utils.threads import single_threaded
 
 
@@ -143,9 +144,9 @@ def _plain_table(source: Source, shares: list[float]) -> pd.DataFrame:
 def _summed_table(
     source: Source, shares: list[float], totals: Any, offset: Any, n_paths: int, seed: int
 ) -> pd.DataFrame:
-    own = source.stand_in()
-    known = series_labels(own.forecaster._fitted_panel.panel)
-    groupings = [] if totals is None else read_groupings(totals, *known)
+    own, groupings = source.stand_in(), []
+    if totals is not None:
+        groupings = read_groupings(totals, *series_labels(own.forecaster._fitted_panel.panel))
     outlook = Outlook(source, own, shares_stamps=totals is not None)
     panel, asked, status = outlook.panel, outlook.asked, outlook.status
     n_instances, n_steps = asked.steps.shape
@@ -223,7 +224,5 @@ def _table(
     named = [*keys.items(), ("stamp" if time_name is None else time_name, periods.stamps)]
     table: dict[Any, Any] = {}
     for name, column in named:
-        while name in columns or name in table:
-            name = f"{name}_"
-        table[name] = column
+        table[unused_name(name, table | columns)] = column
     return pd.DataFrame(table | columns)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.core.holiday_dates import days_named
 from mrf_sktime.forecasting.future_inputs import step_inputs
 from mrf_sktime.forecasting.horizon import steps_of
 from mrf_sktime.forecasting.state import FittedPanel
@@ -57,8 +58,7 @@ def draw_marks(
         else:
             first, last = at[[0, -1]].astype("datetime64[D]").astype(int).tolist()
             calendars = filter(None, [fitted.method.holidays, panel.arrays(number).holidays])
-            days = np.concatenate([[], *(c.covering(first, last).named_days[0] for c in calendars)])
-            marked = days[(first <= days) & (days <= last)].astype(int).astype("datetime64[D]")
+            marked = days_named(calendars, first, last).astype("datetime64[D]")
         style = {"color": COLOURS[2 + row % 4], "markeredgewidth": 1.5, "label": str(name)}
         heights = np.full(len(marked), ROW_HEIGHT * (row + 0.7))
         ax.plot(marked, heights, "|", transform=ax.get_xaxis_transform(), scaley=False, **style)

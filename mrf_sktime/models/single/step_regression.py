@@ -29,6 +29,7 @@ from mrf_sktime.models.regressors.users import (
 )
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats
+from mrf_sktime.utils.names import unused_name
 
 # Below this many values, the features cannot show a trend and are easily overfitted. The default
 # ridge then gets a drift and a stronger penalty, and the blend gets other members.
@@ -200,7 +201,5 @@ def feature_names(bank: FilterBank, input_names: Sequence[str]) -> list[str]:
     """Return the filters' names, then the inputs'. A name that is taken gets underscores added."""
     names = dict.fromkeys(bank.names)
     for name in input_names:
-        while name in names:
-            name += "_"
-        names[name] = None
+        names[unused_name(name, names)] = None
     return list(names)
