@@ -209,3 +209,27 @@ def test_actual_values_from_polars_are_drawn_at_their_own_stamps():
         mrf.MultiresolutionForecaster().fit(given[:50]), 10, actual=given[55:]
     )
     assert figure.axes[0].lines[-1].get_xdata()[0] == y.index[55]
+
+
+@pytest.mark.parametrize("name", ["$ (50% in $)", "_base"])
+def test_every_plot_draws_a_name_as_it_is(name):
+    on = pd.Series(np.arange(len(Y)) % 11 == 0, Y.index)
+    y = (Y + 30 * on).rename(name).rename_axis(name)
+    X = pd.DataFrame({name: on.map({True: name, False: "none"})})
+    model = mrf.MultiresolutionForecaster().fit(y[:-3], X)
+    many, cv = panel({name: Y, "b": Y}), ExpandingGreedySplitter(3, 2)
+    tests = {
+        key: mrf.rolling_origin(mrf.MultiresolutionForecaster(), cv, many) for key in (name, 1)
+    }
+    for figure, least in [
+        (mrf.plot_forecast(model, 3, X, mark=name), 2),
+        (mrf.plot_explanation(model, 3, X), 4),
+        (mrf.plot_reliance(model), 1),
+        (mrf.plot_decomposition(y.to_frame(), y), 1),
+        (mrf.plot_backtest(tests), 2),
+        (mrf.plot_errors(tests), 1),
+        (mrf.plot_errors(tests, by="series"), 2),
+    ]:
+        figure.canvas.draw()  # a formula would fail here
+        texts = [each.get_text().replace(r"\$", "$") for each in figure.findobj(pyplot.Text)]
+        assert sum(name in text for text in texts) >= least

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timezone, tzinfo
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from dateutil.tz import tzoffset
 
 from mrf_sktime.axes.stamps import show, wall_seconds
 from mrf_sktime.axes.step_lengths import calendar_periods, fixed_duration
@@ -201,7 +202,7 @@ class DateGrid(Grid):
 
     anchor: pd.Timestamp
     offset: pd.DateOffset
-    zone: tzinfo | None
+    zone: tzinfo | None = field(hash=False)  # dateutil's zones cannot be hashed
     wall_clock: bool
     unit: str
 
@@ -350,4 +351,4 @@ class DateGrid(Grid):
 
 
 def _is_bare_offset(zone: tzinfo) -> bool:
-    return isinstance(zone, timezone)
+    return isinstance(zone, timezone | tzoffset)

@@ -45,6 +45,7 @@ from mrf_sktime.panel.build_panel import build_panel, extend_panel
 from mrf_sktime.panel.containers import ARRAYS, as_frame, has_no_columns
 from mrf_sktime.panel.corrections import with_revised_inputs
 from mrf_sktime.panel.exogenous import ExogenousEncoding
+from mrf_sktime.panel.matching import rows_for
 from mrf_sktime.panel.reopening import with_current_openings
 from mrf_sktime.panel.roles import NO_ROLES, ColumnRoles
 from mrf_sktime.panel.series_panel import SeriesPanel
@@ -403,6 +404,8 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
 
     def _predict_quantiles(self, fh: ForecastingHorizon, X: Any, alpha: list[float]) -> Any:
         fitted, asked = with_newcomers(self._fitted_panel, fh, X)
+        cells = len(alpha) * asked.steps.size * fitted.panel.n_columns
+        check_limit("the number of quantiles", cells, MAX_CELLS, "ask for fewer levels or steps")
         columns = quantile_columns(list(fitted.panel.container.columns), alpha)
         return labelled(fitted.panel, asked, self._forecasts(fitted, asked, X, alpha), columns)
 
@@ -588,13 +591,16 @@ class ArrayForecaster(SavesArchive, DistributionMethods):
         return fitted.panel.container.restore(frame)
 
     def score(self, y: Any, X: Any = None, fh: Any = None) -> float:
-        """Return the mean absolute percentage error of the forecast, with ``y`` as the truth."""
+        """Return the mean absolute percentage error of the forecast, with ``y`` as the truth.
+
+        Series and columns are matched by name, and rows by stamp if ``y`` has those forecast.
+        """
         # Imported on first use, since nothing else here needs sktime's metrics.
         from sktime.performance_metrics.forecasting import mean_absolute_percentage_error
 
-        actual, forecast = (as_frame(data, "y")[0] for data in (y, self.predict(fh, X)))
-        if actual.index.nlevels > 1 and forecast.index.isin(actual.index).all():
-            actual = actual.loc[forecast.index]  # new series come last in a forecast
+        self.check_is_fitted()
+        forecast = self._answer(self._predict, fh, X)
+        actual = rows_for(forecast, read_table(y))
         return mean_absolute_percentage_error(actual, forecast, symmetric=False)
 
 

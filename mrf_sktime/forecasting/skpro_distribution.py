@@ -15,6 +15,8 @@ from mrf_sktime.core.quantile_knots import (
 )
 from mrf_sktime.utils.arrays import Floats, Integers
 
+ROUNDING = 1e-12  # the two sides of a single knot differ by less
+
 
 class QuantileDistribution(BaseDistribution):
     """Distributions given by their quantiles, and straight between them in normal scores.
@@ -25,7 +27,7 @@ class QuantileDistribution(BaseDistribution):
 
     _tags = {
         "capabilities:approx": ["pdfnorm"],
-        "capabilities:exact": ["mean", "var", "energy", "pdf", "log_pdf", "cdf", "ppf"],
+        "capabilities:exact": ["mean", "var", "energy", "pdf", "log_pdf", "pmf", "cdf", "ppf"],
         "distr:measuretype": "mixed",  # equal knots, such as many at zero, are a point mass
         "distr:paramtype": "nonparametric",
         "broadcast_init": "off",
@@ -60,20 +62,27 @@ class QuantileDistribution(BaseDistribution):
         return pair[..., 0], pair[..., 1]
 
     def _ppf(self, p: Floats) -> Floats:
-        return fine_quantiles_at(self.knots, np.asarray(p)[..., None])[..., 0]
+        found = fine_quantiles_at(self.knots, np.nan_to_num(p)[..., None])[..., 0]
+        return np.where(np.isnan(p), np.nan, found)
 
-    def _score_and_slope(self, x: Floats) -> tuple[Floats, Floats]:
+    def _score_and_slope(self, x: Floats, from_below: bool = False) -> tuple[Floats, Floats]:
         """Return the normal score of values, and its derivative; infinite and 0 off the knots."""
-        count = (self.knots <= np.asarray(x)[..., None]).sum(axis=-1)
+        passed = np.less if from_below else np.less_equal
+        count = passed(self.knots, np.asarray(x)[..., None]).sum(axis=-1)
         below = np.asarray(np.clip(count - 1, 0, len(FINE_SCORES) - 2))
         low, high = self._ends(below)
         is_within = count == below + 1
         slope = np.diff(FINE_SCORES)[below] / np.where(is_within, high - low, np.inf)
         score = FINE_SCORES[below] + np.where(is_within, x - low, 0) * slope
-        return np.where(is_within, score, np.where(count, np.inf, -np.inf)), slope
+        score = np.where(is_within, score, np.where(count, np.inf, -np.inf))
+        return np.where(np.isnan(x), np.nan, score), slope
 
     def _cdf(self, x: Floats) -> Floats:
         return ndtr(self._score_and_slope(x)[0])
+
+    def _pmf(self, x: Floats) -> Floats:
+        jump = self._cdf(x) - ndtr(self._score_and_slope(x, from_below=True)[0])
+        return np.where(jump < ROUNDING, 0, jump)
 
     def _pdf(self, x: Floats) -> Floats:
         score, slope = self._score_and_slope(x)

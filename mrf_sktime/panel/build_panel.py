@@ -17,6 +17,7 @@ from mrf_sktime.panel.panel_builder import PanelBuilder
 from mrf_sktime.panel.roles import NO_ROLES, ColumnRoles
 from mrf_sktime.panel.series_panel import SeriesPanel
 from mrf_sktime.panel.table import InputTable
+from mrf_sktime.utils.limits import MAX_GAP_CELLS, check_limit
 
 
 def build_panel(
@@ -92,15 +93,25 @@ def extend_panel(
     builder = PanelBuilder(table, exogenous, missing, lenient, panel, keys)
     histories, width = list(panel.histories), panel.n_columns
     faults = dict(panel.faults)
+    n_absent, most_absent = -table.values.size, MAX_GAP_CELLS
+
+    def store(series: slice, extended: list[SeriesHistory]) -> None:
+        nonlocal n_absent, most_absent
+        for old, new in zip(histories[series], extended, strict=False):
+            n_absent += (new.last - old.last) + (old.first - new.first)
+            most_absent += old.last - old.first
+        what = "the number of absent values in the series so far"
+        check_limit(what, n_absent, most_absent, "check the stamps of y for a mistyped year")
+        histories[series] = extended
+
     for instance, place in enumerate(places):
         series = slice(place * width, (place + 1) * width)
-        histories[series] = builder.histories(instance, histories[series] or None, series.start)
+        store(series, builder.histories(instance, histories[series] or None, series.start))
         for number in range(series.start, series.stop) if faults else ():
             faults.pop(number, None)  # sound data gives a series another chance
     if builder.adds_zeros and panel.instances is not None:
         for place in sorted(set(range(len(panel.instances))) - set(places)):
-            series = slice(place * width, (place + 1) * width)
-            histories[series] = builder.unsold(place)
+            store(slice(place * width, (place + 1) * width), builder.unsold(place))
     builder.notes.warn(gap_advice)
     retired = panel.retired  # new values bring a retired series back
     retired = None if retired is None else retired[instances.get_indexer(retired) < 0]

@@ -1,5 +1,6 @@
 """The kinds of container: how each becomes a pandas frame, and comes back from one."""
 
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ PANDAS_TYPES = {
     "Hierarchical": "pd_multiindex_hier",
 }
 POLARS_TYPES = ("pl.DataFrame", "polars_panel", "polars_hierarchical")  # by their index levels
+POLARS_SERIES, XARRAY = "pl.Series", "xr.DataArray"
+TIME_DIMENSIONS = ("time", "t", "date", "datetime", "timestamp", "step", "year", "month", "day")
 POLARS_INDEX = "__index__"  # sktime's prefix for the polars columns that serve as the index
 
 
@@ -29,6 +32,8 @@ class InputContainer(NamedTuple):
     index_names: tuple[Any, ...]
     series_name: Any = None
     stamped: bool = True  # False if the rows only have an order, as in an array
+    dimensions: tuple[Any, ...] = ()  # xarray's, in their given order
+    date_levels: tuple[int, ...] = ()  # the index levels that polars held as dates without a time
 
     def restore(self, frame: pd.DataFrame, keep_labels: bool = False) -> Any:
         """Return a frame in the type that the input had.
@@ -41,16 +46,44 @@ class InputContainer(NamedTuple):
             return frame
         if self.kind in PLAIN_ARRAYS:
             return frame.to_numpy(copy=True)[:, 0 if self.kind == "vector" else slice(None)]
+        if self.kind == POLARS_SERIES:
+            return import_module("polars").Series(self.series_name, frame.to_numpy()[:, 0])
+        if self.dimensions:
+            return self._as_xarray(frame)
         scitype = mtype_to_scitype(self.kind)
-        return convert(frame, PANDAS_TYPES[scitype], self.kind, as_scitype=scitype)
+        data = convert(frame, PANDAS_TYPES[scitype], self.kind, as_scitype=scitype)
+        if self.date_levels:
+            levels = [column for column in data.columns if column.startswith(POLARS_INDEX)]
+            data = data.with_columns(data[levels[level]].dt.date() for level in self.date_levels)
+        return data
+
+    def _as_xarray(self, frame: pd.DataFrame) -> Any:
+        [time], dimensions = self.index_names, self.dimensions
+        other = next((name for name in dimensions if name != time), "dim_1")
+        data = import_module("xarray").DataArray(
+            frame.to_numpy(copy=True),
+            {time: frame.index.rename(time), other: frame.columns.rename(other)},
+            (time, other),
+            self.series_name,
+        )
+        if len(dimensions) > 1:
+            return data.transpose(*dimensions)
+        return data.squeeze(other, drop=True) if frame.shape[1] == 1 else data
 
 
 def as_frame(data: Any, name: str) -> tuple[pd.DataFrame, InputContainer]:
     """Return the data as a frame, and the container that it came in."""
     frame, kind, stamped = _convert(data, name)
-    series_name = data.name if kind == "series" else None
-    names = tuple(frame.index.names)
-    return frame, InputContainer(kind, frame.columns, names, series_name, stamped)
+    container = InputContainer(kind, frame.columns, tuple(frame.index.names), None, stamped)
+    if kind in ("series", POLARS_SERIES, XARRAY):
+        container = container._replace(series_name=data.name)
+    if kind == XARRAY:
+        return frame, container._replace(dimensions=tuple(data.dims))
+    if kind in POLARS_TYPES and is_a(data, "polars", "DataFrame"):
+        types = [str(kind) for name, kind in data.schema.items() if name.startswith(POLARS_INDEX)]
+        dated = tuple(level for level, kind in enumerate(types) if kind == "Date")
+        return frame, container._replace(date_levels=dated)
+    return frame, container
 
 
 def _convert(data: Any, name: str) -> tuple[pd.DataFrame, str, bool]:
@@ -70,10 +103,11 @@ def _convert(data: Any, name: str) -> tuple[pd.DataFrame, str, bool]:
             return pd.DataFrame(array).infer_objects(), PLAIN_ARRAYS[array.ndim - 1], False
     elif is_a(data, "polars", "DataFrame"):
         return _from_polars(data)
+    elif is_a(data, "polars", "Series"):
+        return data.to_pandas().to_frame(data.name or 0), POLARS_SERIES, False
     elif is_a(data, "xarray", "DataArray") and data.ndim in (1, 2):
-        counted = {dim: range(size) for dim, size in data.sizes.items() if dim not in data.indexes}
-        frame = convert(data.assign_coords(counted), "xr.DataArray", "pd.DataFrame", "Series")
-        return frame, "xr.DataArray", data.dims[0] in data.indexes
+        time = _time_dimension(data)
+        return pd.DataFrame(data.transpose(time, ...).to_pandas()), XARRAY, time in data.indexes
     else:
         is_known, _, found = check_is_scitype(data, list(PANDAS_TYPES), return_metadata=[])
         if is_known:
@@ -81,7 +115,7 @@ def _convert(data: Any, name: str) -> tuple[pd.DataFrame, str, bool]:
             return convert(data, kind, PANDAS_TYPES[scitype], as_scitype=scitype), kind, True
     raise UnreadableError(
         f"{name} is empty or of the unsupported type {type(data).__name__}; pass a pandas Series "
-        "or DataFrame, a polars DataFrame, an xarray DataArray, an array or a list of numbers"
+        "or DataFrame, the same of polars, an xarray DataArray, an array or a list of numbers"
     )
 
 
@@ -91,6 +125,16 @@ def is_a(data: Any, package: str, name: str) -> bool:
         kind.__name__ == name and kind.__module__.partition(".")[0] == package
         for kind in type(data).__mro__
     )
+
+
+def _time_dimension(data: Any) -> Any:
+    """Return the dimension of an xarray that holds dates, or is named like time, or the first."""
+
+    def merit(name: Any) -> tuple[bool, bool]:
+        has_dates = isinstance(data.indexes.get(name), pd.DatetimeIndex | pd.PeriodIndex)
+        return has_dates, str(name).lower() in TIME_DIMENSIONS
+
+    return max(data.dims, key=merit)
 
 
 def _is_other_panel(data: Any) -> bool:

@@ -59,6 +59,33 @@ def match_instances(panel: SeriesPanel, table: InputTable) -> tuple[Any, list[in
     return (known.append(given[new]) if new.any() else known), places.tolist()
 
 
+def rows_for(forecast: pd.DataFrame, table: InputTable) -> pd.DataFrame:
+    """Return a table's rows and columns in the order of a forecast's.
+
+    Rows are found by their stamps. If some stamp is not there, they pair up in order of time.
+    """
+    frame, wanted = with_columns(table, forecast.columns).to_frame(), forecast.index
+    keys = table.rows.instances
+    if table.container.stamped and keys is not None and frame.index.nlevels == wanted.nlevels:
+        known = wanted.droplevel(-1).unique()
+        keys = spelt_like(keys, known)
+        if lacking := known[keys.get_indexer(known) < 0].tolist():
+            raise ValueError(f"y lacks the series {lacking[0]!r}; give it rows for every series")
+        places = known.get_indexer(keys).repeat(np.diff(table.rows.bounds))
+        rows = np.argsort(places, kind="stable")[np.count_nonzero(places < 0) :]
+        parts = [known[places[rows]].get_level_values(n) for n in range(known.nlevels)]
+        stamps = frame.index.get_level_values(-1)[rows]
+        frame = frame.iloc[rows].set_axis(pd.MultiIndex.from_arrays([*parts, stamps]))
+    if table.container.stamped and frame.index.is_unique and wanted.isin(frame.index).all():
+        return frame.loc[wanted]
+    if len(frame) != len(wanted):
+        raise ValueError(
+            f"y has {len(frame):,} rows, and the forecast {len(wanted):,} with other stamps; "
+            "pass the actual values of the steps in fh"
+        )
+    return frame
+
+
 def place_array(known: Sequence[SeriesHistory], values: Floats, parts: bool = False) -> Integers:
     """Return the positions of rows without stamps, which have a column for each known history.
 

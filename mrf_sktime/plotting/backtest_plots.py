@@ -12,6 +12,7 @@ from mrf_sktime.plotting.canvas import (
     INK,
     SMALL_MULTIPLES,
     add_legend,
+    as_written,
     label_time,
     small_multiples,
     times,
@@ -77,7 +78,7 @@ def plot_backtest(
             own = 0 if keys is None else pd.Index(result._keys).get_indexer(keys[[number]])[0]
             if own >= 0:
                 colour = COLOURS[place % len(COLOURS)]
-                _draw_folds(pane, result._select([own]), str(name), colour, len(named) == 1)
+                _draw_folds(pane, result._select([own]), as_written(name), colour, len(named) == 1)
     add_legend(axes)
     return axes[0].figure
 

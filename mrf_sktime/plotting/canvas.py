@@ -65,10 +65,19 @@ def small_multiples(choice: Choice, ax: Any) -> list[Any]:
     return axes
 
 
+def as_written(name: Any) -> str:
+    """Return a user's name so that matplotlib draws it as it is.
+
+    That would set a formula between two dollar signs, and keep "_a" out of a legend.
+    """
+    text = str(name).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
 def add_title(ax: Any, title: str | None) -> None:
     """Name the series of some axes."""
     if title is not None:
-        ax.set_title(title, fontsize="medium", fontweight="bold")
+        ax.set_title(as_written(title), fontsize="medium", fontweight="bold")
 
 
 def add_caption(figure: Any, caption: str | None) -> None:
@@ -100,14 +109,14 @@ def times(index: pd.Index) -> Any:
 
 def value_label(name: Any) -> str:
     """Return a series' name for an axis. One without a name is stored as 0."""
-    return "value" if name == 0 else str(name)
+    return "value" if name == 0 else as_written(name)
 
 
 def label_time(ax: Any, index: pd.Index, name: str | None = None) -> None:
     """Give the horizontal axis, once it is drawn on, a name and concise dates or whole numbers."""
     if index.dtype.kind in "iu":
         ax.locator_params(axis="x", integer=True)
-        ax.set_xlabel(name or "time")
+        ax.set_xlabel(as_written(name or "time"))
         return
     dates = import_extra("matplotlib.dates", "plots", "plotting")
     is_narrow = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi < WIDTH / 2
@@ -121,7 +130,7 @@ def label_time(ax: Any, index: pd.Index, name: str | None = None) -> None:
     # matplotlib would name the month of the last tick, which may lie after the data.
     formatter.get_offset = partial(_months_shown, ax)
     ax.xaxis.set(major_locator=locator, major_formatter=formatter)
-    ax.set_xlabel(name or "date")
+    ax.set_xlabel(as_written(name or "date"))
 
 
 def _months_shown(ax: Any) -> str:

@@ -14,6 +14,7 @@ from mrf_sktime.plotting.canvas import (
     INK,
     add_caption,
     add_title,
+    as_written,
     label_time,
     new_figure,
     tidy,
@@ -105,7 +106,7 @@ def _draw_levels(axes: list[Any], levels: pd.DataFrame, has_series: bool) -> Non
 
 def _in_words(name: Any) -> str:
     found = re.fullmatch(rf"({'|'.join(LEVEL_WORDS)})(\d+)", str(name))
-    return LEVEL_WORDS[found[1]].format(found[2]) if found else str(name)
+    return LEVEL_WORDS[found[1]].format(found[2]) if found else as_written(name)
 
 
 def _by_series(decomposition: Any) -> tuple[pd.Index | None, list[Any]]:

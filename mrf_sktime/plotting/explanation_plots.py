@@ -18,6 +18,7 @@ from mrf_sktime.plotting.canvas import (
     add_caption,
     add_legend,
     add_title,
+    as_written,
     label_time,
     new_figure,
     tidy,
@@ -146,7 +147,7 @@ def _draw_parts(
         draw(
             added,
             parts.iloc[:, 2 + column],
-            _text(parts.columns[2 + column]),
+            as_written(parts.columns[2 + column]),
             PART_COLOURS[place + 1],
         )
     if others := sorted(set(range(parts.shape[1] - 2)) - set(shown)):
@@ -156,11 +157,6 @@ def _draw_parts(
     top.set_ylabel(value_label(panel.container.columns[0]))
     added.set_ylabel("added to the baseline")
     label_time(added, parts.index)
-
-
-def _text(label: Any) -> str:
-    """A legend leaves out a label that begins with an underscore."""
-    return f" {label}" if str(label).startswith("_") else str(label)
 
 
 def _draw_input(
@@ -177,7 +173,9 @@ def _draw_input(
     response = response_to(model, series, column, values)
     unit = 100 if response.is_share else 1
     if as_bars:
-        labels = [f"{v:g}" if categories is None else str(categories[int(v)]) for v in values]
+        labels = [
+            f"{v:g}" if categories is None else as_written(categories[int(v)]) for v in values
+        ]
         _draw_bars(ax, labels, response, unit, colour)
     else:
         _draw_curve(ax, values, response, unit, colour)
@@ -185,7 +183,7 @@ def _draw_input(
     if not np.nan_to_num(response.lasting, nan=1).any():
         ax.text(0.5, 0.7, "no effect found", ha="center", transform=ax.transAxes, color=INK)
         ax.set_ylim(-1, 1)
-    ax.set_xlabel(str(series.encoding.columns[column]))
+    ax.set_xlabel(as_written(series.encoding.columns[column]))
     ax.set_ylabel("effect, %" if response.is_share else f"effect on {name}")
 
 

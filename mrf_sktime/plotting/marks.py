@@ -9,7 +9,7 @@ from mrf_sktime.core.holiday_dates import days_named
 from mrf_sktime.forecasting.future_inputs import step_inputs
 from mrf_sktime.forecasting.horizon import steps_of
 from mrf_sktime.forecasting.state import FittedPanel
-from mrf_sktime.plotting.canvas import COLOURS, times
+from mrf_sktime.plotting.canvas import COLOURS, as_written, times
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import is_sequence
 
@@ -59,7 +59,7 @@ def draw_marks(
             first, last = at[[0, -1]].astype("datetime64[D]").astype(int).tolist()
             calendars = filter(None, [fitted.method.holidays, panel.arrays(number).holidays])
             marked = days_named(calendars, first, last).astype("datetime64[D]")
-        style = {"color": COLOURS[2 + row % 4], "markeredgewidth": 1.5, "label": str(name)}
+        style = {"color": COLOURS[2 + row % 4], "markeredgewidth": 1.5, "label": as_written(name)}
         heights = np.full(len(marked), ROW_HEIGHT * (row + 0.7))
         ax.plot(marked, heights, "|", transform=ax.get_xaxis_transform(), scaley=False, **style)
     room = min(ROW_HEIGHT * (len(names) + 0.2), 0.5)

@@ -21,6 +21,7 @@ from mrf_sktime.plotting.canvas import (
     INK,
     add_caption,
     add_title,
+    as_written,
     check_room,
     new_figure,
     tidy,
@@ -154,7 +155,7 @@ def _input_shares(model: Model, series: SeriesArrays) -> pd.Series:
 def _draw_inputs(shares: pd.Series, ax: Any) -> None:
     bars = ax.barh(range(len(shares)), shares, 0.6, color=COLOURS[1])
     ax.bar_label(bars, fmt="%.0f%%", padding=3)
-    ax.set_yticks(range(len(shares)), shares.index)
+    ax.set_yticks(range(len(shares)), shares.index.map(as_written))
     ax.set(ylim=(len(shares) - 0.4, -0.6), xlim=(0, 1.12 * shares.max() or 1))
     ax.set_xlabel("how far each input moves the series, in % of its standard deviation")
 
@@ -227,7 +228,7 @@ def _draw_features(reliance: dict[Filter, float], ax: Any) -> None:
     ax.set_xscale("symlog", base=2, linthresh=2)
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlim=(-0.5, 1.4 * max(lags.max(), 2)), ylim=(len(names) - 0.3, -0.7))
-    ax.set_yticks(range(len(names)), names)
+    ax.set_yticks(range(len(names)), list(map(as_written, names)))
     ax.set_xlabel("how many steps back it looks")
     ax.figure.colorbar(dots, ax=ax, label="share in the forecast, %")
 
@@ -248,7 +249,7 @@ def _draw_weights(table: pd.DataFrame, ax: Any) -> None:
         table.T, "Blues", aspect="auto", interpolation="nearest", vmin=0, extent=extent
     )
     ax.grid(visible=False)
-    ax.set_yticks(range(table.shape[1]), table.columns)
+    ax.set_yticks(range(table.shape[1]), table.columns.map(as_written))
     means = ax.secondary_yaxis("right")
     means.set_yticks(range(table.shape[1]), [f"{mean:.0f}%" for mean in table.mean()])
     means.set_ylabel("mean over the steps")

@@ -15,6 +15,7 @@ from mrf_sktime.plotting.canvas import (
     LINE_STYLES,
     SMALL_MULTIPLES,
     add_legend,
+    as_written,
     label_time,
     one_axes,
     small_multiples,
@@ -140,7 +141,7 @@ def _draw_lines(ax: Any, scores: Mapping[str, pd.Series], best: int | None, by: 
         ax.plot(
             times(line.index),
             line.to_numpy(),
-            label=str(name),
+            label=as_written(name),
             color=COLOURS[place % len(COLOURS)],
             linestyle="-" if is_best else LINE_STYLES[place % len(LINE_STYLES)],
             linewidth=2.6 if is_best else 1.2,
@@ -171,7 +172,7 @@ def _draw_ranking(
             shown[place].to_numpy(),
             range(len(shown)),
             MARKERS[place % len(MARKERS)],
-            label=str(name),
+            label=as_written(name),
             color=COLOURS[place % len(COLOURS)],
             fillstyle="none" if is_faint else "full",
             markersize=5 if is_faint else 7,
@@ -194,7 +195,8 @@ def _draw_ranking(
 
 def _label_criterion(axis: Any, scoring: Any, sp: int = 1, is_short: bool = False) -> None:
     name = _criterion_name(scoring).format(sp=sp)
-    axis.set_label_text(name.rpartition("(")[2].removesuffix(")") if is_short else name)
+    name = name.rpartition("(")[2].removesuffix(")") if is_short else name
+    axis.set_label_text(as_written(name))
     if isinstance(scoring, str) and scoring in SHARES:
         axis.set_major_formatter(_as_percent)
 

@@ -132,3 +132,15 @@ def test_a_run_survives_the_loss_of_a_worker(client, tmp_path):
     assert (tmp_path / "lost").exists()
     assert_frame_equal(forecast, model.fit(Y).predict(5), check_exact=True)
     client.wait_for_workers(2, timeout=60)
+
+
+def test_the_parquet_job_keeps_the_types_of_keys_and_stamps(client, job, tmp_path):
+    rows = as_rows(Y)[:200].astype({"shop": "int64"})
+    rows["date"] = rows["date"].dt.tz_localize("UTC")
+    (tmp_path / "in").mkdir()
+    for number, part in enumerate([rows, rows[:1].assign(shop=99)]):
+        part.to_parquet(tmp_path / "in" / f"{number}.parquet", index=False)
+    job["forecast_files"](tmp_path / "in", tmp_path / "out")
+    found = pd.read_parquet(tmp_path / "out")
+    assert found.dtypes[:2].equals(rows.dtypes[:2])
+    assert found.groupby("shop")["sales"].count().to_dict() == {0: 14, 1: 14, 99: 0}

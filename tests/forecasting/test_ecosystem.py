@@ -117,10 +117,14 @@ def test_polars_dates_are_never_taken_for_values():
 def test_polars_and_xarray_without_stamps_follow_on_like_arrays():
     polars, xarray = pytest.importorskip("polars"), pytest.importorskip("xarray")
     values = Y.to_numpy()
-    for y in (polars.DataFrame({"y": values}), xarray.DataArray(values)):
+    for y in (
+        polars.DataFrame({"y": values}),
+        polars.Series("y", values),
+        xarray.DataArray(values),
+    ):
         found = Forecaster().fit(y[:60]).update(y[60:]).predict(2)
         assert type(found) is type(y)
-        assert_allclose(found.to_numpy()[:, -1], Forecaster().fit(values).predict(2))
+        assert_allclose(found.to_numpy().reshape(2, -1)[:, -1], Forecaster().fit(values).predict(2))
 
 
 def test_nested_estimators_get_distinct_seeds_and_a_lone_one_gets_the_seed_itself():

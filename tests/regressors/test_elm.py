@@ -10,8 +10,9 @@ X = np.random.default_rng(0).normal(size=(200, 3))
 SIGNAL, NOISE = np.sin(X[:, 0]) + X[:, 1] * X[:, 2], np.random.default_rng(1).normal(size=200)
 
 
-def test_the_read_out_is_the_leave_one_out_ridge():
-    elm = ELMRegressor(30, random_state=0).fit(X, SIGNAL + NOISE / 3)
+@pytest.mark.parametrize("n_hidden", [30, 700])
+def test_the_read_out_is_the_leave_one_out_ridge(n_hidden):
+    elm = ELMRegressor(n_hidden, random_state=0).fit(X, SIGNAL + NOISE / 3)
     ridge = RidgeCV(PENALTIES).fit(elm._hidden(X), SIGNAL + NOISE / 3)
     assert elm.alpha_ == pytest.approx(ridge.alpha_)
     assert_allclose(elm.predict(X), ridge.predict(elm._hidden(X)), atol=1e-6)

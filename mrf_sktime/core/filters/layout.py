@@ -93,7 +93,6 @@ def choose_layout(
 ) -> Layout:
     """Fill in the settings that are None with as much as fits in ``window`` values."""
     periods = tuple(period for period in periods if period <= window - SEASONAL_MARGIN)
-    check_limit("the number of periods", len(periods), MAX_FEATURES, "give fewer in sp")
     if aggregation is None:
         widest = window // n_coefficients if isinstance(n_coefficients, int) else window
         aggregation = tuple(width for width in aligned_widths(periods) if width <= widest) or (2,)

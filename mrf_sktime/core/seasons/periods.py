@@ -15,7 +15,7 @@ from mrf_sktime.core.seasons.detection import (
 from mrf_sktime.core.series_arrays import LONGEST_WEEK, fill_gaps
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 from mrf_sktime.utils.checks import is_auto, is_sequence
-from mrf_sktime.utils.limits import MAX_PERIOD, check_limit
+from mrf_sktime.utils.limits import MAX_PERIOD, MAX_PERIODS, check_limit
 from mrf_sktime.utils.stacks import by_group, right_aligned
 
 Periods = tuple[int, ...]
@@ -49,6 +49,7 @@ def check_periods(sp: Any) -> tuple[int, ...] | None:
         )
     periods = tuple(sorted({round(period) for period in given} - {1}))
     check_limit("sp", max(periods, default=1), MAX_PERIOD, "give the number of steps in a season")
+    check_limit("the number of periods", len(periods), MAX_PERIODS, "give fewer in sp")
     return periods
 
 

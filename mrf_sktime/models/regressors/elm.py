@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from mrf_sktime.saving.estimators import Saveable
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import check_choice, check_integer, check_number, draw_seed, is_auto
+from mrf_sktime.utils.limits import MAX_CELLS, MAX_HIDDEN, check_limit
 
 ACTIVATIONS = {"tanh": np.tanh, "logistic": expit, "relu": lambda x: np.maximum(x, 0)}
 PENALTIES = np.logspace(-6, 4, 21)  # from nearly exact to nearly flat, two to a decade
@@ -21,6 +22,7 @@ LEAST_GAIN, GREATEST_GAIN = 0.1, 1.5
 CURVED_UNITS, CURVED_GAINS, MOST_FEATURES_PER_UNIT = 200, (0.5, 2.5), 3
 # A nearly exact read-out goes wild as soon as a recursion leaves the rows that it was fitted on.
 CURVED_PENALTIES = PENALTIES[PENALTIES > 0.3]
+WIDE = 3  # with so many units for each row, it pays to solve among the rows
 
 
 class ELMRegressor(Saveable, RegressorMixin, BaseEstimator):
@@ -31,7 +33,7 @@ class ELMRegressor(Saveable, RegressorMixin, BaseEstimator):
     Parameters
     ----------
     n_hidden : int, default=100
-        Number of hidden units.
+        Number of hidden units, at most 10,000.
     activation : {"tanh", "logistic", "relu"}, default="tanh"
         Function of the hidden units.
     alpha : float or "auto", default="auto"
@@ -77,6 +79,9 @@ class ELMRegressor(Saveable, RegressorMixin, BaseEstimator):
         check_choice("activation", self.activation, ACTIVATIONS)
         penalties = PENALTIES if is_auto(self.alpha) else [check_number("alpha", self.alpha, 0)]
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        check_limit("n_hidden", n_hidden, MAX_HIDDEN, "use fewer hidden units")
+        cells = n_hidden * max(X.shape)
+        check_limit("the number of hidden values", cells, MAX_CELLS, "use fewer units or rows")
         self._learn_units(X)
         generator = np.random.default_rng(draw_seed(self.random_state))
         gains = np.geomspace(LEAST_GAIN, GREATEST_GAIN, n_hidden) / np.sqrt(X.shape[1])
@@ -143,6 +148,10 @@ def _best_ridge(x: Floats, y: Floats, penalties: Floats) -> tuple[float, Floats]
     One eigendecomposition of x'x solves ``(x'x + penalty I) w = x'y`` for every penalty. A row's
     leave-one-out error is its error divided by one minus its leverage.
     """
+    if x.shape[1] > WIDE * len(x):  # the weights lie in the span of the rows
+        basis = np.linalg.qr(x.T)[0]
+        penalty, weights = _best_ridge(x @ basis, y, penalties)
+        return penalty, basis @ weights
     eigenvalues, directions = np.linalg.eigh(x.T @ x)
     kept = eigenvalues > 1e-13 * max(eigenvalues[-1], 1)
     directions = directions[:, kept]
