@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from mrf_sktime.axes.uneven_stamps import (
     LEAST_STAMPS,
     TRADING_TOLERANCE,
     calendar_candidates,
+    drifting_grid,
     rounded_stamps,
 )
 from mrf_sktime.utils.arrays import Integers
@@ -58,11 +60,14 @@ class Placement(NamedTuple):
         return int(np.maximum(np.diff(self.positions) - 1, 0).sum())
 
 
-def infer_grid(stamps: pd.Index, name: str, absent_is_zero: bool = False) -> Placement:
+def infer_grid(
+    stamps: pd.Index, name: str, absent_is_zero: bool = False, may_drift: bool = False
+) -> Placement:
     """Return the grid of increasing stamps, and their positions on it.
 
     A regular step comes first, unless an opening pattern leaves fewer stamps absent. If nothing
-    fits, the error is that of the regular grid with the fewest stamps off it.
+    fits, the error is that of the regular grid with the fewest stamps off it. Only the stamps
+    of one series ``may_drift``.
     """
     consecutive = np.arange(1 - len(stamps), 1)
     if isinstance(stamps, pd.RangeIndex):
@@ -74,9 +79,9 @@ def infer_grid(stamps: pd.Index, name: str, absent_is_zero: bool = False) -> Pla
     except ValueError:
         if isinstance(stamps, pd.DatetimeIndex) and len(stamps) >= LEAST_STAMPS:
             with suppress(ValueError):
-                return _first_fit(
-                    _uneven_candidates(stamps, absent_is_zero), stamps, name, FEW_GAPS
-                )
+                grids = _uneven_candidates(stamps, absent_is_zero)
+                drifting = drifting_grid(stamps) if may_drift and not absent_is_zero else ()
+                return _first_fit(chain(grids, drifting), stamps, name, FEW_GAPS)
         raise
 
 
@@ -116,7 +121,7 @@ def _first_fit(
         positions, on_grid = grid.locate(stamps)
         kept = ~grid.is_closed(stamps) if may_be_closed else np.ones(len(stamps), dtype=bool)
         usable, on_grid, steps = stamps[kept], on_grid[kept], np.diff(positions[kept])
-        on_grid[1:] &= (steps > 0) | ~on_grid[:-1]
+        on_grid[1:] &= (steps > 0) | ~on_grid[:-1] | grid.may_crowd
         if on_grid.mean() < 1 - SPARSE_SHARE and len(usable) >= LEAST_STAMPS:
             row = max(int(on_grid.argmin()) - 1, 0)
             problem = int((~on_grid).sum()), _too_sparse(usable, row, grid, name)

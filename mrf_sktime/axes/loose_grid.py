@@ -88,3 +88,15 @@ class LooseGrid(Grid):
 
     def season_positions(self, first: int, count: int) -> Integers:
         return self.exact.season_positions(first, count)
+
+
+@saved_as("drifting_grid")
+@dataclass(frozen=True)
+class DriftingGrid(LooseGrid):
+    """The axis of a logger whose stamps drift or restart: each stands for the nearest label."""
+
+    may_crowd = True
+
+    @property
+    def description(self) -> str:
+        return f"{self.exact.description}, with stamps that drift"

@@ -29,6 +29,7 @@ class Grid(ABC):
     """
 
     is_exact = True  # False if a stamp near a label stands for it
+    may_crowd = False  # True if several stamps may stand for one label
 
     @abstractmethod
     def labels(self, positions: Integers) -> pd.Index:

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from pandas import offsets
+from pandas.tseries.frequencies import to_offset
 
-from mrf_sktime.axes.loose_grid import LooseGrid, lateness
+from mrf_sktime.axes.loose_grid import DriftingGrid, LooseGrid, lateness
 from mrf_sktime.axes.pattern_grids import PatternGrid
 from mrf_sktime.axes.stamps import wall_seconds
 from mrf_sktime.axes.time_grids import DateGrid, Grid
@@ -16,6 +17,8 @@ from mrf_sktime.utils.seconds import DAY, HOUR, MINUTE, WEEK
 
 LATE_SHARE = 0.2  # of a step; a stamp that is further off is refused
 LONE_STAMPS, LONE_SHARE = 2, 0.05  # so few among exact stamps are likelier mistyped than late
+DRIFT_SHARE = 0.05  # of a step; a logger that is off by more is taken to have another step
+RESTART_SHARE = 0.1  # of the steps; with more odd ones, the stamps are rather those of events
 ROUND_SECONDS = (DAY, HOUR, 5 * MINUTE, MINUTE, 5, 1, 0.1, 0.01, 0.001)
 LEAST_STAMPS = 8  # fewer lie near some grid by chance
 # How far from its label a stamp may lie: a trading day after a long weekend, a period after a 53rd
@@ -128,3 +131,19 @@ def rounded_stamps(stamps: pd.DatetimeIndex) -> Iterator[tuple[pd.DatetimeIndex,
                 if plain.is_unique:
                     yield clock.with_zone(plain), LATE_SHARE * step
                 break
+
+
+def drifting_grid(stamps: pd.DatetimeIndex) -> Iterator[Grid]:
+    """Yield a grid through the last stamp, if nearly all steps are alike but the phase moves."""
+    times = stamps.as_unit("us").asi8
+    steps = np.diff(times) / 1e6
+    usual = float(np.median(steps))
+    n_odd = np.count_nonzero(np.abs(steps / usual - 1) > LATE_SHARE)
+    rounded = (round(usual / unit) * unit for unit in ROUND_SECONDS)
+    step = next((each for each in rounded if abs(each / usual - 1) < DRIFT_SHARE), DAY)
+    if step < DAY and n_odd <= RESTART_SHARE * len(steps):
+        length = round(step * 1e6)
+        n_moved = len(times) - np.unique(times % length, return_counts=True)[1].max()
+        if n_moved > max(n_odd, LONE_STAMPS):  # a mistyped stamp spoils two steps, and moves one
+            offset = to_offset(pd.Timedelta(microseconds=length))
+            yield DriftingGrid(DateGrid.ending(stamps, offset, wall_clock=False), step)

@@ -15,6 +15,8 @@ MESSAGES = {
     "doubled": "y has {count:,} stamps twice, the first {first}, where a clock change doubles an "
     "hour; each pair is replaced by its mean. To keep both, add the time zone with "
     'tz_localize(zone, ambiguous="infer").',
+    "crowded": "y has stamps that drift, so {count:,} steps hold two values, the first at {first}; "
+    "each pair is replaced by its mean. To keep both, number the rows with reset_index(drop=True).",
     "closed": "y has {count:,} values at times when it is usually closed, the first at {first}, "
     "and they are set aside.{axis} To forecast the closed times too, give them all a row.",
     "holes": "X has missing values in {count:,} of the past rows, first at {first}. They are "
@@ -44,6 +46,7 @@ class InputNotes:
 
     gaps: Tally = field(default_factory=Tally)
     doubled: Tally = field(default_factory=Tally)  # stamps that a clock change repeats
+    crowded: Tally = field(default_factory=Tally)  # labels that two drifting stamps stand for
     closed: Tally = field(default_factory=Tally)  # values other than zero at closed stamps
     holes: Tally = field(default_factory=Tally)  # values whose row of X is absent or incomplete
     unexplained: Tally = field(default_factory=Tally)  # first values, before X is complete

@@ -172,9 +172,11 @@ class PanelBuilder:
             first = shut & ~stamps.duplicated()
             closed = ClosedRows(stamps[first], rows[first])
             positions, rows = positions[~shut], rows[~shut]
-        if given.has_repeats and len(doubled := positions[1:][np.diff(positions) == 0]):
+        may_repeat = given.has_repeats or grid.may_crowd
+        if may_repeat and len(doubled := positions[1:][np.diff(positions) == 0]):
             where = partial(self._where, grid.labels(doubled), partial(self._key, instance, 0))
-            self.notes.doubled.add(len(doubled), where, grid)
+            tally = self.notes.crowded if grid.may_crowd else self.notes.doubled
+            tally.add(len(doubled), where, grid)
             positions, rows = without_repeats(positions, rows, self.width)
         with_values = positions
         if self.adds_zeros and len(positions):

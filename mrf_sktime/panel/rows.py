@@ -32,7 +32,7 @@ class SortedRows:
     order: Integers | None  # the original row of each sorted row, if they differ
     _located: dict[Grid, tuple[Integers, Mask]] = field(default_factory=dict)
     _closed: dict[Grid, Mask] = field(default_factory=dict)
-    _inferred: dict[tuple[bytes, bool], Placement] = field(default_factory=dict)
+    _inferred: dict[tuple[bytes, bool, bool], Placement] = field(default_factory=dict)
     _shared: dict[bool, Placement | None] = field(default_factory=dict)
     _doubled: dict[bytes, bool] = field(default_factory=dict)
 
@@ -94,7 +94,7 @@ class SortedRows:
     def positions(self, instance: int, grid: Grid) -> Integers:
         """Return the instance's positions on a grid where each of its stamps is open or closed."""
         positions, fits = self.locate(instance, grid)
-        if not grid.is_exact:  # two stamps must not stand for the same label
+        if not (grid.is_exact or grid.may_crowd):  # two stamps must not stand for the same label
             taken, codes = np.flatnonzero(fits), self.stamp_codes(instance)
             fits[taken[1:]] = (np.diff(positions[taken]) > 0) | (np.diff(codes[taken]) == 0)
         if not fits.all() and (closed := self.closed(instance, grid)) is not None:
@@ -127,7 +127,7 @@ class SortedRows:
                 return common
         may_borrow = common is not None and (common.grid is stored or self._has_dense_instance)
         try:
-            own = self._own_grid(codes, absent_is_zero)
+            own = self._own_grid(codes, absent_is_zero, may_drift=common is None)
         except ValueError:
             if common is None or not may_borrow:
                 raise
@@ -150,12 +150,12 @@ class SortedRows:
         shared = self.shared_grid(absent_is_zero)
         return shared and Placement(shared.grid, shared.positions[self.stamp_codes(instance)])
 
-    def _own_grid(self, codes: Integers, absent_is_zero: bool) -> Placement:
-        key = codes.tobytes(), absent_is_zero
+    def _own_grid(self, codes: Integers, absent_is_zero: bool, may_drift: bool) -> Placement:
+        key = codes.tobytes(), absent_is_zero, may_drift
         if key not in self._inferred:
             distinct, rows = np.unique(codes, return_inverse=True)
             stamps = self.times if self.instances is None else self.times[distinct]
-            grid, found = infer_grid(stamps, self.name, absent_is_zero)
+            grid, found = infer_grid(stamps, self.name, absent_is_zero, may_drift)
             self._inferred[key] = Placement(grid, found[rows])
         return self._inferred[key]
 

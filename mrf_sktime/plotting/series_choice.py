@@ -30,11 +30,10 @@ ALONE = Choice([0], [None])
 
 
 def titles_of(keys: pd.Index) -> list[Any]:
-    """Return series' names as text, such as "store=3, item=5". Two "$" would begin a formula."""
+    """Return series' names as text, such as "store=3, item=5"."""
     names = [f"{name}=" if name not in (None, "variable") else "" for name in keys.names]
     rows = keys.tolist() if keys.nlevels > 1 else [(key,) for key in keys.tolist()]
-    texts = (", ".join(a + _as_text(b) for a, b in zip(names, row, strict=True)) for row in rows)
-    return [text.replace("$", r"\$") for text in texts]
+    return [", ".join(a + _as_text(b) for a, b in zip(names, row, strict=True)) for row in rows]
 
 
 def _as_text(key: Any) -> str:
