@@ -12,6 +12,7 @@ from mrf_sktime.panel.corrections import with_revised_inputs
 from mrf_sktime.panel.exogenous import ExogenousEncoding, ExogenousTable, read_exogenous
 from mrf_sktime.panel.history import SeriesHistory
 from mrf_sktime.panel.input_notes import GAP_ADVICE
+from mrf_sktime.panel.keys import warn_of_respelling
 from mrf_sktime.panel.matching import match_instances, with_columns
 from mrf_sktime.panel.panel_builder import PanelBuilder
 from mrf_sktime.panel.roles import NO_ROLES, ColumnRoles
@@ -90,6 +91,9 @@ def extend_panel(
         table = with_values
         instances, places = match_instances(panel, table)
     keys = None if instances is None else instances[places]
+    if panel.instances is not None and len(instances) > len(panel.instances):
+        new = instances[len(panel.instances) :]
+        warn_of_respelling(new, instances.delete(places))
     builder = PanelBuilder(table, exogenous, missing, lenient, panel, keys)
     histories, width = list(panel.histories), panel.n_columns
     faults = dict(panel.faults)

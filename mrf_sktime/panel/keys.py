@@ -1,5 +1,7 @@
 """Matching the keys of two tables: their levels by name, and 7 with "7"."""
 
+import re
+import unicodedata
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +11,8 @@ import pandas as pd
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.warning_classes import InputWarning
+
+IDLE_SPACE = re.compile(r"(?<!\d)\s+|\s+(?!\d)|[\u00ad\u200b-\u200f\u2060\ufeff]")
 
 
 def levels_among(given: pd.Index, known: pd.Index) -> list[int] | None:
@@ -74,6 +78,28 @@ def _as_number(key: Any) -> Any:
         if isinstance(key, str) or int(key) == key:
             return int(key)
     return key
+
+
+def bare_spelling(key: Any) -> Any:
+    """Return a key without its letter case and its spaces, except those between digits."""
+    if isinstance(key, tuple):
+        return tuple(map(bare_spelling, key))
+    if not isinstance(key, str):
+        return key
+    return IDLE_SPACE.sub("", unicodedata.normalize("NFKC", key)).casefold()
+
+
+def warn_of_respelling(new: pd.Index, absent: pd.Index) -> None:
+    """Warn of a new key that differs only in spaces or case from a known one that is absent."""
+    known = {bare_spelling(key): key for key in absent.tolist()}
+    for key in new.tolist() if known else ():
+        if (twin := known.get(bare_spelling(key))) is not None:
+            message = (
+                f"y has the new series {key!r}, which differs from {twin!r} only in spaces or "
+                "letter case; if they are one, forget the new one and update with the old spelling"
+            )
+            warn(InputWarning, "twin keys", message)
+            return
 
 
 def warn_of_twins(keys: pd.Index, name: str) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from mrf_sktime.axes.named_periods import read_freq
 from mrf_sktime.core.quantile_knots import limit_levels
 from mrf_sktime.forecasting.labels import limit_names
 from mrf_sktime.planning.groupings import (
@@ -27,7 +28,7 @@ from mrf_sktime.planning.status import (
     statuses_of_totals,
     with_partial,
 )
-from mrf_sktime.planning.time_totals import Periods, each_step, periods_of, read_freq
+from mrf_sktime.planning.time_totals import Periods, each_step, periods_of
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.caller_warnings import one_warning_per_cause
 from mrf_sktime.utils.checks import check_integer, check_shares, draw_seed

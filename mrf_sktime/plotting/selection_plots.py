@@ -181,7 +181,7 @@ def _draw_ranking(
     names = titles_of(shown.index)
     ax.set_yticks(
         range(len(shown)),
-        [n if len(n) <= LONGEST_NAME else f"{n[:LONGEST_NAME]}..." for n in names],
+        [as_written(n if len(n) <= LONGEST_NAME else f"{n[:LONGEST_NAME]}...") for n in names],
     )
     ax.set_ylim(max(len(shown), 1) - 0.4, -0.6)
     if (shown.fillna(0) >= 0).all(axis=None):

@@ -1,13 +1,14 @@
 """Sorting the rows, and refusing or merging those that share their series and their stamp."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mrf_sktime.panel.table import describe_row
-from mrf_sktime.reading.raw_table import RawTable
+from mrf_sktime.reading.events import TOTALS, look_like_events
+from mrf_sktime.reading.raw_table import Level, RawTable
 from mrf_sktime.text.zones import is_doubled_hour
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.checks import check_choice
@@ -15,14 +16,6 @@ from mrf_sktime.utils.checks import check_choice
 RULES = ("sum", "mean", "last")
 ROWS_PER_NAME = 4  # a column that names series repeats each name at least this often
 TRIED_ROWS = 50_000
-
-
-class Level(NamedTuple):
-    """One level of the index."""
-
-    name: Any
-    codes: Integers  # for each row, its place among the labels
-    labels: pd.Index  # distinct and sorted
 
 
 def check_duplicates(duplicates: Any) -> None:
@@ -60,7 +53,7 @@ def one_row_each(
     raise ValueError(
         f"{table.where(rows[second - 1])} and {table.where(rows[second])} are duplicates: both are "
         f"for {describe_row(index, second)}, and {is_repeat.sum():,} rows in all repeat an earlier "
-        f"one. {_remedy(values, ranks, [level.name for level in levels[:-1]])}"
+        f"one. {_remedy(values, ranks, levels)}"
     )
 
 
@@ -75,9 +68,14 @@ def _index(levels: list[Level], rows: Integers) -> pd.Index:
     )
 
 
-def _remedy(values: pd.DataFrame, ranks: Integers, keys: list[Any]) -> str:
+def _remedy(values: pd.DataFrame, ranks: Integers, levels: list[Level]) -> str:
     """Suggest the key columns that would tell the rows apart, or else a way to merge them."""
+    keys, has_dates = [level.name for level in levels[:-1]], levels[-1].labels.dtype.kind == "M"
+    has_numbers = any(column.dtype.kind in "fiu" for _, column in values.items())
+    if has_dates and (look_like_events(levels) or not has_numbers):
+        return f"If they are events, {TOTALS}"
     merge = 'duplicates="sum" adds them up, and "mean" and "last" are the other choices'
+    merge += f". If they are events, {TOTALS}" if has_dates else ""
     candidates = [
         name
         for name, column in values.items()
@@ -101,7 +99,7 @@ def _remedy(values: pd.DataFrame, ranks: Integers, keys: list[Any]) -> str:
     for name in found[::-1]:
         if n_repeats([other for other in found if other != name]) == n_repeats(found):
             found.remove(name)
-    if not found:
+    if not found or n_repeats(found) > n_repeats([]) / 10:  # then keys alone would not do
         return f"If they belong to one series, {merge}"
     found = [name for name in values.columns if name in found]
     return f"If they belong to different series, pass keys={[*keys, *found]}; or else {merge}"
@@ -112,7 +110,10 @@ def _merged(
 ) -> pd.DataFrame:
     rules = dict.fromkeys(values.columns, duplicates)
     if isinstance(duplicates, Mapping):
-        rules = {table.column(name, "duplicates"): rule for name, rule in duplicates.items()}
+        rules = {
+            name if name in values else table.column(name, "duplicates"): rule
+            for name, rule in duplicates.items()
+        }
         if lacking := [n for n, c in values.items() if n not in rules and c.dtype.kind in "fiu"]:
             raise ValueError(f"duplicates has no rule for {lacking}; add one, such as 'mean'")
     merged = {}
@@ -122,7 +123,7 @@ def _merged(
             merged[name] = groups.last()
             if rule != "last" and (groups.nunique() > 1).any():
                 table.notes.append(f"kept the last {name!r} of duplicates that differ in it")
-        elif column.dtype.kind == "b":
+        elif column.dtype.kind == "b" or name in table.flags:
             merged[name] = groups.max()
         else:
             merged[name] = groups.sum(min_count=1) if rule == "sum" else groups.mean()

@@ -13,6 +13,7 @@ from mrf_sktime.utils.arrays import Integers, Mask
 
 SAMPLE = 200  # cells, from which the kind of a column is told
 SHOWN_CHARACTERS = 60
+FREE_CELLS, MOST_EMPTY = 5_000_000, 3  # beyond the first, so many cells for each byte or value
 
 
 class Cells(NamedTuple):
@@ -49,6 +50,18 @@ class Cells(NamedTuple):
         return int(chosen[self.codes].argmax())
 
 
+class Level(NamedTuple):
+    """One level of the index."""
+
+    name: Any
+    codes: Integers  # for each row, its place among the labels
+    labels: pd.Index  # distinct and sorted
+
+    def take(self, rows: Mask) -> "Level":
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Level(self.name, codes, self.labels[used])
+
+
 @dataclass(eq=False)
 class RawTable:
     """Named columns of cells, and what is known of where they came from."""
@@ -61,8 +74,11 @@ class RawTable:
     is_file: bool = False  # whether it is text or a workbook, whose columns have no dtypes
     separator: str | None = None
     levels: list[Any] = field(default_factory=list)  # the columns that were the index
+    flags: set[Any] = field(default_factory=set)  # the columns of TRUE and FALSE
+    in_1904: bool = False  # whether serial days count from that year
     lost_rows: bool = False
     _cells: dict[Any, Cells] = field(default_factory=dict)
+    _samples: dict[Any, list[Any]] = field(default_factory=dict)
 
     @property
     def names(self) -> list[Any]:
@@ -75,20 +91,21 @@ class RawTable:
 
     def sample(self, name: Any) -> list[Any]:
         """Return some filled cells from all over a column."""
-        column = self.frame[name]
-        for part in (column.iloc[:: max(1, len(column) // SAMPLE)], column):
-            cells = [cell for cell in Cells.of(part).distinct[: 2 * SAMPLE] if cell != ""]
-            if cells:
-                break
-        return cells
+        if name not in self._samples:
+            column = self.frame[name]
+            some_rows = column.iloc[:: max(1, len(column) // SAMPLE)]
+            self._samples[name] = _first_filled(some_rows) or _first_filled(column)
+        return self._samples[name]
 
     def keep(self, rows: Mask) -> None:
         if not rows.all():
-            self.frame, self.lost_rows = self.frame[rows], True
+            self.frame, self.lost_rows, self._samples = self.frame[rows], True, {}
             self._cells = {name: cells.take(rows) for name, cells in self._cells.items()}
 
-    def with_frame(self, frame: pd.DataFrame) -> "RawTable":
-        return replace(self, frame=frame, unnamed=[], surplus=[], _cells={})
+    def with_frame(self, frame: pd.DataFrame, cells: dict[Any, Cells]) -> "RawTable":
+        return replace(
+            self, frame=frame, unnamed=[], surplus=[], levels=[], _cells=cells, _samples={}
+        )
 
     def where(self, row: int) -> str:
         return f"row {self.frame.index[row]}"
@@ -104,6 +121,19 @@ class RawTable:
         raise ValueError(
             f"{argument} names {wanted!r}, but the columns are {some(self.names)}; "
             + (f"did you mean {close[0]!r}?" if close else "name one of those")
+        )
+
+
+def _first_filled(column: pd.Series) -> list[Any]:
+    return [cell for cell in Cells.of(column).distinct[: 2 * SAMPLE] if cell != ""]
+
+
+def check_cells(count: int, size: int) -> None:
+    """Refuse a table whose rectangle would be far larger than the ``size`` of what fills it."""
+    if count > FREE_CELLS + MOST_EMPTY * size:
+        raise ValueError(
+            f"the table spans {count:,} cells, nearly all of them empty; delete what lies far "
+            "outside it, and its empty rows"
         )
 
 

@@ -2,23 +2,32 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mrf_sktime.reading.column_names import is_total
-from mrf_sktime.reading.duplicate_rows import Level, check_duplicates, one_row_each
-from mrf_sktime.reading.extra_rows import drop_unstamped, idle_columns, mark_total_series, note_rows
-from mrf_sktime.reading.raw_table import RawTable, is_untyped, plain_name
-from mrf_sktime.reading.sources import FileOptions, open_source
-from mrf_sktime.reading.time_column import clock_column, dates_in_header, find_time, no_time_error
-from mrf_sktime.reading.time_values import TimeColumn, with_parts
-from mrf_sktime.reading.value_columns import read_columns, read_key
+from mrf_sktime.axes.named_periods import read_freq
+from mrf_sktime.reading.duplicate_rows import check_duplicates, one_row_each
+from mrf_sktime.reading.events import (
+    TOTALS,
+    in_periods,
+    look_like_events,
+    with_counts,
+    with_empty_periods,
+)
+from mrf_sktime.reading.keys import read_keys
+from mrf_sktime.reading.layout.turning import Layout, with_time_down, without_padding
+from mrf_sktime.reading.raw_table import RawTable, plain_name
+from mrf_sktime.reading.source.sources import open_source
+from mrf_sktime.reading.source.text_files import TextOptions
+from mrf_sktime.reading.table.extra_rows import idle_columns, mark_total_series
+from mrf_sktime.reading.time.read_time import read_time
+from mrf_sktime.reading.time.time_column import find_time, no_time_error
+from mrf_sktime.reading.values import read_columns
 from mrf_sktime.utils.caller_warnings import warn
-from mrf_sktime.utils.checks import check_choice, is_sequence
+from mrf_sktime.utils.checks import check_choice, check_integer, is_sequence
 from mrf_sktime.utils.warning_classes import InputWarning
 
 KNOWN_KEY = "unique_id"
-JOINED_TIME, MELTED_VALUES = "date", "y"  # the names of what the source has no column for
+SHOWN_NOTES = 12
 
 
 def read_series(
@@ -32,18 +41,21 @@ def read_series(
     columns: Any = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
+    freq: Any = None,
+    across: str | None = None,
+    table: int | None = None,
 ) -> pd.DataFrame:
     """Read a CSV file, a workbook or a table as it was exported, into a clean frame for ``fit``.
 
-    It finds the encoding, the separator, the header, the time column, and the layout of dates and
-    numbers. What is truly ambiguous is refused, with the argument that settles it. One warning
-    lists whatever was left out, such as a title or a row of totals.
+    It finds the encoding, the separator, the header, the way that time runs, and how dates and
+    numbers are written. What is truly ambiguous is refused, with the argument that settles it. One
+    warning lists whatever was guessed or left out, such as a title or a row of totals.
 
     Parameters
     ----------
     source : path, open file, or pandas or polars table
-        Delimited text, which may be compressed; an Excel workbook, which needs the ``excel``
-        extra; or Parquet. A table is not changed.
+        Delimited text or a .tsf file, which may be compressed or in an archive; an Excel workbook,
+        which needs the ``excel`` extra; or Parquet. A table is not changed.
     time : str or list of str, optional
         The column of stamps, or those of their parts, such as ``["date", "hour"]`` or
         ``["year", "month"]``. By default it is ``ds``, or else the one that holds dates.
@@ -58,15 +70,26 @@ def read_series(
     columns : str or list of str, optional
         The other columns to keep. By default all.
     sheet : str or int, optional
-        The sheet of a workbook. By default the only one with a table of dates.
+        The sheet of a workbook, or the name of a file in an archive. By default the only one with
+        a table of dates. Numbers count the visible sheets first, from 0.
     encoding : str, optional
         The encoding of a text file, if it is not Unicode and the guess is wrong.
+    freq : str, optional
+        For a list of events, the period of their totals, such as "D", "h", "W" or "MS". Numbers
+        are summed, unless ``duplicates`` has other rules, and the column "count" counts the rows.
+        A period without any is zero, from each series' first to the table's last.
+    across : {"time", "series"}, optional
+        What columns with names like 1 to 24 stand for, if the guess is wrong.
+    table : int, optional
+        Which of several tables under one another to read, from 0. By default the only one of a
+        series.
 
     Returns
     -------
     DataFrame
         Indexed by the keys and then the time, and sorted. Its columns keep their names, and hold
-        numbers or flags where the cells are such. A stamp that has no row gets none.
+        numbers or flags where the cells are such. Without ``freq``, a stamp that has no row gets
+        none.
 
     Examples
     --------
@@ -86,89 +109,76 @@ def read_series(
     check_duplicates(duplicates)
     day_first = check_choice("day_first", day_first, (None, True, False))
     decimal = check_choice("decimal", decimal, (None, ".", ","))
+    across = check_choice("across", across, (None, "time", "series"))
+    offset = None if freq is None else read_freq(freq)
+    number = None if table is None else check_integer("table", table, minimum=0)
     labels = [*_listed(time), *_listed(keys), KNOWN_KEY]
-    table = open_source(source, FileOptions(encoding, sheet, decimal, labels))
-    table, times, key_names = _find_roles(table, time, keys)
 
-    lead = TimeColumn(table, times[0])
-    drop_unstamped(table, times[0], lead.stamped_rows())
-    if time is None and len(times) == 1:
-        times += clock_column(table, times[0], key_names)
-    stamps = lead.stamps(day_first)
-    name = times[0] if len(times) == 1 or stamps.distinct.dtype.kind == "M" else JOINED_TIME
-    joined = with_parts(table, stamps, times[1:]) if len(times) > 1 else stamps
-    times = times[:1] if joined is stamps else times
-
-    taken = [*times, *key_names]
-    values = read_columns(table, _value_names(table, columns, taken), decimal)
-    is_total_row = mark_total_series(table, key_names, values)
-    table.keep(~is_total_row)
-    if is_total_row.any():
-        values, joined = values[~is_total_row], joined._replace(codes=joined.codes[~is_total_row])
-    ranks, distinct = _ranked(joined.distinct)
-    levels = [Level(key, *read_key(table, key)) for key in key_names]
-    levels.append(Level(name, ranks[joined.codes], distinct))
-    frame = one_row_each(table, levels, values, duplicates)
-    if table.notes:
-        warn(InputWarning, "guesses", f"read_series {'. It '.join(table.notes)}.")
-    return frame
+    cells = open_source(source, sheet, TextOptions(encoding, decimal, number, labels))
+    layout = _find_layout(cells, time, keys, across, _listed(columns))
+    cells, key_names = layout.table, layout.keys
+    stamps, times = read_time(cells, layout.times, key_names, day_first, time is not None)
+    levels = [*read_keys(cells, key_names, stamps), stamps]
+    names = _value_names(cells, columns, [*times, *key_names], may_be_empty=offset is not None)
+    values = read_columns(cells, names, decimal)
+    if (is_total := mark_total_series(cells, key_names, values)).any():
+        cells.keep(~is_total)
+        values, levels = values[~is_total], [level.take(~is_total) for level in levels]
+    if offset is None:
+        frame = one_row_each(cells, levels, values, duplicates)
+        if look_like_events(levels):
+            cells.notes.append(f"found stamps without a regular step. If they are events, {TOTALS}")
+    else:
+        periods = in_periods(cells, levels[-1], offset)
+        values, rules = with_counts(cells, values, duplicates, named=columns is not None)
+        frame = one_row_each(cells, [*levels[:-1], periods], values, rules)
+        frame = with_empty_periods(frame, periods.labels, rules)
+    _warn_of(cells.notes)
+    return without_padding(frame) if layout.is_padded else frame
 
 
 def _listed(names: Any) -> list[Any]:
     return [] if names is None else list(names) if is_sequence(names) else [names]
 
 
-def _find_roles(table: RawTable, time: Any, keys: Any) -> tuple[RawTable, list[Any], list[Any]]:
-    """Return the table in long form, its time columns and its key columns."""
+def _find_layout(
+    table: RawTable, time: Any, keys: Any, across: str | None, columns: list[Any]
+) -> Layout:
+    """Return the table with a row for each stamp, and its columns of keys and of time."""
     key_names = [table.column(name, "keys") for name in _listed(keys)]
     times = [table.column(name, "time") for name in _listed(time)]
     if keys is None:
         key_names = [name for name in table.names if plain_name(name) == KNOWN_KEY][:1]
-    if not times and (dated := dates_in_header(table)):
-        return _melted(table, dated, key_names)
+    if len({*times, *key_names}) < len(times) + len(key_names):
+        raise ValueError(
+            f"time={times} and keys={key_names} name a column twice; give each one role"
+        )
+    kept = [name for name in table.names if plain_name(name) in map(plain_name, columns)]
+    layout = with_time_down(Layout(table, key_names, times), across, kept)
+    if layout.table is not table:
+        return layout
     times = times or find_time(table, key_names)
     if not times:
         raise no_time_error(table, key_names)
     if keys is None and len(table.levels) > 1:
         key_names = list(dict.fromkeys(n for n in [*table.levels, *key_names] if n not in times))
-    if len({*times, *key_names}) < len(times) + len(key_names):
-        raise ValueError(
-            f"time={times} and keys={key_names} name a column twice; give each one role"
-        )
-    return table, times, key_names
+    return Layout(table, key_names, times)
 
 
-def _melted(
-    table: RawTable, dated: list[Any], keys: list[Any]
-) -> tuple[RawTable, list[Any], list[Any]]:
-    """Turn a row for each series, with a column for each date, into a row for each value."""
-    has_values = table.frame[dated].notna().any(axis=1).to_numpy()
-    is_filled = table.frame.notna().any(axis=1).to_numpy()
-    note_rows(table, np.flatnonzero(is_filled & ~has_values), "without a value")
-    table.keep(has_values)
-    others = [name for name in table.names if name not in dated]
-    totals = [name for name in others if is_total(name)]
-    if totals:
-        table.notes.append(f"left out the columns {totals}")
-    others = [name for name in others if name not in totals and table.sample(name)]
-    keys = keys or [name for name in others if is_untyped(table.frame[name])] or others[:1]
-    frame = table.frame.melt(others, dated, JOINED_TIME, MELTED_VALUES, ignore_index=False)
-    return table.with_frame(frame), [JOINED_TIME], keys
-
-
-def _value_names(table: RawTable, columns: Any, taken: list[Any]) -> list[Any]:
+def _value_names(table: RawTable, columns: Any, taken: list[Any], may_be_empty: bool) -> list[Any]:
     idle = idle_columns(table)
     names = [table.column(name, "columns") for name in _listed(columns)]
     if columns is None:
         names = [name for name in table.names if name not in idle]
     names = [name for name in dict.fromkeys(names) if name not in taken]
-    if not names:
-        raise ValueError(f"there is no column of values beside {taken}; the source needs one")
+    if not (names or may_be_empty):
+        raise ValueError(
+            f"there is no column of values beside {taken}; add one. If these are events, {TOTALS}"
+        )
     return names
 
 
-def _ranked(stamps: pd.Index) -> tuple[np.ndarray, pd.Index]:
-    """Return each stamp's place among the distinct ones in order, and those."""
-    if stamps.is_monotonic_increasing and stamps.is_unique:
-        return np.arange(len(stamps)), stamps
-    return stamps.factorize(sort=True)
+def _warn_of(notes: list[str]) -> None:
+    if notes:
+        more = f", and has {len(notes) - SHOWN_NOTES} more such notes" * (len(notes) > SHOWN_NOTES)
+        warn(InputWarning, "guesses", f"read_series {'. It '.join(notes[:SHOWN_NOTES])}{more}.")

@@ -1,6 +1,8 @@
 """The layout of a date that is written as text, as a format for pandas."""
 
 import re
+import unicodedata
+from functools import lru_cache
 from typing import Literal
 
 from mrf_sktime.text.text_shapes import SEPARATOR
@@ -34,24 +36,30 @@ WEEKDAYS = """
 FILLERS = frozenset(
     {"st", "nd", "rd", "th", "er", "of", "de", "at", "年", "月", "日", "년", "월", "일"}
 )
-ZONES = {"UTC": "+00:00", "GMT": "+00:00", "CET": "+01:00", "CEST": "+02:00"}
+ZONE_HOURS = {"UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9}
+ZONE_HOURS |= {"EST": -5, "CST": -6, "MST": -7, "PST": -8, "AEST": 10, "AEDT": 11}
+ZONE_HOURS |= {"EDT": -4, "CDT": -5, "MDT": -6, "PDT": -7}
+ZONES = {name: f"{hours:+03}:00" for name, hours in ZONE_HOURS.items()}
 LONGEST_DATE = 64  # characters
 
 WORD = re.compile(r"[^\W\d_]+")
-CLOCK = re.compile(
-    r"(?P<gap>T|,? +|_)9?9:99(?P<seconds>:99(?P<fraction>[.,]9+)?)?(?P<half> ?[AaPp][Mm])?"
-    r"(?P<zone> ?(Z|[+-]99(:?99)?))?$"
+_AFTER_CLOCK = r"(?P<half> ?[AaPp][Mm])?(?P<zone> ?(Z|[+-]99(:?99)?))?$"
+CLOCK = re.compile(rf"(?P<gap>T|,? +|_)(?P<digits>9?9:99(:99(?P<fraction>[.,]9+)?)?){_AFTER_CLOCK}")
+# These could be part of a date, so they count only after a whole one.
+LOOSE_CLOCK = re.compile(
+    r"(?P<gap>T|,? +|_|:)(?P<digits>99(:99){1,2}|9?9[.h]99|(99[-.]99[-.]99|9{6})"
+    rf"(?P<fraction>[.,]9+)?|9999|99|9(?= ?[AaPp])){_AFTER_CLOCK}"
 )
-# Dates without marks, by their length.
+# Dates without marks, by their length; and the day of the year.
 PACKED: dict[str, dict[Order, str]] = {
     "999999": {"day": "%d%m%y", "month": "%m%d%y", "year": "%y%m%d"},
     "99999999": {"day": "%d%m%Y", "month": "%m%d%Y", "year": "%Y%m%d"},
     "9999999999": {"year": "%Y%m%d%H"},
     "999999999999": {"year": "%Y%m%d%H%M"},
     "99999999999999": {"year": "%Y%m%d%H%M%S"},
-    "99999999T999999": {"year": "%Y%m%dT%H%M%S"},
+    "9999-999": {"year": "%Y-%j"},
 }
-ISO_WEEK = "9999-W99-9"
+WEEK_SHAPE, WEEK_LAYOUT = "9999-W99-9", "%G-W%V-%u"
 # pandas' formats cannot read these periods, so each is first rewritten as its first day.
 _YEAR, _GAP = r"(?P<year>\d{4})", r"[-/ ]?"
 _QUARTER, _WEEK = r"[Qq](?P<quarter>[1-4])", r"(?:[CK]?W|[Ww]eek) ?(?P<week>\d\d?)"
@@ -59,6 +67,7 @@ PERIODS = (
     rf"{_YEAR}{_GAP}{_QUARTER}",
     rf"{_QUARTER}{_GAP}{_YEAR}",
     rf"{_YEAR}{_GAP}{_WEEK}",
+    rf"{_YEAR}W(?P<week>\d\d)(?P<weekday>[1-7])",
     rf"{_WEEK}[-/ ]{_YEAR}",
     rf"{_YEAR}{_GAP}M(?P<month>\d\d?)",
 )
@@ -81,7 +90,11 @@ def _month_code(word: str) -> str | None:
 
 def in_plain_words(joined: str, shapes: list[str]) -> str:
     """Rewrite joined dates with English months, offsets for zones, and dates for periods."""
-    words = {word for shape in shapes if len(shape) <= LONGEST_DATE for word in WORD.findall(shape)}
+    if not joined.isascii():  # such as the narrow space before PM
+        joined = unicodedata.normalize("NFKC", joined)
+    words = {word for shape in shapes if _may_be_dates(shape) for word in WORD.findall(shape)}
+    if words & ZONES.keys():  # in brackets, exports name the zone only at a clock change
+        joined = re.sub(r" ?\([A-Z]{3,4}\)", "", joined)
     better = {word: ZONES[word] for word in words & ZONES.keys()}
     for word in words:
         if not _month_code(word) and (month := month_of(word)):
@@ -95,30 +108,40 @@ def in_plain_words(joined: str, shapes: list[str]) -> str:
     return joined
 
 
+def _may_be_dates(shape: str) -> bool:
+    return "9" in shape and len(shape) <= 2 * LONGEST_DATE
+
+
 def _start_of_period(found: re.Match[str]) -> str:
     parts = {name: int(number) for name, number in found.groupdict().items()}
     if "week" in parts:
-        return f"{parts['year']}-W{parts['week']:02}-1"
+        return f"{parts['year']}-W{parts['week']:02}-{parts.get('weekday', 1)}"
     month = parts["month"] if "month" in parts else 3 * parts["quarter"] - 2
     return f"{parts['year']}-{month:02}-01"
 
 
+@lru_cache(maxsize=4096)
 def layout_of(shape: str, order: Order) -> str | None:
     """Return the format of the dates with a shape, or None if they are no dates in that order.
 
     The order matters only where the shape leaves it open.
     """
-    if shape == ISO_WEEK:
-        return "%G-W%V-%u"
-    if len(shape) > LONGEST_DATE or "%" in shape:
+    if shape == WEEK_SHAPE:
+        return WEEK_LAYOUT
+    if len(shape) > LONGEST_DATE or "%" in shape or "9" not in shape:
         return None
-    clock = CLOCK.search(shape)
-    day = shape[: clock.start()] if clock else shape
-    layout = PACKED[day].get(order) if day in PACKED else _day_layout(day, order)
+    if clock := CLOCK.search(shape):
+        layout = _day_layout(shape[: clock.start()], order)
+    elif (layout := _day_layout(shape, order)) is None and (clock := LOOSE_CLOCK.search(shape)):
+        layout = _day_layout(shape[: clock.start()], order)
+        layout = layout if layout and "%d" in layout else None
     if layout is None or clock is None:
         return layout
-    layout += clock["gap"] + ("%I:%M" if clock["half"] else "%H:%M")
-    layout += ":%S" if clock["seconds"] else ""
+    if "%H" in layout:
+        return None
+    codes = iter(["%I" if clock["half"] else "%H", "%M", "%S"])
+    digits = clock["digits"].removesuffix(clock["fraction"] or "")
+    layout += clock["gap"] + re.sub("99?", lambda _: next(codes), digits)
     layout += clock["fraction"][0] + "%f" if clock["fraction"] else ""
     for name, code in (("half", "%p"), ("zone", "%z")):
         layout += " " * clock[name].startswith(" ") + code if clock[name] else ""
@@ -126,6 +149,8 @@ def layout_of(shape: str, order: Order) -> str | None:
 
 
 def _day_layout(shape: str, order: Order) -> str | None:
+    if shape in PACKED:
+        return PACKED[shape].get(order)
     tokens = re.findall(rf"9+|{WORD.pattern}|.", shape, re.DOTALL)
     numbers, is_named = [place for place, token in enumerate(tokens) if token[0] == "9"], False
     widths = [len(tokens[place]) for place in numbers]

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.text.date_layouts import ORDERS, Order, in_plain_words, layout_of
+from mrf_sktime.text.calendars import full_years, week_starts
+from mrf_sktime.text.date_layouts import ORDERS, WEEK_LAYOUT, Order, in_plain_words, layout_of
+from mrf_sktime.text.spans import without_ends
 from mrf_sktime.text.text_shapes import SEPARATOR, Texts, join_texts, shapes_of
-from mrf_sktime.text.zones import in_matching_zone
+from mrf_sktime.text.zones import minutes_east, with_offsets
 from mrf_sktime.utils.arrays import Integers, Mask
 
 SAMPLE = 2000  # so many texts rule out most wrong orders, before all are parsed
 YEARS = (1700, 2200)  # beyond these, the digits were no year
-END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00(?::00)?(?![:\d]))")
-OFFSET = re.compile(r"([+-])(\d\d):?(\d\d)?$")
+END_OF_DAY = re.compile(r"(?<=[ T])24(?=:?00(?::?00)?(?![:\d]))")
 LIKE_A_STEP = 0.11  # months differ by up to this share
 
 
@@ -26,6 +27,7 @@ class DateReading(NamedTuple):
     order: Order
     stamps: pd.DatetimeIndex
     layout: str | None  # the one format with which pandas reads them all, if there is one
+    note: str = ""  # what was guessed
 
 
 class DateTexts:
@@ -34,11 +36,12 @@ class DateTexts:
     def __init__(self, texts: Texts) -> None:
         given = join_texts(texts)
         self._codes, shapes = shapes_of(given)
-        joined = in_plain_words(given, shapes)
-        if joined != given:
-            self._codes, shapes = shapes_of(joined)
+        joined = given
+        for rewritten in (in_plain_words, without_ends):
+            if (better := rewritten(joined, shapes)) != joined:
+                joined, (self._codes, shapes) = better, shapes_of(better)
         self._ends_day = np.zeros(len(texts), dtype=bool)
-        if " 24:00" in joined or "T24:00" in joined:
+        if any(start in joined for start in (" 24:00", "T24:00", " 2400", "T2400")):
             self._ends_day[:] = [bool(END_OF_DAY.search(t)) for t in joined.split(SEPARATOR)]
             joined = END_OF_DAY.sub("00", joined)
         self._is_rewritten = joined != given
@@ -76,15 +79,22 @@ class DateTexts:
                 shapes_by_layout[layout].append(code)
         stamps = np.full(len(self._texts), np.datetime64("NaT", "ns"))
         has_zone = np.zeros(len(stamps), dtype=bool)
+        is_short, note = np.zeros(len(stamps), dtype=bool), ""
         for layout, codes in shapes_by_layout.items():
             chosen = rows[np.isin(self._codes[rows], codes)]
-            stamps[chosen], has_zone[chosen] = _parse(self._texts[chosen], layout), "%z" in layout
+            has_zone[chosen], is_short[chosen] = "%z" in layout, "%y" in layout
+            if layout == WEEK_LAYOUT:
+                stamps[chosen], note = _parse_weeks(self._texts[chosen])
+            else:
+                stamps[chosen] = _parse(self._texts[chosen], layout)
+        if is_short.any():
+            note = _mend_centuries(stamps, np.flatnonzero(is_short & ~np.isnat(stamps)))
         stamps[self._ends_day] += np.timedelta64(1, "D")
         is_zoned = 2 * has_zone.sum() > len(rows)
         stamps[has_zone != is_zoned] = np.datetime64("NaT", "ns")
         index = _in_zone(stamps, self._texts) if is_zoned else pd.DatetimeIndex(stamps)
-        is_plain = len(shapes_by_layout) == 1 and not (self._is_rewritten or is_zoned)
-        return DateReading(order, index, next(iter(shapes_by_layout)) if is_plain else None)
+        is_plain = len(shapes_by_layout) == 1 and not (self._is_rewritten or is_zoned or note)
+        return DateReading(order, index, next(iter(shapes_by_layout)) if is_plain else None, note)
 
 
 def _parse(texts: np.ndarray, layout: str) -> np.ndarray:
@@ -94,7 +104,27 @@ def _parse(texts: np.ndarray, layout: str) -> np.ndarray:
     low, high = (np.datetime64(str(year)) for year in YEARS)
     if "%d" not in layout and "%y" in layout and _counts_days(parsed):
         low = high
+    if "%j" in layout:  # pandas lets day 366 run into the next year
+        stamps = np.where(parsed.year == [int(t[:4]) for t in texts], stamps, high)
     return np.where((stamps >= low) & (stamps < high), stamps, np.datetime64("NaT", "s"))
+
+
+def _parse_weeks(texts: np.ndarray) -> tuple[np.ndarray, str]:
+    years, weeks, days = np.array([(int(t[:4]), int(t[6:8]), int(t[9])) for t in texts]).T
+    is_known = (years >= YEARS[0]) & (years < YEARS[1]) & (days >= 1) & (days <= 7)
+    starts, note = week_starts(years, np.where(is_known, weeks, 0))
+    return starts + (days - 1), note
+
+
+def _mend_centuries(stamps: np.ndarray, rows: Integers) -> str:
+    """Move the rows that pandas has put a century too late, and say so."""
+    years = pd.DatetimeIndex(stamps[rows]).year.to_numpy()
+    late = rows[full_years(years % 100) < years]
+    if not len(late):
+        return ""
+    moved = pd.DatetimeIndex(stamps[late]) - pd.DateOffset(years=100)
+    stamps[late] = moved
+    return f"read the two-digit years from {moved.year.min()} on"
 
 
 def _counts_days(stamps: pd.DatetimeIndex) -> bool:
@@ -106,19 +136,8 @@ def _counts_days(stamps: pd.DatetimeIndex) -> bool:
 
 
 def _in_zone(instants: np.ndarray, texts: np.ndarray) -> pd.DatetimeIndex:
-    """Return instants with the one offset of their texts, or in a zone with the same changes."""
-    stamps, known = pd.DatetimeIndex(instants, tz="UTC"), ~np.isnat(instants)
-    codes, tails = pd.factorize(np.array([text[-6:] for text in texts[known]], dtype=object))
-    offsets = np.array([_offset(tail) for tail in tails], dtype="timedelta64[m]")
-    if len(set(offsets)) > 1:
-        local = pd.DatetimeIndex(instants[known] + offsets[codes])
-        return stamps.tz_convert(in_matching_zone(stamps[known], local).tz)
-    return stamps.tz_convert(60 * int(offsets[0].astype(int))) if offsets.any() else stamps
-
-
-def _offset(text: str) -> int:
-    found = OFFSET.search(text)
-    return int(f"{found[1]}1") * (60 * int(found[2]) + int(found[3] or 0)) if found else 0
+    codes, tails = pd.factorize(np.array([text[-6:] for text in texts], dtype=object))
+    return with_offsets(instants, np.array(list(map(minutes_east, tails)))[codes])
 
 
 def _choose(readings: list[DateReading], day_first: bool | None) -> list[DateReading]:

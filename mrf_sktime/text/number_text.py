@@ -14,6 +14,7 @@ OTHER_MARK = {".": ",", ",": "."}
 BLANKS = frozenset({"", "na", "n/a", "nan", "null", "none", "<na>", "#n/a"})
 # These say that there is no number, but may hide one. Reading them as missing deserves a word.
 PLACEHOLDER = re.compile(r"[-\u2013\u2014.?]+|#[\w/]+[!?]?|#+|n\.[av]\.?|k\.a\.|missing|\\n")
+SUPERSCRIPTS = "[¹²³\u2070\u2074-\u2079]+[)\u207e]?"  # after a digit, they name a footnote
 INFINITY = re.compile(r"[-+]?inf(inity)?")
 
 CURRENCY = (
@@ -81,7 +82,7 @@ class NumberTexts:
         self.texts = texts
         joined, self._plain = join_texts(texts), texts
         if not joined.isascii():  # full-width digits, no-break spaces, and typeset signs
-            joined = unicodedata.normalize("NFKC", joined)
+            joined = unicodedata.normalize("NFKC", re.sub(rf"(?<=\d){SUPERSCRIPTS}", "*", joined))
             joined = joined.replace("\u2212", "-").replace("\u2019", "'")
             self._plain = joined.split(SEPARATOR)
         self._codes, shapes = shapes_of(joined)

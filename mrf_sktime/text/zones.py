@@ -1,5 +1,6 @@
 """What stamps without a named time zone show of one: changing offsets, or a doubled hour."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -7,6 +8,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.utils.arrays import Integers
+
+OFFSET = re.compile(r"([+-])(\d\d):?(\d\d)?$")
 # One zone for each offset and set of dates at which clocks change, or did so lately.
 CHANGING_ZONES = """
     Europe/Berlin Europe/London Europe/Helsinki Europe/Moscow Europe/Istanbul Europe/Chisinau
@@ -34,6 +38,32 @@ def in_matching_zone(instants: pd.DatetimeIndex, local: pd.DatetimeIndex) -> pd.
         else:
             return instants.tz_convert(zone)
     return instants
+
+
+def minutes_east(text: str) -> int:
+    """Return the offset from UTC with which a text ends; 0 without one."""
+    found = OFFSET.search(text)
+    return int(f"{found[1]}1") * (60 * int(found[2]) + int(found[3] or 0)) if found else 0
+
+
+def with_offsets(instants: np.ndarray, minutes: Integers) -> pd.DatetimeIndex:
+    """Return instants with their one offset from UTC, or in a zone with the same changes."""
+    stamps, known = pd.DatetimeIndex(instants, tz="UTC"), ~np.isnat(instants)
+    offsets = minutes[known]
+    if len(offsets) and np.ptp(offsets):
+        local = pd.DatetimeIndex(instants[known] + offsets.astype("timedelta64[m]"))
+        return stamps.tz_convert(in_matching_zone(stamps[known], local).tz)
+    return stamps.tz_convert(60 * int(offsets[0])) if offsets.any() else stamps
+
+
+def zone_with_day(day: pd.Timestamp, hours: int, likeliest: str) -> ZoneInfo | None:
+    """Return a zone in which a day has so many hours, or None."""
+    edges = pd.DatetimeIndex([day, day + pd.Timedelta(days=1)])
+    for zone in sorted(_zones(), key=lambda zone: zone.key != likeliest):
+        start, end = edges.tz_localize(zone, ambiguous=[True, True], nonexistent="shift_forward")
+        if end - start == pd.Timedelta(hours=hours):
+            return zone
+    return None
 
 
 def is_doubled_hour(repeated: pd.Index, stamps: pd.Index) -> bool:

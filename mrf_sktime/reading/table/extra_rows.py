@@ -9,7 +9,7 @@ import pandas as pd
 from mrf_sktime.axes.stamps import show
 from mrf_sktime.reading.column_names import TOTAL, is_total
 from mrf_sktime.reading.raw_table import Cells, RawTable, is_untyped, plain_name, quote_row
-from mrf_sktime.reading.time_numbers import as_numbers
+from mrf_sktime.reading.time.time_numbers import as_numbers
 from mrf_sktime.text.number_text import NumberTexts
 from mrf_sktime.utils.arrays import Mask
 
@@ -43,7 +43,9 @@ def drop_unstamped(table: RawTable, time: Any, is_stamped: Mask) -> None:
     repeats_header = in_time == time
     has_digits = np.array([str(cell)[:1].isdigit() for cell in in_time])
     # A total without a label can only be the last row.
-    is_last = rows == max(np.flatnonzero(is_stamped)[-1], rows[is_filled].max(initial=0))
+    numbers = table.frame.index
+    last = max(np.flatnonzero(is_stamped)[-1], rows[is_filled].max(initial=0))
+    is_last = numbers[rows] == numbers[last] if table.is_file else rows == last
     is_doubtful = has_number & ~(is_labelled | repeats_header | (is_last & ~has_digits))
     if is_doubtful.any():
         row = int(rows[is_doubtful.argmax()])
@@ -59,6 +61,8 @@ def drop_unstamped(table: RawTable, time: Any, is_stamped: Mask) -> None:
 
 def note_rows(table: RawTable, rows: np.ndarray, kind: str) -> None:
     """Say in the warning that some rows are left out, and show the first of them."""
+    if table.is_file:  # a row that was turned has become several
+        rows = rows[~table.frame.index[rows].duplicated()]
     if len(rows):
         shown = [f"{table.where(n)}, {quote_row(table.frame.iloc[n])}" for n in rows[:SHOWN_ROWS]]
         more = f", and {len(rows) - SHOWN_ROWS:,} more" if len(rows) > SHOWN_ROWS else ""

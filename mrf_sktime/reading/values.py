@@ -1,6 +1,5 @@
-"""Turning cells into the names of series, into numbers, or into flags."""
+"""Step 6: the other cells, as numbers or flags where they are such."""
 
-import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -9,52 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.reading.keys import composed
 from mrf_sktime.reading.raw_table import Cells, RawTable, is_untyped
 from mrf_sktime.text.number_text import BLANKS, MARKS, OTHER_MARK, NumberTexts, meaning
-from mrf_sktime.utils.arrays import Floats, Integers, Mask
+from mrf_sktime.text.value_marks import Unmarked, unmarked
+from mrf_sktime.utils.arrays import Floats, Mask
 
 FLAGS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "": np.nan}
 EXACT_INTEGERS = 2**53
 
 
-def read_key(table: RawTable, name: Any) -> tuple[Integers, pd.Index]:
-    """Return each row's place among the sorted names of a key column, and those names.
-
-    In a file they are integers if that loses nothing; 007 keeps them all text.
-    """
-    cells = table.cells(name)
-    if (is_empty := cells.distinct == "").any():
-        raise ValueError(
-            f"{table.where(cells.first_row(is_empty))} has nothing in the key column {name!r}; "
-            "fill in the name of its series, or delete the row"
-        )
-    names = _composed(cells)
-    if table.is_file or cells.is_text.any():
-        names = [str(int(c) if isinstance(c, float) and c.is_integer() else c) for c in names]
-    if table.is_file and all(c.isdecimal() and len(c) < 19 and c == str(int(c)) for c in names):
-        names = list(map(int, names))
-    ranks, level = pd.Index(names, tupleize_cols=False).factorize(sort=True)
-    return ranks[cells.codes], level
-
-
-def _composed(cells: Cells) -> list[Any]:
-    """Return the distinct cells, with each accent joined to its letter as one character."""
-    return [unicodedata.normalize("NFC", c) if isinstance(c, str) else c for c in cells.distinct]
-
-
 def read_columns(table: RawTable, names: list[Any], decimal: str | None) -> pd.DataFrame:
     """Return the columns as numbers or flags where they are such, and else as stripped text."""
     frame = table.frame
-    numbers = {n: NumberTexts(table.cells(n).texts) for n in names if is_untyped(frame[n])}
-    proven = {name: texts.proven_mark() for name, texts in numbers.items() if texts.are_numbers}
+    loose = [n for n in names if is_untyped(frame[n]) and frame[n].dtype != "category"]
+    numbers = {name: NumberColumn.of(table, name, names) for name in loose}
+    proven = {n: each.texts.proven_mark() for n, each in numbers.items() if each.texts.are_numbers}
     marks = table.marks | {mark for mark in proven.values() if mark}
     columns = {}
     for name in names:
         column = frame[name].array
         if name in numbers:
-            mark = decimal or proven.get(name) or _settled_mark(table, numbers[name], marks)
-            found = NumberColumn(table, name, table.cells(name), numbers[name], names)
-            column = _read_cells(found, mark, decimal is not None)
+            mark = decimal or proven.get(name) or _settled_mark(table, numbers[name].texts, marks)
+            column = _read_cells(numbers[name], mark, decimal is not None)
         elif table.lost_rows and table.separator and column.dtype.kind == "f":
             column = _whole_if_possible(np.asarray(column))  # an empty row had made them floats
         columns[name] = column
@@ -71,21 +47,21 @@ def _settled_mark(table: RawTable, texts: NumberTexts, marks: frozenset[str]) ->
 
 
 def _read_cells(column: "NumberColumn", mark: str | None, is_given: bool) -> Any:
-    cells, texts = column.cells, column.texts
-    others = np.flatnonzero(~cells.is_text)
-    is_real = np.zeros(len(cells.distinct), dtype=bool)
-    is_real[others] = [isinstance(c, Real | Decimal | np.bool_) for c in cells.distinct[others]]
+    cells, texts, is_real = column.cells, column.texts, column.is_real
     is_number, is_missing = texts.is_number | is_real, texts.is_missing & cells.is_text
     if len(cells.distinct) <= 2 * len(FLAGS) and (flags := _as_flags(cells)) is not None:
+        column.table.flags.add(column.name)
         return flags
     if 2 * is_number.sum() < (~is_missing).sum():
-        cleaned = np.fromiter(_composed(cells), object)
+        cleaned = np.fromiter(composed(cells), object)
         return np.where(cells.distinct == "", np.nan, cleaned)[cells.codes]
     column.refuse_text(~(is_number | is_missing))
     column.refuse_mixed_units()
     values = column.values(mark, is_given)
     values[is_real] = cells.distinct[is_real].astype(float)
-    column.note_placeholders(is_missing)
+    if column.marks is not None:
+        values *= column.marks.factors
+    column.note_marks(is_missing, values)
     return _whole_if_possible(values)[cells.codes]
 
 
@@ -111,6 +87,16 @@ class NumberColumn:
     cells: Cells
     texts: NumberTexts
     beside: list[Any]  # all the columns of values
+    is_real: Mask  # the cells that are numbers already
+    marks: Unmarked | None
+
+    @classmethod
+    def of(cls, table: RawTable, name: Any, beside: list[Any]) -> "NumberColumn":
+        cells = table.cells(name)
+        is_real, others = ~cells.is_text, cells.distinct[~cells.is_text]
+        is_real[is_real] = [isinstance(cell, Real | Decimal | np.bool_) for cell in others]
+        marks = unmarked(texts := NumberTexts(cells.texts), bool(is_real.any()))
+        return cls(table, name, cells, marks.texts if marks else texts, beside, is_real, marks)
 
     def _found(self, chosen: Mask) -> str:
         row = self.cells.first_row(chosen)
@@ -136,11 +122,17 @@ class NumberColumn:
         for unit, has_unit in units.items():
             if has_unit.sum() < (self.texts.is_number & ~has_unit).sum() and unit.isalpha():
                 self.refuse_text(has_unit)  # such as "3 k" or "12 approx"
-            if unit == "%" and (self.texts.is_number & ~has_unit & ~self._is_zero()).any():
-                self.refuse_text(has_unit)
+            if unit == "%" and (bare := self._bare_numbers(has_unit)).any():
+                raise ValueError(
+                    f"the column {self.name!r} mixes percentages and plain numbers, with "
+                    f"{self._found(has_unit)} and {self._found(bare)}; write them all one way"
+                )
 
-    def _is_zero(self) -> Mask:
-        return np.any([self.texts.values(mark) == 0 for mark in MARKS], axis=0)
+    def _bare_numbers(self, has_unit: Mask) -> Mask:
+        """Mark the numbers without a unit, other than zero."""
+        is_zero = np.any([self.texts.values(mark) == 0 for mark in MARKS], axis=0)
+        is_zero |= self.is_real & (self.cells.distinct == 0)
+        return (self.texts.is_number | self.is_real) & ~has_unit & ~is_zero
 
     def values(self, mark: str | None, is_given: bool) -> Floats:
         """Return the distinct texts as numbers, if one decimal mark is sure and fits them all."""
@@ -167,11 +159,20 @@ class NumberColumn:
             )
         return texts.values(mark)
 
-    def note_placeholders(self, is_missing: Mask) -> None:
-        """Say which cells were read as missing, unless they plainly are."""
+    def note_marks(self, is_missing: Mask, values: Floats) -> None:
+        """Say which cells were read as missing, unless they plainly are, and which lost a mark."""
         hidden = np.zeros(len(is_missing), dtype=bool)
         hidden[is_missing] = [c.lower() not in BLANKS for c in self.cells.distinct[is_missing]]
-        if hidden.any():
-            count = np.count_nonzero(hidden[self.cells.codes])
-            more = f" and {count - 1:,} more such cells" if count > 1 else ""
-            self.table.notes.append(f"read {self._found(hidden)}{more} of {self.name!r} as missing")
+        self._note(hidden, "missing")
+        if self.marks is not None:
+            is_marked, is_halved = self.marks.is_marked & ~is_missing, self.marks.factors < 1
+            for chosen in (is_marked & is_halved, is_marked & ~is_halved):
+                self._note(chosen, f"{values[self.cells.codes[self.cells.first_row(chosen)]]:g}")
+
+    def _note(self, chosen: Mask, meaning: str) -> None:
+        if chosen.any():
+            count = np.count_nonzero(chosen[self.cells.codes])
+            more = f", and {count - 1:,} more such cells likewise" if count > 1 else ""
+            self.table.notes.append(
+                f"read {self._found(chosen)} of {self.name!r} as {meaning}{more}"
+            )

@@ -10,9 +10,12 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # What Windows saves, by region. Offering rarer encodings would only make the guess worse.
-WESTERN = "cp1252"
+WESTERN, CENTRAL = "cp1252", "cp1250"
 CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "gb18030", "cp949", "cp950"]
 WESTERN_SIGNS = re.compile("[ -~€£¥°µ²³\xa0\u2013\u2019]*")
+# In cp1250 the same bytes are letters, as in Wrocław and Łuków. Only "m²" ends a word with one.
+SIGN_IN_WORD = re.compile(r"(?<=[A-Za-z])(?<![mMt])[²³]|[²³][A-Za-z]|[£¥][a-z]{3}")
+WITHIN_WORD = re.compile(r"(?<=[^\W\d_])[^\x00-\x7f]|[^\x00-\x7f](?=[^\W\d_])")
 FOREIGN_CELL = re.compile(rb"[^\x00-\x1f,;\"\x80-\xff]{0,40}[\x80-\xff][^\x00-\x1f,;\"]{0,80}")
 FIRST_BYTES, EXAMINED_BYTES, EXAMINED_CELLS = 1000, 200_000, 300
 ENOUGH_TEXT = 8  # the detector needs a few cells repeated so often, to judge their language
@@ -54,7 +57,8 @@ def _evident_encoding(data: bytes) -> str | None:
 def _guess(cells: list[bytes]) -> tuple[str, list[str]]:
     """Guess from the cells that are not ASCII; the many digits round them would drown them out."""
     sample = b" ".join(cells[:EXAMINED_CELLS])
-    if WESTERN_SIGNS.fullmatch(sample.decode(WESTERN, errors="replace")):
+    western = sample.decode(WESTERN, errors="replace")
+    if WESTERN_SIGNS.fullmatch(western) and not SIGN_IN_WORD.search(western):
         return WESTERN, []
     import charset_normalizer  # on first use, since few files need a guess
 
@@ -66,6 +70,13 @@ def _guess(cells: list[bytes]) -> tuple[str, list[str]]:
         equals = [m for m in matches if m.chaos <= best.chaos and m.coherence >= best.coherence]
         if not any(WESTERN in match.could_be_from_charset for match in equals):
             encoding = best.encoding
+    if encoding == WESTERN and _n_broken_words(sample, CENTRAL) < _n_broken_words(sample, WESTERN):
+        encoding = CENTRAL
     example = cells[0].decode(encoding, errors="replace")
     note = f"guessed encoding={encoding!r}, which gives {example!r}; if that is wrong, name another"
     return encoding, [note]
+
+
+def _n_broken_words(sample: bytes, encoding: str) -> int:
+    text = re.sub("m[²³]", "", sample.decode(encoding, errors="replace"))
+    return sum(not sign.isalpha() and sign not in "£°" for sign in WITHIN_WORD.findall(text))

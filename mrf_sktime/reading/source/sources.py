@@ -1,53 +1,36 @@
 """Opening whatever was given: a path, an open file, or a table of pandas or polars."""
 
-import bz2
-import gzip
 import io
-import lzma
 import os
-import zipfile
-from collections.abc import Callable, Collection
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mrf_sktime.panel.containers import POLARS_INDEX, is_a
 from mrf_sktime.reading.raw_table import RawTable
-from mrf_sktime.reading.text_files import read_text
-from mrf_sktime.reading.workbooks import read_workbook
+from mrf_sktime.reading.source.archives import ZIP, unpacked
+from mrf_sktime.reading.source.text_files import TextOptions, read_text
+from mrf_sktime.reading.source.tsf import is_tsf, read_tsf
+from mrf_sktime.reading.source.workbooks import read_workbook
+from mrf_sktime.utils.checks import import_extra
 
-# A file is known by its first bytes, since exports often have the wrong ending.
-UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh9": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
-}
-ZIP, OLD_WORKBOOK, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+OLD_WORKBOOK, PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
 OTHER_FORMATS = {b"%PDF": "a PDF", b"<": "HTML or XML", b"{": "JSON", b"[{": "JSON"}
 INDEX_NAME = "time"  # for an index without a name
 
 
-class FileOptions(NamedTuple):
-    """The arguments that concern a file."""
-
-    encoding: str | None
-    sheet: Any
-    decimal: str | None
-    labels: Collection[Any]  # the columns that hold names or stamps
-
-
-def open_source(source: Any, options: FileOptions) -> RawTable:
+def open_source(source: Any, sheet: Any, options: TextOptions) -> RawTable:
     """Return the source's cells, which share no memory that is ever written to."""
     if isinstance(source, str | os.PathLike):
-        table = _from_bytes(_read_path(Path(source).expanduser()), options)
+        table = _from_bytes(_read_path(Path(source).expanduser()), sheet, options)
     elif hasattr(source, "read") and not isinstance(source, pd.DataFrame | pd.Series):
         data = source.read()
         if isinstance(data, str):
-            data, options = data.encode(), options._replace(encoding=None)
-        table = _from_bytes(data, options)
+            data, options = data.encode(errors="replace"), options._replace(encoding=None)
+        table = _from_bytes(data, sheet, options)
     elif is_a(source, "polars", "DataFrame") or is_a(source, "polars", "LazyFrame"):
         table = _from_frame(_polars_frame(source.lazy().collect()))
     elif isinstance(source, pd.DataFrame | pd.Series):
@@ -77,34 +60,34 @@ def _read_path(path: Path) -> bytes:
     return path.read_bytes()
 
 
-def _from_bytes(data: bytes, options: FileOptions) -> RawTable:
-    try:
-        data = _unpacked(data)
-    except (OSError, EOFError, ValueError, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise ValueError(f"the file cannot be unpacked ({error}); export it again") from None
+def _from_bytes(data: bytes, sheet: Any, options: TextOptions) -> RawTable:
+    data, sheet, notes = unpacked(data, sheet)
+    table = _from_file(data, sheet, options)
+    table.notes[:0] = notes
+    return table
+
+
+def _from_file(data: bytes, sheet: Any, options: TextOptions) -> RawTable:
     if data.startswith((ZIP, OLD_WORKBOOK)):
-        return read_workbook(data, "openpyxl" if data.startswith(ZIP) else "xlrd", options.sheet)
-    if data.startswith(PARQUET) and data.endswith(PARQUET):
-        return _from_frame(pd.read_parquet(io.BytesIO(data)))
+        return read_workbook(data, sheet, options.table)
+    if data.startswith(PARQUET) and b"\0" in data:
+        return _from_frame(_read_parquet(data))
     for start, kind in OTHER_FORMATS.items():
         if data.startswith(start) and not data.upper().startswith((b"<DATE>", b"<TICKER>")):
             raise ValueError(f"the file holds {kind}; read it into a table first, or export CSV")
-    if options.sheet is not None:
-        raise ValueError(f"sheet={options.sheet!r} is given, but the file is text; leave it out")
-    return read_text(data, options.encoding, options.decimal, options.labels)
+    if sheet is not None:
+        raise ValueError(f"sheet={sheet!r} is given, but the file is text; leave it out")
+    return read_tsf(data) if is_tsf(data) else read_text(data, options)
 
 
-def _unpacked(data: bytes) -> bytes:
-    """Return what a compressed file holds. A workbook is an archive too, and stays as it is."""
-    for start, unpack in UNPACKERS.items():
-        if data.startswith(start):
-            return unpack(data)
-    if data.startswith(ZIP):
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = [n for n in archive.namelist() if not n.startswith("__MACOSX") and n[-1] != "/"]
-            if len(names) == 1:
-                return archive.read(names[0])
-    return data
+def _read_parquet(data: bytes) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(io.BytesIO(data))
+    except ImportError:
+        import_extra("pyarrow", "arrow", "reading Parquet")
+        raise
+    except Exception as error:  # each engine has errors of its own
+        raise ValueError(f"the Parquet file is damaged ({error}); export it again") from None
 
 
 def _polars_frame(table: Any) -> pd.DataFrame:

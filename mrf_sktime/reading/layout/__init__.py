@@ -1,0 +1,1 @@
+"""Step 3: time that runs across the columns is turned to run down the rows."""

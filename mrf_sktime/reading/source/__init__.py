@@ -1,0 +1,1 @@
+"""Step 1: from a path, bytes or a frame to cells."""

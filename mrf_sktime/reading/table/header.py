@@ -1,0 +1,239 @@
+"""Finding the names of the columns among the first rows of a table."""
+
+import re
+from collections import Counter
+from itertools import accumulate, takewhile
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from mrf_sktime.reading.column_names import is_like_date, is_like_time
+from mrf_sktime.reading.layout.column_axis import find_axis
+from mrf_sktime.reading.raw_table import RawTable, plain_name, quote_row
+from mrf_sktime.reading.time.time_column import mark_dates
+from mrf_sktime.text.number_text import read_shape
+from mrf_sktime.text.text_shapes import shape_of
+from mrf_sktime.text.value_marks import without_mark
+from mrf_sktime.utils.names import unused_name
+
+FIRST_ROWS, FIRST_COLUMNS = 200, 200  # the header is sought among these
+UNIT = re.compile(
+    r"[(\[].*[)\]]|[^\w]+|in .*|[ymd]+([-/.][ymd]+)+.*|\w{1,3}/\w{1,3}|eur|usd|kg|[kmg]wh?|pcs"
+    r"|°[cf]|deg[ct]?|hpa|sec"
+)
+# The labels of rows that describe the columns, and of the row that names them.
+DETAIL = re.compile(
+    r"(.* )?((pre)?units?|type|code|id|cdid|source|notes?|frequency|ticker|symbol|scale|obs)"
+    r"|(next )?release( date)?|collection month"
+)
+TITLE = re.compile(r"title|name|description|series|variable|indicator")
+DATE_COLUMN = "date"
+MOST_LEVELS = 3  # further rows that may be joined to a header
+
+Row = list[Any]
+
+
+class Header(NamedTuple):
+    """The names of the columns, and what lies round them."""
+
+    names: list[str]  # "" where there is none
+    n_rows: int  # before the data
+    notes: list[str]
+    has_dates: bool = False
+    n_with_numbers: int = 0  # among the first rows of data
+    names_time: bool = False
+
+    @property
+    def merit(self) -> tuple[bool, bool, bool]:
+        """How much it looks like the table of a series, beside other tables."""
+        has_data = self.n_with_numbers > 1
+        return has_data, has_data and self.has_dates, self.has_dates or self.names_time
+
+
+def kinds_of(rows: list[Row]) -> list[list[str]]:
+    """Return "date", "number", "missing", "text" or "" for each of the first cells."""
+    rows = [row[:FIRST_COLUMNS] for row in rows]
+    cells = list({cell: None for row in rows for cell in row})
+    kinds = dict(zip(cells, map(_kind, cells, mark_dates(cells)), strict=True))
+    return [[kinds[cell] for cell in row] for row in rows]
+
+
+def _kind(cell: Any, is_date: bool) -> str:
+    if cell == "":
+        return ""
+    if isinstance(cell, int | float):
+        return "number"
+    if isinstance(cell, str):
+        shape = read_shape(shape_of(without_mark(cell) if cell.lower() != "x" else cell))
+        if shape.marks and not (is_date and shape.unit):  # "2020 Jan" has no unit
+            return "number"
+        if shape.is_missing:
+            return "missing"
+    return "date" if is_date else "text"
+
+
+def find_header(rows: list[Row]) -> Header:
+    """Find the header of some first rows, whose empty cells are "" and whose text is stripped.
+
+    The data begins where one column starts to hold dates, or else numbers. The header is the
+    likeliest of the rows just above that.
+    """
+    kinds = kinds_of(rows)
+    filled = [number for number, row in enumerate(kinds) if any(row)]
+    width = max(map(len, kinds))
+    kinds = [row + [""] * (width - len(row)) for row in kinds]
+    counts = Counter(pair for number in filled for pair in enumerate(kinds[number]))
+    typed = [pair for pair in counts if pair[1] in ("date", "number")]
+    if not typed:
+        first = max(filled, key=lambda number: sum(map(bool, kinds[number])), default=0)
+        return Header(_names(rows[first]), first + 1, _left_out(rows[:first], "above"))
+    most = max(counts[pair] for pair in typed)
+    column, kind = max(
+        typed,
+        key=lambda p: (p[1] == "date" and 2 * counts[p] > max(most, 2 * (most > 1)), counts[p]),
+    )
+    fits = [kinds[number][column] == kind for number in filled]
+    # A date without a number beside it may be a title's, as in "From, 2021-05-01".
+    with_numbers = [fit and "number" in kinds[n] for fit, n in zip(fits, filled, strict=True)]
+    fits = with_numbers if 2 * sum(with_numbers) > sum(fits) else fits
+    pairs = (place for place in range(len(fits)) if all(fits[place : place + 2]))
+    start = next(pairs, fits.index(True))
+    block = [n for n in _block_before(filled, start) if not _is_bare_stamp(kinds[n], column)]
+    if _heads_the_others(rows, kinds, filled[start:], block):
+        block, kind, n_with_numbers = [filled[start], *block], "number", len(filled) - start - 1
+    else:
+        n_with_numbers = sum(with_numbers)
+    if not block:
+        notes = ["found no header, and named the columns 'column 1' and so on"]
+        return Header([""] * len(rows[filled[0]]), 0, notes, kind == "date", n_with_numbers)
+    fullest = max(sum(map(bool, kinds[number])) for number in filled[start:])
+    time = column if kind == "date" else None
+    merits = {n: (*_merit(rows[n], kinds[n], column, time, fullest), n) for n in block}
+    best = max(block, key=merits.__getitem__)
+    header = _with_neighbours(rows, kinds, sorted(block), best, time)
+    names_time = find_axis(header.names) is not None or any(map(is_like_time, header.names))
+    return header._replace(
+        has_dates=kind == "date", n_with_numbers=n_with_numbers, names_time=names_time
+    )
+
+
+def _block_before(filled: list[int], start: int) -> list[int]:
+    """Return the last run of filled rows before the data; an empty row ends a title."""
+    block = filled[:start][-1:]
+    while block and block[-1] - 1 in filled:
+        block.append(block[-1] - 1)
+    return block
+
+
+def _is_bare_stamp(kinds: list[str], time_column: int) -> bool:
+    return kinds[time_column] == "date" and sum(map(bool, kinds)) == 1
+
+
+def _heads_the_others(
+    rows: list[Row], kinds: list[list[str]], data: list[int], above: list[int]
+) -> bool:
+    """Tell whether what looks like the first row of data is a header of years, dates or steps."""
+    axis, first = find_axis(_names(rows[data[0]])), kinds[data[0]]
+    if axis is None or len(data) < 2:
+        return False
+    if axis.part == "date":
+        return getattr(find_axis(_names(rows[data[1]])), "part", None) != "date"
+    fullest = max((sum(map(bool, kinds[number])) for number in above), default=0)
+    is_labelled = first[0] in ("", "text") or axis.part == "year"
+    return (
+        is_labelled and "date" not in first and fullest < sum(map(bool, first)) - (first[0] != "")
+    )
+
+
+def _merit(row: Row, kinds: list[str], column: int, time: int | None, fullest: int) -> tuple:
+    """Rank a row as the header: above titles, comments, groups, units, details and faulty data."""
+    label = "" if kinds[column] == "" else plain_name(row[column])
+    others = [number for number, kind in enumerate(kinds) if kind and number != column]
+    names = {
+        row[n] for n in others if kinds[n] == "text" and not UNIT.fullmatch(str(row[n]).lower())
+    }
+    is_detail = time is not None and bool(DETAIL.fullmatch(label))
+    axis = find_axis(_names(row))
+    names_time = is_like_time(label) or (is_like_date(label) and "date" not in kinds)
+    return (
+        not (str(row[0]).startswith("# ") and len(others) >= fullest),
+        len(others),
+        not is_detail,
+        names_time or (axis is not None and time is None),
+        len(names),
+        kinds.count("text"),
+    )
+
+
+def _with_neighbours(
+    rows: list[Row], kinds: list[list[str]], block: list[int], best: int, time: int | None
+) -> Header:
+    """Complete the best row from the others of its block, and leave out the rest."""
+    used, names = _unique_names(rows, block, best, time)
+    last = max(used)
+    if time is not None:
+        # Details end with a row of words; one that has a stamp is data, whatever else it holds.
+        below = takewhile(lambda n: kinds[n][time] != "date", block[block.index(best) + 1 :])
+        worded = [n for n in below if kinds[n][time] and "number" not in kinds[n]]
+        last, names = max([last, *worded]), names + [""] * (time + 1 - len(names))
+        if last > best and TITLE.fullmatch(plain_name(names[time])):
+            names[time] = unused_name(DATE_COLUMN, names)
+        for number in sorted({*used, *worded} - {best}):
+            own = _names(rows[number])
+            if kinds[number][time] and is_like_time(own[time]) and not is_like_time(names[time]):
+                # pandas writes the names of an index in a row of their own.
+                names[:time] = [a or b for a, b in zip(names, own[:time], strict=False)]
+                names[time], used = own[time], [*used, number]
+    above = [rows[number] for number in range(best) if number not in used]
+    under = [rows[number] for number in range(best, last + 1) if number not in used]
+    return Header(names, last + 1, _left_out(above, "above") + _left_out(under, "under"))
+
+
+def _unique_names(
+    rows: list[Row], block: list[int], best: int, time: int | None
+) -> tuple[list[int], list[str]]:
+    """Return the best row, with any near it that tell equal names apart; and the names."""
+    used, names = [best], _names(rows[best])
+    for other in sorted(set(block) - {best}, key=lambda n: (abs(n - best), n))[:MOST_LEVELS]:
+        if _has_twins(names):
+            joined = _joined([rows[number] for number in sorted([*used, other])], rows[best], time)
+            if len(set(joined)) > len(set(names)):
+                used, names = [*used, other], joined
+    return ([best], _names(rows[best])) if _has_twins(names) else (used, names)
+
+
+def _has_twins(names: list[str]) -> bool:
+    return len(set(names) - {""}) < len(names) - names.count("")
+
+
+def _joined(rows: list[Row], best: Row, time: int | None) -> list[str]:
+    """Join the rows of a header. The name of a group stands for the empty cells after it."""
+    names = _names(best)
+    levels = [(_names(row) + [""] * len(names))[: len(names)] for row in rows]
+    for level in levels[:-1]:
+        level[1:] = list(accumulate(level[1:], lambda before, name: name or before))
+    joined = [" ".join(dict.fromkeys(filter(None, parts))) for parts in zip(*levels, strict=True)]
+    return [
+        name if name and number in (0, time) else whole
+        for number, (name, whole) in enumerate(zip(names, joined, strict=True))
+    ]
+
+
+def _names(row: Row) -> list[str]:
+    return [" ".join(str(cell).split()) for cell in row]
+
+
+def _left_out(rows: list[Row], side: str) -> list[str]:
+    rows = [row for row in rows if any(cell != "" for cell in row)]
+    count = f"{len(rows)} rows" if len(rows) > 1 else "the row"
+    return [f"left out {count} {side} the header, from {quote_row(rows[0])} on"] if rows else []
+
+
+def under_header(body: pd.DataFrame, header: Header) -> RawTable:
+    """Name the columns, which are numbered from 0; the third is "column 3" if it has no name."""
+    given = header.names + [""] * (body.shape[1] - len(header.names))
+    names = [name or f"column {n + 1}" for name, n in zip(given, body.columns, strict=True)]
+    table = RawTable(body.set_axis(names, axis=1), list(header.notes), is_file=True)
+    table.surplus = names[len(header.names) :]
+    table.unnamed = [name for name, own in zip(names, header.names, strict=False) if not own]
+    return table

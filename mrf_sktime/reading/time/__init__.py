@@ -1,0 +1,1 @@
+"""Step 4: a stamp for each row."""

@@ -1,0 +1,162 @@
+"""Finding the columns that tell the time."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrf_sktime.reading.column_names import (
+    is_just_date,
+    is_like_date,
+    is_like_time,
+    names_dates,
+    part_of_date,
+)
+from mrf_sktime.reading.raw_table import RawTable, plain_name, some
+from mrf_sktime.reading.time.clock import HALF_HOURS, slots_in_day
+from mrf_sktime.reading.time.date_parts import WITHIN_YEAR, part_numbers, parts_among
+from mrf_sktime.reading.time.time_numbers import (
+    SERIAL_DAYS,
+    as_numbers,
+    dates_of_numbers,
+    is_fiscal,
+    moves_in_steps,
+    years_of,
+)
+from mrf_sktime.text.date_text import DateTexts
+from mrf_sktime.utils.arrays import Mask
+
+STAMP_TYPES = (datetime.date, np.datetime64, pd.Period)
+SHORTEST_PACKED = 1_000_000  # a smaller number is a date only in a column that is named like one
+LIKE_A_CODE = re.compile(r"\d{4}-\d{3}")  # the day of a year, or an invoice
+EXAMINED_ROWS = 5000
+
+
+def mark_dates(cells: Sequence[Any] | np.ndarray) -> Mask:
+    """Mark the cells that are dates, or text in the shape of one."""
+    texts = [cell if isinstance(cell, str) else "" for cell in cells]
+    are_stamps = np.array([isinstance(cell, STAMP_TYPES) for cell in cells], dtype=bool)
+    return are_stamps | DateTexts(texts).look_like_dates if len(cells) else are_stamps
+
+
+def holds_dates(cells: Sequence[Any], name: Any) -> bool:
+    """Tell whether most cells are dates. Text such as 01.2021 needs a name that says so."""
+    are_dates, numbers, is_named = mark_dates(cells), as_numbers(cells), is_like_date(name)
+    are_amounts = ~np.isnan(numbers) & ((numbers % 1 == 0) | (not is_named))
+    if are_dates.any() and not is_named:
+        are_amounts |= np.array([bool(LIKE_A_CODE.fullmatch(str(cell))) for cell in cells])
+    are_dates &= ~are_amounts
+    are_dates |= np.isfinite(years_of(cells)) if are_dates.sum() > 2 else False
+    return bool(2 * np.count_nonzero(are_dates) >= max(len(cells), 1))
+
+
+def dated_columns(table: RawTable, names: list[Any]) -> list[Any]:
+    """Return the columns that hold dates, or numbers that are likelier dates than amounts."""
+    dated = [name for name in names if holds_dates(table.sample(name), name)]
+    dated += [n for n in names if n not in dated and _are_dates(table, n, bool(dated), sure=True)]
+    # The date of the export stands in every row.
+    return [name for name in dated if len(table.sample(name)) > 1] or dated
+
+
+def find_time(table: RawTable, keys: list[Any]) -> list[Any]:
+    """Return the column of stamps, or those of their parts; none if nothing tells the time.
+
+    Dates come first, then a year with its parts, and then numbers that count steps.
+    """
+    names = [name for name in table.names if name not in keys]
+    if named := [name for name in names if plain_name(name) == "ds"]:
+        return named[:1]
+    parts = parts_among(table, names)
+    dated = [name for name in dated_columns(table, names) if not is_fiscal(table.sample(name))]
+    if dated:
+        in_index = [name for name in dated if name in table.levels]
+        return [_only(in_index or [name for name in dated if is_just_date(name)] or dated)]
+    for within in WITHIN_YEAR:
+        if {"year", *within} <= parts.keys():
+            times = [parts[part] for part in ("year", *within)]
+            return times + (_clock_parts(table, parts) if "day" in within[-1] else [])
+    counted = [name for name in names if _counts_time(table, name)]
+    counted = [name for name in counted if _moves_in_steps(table, name)] or counted
+    doubtful = [name for name in names if _are_dates(table, name, False, sure=False)]
+    if doubtful and not any(_moves_in_steps(table, name) for name in counted):
+        return [_only([name for name in doubtful if is_just_date(name)] or doubtful)]
+    return [_only(counted)] if counted else table.levels[-1:]
+
+
+def _counts_time(table: RawTable, name: Any) -> bool:
+    cells = table.sample(name)
+    if is_fiscal(cells):
+        return True
+    if not is_like_time(name):
+        return False
+    numbers = np.fmax(as_numbers(cells), years_of(cells))
+    return 2 * np.isnan(numbers).sum() < len(cells) and not np.nan_to_num(numbers % 1).any()
+
+
+def _moves_in_steps(table: RawTable, name: Any) -> bool:
+    cells = table.frame[name].iloc[:EXAMINED_ROWS].tolist()
+    return moves_in_steps(np.fmax(as_numbers(cells), years_of(cells)))
+
+
+def _are_dates(table: RawTable, name: Any, has_others: bool, sure: bool) -> bool:
+    """Tell whether a column's numbers are dates. Beside real dates, only its name can say so.
+
+    Any amount near 45,000 is one of Excel's days, so those are ``sure`` only if they move in steps.
+    """
+    cells = table.sample(name)
+    numbers = as_numbers(cells)
+    if 2 * np.isnan(numbers).sum() >= len(cells):
+        return False
+    numbers = numbers[~np.isnan(numbers)]
+    is_named = is_just_date(name) if has_others else is_like_date(name)
+    if not is_named and (has_others or numbers.min() < SHORTEST_PACKED):
+        return False
+    if (found := dates_of_numbers(numbers, name, cells)) is None:
+        return False
+    if isinstance(found, DateTexts):
+        return is_named or bool(found.readings()[0].stamps.notna().all())
+    if numbers.max() >= SERIAL_DAYS[1]:
+        return True
+    return _moves_in_steps(table, name) if sure else names_dates(name)
+
+
+def _only(names: list[Any]) -> Any:
+    if len(names) > 1:
+        raise ValueError(
+            f"the columns {some(names)} may each be the time; choose one, as with time={names[0]!r}"
+        )
+    return names[0]
+
+
+def no_time_error(table: RawTable, keys: list[Any]) -> ValueError:
+    """Return the error for a table in which nothing tells the time."""
+    name = next((name for name in table.names if name not in keys), table.names[0])
+    return ValueError(
+        f"none of the columns {some(table.names)} holds dates or is named like time; for example, "
+        f"{name!r} holds {some(table.sample(name)[:2])}. Add a column of dates, or name one that "
+        "counts the steps with time="
+    )
+
+
+def clock_columns(table: RawTable, time: Any, keys: list[Any]) -> list[Any]:
+    """Return the columns with the times of day, if the dates repeat without them."""
+    names = [name for name in table.names if name not in (time, *keys)]
+    parts, place = parts_among(table, names), table.names.index(time)
+    # Under another name, only the dates' neighbour is their time, and no duration.
+    if "hour" in parts and part_of_date(parts["hour"]) != "hour":
+        is_beside = abs(table.names.index(parts["hour"]) - place) == 1
+        parts = parts if is_beside else {p: n for p, n in parts.items() if p != "hour"}
+    found = _clock_parts(table, parts)
+    return found if found and table.frame.duplicated([*keys, time]).any() else []
+
+
+def _clock_parts(table: RawTable, parts: dict[str, Any]) -> list[Any]:
+    if "hour" in parts:
+        return [parts[part] for part in ("hour", "minute", "second") if part in parts]
+    if (name := parts.get("period")) is None:
+        return []
+    last = np.nan_to_num(part_numbers(table.cells(name).distinct, "period")).max()
+    return [name] if slots_in_day(last) or HALF_HOURS.search(plain_name(name)) else []
