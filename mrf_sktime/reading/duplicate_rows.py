@@ -1,5 +1,6 @@
 """Sorting the rows, and refusing or merging those that share their series and their stamp."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,20 +32,25 @@ def one_row_each(
     table: RawTable, levels: list[Level], values: pd.DataFrame, duplicates: Any
 ) -> pd.DataFrame:
     """Return the values under a sorted index. The hour that a clock change doubles may stay."""
-    ranks = levels[0].codes.astype(np.int64)
-    for number, level in enumerate(levels[1:], 2):
-        ranks = ranks * len(level.labels) + level.codes
-        if number < len(levels):  # so that the product of many levels cannot overflow
-            ranks = pd.factorize(ranks, sort=True)[0]
-    rows = np.arange(len(ranks))
+    is_small = math.prod(len(level.labels) for level in levels) < 2**31
+    ranks, size = levels[0].codes.astype(np.int32 if is_small else np.int64), len(levels[0].labels)
+    for level in levels[1:]:
+        if (size := size * len(level.labels)) >= 2**63:
+            ranks, size = pd.factorize(ranks, sort=True)[0], len(ranks) * len(level.labels)
+        ranks *= len(level.labels)
+        ranks += level.codes
+    rows: Any = slice(None)
     if (ranks[1:] < ranks[:-1]).any():
         rows = np.argsort(ranks, kind="stable")
-        ranks, values = ranks[rows], values.take(rows)
+        ranks = ranks[rows]
+        values = pd.DataFrame({n: column.array[rows] for n, column in values.items()}, copy=False)
     index, is_repeat = _index(levels, rows), np.r_[False, ranks[1:] == ranks[:-1]]
     if not is_repeat.any():
-        return values.set_axis(index)
+        values.index = index  # they are a copy already
+        return values
     if duplicates != "raise":
         return _merged(table, values, ranks, duplicates).set_axis(index[~is_repeat])
+    rows = np.arange(len(ranks))[rows]
     times, is_third = levels[-1], is_repeat[1:] & is_repeat[:-1]
     repeated = times.labels[np.unique(times.codes[rows[is_repeat]])]
     if not is_third.any() and is_doubled_hour(repeated, times.labels):
@@ -57,7 +63,7 @@ def one_row_each(
     )
 
 
-def _index(levels: list[Level], rows: Integers) -> pd.Index:
+def _index(levels: list[Level], rows: Integers | slice) -> pd.Index:
     if len(levels) == 1:
         return levels[0].labels[levels[0].codes[rows]].rename(levels[0].name)
     return pd.MultiIndex(

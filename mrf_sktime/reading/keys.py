@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.panel.keys import bare_spelling
-from mrf_sktime.reading.raw_table import Cells, Level, RawTable
+from mrf_sktime.reading.raw_table import Cells, Level, RawTable, recoded
 
 SHOWN_TWINS = 3
 
@@ -35,7 +35,7 @@ def _read_key(table: RawTable, name: Any) -> Level:
     if table.is_file and all(c.isdecimal() and len(c) < 19 and c == str(int(c)) for c in names):
         names = list(map(int, names))
     ranks, labels = pd.Index(names, tupleize_cols=False).factorize(sort=True)
-    return Level(name, ranks[cells.codes], labels)
+    return Level(name, recoded(cells.codes, ranks), labels)
 
 
 def composed(cells: Cells) -> list[Any]:

@@ -25,6 +25,8 @@ class Cells(NamedTuple):
 
     @classmethod
     def of(cls, column: pd.Series) -> "Cells":
+        if column.dtype == "category":
+            return cls._of_categories(column.array)
         codes, found = pd.factorize(column.to_numpy() if column.dtype == object else column)
         if column.dtype.kind in "iuf" and codes.min() >= 0:
             return cls(codes, np.asarray(found, dtype=object), np.zeros(len(found), dtype=bool))
@@ -34,7 +36,16 @@ class Cells(NamedTuple):
         else:
             is_text = np.array([isinstance(cell, str) for cell in cells], dtype=bool)
             cells = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
-        return cls(codes % len(cells), np.fromiter(cells, object, len(cells)), is_text)
+        codes = codes % len(cells) if len(cells) > len(found) else codes
+        return cls(codes, np.fromiter(cells, object, len(cells)), is_text)
+
+    @classmethod
+    def _of_categories(cls, column: pd.Categorical) -> "Cells":
+        used = pd.unique(column.codes)
+        cells = cls.of(pd.Series(pd.Categorical.from_codes(used, dtype=column.dtype), dtype=object))
+        places = np.zeros(len(column.categories) + 1, dtype=int)  # the last is for empty cells
+        places[used] = cells.codes
+        return cells._replace(codes=recoded(column.codes, places))
 
     def take(self, rows: Mask) -> "Cells":
         codes, used = pd.factorize(self.codes[rows])
@@ -122,6 +133,11 @@ class RawTable:
             f"{argument} names {wanted!r}, but the columns are {some(self.names)}; "
             + (f"did you mean {close[0]!r}?" if close else "name one of those")
         )
+
+
+def recoded(codes: Integers, new: Integers) -> Integers:
+    """Return ``new[codes]`` in as few bytes as hold it, since millions of rows may follow."""
+    return new.astype(np.min_scalar_type(-int(new.max(initial=0)) - 2))[codes]
 
 
 def _first_filled(column: pd.Series) -> list[Any]:

@@ -17,7 +17,7 @@ from mrf_sktime.reading.keys import read_keys
 from mrf_sktime.reading.layout.turning import Layout, with_time_down, without_padding
 from mrf_sktime.reading.raw_table import RawTable, plain_name
 from mrf_sktime.reading.source.sources import open_source
-from mrf_sktime.reading.source.text_files import TextOptions
+from mrf_sktime.reading.source.text_body import TextOptions
 from mrf_sktime.reading.table.extra_rows import idle_columns, mark_total_series
 from mrf_sktime.reading.time.read_time import read_time
 from mrf_sktime.reading.time.time_column import find_time, no_time_error
@@ -112,9 +112,9 @@ def read_series(
     across = check_choice("across", across, (None, "time", "series"))
     offset = None if freq is None else read_freq(freq)
     number = None if table is None else check_integer("table", table, minimum=0)
-    labels = [*_listed(time), *_listed(keys), KNOWN_KEY]
+    options = TextOptions(encoding, decimal, number, _listed(time), [*_listed(keys), KNOWN_KEY])
 
-    cells = open_source(source, sheet, TextOptions(encoding, decimal, number, labels))
+    cells = open_source(source, sheet, options)
     layout = _find_layout(cells, time, keys, across, _listed(columns))
     cells, key_names = layout.table, layout.keys
     stamps, times = read_time(cells, layout.times, key_names, day_first, time is not None)

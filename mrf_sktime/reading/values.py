@@ -21,7 +21,8 @@ EXACT_INTEGERS = 2**53
 def read_columns(table: RawTable, names: list[Any], decimal: str | None) -> pd.DataFrame:
     """Return the columns as numbers or flags where they are such, and else as stripped text."""
     frame = table.frame
-    loose = [n for n in names if is_untyped(frame[n]) and frame[n].dtype != "category"]
+    declared = [] if table.is_file else [n for n in names if frame[n].dtype == "category"]
+    loose = [name for name in names if is_untyped(frame[name]) and name not in declared]
     numbers = {name: NumberColumn.of(table, name, names) for name in loose}
     proven = {n: each.texts.proven_mark() for n, each in numbers.items() if each.texts.are_numbers}
     marks = table.marks | {mark for mark in proven.values() if mark}
@@ -34,7 +35,7 @@ def read_columns(table: RawTable, names: list[Any], decimal: str | None) -> pd.D
         elif table.lost_rows and table.separator and column.dtype.kind == "f":
             column = _whole_if_possible(np.asarray(column))  # an empty row had made them floats
         columns[name] = column
-    return pd.DataFrame(columns, pd.RangeIndex(len(frame)))
+    return pd.DataFrame(columns, pd.RangeIndex(len(frame)), copy=not table.is_file)
 
 
 def _settled_mark(table: RawTable, texts: NumberTexts, marks: frozenset[str]) -> str | None:

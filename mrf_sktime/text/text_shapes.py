@@ -12,7 +12,7 @@ from mrf_sktime.utils.arrays import Integers
 
 Texts = Sequence[str] | np.ndarray
 SEPARATOR = "\x1f"  # joins texts, so that one call can treat them all
-_TO_NINES = bytes.maketrans(b"012345678", b"999999999")
+TO_NINES = bytes.maketrans(b"012345678", b"999999999")
 
 
 def join_texts(texts: Texts) -> str:
@@ -25,7 +25,7 @@ def join_texts(texts: Texts) -> str:
 
 def shape_of(text: str) -> str:
     """Return the text with a 9 for each digit."""
-    return text.encode(errors="replace").translate(_TO_NINES).decode()
+    return text.encode(errors="replace").translate(TO_NINES).decode()
 
 
 def shapes_of(joined: str) -> tuple[Integers, list[str]]:

@@ -156,7 +156,7 @@ def test_a_tiny_file_may_not_unpack_without_end():
         told(gzip.compress(bytes(40_000_000)))
 
 
-@pytest.mark.parametrize("name", ["Wrocław", "Łuków", "Paweł", "Šumperk Plzeň Třebíč"])
+@pytest.mark.parametrize("name", ["Wrocław", "Łuków", "Paweł", "Łomża", "Šumperk Plzeň Třebíč"])
 def test_central_european_letters(name):
     table, said = told(f"town;ds;y\n{name};1;1\n".encode("cp1250"), keys="town")
     assert table.index[0][0] == name and "cp1250" in said

@@ -12,6 +12,7 @@ from mrf_sktime.reading.column_names import part_of_date, part_of_prefix
 from mrf_sktime.reading.time.time_column import holds_dates, mark_dates
 from mrf_sktime.reading.time.time_numbers import as_numbers, packed_dates, years_of
 from mrf_sktime.text.date_layouts import month_of
+from mrf_sktime.text.date_text import regularity
 
 LEAST_COLUMNS = 3
 NUMBERED = re.compile(r"(\D{0,30})(\d{1,6})(\D{0,30})")
@@ -47,12 +48,18 @@ def _dates(names: Sequence[Any]) -> ColumnAxis | None:
     if holds_dates(found, "date"):  # a year among them is their total, and is left out later
         are_dates = are_dates | np.isfinite(years_of(names))
         found = [name for name, is_date in zip(names, are_dates, strict=True) if is_date]
-    else:
-        numbers = as_numbers(found)
-        dates = packed_dates(numbers, "") if np.isfinite(numbers).all() else None
-        if dates is None or dates.readings()[0].stamps.hasnans or not _are_in_order(numbers):
-            return None
+    elif not _are_packed_dates(as_numbers(found)):
+        return None
     return ColumnAxis("date", dict(zip(found, found, strict=True)))
+
+
+def _are_packed_dates(numbers: np.ndarray) -> bool:
+    is_known = np.isfinite(numbers).all() and numbers.min() > 0
+    dates = packed_dates(numbers, "date") if is_known else None
+    return dates is not None and any(
+        not way.stamps.hasnans and _are_in_order(way.stamps.asi8) and regularity(way.stamps) > 0.5
+        for way in dates.readings()
+    )
 
 
 def _are_in_order(numbers: np.ndarray) -> bool:

@@ -78,7 +78,8 @@ def _part_across(
     """Return the part of the time that the columns tell, if the rows tell a ``unit`` or None."""
     part, labels = axis.part, list(axis.labels.values())
     if part in ("date", "year"):
-        return part if is_asked or not (has_time or (unit and part == "year")) else None
+        may_be_names = part == "year" or str(labels[0]).isdecimal()
+        return part if is_asked or not (has_time or (unit and may_be_names)) else None
     if unit is None:
         is_steps = isinstance(labels[0], int) and not _are_months_by_name(axis) and not has_time
         if not (is_steps and (is_asked or len(labels) >= LEAST_STEPS)):

@@ -14,8 +14,12 @@ WESTERN, CENTRAL = "cp1252", "cp1250"
 CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "gb18030", "cp949", "cp950"]
 WESTERN_SIGNS = re.compile("[ -~€£¥°µ²³\xa0\u2013\u2019]*")
 # In cp1250 the same bytes are letters, as in Wrocław and Łuków. Only "m²" ends a word with one.
-SIGN_IN_WORD = re.compile(r"(?<=[A-Za-z])(?<![mMt])[²³]|[²³][A-Za-z]|[£¥][a-z]{3}")
-WITHIN_WORD = re.compile(r"(?<=[^\W\d_])[^\x00-\x7f]|[^\x00-\x7f](?=[^\W\d_])")
+SIGN_IN_WORD = re.compile(r"(?<=[A-Za-z])(?<![mMt])[²³]|[²³][A-Za-z]|[£¥][a-zà-ÿ]{3}")
+# The letters beyond ASCII of each language. A few names are too little for the detector.
+ALPHABETS = {
+    WESTERN: ("äöüßé", "àâçéèêëîïôùûüœ", "áéíóúñüºª", "áàâãçéêíóôõúºª", "àèéìòù", "åäöé", "æøåé"),
+    CENTRAL: ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
+}
 FOREIGN_CELL = re.compile(rb"[^\x00-\x1f,;\"\x80-\xff]{0,40}[\x80-\xff][^\x00-\x1f,;\"]{0,80}")
 FIRST_BYTES, EXAMINED_BYTES, EXAMINED_CELLS = 1000, 200_000, 300
 ENOUGH_TEXT = 8  # the detector needs a few cells repeated so often, to judge their language
@@ -60,23 +64,29 @@ def _guess(cells: list[bytes]) -> tuple[str, list[str]]:
     western = sample.decode(WESTERN, errors="replace")
     if WESTERN_SIGNS.fullmatch(western) and not SIGN_IN_WORD.search(western):
         return WESTERN, []
-    import charset_normalizer  # on first use, since few files need a guess
-
-    matches = charset_normalizer.from_bytes(
-        b" ".join([sample] * ENOUGH_TEXT), cp_isolation=CODE_PAGES, threshold=0.5
-    )
-    best, encoding = matches.best(), WESTERN
-    if best is not None:
-        equals = [m for m in matches if m.chaos <= best.chaos and m.coherence >= best.coherence]
-        if not any(WESTERN in match.could_be_from_charset for match in equals):
-            encoding = best.encoding
-    if encoding == WESTERN and _n_broken_words(sample, CENTRAL) < _n_broken_words(sample, WESTERN):
-        encoding = CENTRAL
+    fitting = (page for page in ALPHABETS if all(_is_spelt_in(cell, page) for cell in cells))
+    encoding = next(fitting, None) or _detect(sample)
     example = cells[0].decode(encoding, errors="replace")
     note = f"guessed encoding={encoding!r}, which gives {example!r}; if that is wrong, name another"
     return encoding, [note]
 
 
-def _n_broken_words(sample: bytes, encoding: str) -> int:
-    text = re.sub("m[²³]", "", sample.decode(encoding, errors="replace"))
-    return sum(not sign.isalpha() and sign not in "£°" for sign in WITHIN_WORD.findall(text))
+def _is_spelt_in(cell: bytes, page: str) -> bool:
+    """Tell whether a cell is mostly ASCII, with the other letters of one of a page's languages."""
+    text = cell.decode(page, errors="replace")
+    others = [sign for sign in text.lower() if not WESTERN_SIGNS.fullmatch(sign)]
+    is_latin = len(others) <= 3 * len(re.findall("[A-Za-z]", text))
+    fits = any(set(others) <= set(letters) for letters in ALPHABETS[page])
+    return is_latin and fits and not SIGN_IN_WORD.search(text)
+
+
+def _detect(sample: bytes) -> str:
+    import charset_normalizer  # on first use, since few files need it
+
+    matches = charset_normalizer.from_bytes(
+        b" ".join([sample] * ENOUGH_TEXT), cp_isolation=CODE_PAGES, threshold=0.5
+    )
+    if (best := matches.best()) is None:
+        return WESTERN
+    equals = [m for m in matches if m.chaos <= best.chaos and m.coherence >= best.coherence]
+    return WESTERN if any(WESTERN in m.could_be_from_charset for m in equals) else best.encoding

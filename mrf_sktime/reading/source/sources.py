@@ -12,7 +12,8 @@ import pandas as pd
 from mrf_sktime.panel.containers import POLARS_INDEX, is_a
 from mrf_sktime.reading.raw_table import RawTable
 from mrf_sktime.reading.source.archives import ZIP, unpacked
-from mrf_sktime.reading.source.text_files import TextOptions, read_text
+from mrf_sktime.reading.source.text_body import TextOptions
+from mrf_sktime.reading.source.text_files import read_text
 from mrf_sktime.reading.source.tsf import is_tsf, read_tsf
 from mrf_sktime.reading.source.workbooks import read_workbook
 from mrf_sktime.utils.checks import import_extra

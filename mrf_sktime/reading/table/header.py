@@ -98,6 +98,11 @@ def find_header(rows: list[Row]) -> Header:
     fits = with_numbers if 2 * sum(with_numbers) > sum(fits) else fits
     pairs = (place for place in range(len(fits)) if all(fits[place : place + 2]))
     start = next(pairs, fits.index(True))
+    sizes = [sum(map(bool, kinds[number])) for number in filled[start:]]
+    fullest = max(sizes)
+    if kind == "number" and find_axis(_names(rows[filled[start + sizes.index(fullest)]])):
+        # A title such as "Report, 2024" begins no table of many columns.
+        start += next(place for place, size in enumerate(sizes) if size > 2 or size == fullest)
     block = [n for n in _block_before(filled, start) if not _is_bare_stamp(kinds[n], column)]
     if _heads_the_others(rows, kinds, filled[start:], block):
         block, kind, n_with_numbers = [filled[start], *block], "number", len(filled) - start - 1
@@ -106,7 +111,6 @@ def find_header(rows: list[Row]) -> Header:
     if not block:
         notes = ["found no header, and named the columns 'column 1' and so on"]
         return Header([""] * len(rows[filled[0]]), 0, notes, kind == "date", n_with_numbers)
-    fullest = max(sum(map(bool, kinds[number])) for number in filled[start:])
     time = column if kind == "date" else None
     merits = {n: (*_merit(rows[n], kinds[n], column, time, fullest), n) for n in block}
     best = max(block, key=merits.__getitem__)
@@ -233,7 +237,8 @@ def under_header(body: pd.DataFrame, header: Header) -> RawTable:
     """Name the columns, which are numbered from 0; the third is "column 3" if it has no name."""
     given = header.names + [""] * (body.shape[1] - len(header.names))
     names = [name or f"column {n + 1}" for name, n in zip(given, body.columns, strict=True)]
-    table = RawTable(body.set_axis(names, axis=1), list(header.notes), is_file=True)
+    body.columns = pd.Index(names)
+    table = RawTable(body, list(header.notes), is_file=True)
     table.surplus = names[len(header.names) :]
     table.unnamed = [name for name, own in zip(names, header.names, strict=False) if not own]
     return table

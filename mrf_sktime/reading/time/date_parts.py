@@ -130,7 +130,8 @@ def _calendar_years(table: RawTable, lead: Any, years: Integers, months: Integer
     wraps = (follows & (np.diff(years) == 0) & (months[1:] == 1)).any()
     if is_fiscal(table.sample(lead)):
         return years + (months < (turns[0] if len(turns) else months[0]))
-    if wraps and len(turns) and (turns == turns[0]).all() and turns[0] != 1:
+    is_in_order = np.mean(np.diff(months) % 12 <= 1) > 0.8 if len(turns) else False
+    if is_in_order and wraps and (turns == turns[0]).all() and turns[0] != 1:
         raise ValueError(
             f"the years in {lead!r} are fiscal, since they change with month {turns[0]}, and it "
             f"is ambiguous whether {years[0]} begins or ends in that year; write them like "

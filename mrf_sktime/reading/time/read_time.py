@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.reading.column_names import is_total
-from mrf_sktime.reading.raw_table import Level, RawTable, is_untyped
+from mrf_sktime.reading.raw_table import Level, RawTable, is_untyped, recoded
 from mrf_sktime.reading.table.extra_rows import drop_unstamped, note_rows
 from mrf_sktime.reading.time.joined_stamps import with_parts
 from mrf_sktime.reading.time.time_column import clock_columns, mark_dates
@@ -38,7 +38,7 @@ def read_time(
     ranks, distinct = np.arange(len(joined.distinct)), joined.distinct
     if not (distinct.is_monotonic_increasing and distinct.is_unique):
         ranks, distinct = distinct.factorize(sort=True)
-    return Level(name, ranks[joined.codes], distinct), times[:1] if joined is stamps else times
+    return Level(name, recoded(joined.codes, ranks), distinct), times[:1] if joined is stamps else times
 
 
 def _drop(table: RawTable, rows: np.ndarray, kind: str) -> None:

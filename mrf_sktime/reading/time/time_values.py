@@ -78,7 +78,11 @@ class TimeColumn:
     def stamps(self, day_first: bool | None) -> Stamps:
         """Read the column, once only stamped rows are left."""
         if self.is_typed:
-            codes, distinct = self.table.frame[self.name].factorize()
+            stamps = pd.Index(self.table.frame[self.name])
+            is_one_series = stamps.is_monotonic_increasing and stamps.is_unique
+            codes, distinct = (
+                (np.arange(len(stamps)), stamps) if is_one_series else stamps.factorize()
+            )
             return Stamps(codes, read_stamps(distinct, repr(self.name)))
         cells = self.table.cells(self.name)
         dates: Any

@@ -1,0 +1,72 @@
+"""Text as rows of cells: its line ends and its separator."""
+
+import csv
+import io
+import re
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from mrf_sktime.reading.table.header import FIRST_ROWS, Row, kinds_of
+
+SEPARATORS = "\t;|,"  # a comma comes last, since numbers may hold it too
+SEPARATOR_LINE = re.compile(rb'"?sep=([\t -~])"?\r?\n')
+COMPARED_ROWS = 20  # the last of the first rows, on which the separators are compared
+
+
+class Lines(NamedTuple):
+    """Text in UTF-8, whose places are counted in bytes."""
+
+    data: bytes
+    separator: str
+
+    def split(self, start: int, stop: int, count: int) -> tuple[list[Row], list[int]]:
+        """Return the rows in so many lines from a place on, and the place after each."""
+        file = io.BytesIO(self.data)
+        file.seek(start)
+        lines = list(islice(file, count))
+        ends = start + np.cumsum(list(map(len, lines)), dtype=int)
+        texts = map(bytes.decode, lines[: ends.searchsorted(stop, side="right")])
+        reader = csv.reader(texts, delimiter=self.separator, skipinitialspace=True)
+        try:
+            found = [(list(map(str.strip, row)), ends.item(reader.line_num - 1)) for row in reader]
+        except csv.Error as error:
+            raise ValueError(f"the file is no table of text ({error}); save it as CSV") from None
+        return [row for row, _ in found], [end for _, end in found]
+
+    def rows(self, start: int, stop: int, count: int) -> list[Row]:
+        return self.split(start, stop, count)[0]
+
+    def number_at(self, place: int) -> int:
+        return self.data.count(b"\n", 0, place) + 1
+
+
+def as_lines(data: bytes) -> Lines:
+    """Return text with plain line ends, and its separator."""
+    if b"\0" in data:
+        data = data.replace(b"\0", b"")
+    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    declared = SEPARATOR_LINE.match(data)
+    if declared and declared[1] != b'"':
+        # An empty line takes its place, so that the others keep their numbers.
+        return Lines(b"\n" + data[declared.end() :], declared[1].decode())
+    return Lines(data, _find_separator(data))
+
+
+def _find_separator(data: bytes) -> str:
+    """Return the separator that leaves the most characters in dates and numbers."""
+    scores = {}
+    for separator in SEPARATORS:
+        rows = Lines(data, separator).rows(0, len(data), FIRST_ROWS)
+        rows = [row for row in rows if any(row)][-COMPARED_ROWS:]
+        divided = [row for row in rows if len(row) > 1]
+        if 3 * len(divided) > len(rows):
+            scores[separator] = sum(
+                len(cell)
+                for row, kinds in zip(divided, kinds_of(divided), strict=True)
+                for cell, kind in zip(row, kinds, strict=False)
+                if kind != "text"
+            )
+    return max(scores, key=scores.__getitem__, default=" ")
