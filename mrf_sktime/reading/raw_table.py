@@ -12,6 +12,7 @@ import pandas as pd
 from mrf_sktime.utils.arrays import Integers, Mask
 
 SAMPLE = 200  # cells, from which the kind of a column is told
+EDGE = 500  # columns
 SHOWN_CHARACTERS = 60
 FREE_CELLS, MOST_EMPTY = 5_000_000, 3  # beyond the first, so many cells for each byte or value
 
@@ -133,6 +134,11 @@ class RawTable:
             f"{argument} names {wanted!r}, but the columns are {some(self.names)}; "
             + (f"did you mean {close[0]!r}?" if close else "name one of those")
         )
+
+
+def near_the_edges(names: list[Any]) -> list[Any]:
+    """Return the columns in which the time is sought; it stands amid no thousand series."""
+    return names if len(names) <= 2 * EDGE else names[:EDGE] + names[-EDGE:]
 
 
 def recoded(codes: Integers, new: Integers) -> Integers:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from functools import lru_cache
 from typing import Literal
 
@@ -28,6 +29,9 @@ MONTHS = [
         "december dezember décembre diciembre dicembre dezembro",
     )
 ]
+_STARTS = {(x[:k], n) for n, xs in enumerate(MONTHS, 1) for x in xs for k in range(3, len(x) + 1)}
+_SHARING = Counter(start for start, _ in _STARTS)
+MONTH_STARTS = {start: number for start, number in _STARTS if _SHARING[start] == 1}
 WEEKDAYS = """
     monday tuesday wednesday thursday friday saturday sunday
     montag dienstag mittwoch donnerstag freitag samstag sonntag
@@ -75,9 +79,7 @@ PERIODS = (
 
 def month_of(word: str) -> int | None:
     """Return the number of the month that a name, or three or more letters of it, stands for."""
-    word = word.lower()
-    found = [n for n, names in enumerate(MONTHS, 1) if any(x.startswith(word) for x in names)]
-    return found[0] if len(word) >= 3 and len(found) == 1 else None
+    return MONTH_STARTS.get(word.lower())
 
 
 def _month_code(word: str) -> str | None:

@@ -54,8 +54,8 @@ def laid_out(rows, layout, freq, spelling):
     return grid.rename(columns=spell).reset_index()
 
 
-def round_trip(seed):
-    """Return what was written, and what was read or else the refusal."""
+def random_file(seed):
+    """Return some rows, and a file of them."""
     rng = np.random.default_rng(seed)
 
     def any_of(choices):
@@ -75,16 +75,15 @@ def round_trip(seed):
         .join(lines)
         .encode(encoding if "年" not in "".join(lines) else "utf-8")
     )
-    try:
-        return rows, told(data, keys="shop")[0]
-    except ValueError as error:
-        return rows, str(error)
+    return rows, data
 
 
 def check(seed):
-    rows, found = round_trip(seed)
-    if isinstance(found, str):
-        assert re.search(r"ambiguous.*day_first=True", found), (seed, found)
+    rows, data = random_file(seed)
+    try:
+        found, _ = told(data, keys="shop")
+    except ValueError as error:
+        assert re.search(r"ambiguous.*day_first=True", str(error)), (seed, error)
         return False
     expected = rows.set_index(["shop", "date"])["y"].to_dict()
     assert found.shape[1] == 1 and found.iloc[:, 0].dropna().to_dict() == expected, seed

@@ -25,6 +25,7 @@ STREAMS: dict[bytes, Callable[[Any], Any]] = {
 }
 TAR = re.compile(rb".{257}ustar", re.DOTALL)
 ASIDE = re.compile(r"(^|/)(__MACOSX|\._|\.DS_Store|readme|licen[cs]e|metadata)", re.IGNORECASE)
+SHORTEST_LINE = 10  # bytes; a shorter one costs as much memory, and counts as much
 MOST_LAYERS, PIECE = 4, 1 << 24
 SMALL_FILE, SMALL_FILE_HOLDS, MOST_GROWTH = 1_000_000, 30_000_000, 1000  # bytes, and a factor
 
@@ -86,13 +87,13 @@ def _read(file: Any, limit: int) -> bytes:
     pieces, size = [], 0
     while piece := file.read(PIECE):
         pieces.append(piece)
-        _check_size(size := size + len(piece), limit)
+        _check_size(size := size + max(len(piece), SHORTEST_LINE * piece.count(b"\n")), limit)
     return b"".join(pieces)
 
 
 def _check_size(size: int, limit: int) -> None:
     if size > limit:
         raise RefusedArchiveError(
-            f"the file unpacks to more than {limit // SMALL_FILE:,} MB, the limit for one of its "
-            "size; unpack it first, or save it as CSV"
+            f"the file unpacks to more than {limit // SMALL_FILE:,} MB or {limit // SHORTEST_LINE:,} "
+            "lines, the limit for its size; unpack it first, or save it as CSV"
         )

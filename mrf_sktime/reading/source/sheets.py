@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
+from mrf_sktime.reading.raw_table import check_cells
 from mrf_sktime.reading.source.archives import ZIP
 from mrf_sktime.utils.checks import import_extra
 from mrf_sktime.utils.threads import muted
@@ -19,6 +20,7 @@ FORMULA = re.compile(
 )
 LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number format; a "%" there scales nothing
 LAST_ROW = 1_048_576
+CHEAPER = 10  # passing an empty cell costs this much less than keeping one
 
 
 class Cell(NamedTuple):
@@ -80,12 +82,15 @@ def _open_new(openpyxl: Any, data: bytes) -> Book:
 
 def _read_new(places: Any, sheet: Any, n_rows: int) -> Contents:
     sheet.reset_dimensions()  # or every row would be as wide as the farthest cell
-    cells = [
-        Cell(number, column, value, isinstance(value, int | float) and _is_percent(c.number_format))
-        for number, row in zip(range(n_rows), sheet.iter_rows(), strict=False)
-        for column, c in enumerate(row)
-        if (value := c.value) is not None
-    ]
+    cells: list[Cell] = []
+    n_passed = 0
+    for number, row in zip(range(n_rows), sheet.iter_rows(), strict=False):
+        check_cells((n_passed := n_passed + len(row)) // CHEAPER, len(cells))
+        cells += [
+            Cell(number, n, value, isinstance(value, int | float) and _is_percent(c.number_format))
+            for n, c in enumerate(row)
+            if (value := c.value) is not None
+        ]
     # A sheet that is streamed shows neither its merged cells nor its formulas.
     with sheet._get_source() as file:
         xml = file.read()

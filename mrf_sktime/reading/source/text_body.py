@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import defaultdict
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -12,12 +13,14 @@ from mrf_sktime.reading.layout.column_axis import find_axis
 from mrf_sktime.reading.raw_table import check_cells, plain_name
 from mrf_sktime.reading.source.iso_column import IsoColumn
 from mrf_sktime.reading.source.pandas_numbers import number_options
-from mrf_sktime.reading.source.text_lines import Lines
+from mrf_sktime.reading.source.text_lines import Lines, check_width, without_padding
 from mrf_sktime.reading.table.header import FIRST_ROWS, Header, Row
 from mrf_sktime.text.number_text import NumberTexts
 
 SAMPLED_CELLS = 30_000  # of the first rows, which show how numbers are written
-LARGE, REPEATS = 10_000, 8  # bytes; and how often the first cell of such a file must recur
+LONG, REPEATS = 500, 8  # lines; and how often the first cell of such a file must recur
+# pandas crashes on an exponent of many digits, as a code like 12e3456789012 seems to have.
+EXPONENTS = [(e, re.compile(e + rb"(?<=[\d.].)[-+]?\d{9}")) for e in (b"e", b"E")]
 PADDED = re.compile(r"0\d+")
 
 
@@ -54,9 +57,11 @@ def read_body(
     marks = frozenset(m for s in samples.values() if s.are_numbers and (m := s.proven_mark()))
     parsing = number_options(body.data, body.separator, options.decimal, marks, samples)
     parsing["dtype"] |= texts
+    if any(letter in body.data and endless.search(body.data) for letter, endless in EXPONENTS):
+        parsing["dtype"] = defaultdict(lambda: object)
     for number, cells in enumerate(first_cells):
         is_text = number in texts or not samples[number].is_number.any()
-        if is_text and len(body.data) > LARGE and _repeats(cells, body):
+        if is_text and body.n_lines > LONG and _repeats(cells, body):
             parsing["dtype"][number] = "category"
     time = _iso_time(names, first_cells, options)
     if time is not None and parsing["dtype"].get(time[0]) != "category":
@@ -105,19 +110,13 @@ def _iso_time(
     return chosen[0], found[chosen[0]]
 
 
-def without_padding(data: bytes, separator: str, width: int) -> bytes:
-    """Shorten runs of empty cells that reach beyond the header, which would widen every row."""
-    run = separator.encode() * (width + 1)
-    return re.sub(re.escape(run) + re.escape(run[:1]) + b"+", lambda _: run, data)
-
-
 def _parsed(body: Body, width: int, options: dict[str, Any]) -> pd.DataFrame:
     data, separator, first_row, n_lines = body
     if not data or data.isspace():
         return pd.DataFrame(columns=range(width))
     check_cells(n_lines * width, len(data))
     try:
-        return pd.read_csv(
+        frame = pd.read_csv(
             io.BytesIO(data),
             sep=separator,
             header=None,
@@ -129,14 +128,17 @@ def _parsed(body: Body, width: int, options: dict[str, Any]) -> pd.DataFrame:
             low_memory=False,
             **options,
         )
+        if isinstance(frame.index, pd.RangeIndex):  # or else the first row was wider
+            return frame
     except pd.errors.ParserError as error:
-        if (longer := re.search(r"saw (\d+)", str(error))) and int(longer[1]) > width:
-            data = without_padding(data, separator, width)
-            widest = max(line.count(separator.encode()) for line in data.split(b"\n")) + 1
-            return _parsed(body._replace(data=data), max(widest, 2 * width), options)
         if opened := re.search(r"string starting at row (\d+)", str(error)):
             raise open_quote(f"row {first_row + int(opened[1])}") from None
-        raise ValueError(f"the file is no table of text ({error}); save it as CSV") from None
+        if not re.search(r"saw \d+", str(error)):
+            raise ValueError(f"the file is no table of text ({error}); save it as CSV") from None
+    data = without_padding(data, separator, width)
+    widest = max(line.count(separator.encode()) for line in data.split(b"\n")) + 1
+    check_width(widest, data)
+    return _parsed(body._replace(data=data), max(widest, 2 * width), options)
 
 
 def open_quote(where: str) -> ValueError:

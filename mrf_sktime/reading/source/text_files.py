@@ -9,9 +9,8 @@ from mrf_sktime.reading.source.text_body import (
     TextOptions,
     open_quote,
     read_body,
-    without_padding,
 )
-from mrf_sktime.reading.source.text_lines import as_lines
+from mrf_sktime.reading.source.text_lines import as_lines, without_padding
 from mrf_sktime.reading.table.header import FIRST_ROWS, Header, kinds_of, under_header
 from mrf_sktime.reading.table.tables import choose_table
 

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mrf_sktime.reading.table.header import FIRST_ROWS, Row, kinds_of
+from mrf_sktime.utils.limits import check_limit
 
 SEPARATORS = "\t;|,"  # a comma comes last, since numbers may hold it too
 SEPARATOR_LINE = re.compile(rb'"?sep=([\t -~])"?\r?\n')
+SHEET_WIDTH, FREE_COLUMNS, BYTES_PER_COLUMN = 16_384, 18_000, 300
 COMPARED_ROWS = 20  # the last of the first rows, on which the separators are compared
 
 
@@ -51,15 +53,36 @@ def as_lines(data: bytes) -> Lines:
     declared = SEPARATOR_LINE.match(data)
     if declared and declared[1] != b'"':
         # An empty line takes its place, so that the others keep their numbers.
-        return Lines(b"\n" + data[declared.end() :], declared[1].decode())
-    return Lines(data, _find_separator(data))
+        data, separator = b"\n" + data[declared.end() :], declared[1].decode()
+    else:
+        separator = _find_separator(data)
+    lines = Lines(without_padding(data, separator, SHEET_WIDTH), separator)
+    check_width(max(map(len, lines.rows(0, len(data), FIRST_ROWS)), default=0), data)
+    return lines
+
+
+def without_padding(data: bytes, separator: str, width: int) -> bytes:
+    """Shorten runs of empty cells that reach beyond the header, which would widen every row."""
+    run = separator.encode() * (width + 1)
+    if run not in data:
+        return data
+    return re.sub(re.escape(run) + re.escape(run[:1]) + b"+", lambda _: run, data)
+
+
+def check_width(count: int, data: bytes) -> None:
+    """Refuse more columns than the text has the rows for: each takes its time, however short."""
+    limit = FREE_COLUMNS + len(data) // BYTES_PER_COLUMN
+    check_limit("the number of columns", count, limit, "save the table with a row for each value")
 
 
 def _find_separator(data: bytes) -> str:
     """Return the separator that leaves the most characters in dates and numbers."""
     scores = {}
     for separator in SEPARATORS:
-        rows = Lines(data, separator).rows(0, len(data), FIRST_ROWS)
+        try:
+            rows = Lines(data, separator).rows(0, len(data), FIRST_ROWS)
+        except ValueError:  # a long line is one cell, and too large, under a wrong separator
+            continue
         rows = [row for row in rows if any(row)][-COMPARED_ROWS:]
         divided = [row for row in rows if len(row) > 1]
         if 3 * len(divided) > len(rows):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.reading.column_names import part_of_date, part_of_short_name
-from mrf_sktime.reading.raw_table import RawTable
+from mrf_sktime.reading.raw_table import RawTable, near_the_edges
 from mrf_sktime.reading.time.time_numbers import as_numbers, is_fiscal, years_of
 from mrf_sktime.text.calendars import week_starts
 from mrf_sktime.text.date_layouts import WEEKDAYS, month_of
@@ -60,7 +60,7 @@ def parts_among(table: RawTable, names: list[Any]) -> dict[str, Any]:
     parts: dict[str, Any] = {}
     guessed: dict[str, Any] = {}
     before = None
-    for name in names:
+    for name in near_the_edges(names):
         part = part_of_date(name)
         if part is not None and part != "period":
             parts.setdefault(part, name)

@@ -38,7 +38,9 @@ def read_time(
     ranks, distinct = np.arange(len(joined.distinct)), joined.distinct
     if not (distinct.is_monotonic_increasing and distinct.is_unique):
         ranks, distinct = distinct.factorize(sort=True)
-    return Level(name, recoded(joined.codes, ranks), distinct), times[:1] if joined is stamps else times
+    return Level(name, recoded(joined.codes, ranks), distinct), times[
+        :1
+    ] if joined is stamps else times
 
 
 def _drop(table: RawTable, rows: np.ndarray, kind: str) -> None:

@@ -15,7 +15,7 @@ from mrf_sktime.reading.column_names import (
     names_dates,
     part_of_date,
 )
-from mrf_sktime.reading.raw_table import RawTable, plain_name, some
+from mrf_sktime.reading.raw_table import RawTable, near_the_edges, plain_name, some
 from mrf_sktime.reading.time.clock import HALF_HOURS, slots_in_day
 from mrf_sktime.reading.time.date_parts import WITHIN_YEAR, part_numbers, parts_among
 from mrf_sktime.reading.time.time_numbers import (
@@ -55,6 +55,7 @@ def holds_dates(cells: Sequence[Any], name: Any) -> bool:
 
 def dated_columns(table: RawTable, names: list[Any]) -> list[Any]:
     """Return the columns that hold dates, or numbers that are likelier dates than amounts."""
+    names = near_the_edges(names)
     dated = [name for name in names if holds_dates(table.sample(name), name)]
     dated += [n for n in names if n not in dated and _are_dates(table, n, bool(dated), sure=True)]
     # The date of the export stands in every row.
@@ -69,6 +70,7 @@ def find_time(table: RawTable, keys: list[Any]) -> list[Any]:
     names = [name for name in table.names if name not in keys]
     if named := [name for name in names if plain_name(name) == "ds"]:
         return named[:1]
+    names = near_the_edges(names)
     parts = parts_among(table, names)
     dated = [name for name in dated_columns(table, names) if not is_fiscal(table.sample(name))]
     if dated:

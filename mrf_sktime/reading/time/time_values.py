@@ -15,6 +15,7 @@ from mrf_sktime.text.date_text import DateReading, DateTexts, differing_row, reg
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 LAST_AMBIGUOUS_DAY = 12
+FAR = "lies centuries away"
 
 
 class Stamps(NamedTuple):
@@ -100,6 +101,8 @@ class TimeColumn:
         elif cells.is_text.all():
             dates = self._date_texts(cells)
         elif not cells.is_text.any():
+            years = np.array([getattr(cell, "year", 2000) for cell in cells.distinct])
+            self._refuse((years <= pd.Timestamp.min.year) | (years >= pd.Timestamp.max.year), FAR)
             return Stamps(cells.codes, read_stamps(pd.Index(cells.distinct), repr(self.name)))
         else:
             dates = self._mixed(cells)
@@ -117,7 +120,8 @@ class TimeColumn:
         real = [cell for cell in cells.distinct if isinstance(cell, STAMP_TYPES)]
         dates = DateTexts([str(cell) for cell in cells.distinct])
         written = dates.readings()[0].stamps[cells.is_text]
-        is_split = written.day.min() > LAST_AMBIGUOUS_DAY >= pd.to_datetime(real).day.max()
+        last_day = max((getattr(cell, "day", 1) for cell in real), default=1)
+        is_split = written.day.min() > LAST_AMBIGUOUS_DAY >= last_day
         if is_split and len(real) > LAST_AMBIGUOUS_DAY:
             self._refuse(
                 cells.is_text,
