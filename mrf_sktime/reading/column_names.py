@@ -34,10 +34,26 @@ SHORT_PARTS = {
     "day": "d|dd|dy|da",
     "hour": "h|hh|he",
 }
-AFTER = {"hour": ("minute", "m|mm|mn|mi|min"), "minute": ("second", "s|ss|sec")}
+AFTER = {"hour": ("minute", "mm|mn|mi|min"), "minute": ("second", "ss|sec")}
 PREFIXES = SHORT_PARTS | {"hour": "h|he", "period": "p|hh", "step": "t|step|v|f"}
 OF_AMOUNTS = {"per", "to", "ahead", "by"}  # as in "Sales per day"
-FILLERS = ("id", "no", "nr", "num", "number", "index", "utc", "gmt", "cet", "lst", "est", "cst")
+STARTS = {"start", "begin", "from", "von", "beginn", "début", "inicio", "van"}
+ENDS = {"end", "to", "until", "bis", "ende", "fin", "tot"}
+FILLERS = (
+    "id",
+    "no",
+    "nr",
+    "num",
+    "nth",
+    "number",
+    "index",
+    "utc",
+    "gmt",
+    "cet",
+    "lst",
+    "est",
+    "cst",
+)
 COUNTS = "t|step|period|periode|période|yyyymm|yyyymmdd|yearmonth|yearweek|fy"
 TOTAL = re.compile(
     r"(grand |sub[- ]?)?(totals?|totale|totaal|sums?|summa|suma|итого|всего|合計|合计|总计|합계)"
@@ -73,6 +89,11 @@ def is_like_time(name: Any) -> bool:
     words = [word for word in _words(name) if word not in FILLERS]
     is_count = words and all(re.fullmatch(f"{DATES}|{COUNTS}", w) or part_of_date(w) for w in words)
     return bool(is_count or part_of_date(name))
+
+
+def are_start_and_end(first: Any, second: Any) -> bool:
+    """Tell whether two names are those of the ends of a span, as "Date from" and "Date to" are."""
+    return bool(STARTS & set(_words(first)) and ENDS & set(_words(second)))
 
 
 def _part_named(name: Any, patterns: dict[str, str]) -> str | None:

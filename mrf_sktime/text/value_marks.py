@@ -13,7 +13,7 @@ LETTERS = re.compile(r"(?!bn|eur|usd|pcs|sec)[bcdefnprsuz]{1,3}|[EFPR]")
 FLAG = rf"(?: ?[(\[][A-Za-z]{{1,4}}[)\]]| ?[*†‡]+|{SUPERSCRIPTS}| (?:{LETTERS.pattern})|[epr])"
 FLAGGED = re.compile(rf"(?P<limit>[<>≤≥]=?)? ?(?P<number>[^<>]{{0,40}}?[\d%]){FLAG}{{0,3}}")
 WITHHELD = re.compile(
-    r"(:|\.\.+)( \w{1,3})?|[*…]+|x|[(\[][a-z]{1,4}[)\]]|n[./]?[dmr]\.?|not [a-z ]{1,30}"
+    r"(:|\.\.+)( \w{1,3})?|[*…]+|x|[(\[][a-z]{1,4}[)\]]|n[./]?[demr]\.?|not [a-z ]{1,30}"
     r"|no (data|value|report|reading|record)s?|unavailable|suppressed|withheld|confidential"
     r"|tbd|keine (angabe|daten)|non disponible|sin datos",
     re.IGNORECASE,

@@ -4,6 +4,7 @@ import datetime
 import gzip
 import io
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -213,6 +214,31 @@ def test_pandas_parses_numbers_only_as_they_would_be_read_from_text():
     assert_frame_equal(text(data), read_series(cells))
     data = re.sub(r";0\.\d+|;rate", "", data)
     assert_frame_equal(text(data), read_series(cells.drop(columns="rate")))
+
+
+@pytest.mark.parametrize("layout", ["%F", "%F %H:%M", "%FT%T.250", "%FT%TZ", "%F %T-03:30"])
+@pytest.mark.parametrize("n_series", [1, 12])
+@pytest.mark.parametrize("last", ["{}", " {} ", "{} x", "2023-02-30", "Total"])
+def test_the_fast_ways_for_stamps_and_names_give_what_text_gives(layout, n_series, last):
+    stamps = pd.date_range("2021", periods=600 // n_series).strftime(layout)
+    rows = [[f"s{n} ", stamp, "ab"[n % 2], "1"] for n in range(n_series) for stamp in stamps]
+    rows[-1][1] = last.format(rows[-1][1])
+    cells = pd.DataFrame(rows, columns=["unique_id", "ds", "kind", "y"])
+
+    def result(source):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return read_series(source)
+        except ValueError as error:
+            return re.sub(r"row \d+", "row", str(error))
+
+    fast, slow = result(io.StringIO(cells.to_csv(index=False))), result(cells)
+    assert fast == slow if isinstance(slow, str) else assert_frame_equal(fast, slow) is None
+
+
+def test_a_code_that_looks_like_an_endless_exponent_is_text():
+    found = text("ds,id,y", "1,12e3456789012345,1.5", "2,ab,2", "3,cd,2")
+    assert found.iloc[0].tolist() == ["12e3456789012345", 1.5]
 
 
 def test_numbers_are_read_like_one_at_a_time():

@@ -73,6 +73,13 @@ def test_the_days_of_months_skip_those_that_do_not_exist():
         assert_holds(told(lines)[0], days, range(len(days)))
 
 
+def test_the_days_may_run_down_and_the_months_across():
+    days = pd.date_range("2023-01-01", "2023-12-31")
+    rows = pd.Series(range(365), [days.year, days.day, days.month]).unstack()
+    lines = rows.set_axis(NAMES, axis=1).to_csv(index_label=["Year", "Day"]).splitlines()
+    assert_holds(told(lines)[0], days, range(365))
+
+
 def test_a_fiscal_grid_runs_over_the_year_s_end():
     across = NAMES[3:] + NAMES[:3]
     table, _ = told(grid("Year", across, ["2018-19", "2019-20", "2020-21"]))
@@ -176,6 +183,8 @@ def test_two_tables_of_dates_are_named_and_can_be_chosen(second):
     with pytest.raises(ValueError, match=r"2 tables.*table=1 \('Date, .', from row 7"):
         told(lines)
     assert_holds(told(lines, table=1)[0], DAYS, range(10, 14))
+    with pytest.raises(ValueError, match="row 6 begins another table"):
+        told([*days_table("A"), *days_table("B")])
 
 
 def test_a_table_that_goes_on_under_the_same_header_is_one():

@@ -187,3 +187,24 @@ def test_two_digit_years_stay_together(start, count):
 def test_a_time_that_does_not_exist_is_refused(lines, message):
     with pytest.raises(ValueError, match=message):
         told(lines)
+
+
+@pytest.mark.parametrize(
+    ("lines", "stamps"),
+    [
+        (["year,mm", "2020,0", "2021,1"], [2020, 2021]),
+        (["updated,TIME_PERIOD,v", "2024-01-13,2020,0", "2024-01-13,2021,1"], [2020, 2021]),
+        (["year,period,v", "2020,M12,0", "2020,M13,9", "2021,M01,1"], ["2020-12", "2021-01"]),
+        (["YYYYMM,v", "202012,0", "202013,9", "202101,1"], ["2020-12", "2021-01"]),
+        (["month,day,v", "2024-01,1,0", "2024-01,2,1", "2024-02,1,2"], "01-01 01-02 02-01"),
+        (["from,to,v", "2024-01-13,2024-01-14,0", "2024-01-14,2024-01-15,1"], "01-13 01-14"),
+        (["date,hour,min,max", "2024-01-13,0,7,0", "2024-01-13,24,9,1"], "01-13 01-14"),
+        (
+            ["date,time,v", "2024-01-13,08:00,0", "2024-01-13,16:00,1", "2024-01-13,00:00,2"],
+            "01-13T08 01-13T16 01-14",
+        ),
+    ],
+)
+def test_a_guess_must_suit_the_whole_table(lines, stamps):
+    stamps = [f"2024-{day}" for day in stamps.split()] if isinstance(stamps, str) else stamps
+    assert_holds(told(lines)[0], stamps, range(len(stamps)))

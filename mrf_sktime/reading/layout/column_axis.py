@@ -29,6 +29,11 @@ class ColumnAxis(NamedTuple):
     part: str
     labels: dict[Any, Any]  # what each of those columns stands for
 
+    @property
+    def span(self) -> str:
+        first, *_, last = self.labels
+        return f"{first!r} to {last!r}"
+
 
 def find_axis(names: Sequence[Any]) -> ColumnAxis | None:
     """Return the columns whose names may tell the time, if there are three or more."""

@@ -94,6 +94,6 @@ def _read(file: Any, limit: int) -> bytes:
 def _check_size(size: int, limit: int) -> None:
     if size > limit:
         raise RefusedArchiveError(
-            f"the file unpacks to more than {limit // SMALL_FILE:,} MB or {limit // SHORTEST_LINE:,} "
-            "lines, the limit for its size; unpack it first, or save it as CSV"
+            f"the file unpacks to more than the limit for its size, {limit // SMALL_FILE:,} MB or "
+            f"{limit // SHORTEST_LINE:,} lines; unpack it first, or save it as CSV"
         )

@@ -44,7 +44,10 @@ def open_source(source: Any, sheet: Any, options: TextOptions) -> RawTable:
         )
     names = table.frame.columns
     if not names.is_unique:
-        raise ValueError(f"two columns are named {names[names.duplicated()][0]!r}; rename one")
+        raise ValueError(
+            f"two columns are named {names[names.duplicated()][0]!r}; rename one. If two tables "
+            "stand side by side, put them under one another"
+        )
     if table.frame.empty:
         raise ValueError(f"there are no rows under the columns {list(names)}; export them again")
     return table

@@ -41,6 +41,13 @@ def drop_unstamped(table: RawTable, time: Any, is_stamped: Mask) -> None:
     has_number = any_cell(lambda distinct: NumberTexts(list(map(str, distinct))).is_number, others)
     in_time = cells[time].distinct[cells[time].codes]
     repeats_header = in_time == time
+    for row in rows[repeats_header & (rows > is_stamped.argmax())][:SHOWN_ROWS]:
+        words = {plain_name(cell) for cell in table.frame.iloc[row].dropna()}
+        if table.is_file and not all(any(w in plain_name(n) for n in table.names) for w in words):
+            raise ValueError(
+                f"{table.where(row)} begins another table, {quote_row(table.frame.iloc[row])}; put "
+                "an empty row between the tables, and choose one with table="
+            )
     has_digits = np.array([str(cell)[:1].isdigit() for cell in in_time])
     # A total without a label can only be the last row.
     numbers = table.frame.index

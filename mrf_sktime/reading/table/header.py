@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from mrf_sktime.reading.column_names import is_like_date, is_like_time
-from mrf_sktime.reading.layout.column_axis import find_axis
+from mrf_sktime.reading.layout.column_axis import LEAST_COLUMNS, find_axis
 from mrf_sktime.reading.raw_table import RawTable, plain_name, quote_row
 from mrf_sktime.reading.time.time_column import mark_dates
 from mrf_sktime.text.number_text import read_shape
@@ -141,7 +141,8 @@ def _heads_the_others(
     if axis is None or len(data) < 2:
         return False
     if axis.part == "date":
-        return getattr(find_axis(_names(rows[data[1]])), "part", None) != "date"
+        is_dated = getattr(find_axis(_names(rows[data[1]])), "part", None) == "date"
+        return not is_dated and kinds[data[1]].count("date") < LEAST_COLUMNS
     fullest = max((sum(map(bool, kinds[number])) for number in above), default=0)
     is_labelled = first[0] in ("", "text") or axis.part == "year"
     return (

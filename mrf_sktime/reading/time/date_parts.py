@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.reading.column_names import part_of_date, part_of_short_name
-from mrf_sktime.reading.raw_table import RawTable, near_the_edges
+from mrf_sktime.reading.raw_table import RawTable, near_the_edges, plain_name
+from mrf_sktime.reading.time.clock import read_clock
 from mrf_sktime.reading.time.time_numbers import as_numbers, is_fiscal, years_of
 from mrf_sktime.text.calendars import week_starts
 from mrf_sktime.text.date_layouts import WEEKDAYS, month_of
@@ -38,7 +39,11 @@ WITHIN_YEAR = (
 )
 CLOCK_PARTS = ("hour", "period", "minute", "second")
 NUMBER = re.compile(r"(?:[^\W\d_]{1,8}[ _.]?)?(\d{1,4})(?:\.0)?")  # as in "Q3" or "Week 7"
-BY_CELLS = {"quarter": r"[QT][1-4]", "month": r"M[01]\d", "hour": r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?"}
+BY_CELLS = {
+    "quarter": r"Q[1-4]",
+    "month": r"M[01]\d",
+    "hour": r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?(\s?-.*)?|[0-2]\d\s-\s[0-2]\d",
+}
 
 
 def part_numbers(cells: Sequence[Any] | np.ndarray, part: str) -> Floats:
@@ -67,12 +72,29 @@ def parts_among(table: RawTable, names: list[Any]) -> dict[str, Any]:
         elif part := _guessed_part(table, name, part or part_of_short_name(name, before)):
             guessed.setdefault(part, name)
         before = part
+    if "max" in map(plain_name, names) and plain_name(guessed.get("minute")) == "min":
+        del guessed["minute"]
+    if "year" in guessed and "year" in parts and not tells(table, parts["year"], "year"):
+        del parts["year"]  # it holds each year's total
     parts = guessed | parts
     if "day" in parts and "month" not in parts:
         days = part_numbers(table.sample(parts["day"]), "day")
         if "week" in parts and not (days > 7).any():
             parts["weekday"] = parts.pop("day")
     return parts
+
+
+def tells(table: RawTable, name: Any, part: str) -> bool:
+    """Tell whether most cells of a column can be read as the part that it is named after."""
+    if not (cells := table.sample(name)[:50]):
+        return False
+    if part in ("hour", "period"):
+        numbers = read_clock(np.array(cells, dtype=object), name, part == "period").seconds
+    elif part == "year":
+        numbers = np.fmax(years_of(cells), np.where(as_numbers(cells) % 1 == 0, 0, np.nan))
+    else:
+        numbers = part_numbers(cells, part)
+    return bool(2 * np.isfinite(numbers).sum() > len(cells))
 
 
 def _guessed_part(table: RawTable, name: Any, named: str | None) -> str | None:

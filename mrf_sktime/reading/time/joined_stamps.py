@@ -12,7 +12,7 @@ from mrf_sktime.reading.time.time_values import Stamps, refuse_cell
 from mrf_sktime.text.calendars import NO_SUCH_WEEK, full_years
 from mrf_sktime.text.zones import with_offsets
 from mrf_sktime.utils.arrays import Floats, Integers
-from mrf_sktime.utils.seconds import MINUTE
+from mrf_sktime.utils.seconds import DAY, MINUTE
 
 ALONE = "correct it, or name only the column of dates with time="
 
@@ -55,6 +55,7 @@ def with_parts(table: RawTable, lead: Stamps, times: list[Any], keys: list[Any])
         found = read_clock(cells.distinct, clock, is_period=clock == parts.get("period"))
         refuse_cell(table, clock, np.isnan(found.seconds), f"is no time of day; {ALONE}")
         seconds, offsets = found.seconds[cells.codes], found.minutes_east
+        seconds = _with_late_midnight(table, days, seconds)
         if found.slot:
             seconds = on_the_wall_clock(days, seconds, found.slot)
             _refuse_rows(table, times, np.isnan(seconds), "no clock change makes that day so long")
@@ -68,6 +69,17 @@ def with_parts(table: RawTable, lead: Stamps, times: list[Any], keys: list[Any])
         is_first = ~rows.duplicated().to_numpy()  # of the two hours at a clock change
         stamps = stamps.tz_localize(zone, ambiguous=is_first, nonexistent="shift_forward")
     return Stamps(*stamps.factorize())
+
+
+def _with_late_midnight(table: RawTable, days: pd.DatetimeIndex, seconds: Floats) -> Floats:
+    """Read 00:00 as 24:00 if it always follows the last time of its own day, as meters write it."""
+    rows = np.flatnonzero(seconds == 0)
+    if not len(rows) or rows[0] == 0 or len(np.unique(seconds[:100])) < 3:
+        return seconds
+    if not ((seconds[rows - 1] == seconds.max()) & (days[rows - 1] == days[rows])).all():
+        return seconds
+    table.notes.append("read 00:00 as the end of its day, since it comes last")
+    return np.where(seconds == 0, DAY, seconds)
 
 
 def _numbers(table: RawTable, name: Any, part: str) -> Integers:

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.reading.column_names import is_total
-from mrf_sktime.reading.raw_table import Level, RawTable, is_untyped, recoded
+from mrf_sktime.reading.raw_table import Level, RawTable, is_untyped, plain_name, recoded
 from mrf_sktime.reading.table.extra_rows import drop_unstamped, note_rows
 from mrf_sktime.reading.time.joined_stamps import with_parts
-from mrf_sktime.reading.time.time_column import clock_columns, mark_dates
+from mrf_sktime.reading.time.time_column import finer_columns, mark_dates
 from mrf_sktime.reading.time.time_numbers import years_of
 from mrf_sktime.reading.time.time_values import TimeColumn
 
 JOINED_TIME = "date"  # the name of stamps that no one column holds
+MONTH_13 = re.compile(r"M13|(19|20)\d\d13")  # statistics offices so label a year's total
 MOST_PERIODS = 10_000  # distinct months, quarters and years
 
 
@@ -26,13 +27,16 @@ def read_time(
     if lead.has_dates and is_untyped(table.frame[times[0]]):
         _drop_longer_periods(table, times[0])
     drop_unstamped(table, times[0], lead.stamped_rows())
-    for name in times[1:]:
-        if is_untyped(table.frame[name]):
+    for name in times:
+        if is_untyped(table.frame[name]) if name != times[0] else plain_name(name) == "yyyymm":
             cells = table.cells(name)
-            _drop(table, np.array(list(map(is_total, cells.distinct)))[cells.codes], "of totals")
-    if not is_final and len(times) == 1:
-        times = times + clock_columns(table, times[0], keys)
+            are_totals = [is_total(c) or bool(MONTH_13.fullmatch(str(c))) for c in cells.distinct]
+            _drop(table, np.array(are_totals)[cells.codes], "of totals")
     stamps = lead.stamps(day_first)
+    if not is_final and len(times) == 1:
+        some = stamps.distinct[:MOST_PERIODS]
+        in_months = some.dtype.kind == "M" and len(some) > 1 and bool((some.day == 1).all())
+        times = times + finer_columns(table, times[0], keys, in_months)
     joined = with_parts(table, stamps, times, keys) if len(times) > 1 else stamps
     name = times[0] if joined is stamps or stamps.distinct.dtype.kind != "i" else JOINED_TIME
     ranks, distinct = np.arange(len(joined.distinct)), joined.distinct

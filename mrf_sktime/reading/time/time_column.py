@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.reading.column_names import (
+    are_start_and_end,
     is_just_date,
     is_like_date,
     is_like_time,
@@ -72,10 +73,25 @@ def find_time(table: RawTable, keys: list[Any]) -> list[Any]:
         return named[:1]
     names = near_the_edges(names)
     parts = parts_among(table, names)
+    if "year" in parts and not table.frame.duplicated([*keys, parts["year"]]).any():
+        # Each year has one row, so a column like "mm" is no month.
+        parts = {part: name for part, name in parts.items() if part_of_date(name) == part}
     dated = [name for name in dated_columns(table, names) if not is_fiscal(table.sample(name))]
+    # One date throughout is that of the export, unless its name or the hours beside it say not.
+    is_told = any(len(table.sample(n)) > 1 or is_like_time(n) or "hour" in parts for n in dated)
+    if not is_told and (
+        others := _undated_time(table, [n for n in names if n not in dated], parts)
+    ):
+        return others
+    if len(dated) == 2 and are_start_and_end(*dated) and not set(dated) & set(table.levels):
+        return dated[:1]
     if dated:
         in_index = [name for name in dated if name in table.levels]
         return [_only(in_index or [name for name in dated if is_just_date(name)] or dated)]
+    return table.levels[-1:]
+
+
+def _undated_time(table: RawTable, names: list[Any], parts: dict[str, Any]) -> list[Any]:
     for within in WITHIN_YEAR:
         if {"year", *within} <= parts.keys():
             times = [parts[part] for part in ("year", *within)]
@@ -85,7 +101,7 @@ def find_time(table: RawTable, keys: list[Any]) -> list[Any]:
     doubtful = [name for name in names if _are_dates(table, name, False, sure=False)]
     if doubtful and not any(_moves_in_steps(table, name) for name in counted):
         return [_only([name for name in doubtful if is_just_date(name)] or doubtful)]
-    return [_only(counted)] if counted else table.levels[-1:]
+    return [_only(counted)] if counted else []
 
 
 def _counts_time(table: RawTable, name: Any) -> bool:
@@ -143,15 +159,16 @@ def no_time_error(table: RawTable, keys: list[Any]) -> ValueError:
     )
 
 
-def clock_columns(table: RawTable, time: Any, keys: list[Any]) -> list[Any]:
-    """Return the columns with the times of day, if the dates repeat without them."""
+def finer_columns(table: RawTable, time: Any, keys: list[Any], in_months: bool) -> list[Any]:
+    """Return the columns with the days of months or the times of day, if dates repeat without."""
     names = [name for name in table.names if name not in (time, *keys)]
     parts, place = parts_among(table, names), table.names.index(time)
     # Under another name, only the dates' neighbour is their time, and no duration.
     if "hour" in parts and part_of_date(parts["hour"]) != "hour":
         is_beside = abs(table.names.index(parts["hour"]) - place) == 1
         parts = parts if is_beside else {p: n for p, n in parts.items() if p != "hour"}
-    found = _clock_parts(table, parts)
+    found = [parts["day"]] if in_months and "day" in parts else []
+    found += _clock_parts(table, parts)
     return found if found and table.frame.duplicated([*keys, time]).any() else []
 
 
