@@ -12,7 +12,7 @@ from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.warning_classes import InputWarning
 
-IDLE_SPACE = re.compile(r"(?<!\d)\s+|\s+(?!\d)|[\u00ad\u200b-\u200f\u2060\ufeff]")
+IDLE_SPACE = re.compile(r"(?<!\d) | (?!\d)|[\u00ad\u200b-\u200f\u2060\ufeff]")
 
 
 def levels_among(given: pd.Index, known: pd.Index) -> list[int] | None:
@@ -86,7 +86,7 @@ def bare_spelling(key: Any) -> Any:
         return tuple(map(bare_spelling, key))
     if not isinstance(key, str):
         return key
-    return IDLE_SPACE.sub("", unicodedata.normalize("NFKC", key)).casefold()
+    return IDLE_SPACE.sub("", " ".join(unicodedata.normalize("NFKC", key).split())).casefold()
 
 
 def warn_of_respelling(new: pd.Index, absent: pd.Index) -> None:

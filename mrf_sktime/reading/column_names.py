@@ -37,6 +37,7 @@ SHORT_PARTS = {
 AFTER = {"hour": ("minute", "mm|mn|mi|min"), "minute": ("second", "ss|sec")}
 PREFIXES = SHORT_PARTS | {"hour": "h|he", "period": "p|hh", "step": "t|step|v|f"}
 OF_AMOUNTS = {"per", "to", "ahead", "by"}  # as in "Sales per day"
+LONGEST_NAME = 200  # characters; only so many are read
 STARTS = {"start", "begin", "from", "von", "beginn", "début", "inicio", "van"}
 ENDS = {"end", "to", "until", "bis", "ende", "fin", "tot"}
 FILLERS = (
@@ -63,7 +64,8 @@ TOTAL = re.compile(
 
 def _words(name: Any) -> list[str]:
     """Split a name such as "OrderDate" or "week_start (UTC)"."""
-    return re.findall(r"[^\W\d_]+", plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))))
+    text = str(name)[:LONGEST_NAME]
+    return re.findall(r"[^\W\d_]+", plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
 
 
 def is_just_date(name: Any) -> bool:

@@ -33,7 +33,8 @@ def one_row_each(
 ) -> pd.DataFrame:
     """Return the values under a sorted index. The hour that a clock change doubles may stay."""
     is_small = math.prod(len(level.labels) for level in levels) < 2**31
-    ranks, size = levels[0].codes.astype(np.int32 if is_small else np.int64), len(levels[0].labels)
+    ranks: Any = levels[0].codes.astype(np.int32 if is_small else np.int64)
+    size = len(levels[0].labels)
     for level in levels[1:]:
         if (size := size * len(level.labels)) >= 2**63:
             ranks, size = pd.factorize(ranks, sort=True)[0], len(ranks) * len(level.labels)

@@ -14,6 +14,7 @@ from mrf_sktime.text.text_shapes import TO_NINES, shape_of
 from mrf_sktime.text.zones import minutes_east, with_offsets
 
 ISO = re.compile(r"(9999-99-99(?:[ T]99:99(?::99(?:\.9{1,9})?)?)?)(Z|[+-]99:99)?")
+PIECE = 50_000  # cells at once, which stay in the cache
 
 
 class IsoColumn(NamedTuple):
@@ -37,22 +38,26 @@ class IsoColumn(NamedTuple):
 
     def stamps(self, column: pd.Series) -> pd.DatetimeIndex | None:
         """Return the stamps of a column of bytes, or None unless every cell is one."""
-        cells = np.asarray(column).astype(self.dtype)
-        length = len(self.shape)
-        starts = cells.astype(f"S{length}")
-        ends = cells.view(np.uint8).reshape(len(cells), -1)[:, length:]
-        if not (ends == list(f"{self.zone}\0".encode())).all():
-            return None
-        if starts.tobytes().translate(TO_NINES) != self.shape.encode() * len(cells):
-            return None
+        cells = np.asarray(column)
         try:
-            years = starts.astype("S4")
-            stamps = starts.astype("datetime64[ns]")
+            pieces = [self._parsed(cells[n : n + PIECE]) for n in range(0, len(cells), PIECE)]
+            stamps = np.concatenate(pieces)
         except ValueError:
-            return None
-        if not ((years >= b"%d" % YEARS[0]) & (years < b"%d" % YEARS[1])).all():
             return None
         if not self.zone:
             return pd.DatetimeIndex(stamps)
         minutes = minutes_east(self.zone)
         return with_offsets(stamps - np.timedelta64(minutes, "m"), np.full(len(stamps), minutes))
+
+    def _parsed(self, cells: np.ndarray) -> np.ndarray:
+        cells, length = cells.astype(self.dtype), len(self.shape)
+        starts, years = cells.astype(f"S{length}"), cells.astype("S4")
+        ends = cells.view(np.uint8).reshape(len(cells), -1)[:, length:]
+        if not (
+            (ends == list(f"{self.zone}\0".encode())).all()
+            and starts.tobytes().translate(TO_NINES) == self.shape.encode() * len(cells)
+            and ((years >= b"%d" % YEARS[0]) & (years < b"%d" % YEARS[1])).all()
+        ):
+            raise ValueError("a cell has another shape")
+        # Straight from an array of bytes, NumPy crashes on a day that does not exist.
+        return starts.astype(object).astype("datetime64[ns]")

@@ -20,7 +20,7 @@ from mrf_sktime.text.number_text import NumberTexts
 SAMPLED_CELLS = 30_000  # of the first rows, which show how numbers are written
 LONG, REPEATS = 500, 8  # lines; and how often the first cell of such a file must recur
 # pandas crashes on an exponent of many digits, as a code like 12e3456789012 seems to have.
-EXPONENTS = [(e, re.compile(e + rb"(?<=[\d.].)[-+]?\d{9}")) for e in (b"e", b"E")]
+EXPONENTS = [(e, re.compile(e + rb'(?<=[\d."].)[-+\d"]{10}')) for e in (b"e", b"E")]
 PADDED = re.compile(r"0\d+")
 
 

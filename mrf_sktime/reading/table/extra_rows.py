@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.axes.stamps import show
-from mrf_sktime.reading.column_names import TOTAL, is_total
+from mrf_sktime.reading.column_names import LONGEST_NAME, TOTAL, is_total
 from mrf_sktime.reading.raw_table import Cells, RawTable, is_untyped, plain_name, quote_row
 from mrf_sktime.reading.time.time_numbers import as_numbers
 from mrf_sktime.text.number_text import NumberTexts
@@ -83,7 +83,8 @@ def mark_total_series(table: RawTable, keys: list[Any], values: pd.DataFrame) ->
     for bit, key in enumerate(keys):
         if is_untyped(table.frame[key]):
             cells = table.cells(key)
-            says = np.array([bool(TOTAL.search(plain_name(cell))) for cell in cells.distinct])
+            starts = (plain_name(cell)[:LONGEST_NAME] for cell in cells.distinct)
+            says = np.array([bool(TOTAL.search(start)) for start in starts])
             says[says] = list(map(is_total, cells.distinct[says]))
             labelled += says[cells.codes] << bit if says.any() else 0
     found = np.zeros(len(values), dtype=bool)

@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from itertools import accumulate, takewhile
+from itertools import compress, takewhile
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from mrf_sktime.reading.column_names import is_like_date, is_like_time
@@ -216,7 +217,8 @@ def _joined(rows: list[Row], best: Row, time: int | None) -> list[str]:
     names = _names(best)
     levels = [(_names(row) + [""] * len(names))[: len(names)] for row in rows]
     for level in levels[:-1]:
-        level[1:] = list(accumulate(level[1:], lambda before, name: name or before))
+        for number in range(2, len(level)):
+            level[number] = level[number] or level[number - 1]
     joined = [" ".join(dict.fromkeys(filter(None, parts))) for parts in zip(*levels, strict=True)]
     return [
         name if name and number in (0, time) else whole
@@ -238,8 +240,14 @@ def under_header(body: pd.DataFrame, header: Header) -> RawTable:
     """Name the columns, which are numbered from 0; the third is "column 3" if it has no name."""
     given = header.names + [""] * (body.shape[1] - len(header.names))
     names = [name or f"column {n + 1}" for name, n in zip(given, body.columns, strict=True)]
-    body.columns = pd.Index(names)
+    is_kept = np.array(list(map(bool, given)), dtype=bool)
+    if not is_kept.all():  # an empty column without a name holds nothing
+        is_kept[~is_kept] = body.loc[:, ~is_kept].notna().any()
+        is_kept[0] |= not is_kept.any()
+        body = body.loc[:, is_kept]
+    body.columns = pd.Index(list(compress(names, is_kept)))
     table = RawTable(body, list(header.notes), is_file=True)
-    table.surplus = names[len(header.names) :]
-    table.unnamed = [name for name, own in zip(names, header.names, strict=False) if not own]
+    made_up = [place for place in np.flatnonzero(is_kept) if not given[place]]
+    table.surplus = [names[place] for place in made_up if place >= len(header.names)]
+    table.unnamed = [names[place] for place in made_up if place < len(header.names)]
     return table
