@@ -1,4 +1,4 @@
-"""`read_series` on a million rows, against pandas with every format known."""
+"""`read_series` on five million rows, against pandas with every format known."""
 
 import tempfile
 import warnings
@@ -11,7 +11,7 @@ from report import Report, interleaved
 
 import mrf_sktime as mrf
 
-ROWS, ITEMS = 1_000_000, 1000
+ROWS, ITEMS = 5_000_000, 5000
 
 
 class Export(NamedTuple):
@@ -20,6 +20,7 @@ class Export(NamedTuple):
     rows: pd.DataFrame
     layout: str
     options: dict[str, Any]
+    keys: list[str] | None = None
 
 
 def exports() -> dict[str, Export]:
@@ -32,18 +33,25 @@ def exports() -> dict[str, Export]:
     ).to_frame(index=False)
     minutes["y"] = items["y"] = amounts
     grouped = [f"{amount:,.2f}".translate(str.maketrans(",.", ".,")) for amount in amounts]
+    numbered = pd.MultiIndex.from_product(
+        [items["ds"].unique(), range(50), range(ITEMS // 50)], names=["ds", "store", "item"]
+    ).to_frame(index=False)
+    numbered["y"] = amounts.astype(int)
     german = {"sep": ";", "decimal": ","}
     return {
         "one series, ISO stamps": Export(minutes, "%Y-%m-%d %H:%M:%S", {}),
         "one series, 31.12.2021 23:59 and 12,5": Export(minutes, "%d.%m.%Y %H:%M", german),
-        "1,000 series, ISO dates": Export(items, "%Y-%m-%d", {}),
-        "1,000 series, 12/31/2021, shuffled": Export(
+        "5,000 series, ISO dates": Export(items, "%Y-%m-%d", {}),
+        "5,000 series, ISO dates, two integer keys, sorted by date": Export(
+            numbered, "%Y-%m-%d", {}, ["store", "item"]
+        ),
+        "5,000 series, 12/31/2021, shuffled": Export(
             items.sample(frac=1, random_state=0), "%m/%d/%Y", {}
         ),
-        "1,000 series, ISO dates and $1,234.50": Export(
+        "5,000 series, ISO dates and $1,234.50": Export(
             items.assign(y=items["y"].map("${:,.2f}".format)), "%Y-%m-%d", {}
         ),
-        "1,000 series, 31.12.2021 and 1.234,50": Export(
+        "5,000 series, 31.12.2021 and 1.234,50": Export(
             items.assign(y=grouped), "%d.%m.%Y", german | {"thousands": "."}
         ),
     }
@@ -51,12 +59,11 @@ def exports() -> dict[str, Export]:
 
 def seconds(path: Path, export: Export) -> list[float]:
     def with_pandas() -> None:
-        rows = pd.read_csv(path, dtype={"ds": str}, **export.options)
-        pd.to_datetime(rows["ds"], format=export.layout)
+        pd.read_csv(path, parse_dates=["ds"], date_format=export.layout, **export.options)
 
     written = {name: value for name, value in export.options.items() if name != "thousands"}
     export.rows.to_csv(path, index=False, date_format=export.layout, **written)
-    return interleaved([lambda: mrf.read_series(path), with_pandas], repeats=5)
+    return interleaved([lambda: mrf.read_series(path, keys=export.keys), with_pandas], repeats=5)
 
 
 def reading(report: Report) -> None:

@@ -36,15 +36,14 @@ def in_periods(table: RawTable, time: Level, offset: pd.DateOffset) -> Level:
         raise ValueError(f"freq needs dates, but {time.name!r} counts steps; leave freq out")
     start = pd.Timestamp("2001-01-01") + offset
     length = (start + offset) - start
-    days = (stamps[-1].toordinal() - stamps[0].toordinal()) * (pd.Timedelta(days=1) / length)
-    check_limit("the number of periods", int(days), MAX_WINDOW + len(stamps), LONGER)
+    count = (stamps[-1].timestamp() - stamps[0].timestamp()) / length.total_seconds()
+    check_limit("the number of periods", int(count), MAX_WINDOW + len(stamps), LONGER)
     sizes = pd.Series(0, stamps).resample(offset).size()
-    step = min(np.diff(stamps.normalize().unique()), default=length) if length.days > 1 else length
-    if (
-        step < length / 2
-        and len(pd.Series(0, stamps[-1:].union(stamps[-1:] + step)).resample(offset)) == 1
-    ):
-        table.notes.append(f"totalled a last period that the rows cover only to {show(stamps[-1])}")
+    days = stamps.normalize().unique()
+    if length.days > 1 and len(days) > 1:  # would one more step still lie in the last period?
+        after = days[-1] + (days[1:] - days[:-1]).min()
+        if len(pd.Series(0, [days[-1], after]).resample(offset).size()) == 1:
+            table.notes.append(f"totalled a last period that rows cover only to {show(days[-1])}")
     return Level(time.name, np.arange(len(sizes)).repeat(sizes)[time.codes], sizes.index)
 
 

@@ -130,6 +130,15 @@ def test_a_row_for_each_series(across, stamps, names):
     assert table.index.levels[0].tolist() == names
 
 
+@pytest.mark.parametrize(
+    "header", ["year,M1,M2,M3,M4,M5,note", "month,x1,x2,x3,x4,x5,note", "year,D1,D2,D3,D4,D5,note"]
+)
+def test_a_few_numbered_measures_stay_columns(header):
+    start = 2020 if header.startswith("year") else 1
+    table, said = told([header, *(joined(start + n, 9, 7, 5, 8, n, "a") for n in range(4))])
+    assert table.shape == (4, 6) and not said
+
+
 def test_rows_of_unequal_length_end_with_their_last_value():
     table, _ = told([joined(*(f"V{n}" for n in range(1, 8))), "H1,1,2,3,4,5,6", "H2,7,,9,,,"])
     assert_holds(table, [*range(2, 8), 2, 3, 4], [1, 2, 3, 4, 5, 6, 7, np.nan, 9])
@@ -231,9 +240,10 @@ def test_events_are_totalled_as_pandas_does(till, freq):
 def test_what_is_said_of_events_totals_them(till, columns, unit):
     events = till[columns].assign(at=till["at"].dt.floor(unit))
     events = events.drop_duplicates("at") if unit == "s" else events
+    lines = events.to_csv(index=False).splitlines()
     try:
-        said = told(events)[1]
+        said = told(lines)[1]
     except ValueError as error:
         said = str(error)
-    table, _ = told(events, freq=re.search(r'freq="(\w+)"', said)[1])
+    table, _ = told(lines, freq=re.search(r'freq="(\w+)"', said)[1])
     assert table["count"].sum() == len(events) and len(table) == 40

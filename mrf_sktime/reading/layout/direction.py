@@ -8,7 +8,7 @@ from mrf_sktime.reading.column_names import is_like_time
 from mrf_sktime.reading.layout.column_axis import LEAST_HOURS, ColumnAxis
 from mrf_sktime.reading.raw_table import RawTable, is_untyped
 from mrf_sktime.reading.time.clock import slots_in_day
-from mrf_sktime.reading.time.date_parts import parts_among, tells
+from mrf_sktime.reading.time.date_parts import CLOCK_PARTS, parts_among, tells
 from mrf_sktime.reading.time.time_column import dated_columns
 from mrf_sktime.reading.time.time_values import TimeColumn
 from mrf_sktime.text.number_text import NumberTexts
@@ -20,28 +20,31 @@ WITHIN: dict[str, dict[str, tuple[int, ...]]] = {
     "year": {"month": (12,), "week": (52, 53), "day": (365, 366), "quarter": (4,)},
     "month": {"day": (28, 29, 30, 31)},
 }
+UNITS = ("hour", "day", "week", "month", "quarter", "year")
 LEAST_STEPS = 5
 ALIKE = 0.6  # the next hour differs by less than this share of what half a day does
 
 
 def time_in_rows(table: RawTable, names: list[Any]) -> tuple[dict[Any, str], str | None]:
-    """Return the part of the time that each such column tells, and the finest of them."""
+    """Return the part of the time that each such column tells, and their unit.
 
-    def counts_steps(name: Any) -> bool:
-        return is_like_time(name) and not holds_names(table, name)
-
+    That is the finest part of whole dates; "within year" for parts without a year; "step" for any
+    other time; and None if the rows tell none.
+    """
     parts = {n: part for part, n in parts_among(table, names).items() if tells(table, n, part)}
+    told = set(parts.values())
     dated = [name for name in dated_columns(table, names) if parts.get(name) != "year"]
-    if len(dated) == 1 and (len(table.sample(dated[0])) > 1 or is_like_time(dated[0])):
+    dated = [name for name in dated if len(table.sample(name)) > 1 or is_like_time(name)]
+    if len(dated) == 1:
         return {dated[0]: "date"}, TimeColumn(table, dated[0]).unit()
-    if set(parts.values()) == {"year", "day"}:  # the months may run across, or else the hours
+    if told == {"year", "day"}:  # the months may run across, or else the hours
         return parts, "year and day"
-    if "year" in parts.values():
-        unit = next(
-            p for p in ("hour", "day", "week", "month", "quarter", "year") if p in parts.values()
-        )
-        return parts, unit
-    return parts, "step" if not parts and any(map(counts_steps, names)) else None
+    if "year" in told:
+        return parts, next(unit for unit in UNITS if unit in told)
+    if told - set(CLOCK_PARTS) and not dated:
+        return parts, "within year"
+    counts_steps = any(is_like_time(name) and not holds_names(table, name) for name in names)
+    return parts, "step" if parts or dated or counts_steps else None
 
 
 def part_across(
@@ -50,7 +53,7 @@ def part_across(
     """Return the part of the time that the columns tell, if the rows tell a ``unit`` or None."""
     part, first = axis.part, next(iter(axis.labels.values()))
     if part in ("date", "year"):
-        may_be_names = part == "year" or str(first).isdecimal()
+        may_be_names = unit != "within year" if part == "year" else str(first).isdecimal()
         return part if is_asked or not (has_time or (unit and may_be_names)) else None
     if unit is None:
         return "step" if not has_time and _are_steps(table, axis, is_asked) else None
@@ -95,10 +98,10 @@ def _part_of_day(axis: ColumnAxis) -> str | None:
 
 
 def _part_of_unit(axis: ColumnAxis, unit: str) -> str | None:
-    """Return the part of a year or a month that the columns name, or of which they are as many."""
-    counts, (first, *_, last) = WITHIN.get(unit, {}), axis.labels.values()
-    if axis.part in counts and last <= max(counts[axis.part]):
-        return axis.part
+    """Return the part of a year or a month of which there are as many as columns."""
+    counts, first = WITHIN.get(unit, {}), next(iter(axis.labels.values()))
+    if unit == "year" and _are_months_by_name(axis):
+        return "month"
     return next((part for part, n in counts.items() if first == 1 and len(axis.labels) in n), None)
 
 

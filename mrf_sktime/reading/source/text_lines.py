@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mrf_sktime.reading.table.header import FIRST_ROWS, Row, kinds_of
+from mrf_sktime.reading.time.time_column import mark_dates
 from mrf_sktime.utils.limits import check_limit
 
 SEPARATORS = "\t;|,"  # a comma comes last, since numbers may hold it too
 SEPARATOR_LINE = re.compile(rb'"?sep=([\t -~])"?\r?\n')
 SHEET_WIDTH, FREE_COLUMNS, BYTES_PER_COLUMN = 16_384, 18_000, 300
+GLANCED_BYTES = 2000
 COMPARED_ROWS = 20  # the last of the first rows, on which the separators are compared
 
 
@@ -92,4 +94,9 @@ def _find_separator(data: bytes) -> str:
                 for cell, kind in zip(row, kinds, strict=False)
                 if kind != "text"
             )
-    return max(scores, key=scores.__getitem__, default=" ")
+    if scores:
+        return max(scores, key=scores.__getitem__)
+    # A lone column of stamps, as in a list of events, is not divided at its spaces.
+    lines = data[:GLANCED_BYTES].decode(errors="ignore").splitlines()[1:-1]
+    are_stamps = len(lines) > 1 and all(":" in line for line in lines) and mark_dates(lines).all()
+    return "," if are_stamps else " "

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import compress, takewhile
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +10,12 @@ import pandas as pd
 
 from mrf_sktime.reading.column_names import is_like_date, is_like_time
 from mrf_sktime.reading.layout.column_axis import LEAST_COLUMNS, find_axis
-from mrf_sktime.reading.raw_table import RawTable, plain_name, quote_row
+from mrf_sktime.reading.raw_table import RawTable, plain_name
+from mrf_sktime.reading.table.header_rows import Row, as_names, completed_names, left_out
 from mrf_sktime.reading.time.time_column import mark_dates
 from mrf_sktime.text.number_text import read_shape
 from mrf_sktime.text.text_shapes import shape_of
 from mrf_sktime.text.value_marks import without_mark
-from mrf_sktime.utils.names import unused_name
 
 FIRST_ROWS, FIRST_COLUMNS = 200, 200  # the header is sought among these
 UNIT = re.compile(
@@ -27,11 +27,6 @@ DETAIL = re.compile(
     r"(.* )?((pre)?units?|type|code|id|cdid|source|notes?|frequency|ticker|symbol|scale|obs)"
     r"|(next )?release( date)?|collection month"
 )
-TITLE = re.compile(r"title|name|description|series|variable|indicator")
-DATE_COLUMN = "date"
-MOST_LEVELS = 3  # further rows that may be joined to a header
-
-Row = list[Any]
 
 
 class Header(NamedTuple):
@@ -87,39 +82,37 @@ def find_header(rows: list[Row]) -> Header:
     typed = [pair for pair in counts if pair[1] in ("date", "number")]
     if not typed:
         first = max(filled, key=lambda number: sum(map(bool, kinds[number])), default=0)
-        return Header(_names(rows[first]), first + 1, _left_out(rows[:first], "above"))
+        return Header(as_names(rows[first]), first + 1, left_out(rows[:first], "above"))
     most = max(counts[pair] for pair in typed)
-    column, kind = max(
-        typed,
-        key=lambda p: (p[1] == "date" and 2 * counts[p] > max(most, 2 * (most > 1)), counts[p]),
-    )
-    fits = [kinds[number][column] == kind for number in filled]
-    # A date without a number beside it may be a title's, as in "From, 2021-05-01".
-    with_numbers = [fit and "number" in kinds[n] for fit, n in zip(fits, filled, strict=True)]
-    fits = with_numbers if 2 * sum(with_numbers) > sum(fits) else fits
-    pairs = (place for place in range(len(fits)) if all(fits[place : place + 2]))
-    start = next(pairs, fits.index(True))
+    column, kind = max(typed, key=lambda p: (p[1] == "date" and 2 * counts[p] > most, counts[p]))
+    start, n_with_numbers = _start_of_data([kinds[number] for number in filled], column, kind)
     sizes = [sum(map(bool, kinds[number])) for number in filled[start:]]
     fullest = max(sizes)
-    if kind == "number" and find_axis(_names(rows[filled[start + sizes.index(fullest)]])):
+    if kind == "number" and find_axis(as_names(rows[filled[start + sizes.index(fullest)]])):
         # A title such as "Report, 2024" begins no table of many columns.
         start += next(place for place, size in enumerate(sizes) if size > 2 or size == fullest)
     block = [n for n in _block_before(filled, start) if not _is_bare_stamp(kinds[n], column)]
     if _heads_the_others(rows, kinds, filled[start:], block):
         block, kind, n_with_numbers = [filled[start], *block], "number", len(filled) - start - 1
-    else:
-        n_with_numbers = sum(with_numbers)
     if not block:
         notes = ["found no header, and named the columns 'column 1' and so on"]
         return Header([""] * len(rows[filled[0]]), 0, notes, kind == "date", n_with_numbers)
     time = column if kind == "date" else None
     merits = {n: (*_merit(rows[n], kinds[n], column, time, fullest), n) for n in block}
     best = max(block, key=merits.__getitem__)
-    header = _with_neighbours(rows, kinds, sorted(block), best, time)
-    names_time = find_axis(header.names) is not None or any(map(is_like_time, header.names))
-    return header._replace(
-        has_dates=kind == "date", n_with_numbers=n_with_numbers, names_time=names_time
-    )
+    names, n_rows, notes = completed_names(rows, kinds, sorted(block), best, time)
+    names_time = find_axis(names) is not None or any(map(is_like_time, names))
+    return Header(names, n_rows, notes, kind == "date", n_with_numbers, names_time)
+
+
+def _start_of_data(kinds: list[list[str]], column: int, kind: str) -> tuple[int, int]:
+    """Return where a column's run of one kind begins, and how many of its rows hold a number."""
+    fits = [row[column] == kind for row in kinds]
+    # A date without a number beside it may be a title's, as in "From, 2021-05-01".
+    with_numbers = [fit and "number" in row for fit, row in zip(fits, kinds, strict=True)]
+    fits = with_numbers if 2 * sum(with_numbers) > sum(fits) else fits
+    pairs = (place for place in range(len(fits)) if all(fits[place : place + 2]))
+    return next(pairs, fits.index(True)), sum(with_numbers)
 
 
 def _block_before(filled: list[int], start: int) -> list[int]:
@@ -138,17 +131,16 @@ def _heads_the_others(
     rows: list[Row], kinds: list[list[str]], data: list[int], above: list[int]
 ) -> bool:
     """Tell whether what looks like the first row of data is a header of years, dates or steps."""
-    axis, first = find_axis(_names(rows[data[0]])), kinds[data[0]]
+    axis, first = find_axis(as_names(rows[data[0]])), kinds[data[0]]
     if axis is None or len(data) < 2:
         return False
     if axis.part == "date":
-        is_dated = getattr(find_axis(_names(rows[data[1]])), "part", None) == "date"
+        is_dated = getattr(find_axis(as_names(rows[data[1]])), "part", None) == "date"
         return not is_dated and kinds[data[1]].count("date") < LEAST_COLUMNS
     fullest = max((sum(map(bool, kinds[number])) for number in above), default=0)
     is_labelled = first[0] in ("", "text") or axis.part == "year"
-    return (
-        is_labelled and "date" not in first and fullest < sum(map(bool, first)) - (first[0] != "")
-    )
+    has_no_rival = fullest < sum(map(bool, first[1:]))
+    return is_labelled and has_no_rival and "date" not in first
 
 
 def _merit(row: Row, kinds: list[str], column: int, time: int | None, fullest: int) -> tuple:
@@ -159,7 +151,7 @@ def _merit(row: Row, kinds: list[str], column: int, time: int | None, fullest: i
         row[n] for n in others if kinds[n] == "text" and not UNIT.fullmatch(str(row[n]).lower())
     }
     is_detail = time is not None and bool(DETAIL.fullmatch(label))
-    axis = find_axis(_names(row))
+    axis = find_axis(as_names(row))
     names_time = is_like_time(label) or (is_like_date(label) and "date" not in kinds)
     return (
         not (str(row[0]).startswith("# ") and len(others) >= fullest),
@@ -169,71 +161,6 @@ def _merit(row: Row, kinds: list[str], column: int, time: int | None, fullest: i
         len(names),
         kinds.count("text"),
     )
-
-
-def _with_neighbours(
-    rows: list[Row], kinds: list[list[str]], block: list[int], best: int, time: int | None
-) -> Header:
-    """Complete the best row from the others of its block, and leave out the rest."""
-    used, names = _unique_names(rows, block, best, time)
-    last = max(used)
-    if time is not None:
-        # Details end with a row of words; one that has a stamp is data, whatever else it holds.
-        below = takewhile(lambda n: kinds[n][time] != "date", block[block.index(best) + 1 :])
-        worded = [n for n in below if kinds[n][time] and "number" not in kinds[n]]
-        last, names = max([last, *worded]), names + [""] * (time + 1 - len(names))
-        if last > best and TITLE.fullmatch(plain_name(names[time])):
-            names[time] = unused_name(DATE_COLUMN, names)
-        for number in sorted({*used, *worded} - {best}):
-            own = _names(rows[number])
-            if kinds[number][time] and is_like_time(own[time]) and not is_like_time(names[time]):
-                # pandas writes the names of an index in a row of their own.
-                names[:time] = [a or b for a, b in zip(names, own[:time], strict=False)]
-                names[time], used = own[time], [*used, number]
-    above = [rows[number] for number in range(best) if number not in used]
-    under = [rows[number] for number in range(best, last + 1) if number not in used]
-    return Header(names, last + 1, _left_out(above, "above") + _left_out(under, "under"))
-
-
-def _unique_names(
-    rows: list[Row], block: list[int], best: int, time: int | None
-) -> tuple[list[int], list[str]]:
-    """Return the best row, with any near it that tell equal names apart; and the names."""
-    used, names = [best], _names(rows[best])
-    for other in sorted(set(block) - {best}, key=lambda n: (abs(n - best), n))[:MOST_LEVELS]:
-        if _has_twins(names):
-            joined = _joined([rows[number] for number in sorted([*used, other])], rows[best], time)
-            if len(set(joined)) > len(set(names)):
-                used, names = [*used, other], joined
-    return ([best], _names(rows[best])) if _has_twins(names) else (used, names)
-
-
-def _has_twins(names: list[str]) -> bool:
-    return len(set(names) - {""}) < len(names) - names.count("")
-
-
-def _joined(rows: list[Row], best: Row, time: int | None) -> list[str]:
-    """Join the rows of a header. The name of a group stands for the empty cells after it."""
-    names = _names(best)
-    levels = [(_names(row) + [""] * len(names))[: len(names)] for row in rows]
-    for level in levels[:-1]:
-        for number in range(2, len(level)):
-            level[number] = level[number] or level[number - 1]
-    joined = [" ".join(dict.fromkeys(filter(None, parts))) for parts in zip(*levels, strict=True)]
-    return [
-        name if name and number in (0, time) else whole
-        for number, (name, whole) in enumerate(zip(names, joined, strict=True))
-    ]
-
-
-def _names(row: Row) -> list[str]:
-    return [" ".join(str(cell).split()) for cell in row]
-
-
-def _left_out(rows: list[Row], side: str) -> list[str]:
-    rows = [row for row in rows if any(cell != "" for cell in row)]
-    count = f"{len(rows)} rows" if len(rows) > 1 else "the row"
-    return [f"left out {count} {side} the header, from {quote_row(rows[0])} on"] if rows else []
 
 
 def under_header(body: pd.DataFrame, header: Header) -> RawTable:
