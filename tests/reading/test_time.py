@@ -192,6 +192,8 @@ def test_a_time_that_does_not_exist_is_refused(lines, message):
 @pytest.mark.parametrize(
     ("lines", "stamps"),
     [
+        (["year,doy", "2020,0", "2021,1"], [2020, 2021]),
+        (["year,week,day,v", "2024,1,Sat,0", "2024,2,Sat,1"], "01-01 01-08"),
         (["year,mm", "2020,0", "2021,1"], [2020, 2021]),
         (["updated,TIME_PERIOD,v", "2024-01-13,2020,0", "2024-01-13,2021,1"], [2020, 2021]),
         (["year,period,v", "2020,M12,0", "2020,M13,9", "2021,M01,1"], ["2020-12", "2021-01"]),

@@ -8,7 +8,7 @@ import pandas as pd
 from mrf_sktime.reading.column_names import is_total
 from mrf_sktime.reading.layout.column_axis import ColumnAxis, find_axis
 from mrf_sktime.reading.layout.direction import holds_names, part_across, time_in_rows
-from mrf_sktime.reading.raw_table import Cells, RawTable, some
+from mrf_sktime.reading.raw_table import Cells, RawTable, recoded, some
 from mrf_sktime.reading.table.extra_rows import note_rows
 from mrf_sktime.reading.time.date_parts import part_numbers, parts_among
 from mrf_sktime.text.number_text import NumberTexts
@@ -92,9 +92,8 @@ def _melted(table: RawTable, kept: list[Any], time: Any, axis: ColumnAxis) -> Ra
     frame[unused_name(VALUES, kept)] = table.frame[list(axis.labels)].to_numpy().ravel(order)
     # The distinct cells are known already, which spares a search among millions.
     known = {name: (table.cells(name), rows) for name in kept} | {time: (Cells.of(labels), places)}
-    return table.with_frame(
-        frame, {n: c._replace(codes=c.codes[at]) for n, (c, at) in known.items()}
-    )
+    cells = {name: own._replace(codes=recoded(at, own.codes)) for name, (own, at) in known.items()}
+    return table.with_frame(frame, cells)
 
 
 def _drop_idle_cells(table: RawTable, names: list[Any]) -> None:

@@ -14,7 +14,7 @@ WESTERN, CENTRAL = "cp1252", "cp1250"
 CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "gb18030", "cp949", "cp950"]
 WESTERN_SIGNS = re.compile("[ -~€£¥°µ²³\xa0\u2013\u2019]*")
 # In cp1250 the same bytes are letters, as in Wrocław and Łuków. Only "m²" ends a word with one.
-SIGN_IN_WORD = re.compile(r"(?<=[A-Za-z])(?<![mMt])[²³]|[²³][A-Za-z]|[£¥][a-zà-ÿ]{3}")
+SIGN_IN_WORD = re.compile(r"(?<=[A-Za-z])(?<![mMt])[²³]|[²³ºª][A-Za-z]|[£¥][a-zà-ÿ]{3}")
 # The letters beyond ASCII of each language. A few names are too little for the detector.
 ALPHABETS = {
     WESTERN: ("äöüßé", "àâçéèêëîïôùûüœ", "áéíóúñüºª", "áàâãçéêíóôõúºª", "àèéìòù", "åäöé", "æøåé"),

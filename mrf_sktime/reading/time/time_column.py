@@ -18,7 +18,7 @@ from mrf_sktime.reading.column_names import (
 )
 from mrf_sktime.reading.raw_table import RawTable, near_the_edges, plain_name, some
 from mrf_sktime.reading.time.clock import HALF_HOURS, slots_in_day
-from mrf_sktime.reading.time.date_parts import WITHIN_YEAR, part_numbers, parts_among
+from mrf_sktime.reading.time.date_parts import CLOCK_PARTS, WITHIN_YEAR, part_numbers, parts_among
 from mrf_sktime.reading.time.time_numbers import (
     SERIAL_DAYS,
     as_numbers,
@@ -73,9 +73,8 @@ def find_time(table: RawTable, keys: list[Any]) -> list[Any]:
         return named[:1]
     names = near_the_edges(names)
     parts = parts_among(table, names)
-    if "year" in parts and not table.frame.duplicated([*keys, parts["year"]]).any():
-        # Each year has one row, so a column like "mm" is no month.
-        parts = {part: name for part, name in parts.items() if part_of_date(name) == part}
+    if "year" in parts:
+        parts = _needed_parts(table, parts, keys)
     dated = [name for name in dated_columns(table, names) if not is_fiscal(table.sample(name))]
     # One date throughout is that of the export, unless its name or the hours beside it say not.
     is_told = any(len(table.sample(n)) > 1 or is_like_time(n) or "hour" in parts for n in dated)
@@ -89,6 +88,20 @@ def find_time(table: RawTable, keys: list[Any]) -> list[Any]:
         in_index = [name for name in dated if name in table.levels]
         return [_only(in_index or [name for name in dated if is_just_date(name)] or dated)]
     return table.levels[-1:]
+
+
+def _needed_parts(table: RawTable, parts: dict[str, Any], keys: list[Any]) -> dict[str, Any]:
+    """Drop what may be a value, such as "mm" or the day of the first frost, if no row needs it."""
+
+    def repeat(*coarser: str) -> bool:
+        return bool(table.frame.duplicated([*keys, *map(parts.get, coarser)]).any())
+
+    if not repeat("year"):
+        sure = {"year", "quarter", "month", "week", *(("day", *CLOCK_PARTS) * ("month" in parts))}
+        return {part: name for part, name in parts.items() if part == part_of_date(name) in sure}
+    if "weekday" in parts and "week" in parts and not repeat("year", "week"):
+        return {part: name for part, name in parts.items() if part != "weekday"}
+    return parts
 
 
 def _undated_time(table: RawTable, names: list[Any], parts: dict[str, Any]) -> list[Any]:
