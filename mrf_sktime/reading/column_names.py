@@ -108,6 +108,12 @@ def part_of_date(name: Any) -> str | None:
     return _part_named(name, PARTS)
 
 
+def goes_round(name: Any) -> bool:
+    """Tell whether a name is that of a place within a cycle, as "weekday" is, and of no count."""
+    is_cyclic = part_of_date(name) in ("weekday", "day of year", "period", "second")
+    return is_cyclic and not re.fullmatch(COUNTS, " ".join(_words(name)))
+
+
 def part_of_short_name(name: Any, before: str | None) -> str | None:
     """Return the part that a name such as "mm" may stand for, in the column after another part."""
     if any(map(str.isdigit, str(name))):

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from mrf_sktime.reading.column_names import (
     are_start_and_end,
+    goes_round,
     is_just_date,
     is_like_date,
     is_like_time,
@@ -110,6 +112,7 @@ def _undated_time(table: RawTable, names: list[Any], parts: dict[str, Any]) -> l
             times = [parts[part] for part in ("year", *within)]
             return times + (_clock_parts(table, parts) if "day" in within[-1] else [])
     counted = [name for name in names if _counts_time(table, name)]
+    counted = [name for name in counted if not goes_round(name)] or counted
     counted = [name for name in counted if _moves_in_steps(table, name)] or counted
     doubtful = [name for name in names if _are_dates(table, name, False, sure=False)]
     if doubtful and not any(_moves_in_steps(table, name) for name in counted):
@@ -187,7 +190,7 @@ def finer_columns(table: RawTable, time: Any, keys: list[Any], in_months: bool) 
 
 def _clock_parts(table: RawTable, parts: dict[str, Any]) -> list[Any]:
     if "hour" in parts:
-        return [parts[part] for part in ("hour", "minute", "second") if part in parts]
+        return [parts[part] for part in takewhile(parts.__contains__, ("hour", "minute", "second"))]
     if (name := parts.get("period")) is None:
         return []
     last = np.nan_to_num(part_numbers(table.cells(name).distinct, "period")).max()
