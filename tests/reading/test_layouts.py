@@ -144,6 +144,11 @@ def test_rows_of_unequal_length_end_with_their_last_value():
     assert_holds(table, [*range(2, 8), 2, 3, 4], [1, 2, 3, 4, 5, 6, 7, np.nan, 9])
 
 
+def test_a_row_that_is_longer_than_its_header_is_refused():
+    with pytest.raises(ValueError, match="row 3 has more cells"):
+        told(["item,2019,2020,2021", "a,1,2,3", "b,1,234,5,6"])
+
+
 def test_years_over_quarters_are_joined():
     lines = [",2020,,,,2021,", "Region,Q1,Q2,Q3,Q4,Q1,Q2", "a,0,1,2,3,4,5", "b,6,7,8,9,10,11"]
     assert_holds(told(lines)[0], [*pd.date_range("2020", periods=6, freq="QS")] * 2, range(12))

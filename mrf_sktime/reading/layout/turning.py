@@ -8,14 +8,16 @@ import pandas as pd
 from mrf_sktime.reading.column_names import is_total
 from mrf_sktime.reading.layout.column_axis import ColumnAxis, find_axis
 from mrf_sktime.reading.layout.direction import holds_names, part_across, time_in_rows
-from mrf_sktime.reading.raw_table import Cells, RawTable, recoded, some
-from mrf_sktime.reading.table.extra_rows import note_rows
+from mrf_sktime.reading.raw_table import FREE_CELLS, Cells, RawTable, recoded, some
+from mrf_sktime.reading.table.extra_rows import note_rows, refuse_surplus
 from mrf_sktime.reading.time.date_parts import part_numbers, parts_among
 from mrf_sktime.text.number_text import NumberTexts
 from mrf_sktime.text.value_marks import without_mark
+from mrf_sktime.utils.limits import check_limit
 from mrf_sktime.utils.names import unused_name
 
 VALUES = "y"
+MOST_LABELS = 30  # columns of a large table, which are repeated for each of its values
 LATE_SHARE = 0.9  # the last days of a month and hours of a day do not always exist
 
 
@@ -57,21 +59,27 @@ def _turned(table: RawTable, axis: ColumnAxis, keys: list[Any], in_rows: dict[An
         raise ValueError(f"the columns {axis.span} are empty; export them again with values")
     note_rows(table, np.flatnonzero(is_filled & ~has_values), "without a value")
     table.keep(has_values)
+    refuse_surplus(table)
     finer = {"date": ("hour", "period", "minute"), "step": ()}.get(axis.part)
     times = [name for name, part in in_rows.items() if finer is None or part in finer]
     others = [name for name in table.names if name not in axis.labels and table.sample(name)]
     labels = [name for name in others if name not in (*keys, *times)]
-    named = [name for name in labels if holds_names(table, name)]
+    named = {name for name in labels if holds_names(table, name)}
     # What follows the months of a year sums them up, and what has no name holds their flags.
-    later = table.names[table.names.index(across[0]) :]
-    summaries = [n for n in labels if n not in named and (is_total(n) or (times and n in later))]
-    totals = [n for n in labels if n in summaries or (n in table.unnamed and n in later)]
-    if totals:
+    later = set(table.names[table.names.index(across[0]) :])
+    summaries = {n for n in labels if n not in named and (is_total(n) or (times and n in later))}
+    idle = summaries | (later & set(table.unnamed))
+    if totals := [name for name in labels if name in idle]:
         table.notes.append(f"left out the columns {some(totals)}")
+    labels = [name for name in labels if name not in idle]
     if not (keys or times):
-        keys = [n for n in named if n not in totals and (table.cells(n).distinct != "").all()]
-        keys = keys or [name for name in labels if name not in totals][:1]
-    kept = [name for name in table.names if name in (*others, *keys) and name not in totals]
+        keys = [n for n in labels if n in named and (table.cells(n).distinct != "").all()]
+        keys = keys or labels[:1]
+    wanted = {*labels, *keys, *times}
+    kept = [name for name in table.names if name in wanted]
+    repeated = len(table.frame) * len(across) * len(kept)
+    limit = FREE_CELLS + MOST_LABELS * table.frame.size
+    check_limit("the number of repeated labels", repeated, limit, "delete some columns")
     time = unused_name(axis.part, kept)
     turned = _melted(table, kept, time, axis)
     if times:

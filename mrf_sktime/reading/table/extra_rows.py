@@ -96,24 +96,28 @@ def mark_total_series(table: RawTable, keys: list[Any], values: pd.DataFrame) ->
     return found
 
 
-def idle_columns(table: RawTable) -> list[Any]:
-    """Return the nameless columns that are empty or number the rows; refuse surplus cells."""
-    idle = []
-    for name in (*table.unnamed, *table.surplus):
+def refuse_surplus(table: RawTable) -> None:
+    """Refuse a row with more cells than the header."""
+    for name in table.surplus:
         cells = table.cells(name)
-        is_filled = cells.distinct != ""
-        if not is_filled.any():
-            idle.append(name)
-        elif name in table.surplus:
+        if (is_filled := cells.distinct != "").any():
             row = cells.first_row(is_filled)
             raise ValueError(
                 f"{table.where(row)} has more cells than the header: "
                 f"{quote_row(table.frame.iloc[row])}. If a number or a name holds the separator "
                 f"{table.separator!r}, put it in quotation marks; or else give each column a name"
             )
-        elif name == table.names[0] and len(cells.distinct) == len(cells.codes) > 1:
+
+
+def idle_columns(table: RawTable) -> set[Any]:
+    """Return the nameless columns that are empty or number the rows; refuse surplus cells."""
+    refuse_surplus(table)
+    idle = {*table.surplus, *(name for name in table.unnamed if not table.sample(name))}
+    if (first := table.names[0]) in table.unnamed:
+        cells = table.cells(first)
+        if len(cells.distinct) == len(cells.codes) > 1:
             numbers = as_numbers(cells.distinct)
             if numbers[0] in (0, 1) and (np.diff(numbers) == 1).all():
-                table.notes.append(f"left out {name}, which only numbers the rows")
-                idle.append(name)
+                table.notes.append(f"left out {first}, which only numbers the rows")
+                idle.add(first)
     return idle
