@@ -107,7 +107,8 @@ def _convert(data: Any, name: str) -> tuple[pd.DataFrame, str, bool]:
         return data.to_pandas().to_frame(data.name or 0), POLARS_SERIES, False
     elif is_a(data, "xarray", "DataArray") and data.ndim in (1, 2):
         time = _time_dimension(data)
-        return pd.DataFrame(data.transpose(time, ...).to_pandas()), XARRAY, time in data.indexes
+        table = data.transpose(time, ...).to_pandas()
+        return table.to_frame(0) if data.ndim == 1 else table, XARRAY, time in data.indexes
     else:
         is_known, _, found = check_is_scitype(data, list(PANDAS_TYPES), return_metadata=[])
         if is_known:

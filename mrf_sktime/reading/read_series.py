@@ -13,7 +13,7 @@ from mrf_sktime.reading.events import (
     with_counts,
     with_empty_periods,
 )
-from mrf_sktime.reading.keys import read_keys
+from mrf_sktime.reading.key_columns import read_keys
 from mrf_sktime.reading.layout.turning import Layout, with_time_down, without_padding
 from mrf_sktime.reading.raw_table import RawTable, plain_name
 from mrf_sktime.reading.source.sources import open_source
@@ -21,7 +21,7 @@ from mrf_sktime.reading.source.text_body import TextOptions
 from mrf_sktime.reading.table.extra_rows import idle_columns, mark_total_series
 from mrf_sktime.reading.time.read_time import read_time
 from mrf_sktime.reading.time.time_column import find_time, no_time_error
-from mrf_sktime.reading.values import read_columns
+from mrf_sktime.reading.value_columns import read_columns
 from mrf_sktime.utils.caller_warnings import warn
 from mrf_sktime.utils.checks import check_choice, check_integer, is_sequence
 from mrf_sktime.utils.warning_classes import InputWarning

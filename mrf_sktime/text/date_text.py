@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.text.calendars import full_years, week_starts
 from mrf_sktime.text.date_layouts import ORDERS, WEEK_LAYOUT, Order, in_plain_words, layout_of
 from mrf_sktime.text.spans import without_ends
 from mrf_sktime.text.text_shapes import SEPARATOR, Texts, join_texts, shapes_of
+from mrf_sktime.text.weeks_and_centuries import full_years, week_starts
 from mrf_sktime.text.zones import minutes_east, with_offsets
 from mrf_sktime.utils.arrays import Integers, Mask
 

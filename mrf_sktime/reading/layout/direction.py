@@ -7,10 +7,10 @@ import pandas as pd
 from mrf_sktime.reading.column_names import is_like_time
 from mrf_sktime.reading.layout.column_axis import LEAST_HOURS, ColumnAxis
 from mrf_sktime.reading.raw_table import RawTable, is_untyped
-from mrf_sktime.reading.time.clock import slots_in_day
 from mrf_sktime.reading.time.date_parts import CLOCK_PARTS, parts_among, tells
 from mrf_sktime.reading.time.time_column import dated_columns
 from mrf_sktime.reading.time.time_values import TimeColumn
+from mrf_sktime.reading.time.times_of_day import slots_in_day
 from mrf_sktime.text.number_text import NumberTexts
 from mrf_sktime.text.value_marks import without_mark
 from mrf_sktime.utils.limits import MAX_MAGNITUDE

@@ -9,10 +9,10 @@ import pandas as pd
 
 from mrf_sktime.reading.column_names import part_of_date, part_of_short_name
 from mrf_sktime.reading.raw_table import RawTable, near_the_edges, plain_name
-from mrf_sktime.reading.time.clock import read_clock
 from mrf_sktime.reading.time.time_numbers import as_numbers, is_fiscal, years_of
-from mrf_sktime.text.calendars import week_starts
+from mrf_sktime.reading.time.times_of_day import read_clock
 from mrf_sktime.text.date_layouts import WEEKDAYS, month_of
+from mrf_sktime.text.weeks_and_centuries import week_starts
 from mrf_sktime.utils.arrays import Floats, Integers
 
 RANGES = {

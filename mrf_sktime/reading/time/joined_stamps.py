@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.reading.raw_table import RawTable
-from mrf_sktime.reading.time.clock import on_the_wall_clock, read_clock
 from mrf_sktime.reading.time.date_parts import CLOCK_PARTS, days_of, part_numbers, parts_among
 from mrf_sktime.reading.time.time_values import Stamps, refuse_cell
-from mrf_sktime.text.calendars import NO_SUCH_WEEK, full_years
+from mrf_sktime.reading.time.times_of_day import on_the_wall_clock, read_clock
+from mrf_sktime.text.weeks_and_centuries import NO_SUCH_WEEK, full_years
 from mrf_sktime.text.zones import with_offsets
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.seconds import DAY, MINUTE

@@ -19,7 +19,6 @@ from mrf_sktime.reading.column_names import (
     part_of_date,
 )
 from mrf_sktime.reading.raw_table import RawTable, near_the_edges, plain_name, some
-from mrf_sktime.reading.time.clock import HALF_HOURS, slots_in_day
 from mrf_sktime.reading.time.date_parts import CLOCK_PARTS, WITHIN_YEAR, part_numbers, parts_among
 from mrf_sktime.reading.time.time_numbers import (
     SERIAL_DAYS,
@@ -29,6 +28,7 @@ from mrf_sktime.reading.time.time_numbers import (
     moves_in_steps,
     years_of,
 )
+from mrf_sktime.reading.time.times_of_day import HALF_HOURS, slots_in_day
 from mrf_sktime.text.date_text import DateTexts
 from mrf_sktime.utils.arrays import Mask
 

@@ -10,8 +10,8 @@ from mrf_sktime.axes.stamps import read_stamps
 from mrf_sktime.reading.raw_table import Cells, RawTable
 from mrf_sktime.reading.time.time_column import STAMP_TYPES, holds_dates, mark_dates
 from mrf_sktime.reading.time.time_numbers import as_numbers, dates_of_numbers, is_fiscal, years_of
-from mrf_sktime.text.calendars import NO_SUCH_WEEK
 from mrf_sktime.text.date_text import DateReading, DateTexts, differing_row, regularity
+from mrf_sktime.text.weeks_and_centuries import NO_SUCH_WEEK
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 LAST_AMBIGUOUS_DAY = 12

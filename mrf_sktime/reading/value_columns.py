@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrf_sktime.reading.keys import composed
+from mrf_sktime.reading.key_columns import composed
 from mrf_sktime.reading.raw_table import Cells, RawTable, is_untyped
 from mrf_sktime.text.number_text import BLANKS, MARKS, OTHER_MARK, NumberTexts, meaning
 from mrf_sktime.text.value_marks import Unmarked, unmarked
