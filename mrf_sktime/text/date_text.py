@@ -113,7 +113,7 @@ def _parse_weeks(texts: np.ndarray) -> tuple[np.ndarray, str]:
     years, weeks, days = np.array([(int(t[:4]), int(t[6:8]), int(t[9])) for t in texts]).T
     is_known = (years >= YEARS[0]) & (years < YEARS[1]) & (days >= 1) & (days <= 7)
     starts, note = week_starts(years, np.where(is_known, weeks, 0))
-    return starts + (days - 1), note
+    return starts + (days - 1).astype("m8[D]"), note
 
 
 def _mend_centuries(stamps: np.ndarray, rows: Integers) -> str:

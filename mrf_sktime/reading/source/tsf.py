@@ -58,10 +58,10 @@ def _dates(text: str, frequency: str, steps: np.ndarray) -> Any:
         raise ValueError(f"it starts at {text!r} with @frequency {frequency!r}")
     first, steps = np.datetime64(start.expand(r"\1T\2:\3:\4")), steps * int(step[1] or 1)
     if step[2] in SECONDS:
-        return first + steps * SECONDS[step[2]]
+        return first + steps * np.timedelta64(SECONDS[step[2]], "s")
     month = first.astype("datetime64[M]")
-    months = month + steps * MONTHS[step[2]]
-    within = first - month
-    last_days = (months + 1).astype("datetime64[D]") - 1 + within % np.timedelta64(1, "D")
+    months = month + steps * np.timedelta64(MONTHS[step[2]], "M")
+    within, day = first - month, np.timedelta64(1, "D")
+    last_days = (months + np.timedelta64(1, "M")).astype("datetime64[D]") - day + within % day
     is_end = first >= last_days[0]
     return last_days if is_end else np.minimum(months + within, last_days)

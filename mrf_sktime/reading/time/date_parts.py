@@ -128,7 +128,7 @@ def days_of(table: RawTable, lead: Any, years: Integers, parts: dict[str, Intege
         table.notes += [note] if note else []
         days = parts.get("weekday", parts.get("day", np.ones(1, dtype=int)))
         days = days - (days.min() > 0)
-        return _as_index(starts + days, days < 7)
+        return _as_index(starts + days.astype("m8[D]"), days < 7)
     months = parts.get("month", 3 * parts.get("quarter", np.ones(1, dtype=int)) - 2)
     days = parts.get("day of year", parts.get("day", np.ones(1, dtype=int)))
     if "month" in parts and "day of year" not in parts:
@@ -136,8 +136,9 @@ def days_of(table: RawTable, lead: Any, years: Integers, parts: dict[str, Intege
     else:
         months, length = months if "quarter" in parts else np.ones(1, dtype=int), 12
     first = (12 * (years - 1970) + months - 1).astype("datetime64[M]")
-    stamps = first.astype("datetime64[D]") + (days - 1)
-    return _as_index(stamps, (days > 0) & (stamps < first + length) & (months > 0) & (months <= 12))
+    stamps = first.astype("datetime64[D]") + (days - 1).astype("m8[D]")
+    end = first + np.timedelta64(length, "M")
+    return _as_index(stamps, (days > 0) & (stamps < end) & (months > 0) & (months <= 12))
 
 
 def _as_index(days: np.ndarray, exist: Any) -> pd.DatetimeIndex:
