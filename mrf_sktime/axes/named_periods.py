@@ -24,3 +24,14 @@ def read_freq(freq: Any) -> pd.DateOffset:
             '"W-SAT", "MS" or "QS", or a part of a day, such as "4h"'
         )
     return offset
+
+
+def period_seconds(offset: pd.DateOffset) -> float:
+    """Return the length of one such period, which for months is only about that of the others."""
+    first = pd.Timestamp("2001-01-01") + offset
+    return ((first + offset) - first).total_seconds()
+
+
+def stamps_per_period(stamps: pd.Index, offset: pd.DateOffset) -> pd.Series:
+    """Count some dates in each period from their first to their last, as ``resample`` labels it."""
+    return pd.Series(0, stamps).resample(offset).size()

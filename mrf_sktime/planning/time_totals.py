@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.axes.named_periods import period_seconds, stamps_per_period
 from mrf_sktime.axes.time_grids import Grid
 from mrf_sktime.forecasting.horizon import AskedSteps
 from mrf_sktime.panel.series_panel import SeriesPanel
@@ -74,8 +75,7 @@ def _lacking(grid: Grid, positions: Integers, offset: Any) -> pd.Index:
     """Return the periods that hold a step which is not among the positions, but next to them."""
     if not len(positions):
         return pd.Index([])
-    first = pd.Timestamp("2001-01-01") + offset
-    if (grid.step_seconds or 0) > UNEVEN_MONTHS * ((first + offset) - first).total_seconds():
+    if (grid.step_seconds or 0) > UNEVEN_MONTHS * period_seconds(offset):
         raise ValueError(
             f"freq={offset.freqstr!r} is shorter than y's steps of {grid.spacing}; a forecast can "
             "be added up, but not divided"
@@ -87,5 +87,5 @@ def _lacking(grid: Grid, positions: Integers, offset: Any) -> pd.Index:
 def _labels(stamps: pd.Index, offset: Any) -> pd.Index:
     """Label the period of each of some increasing stamps, as pandas' ``resample`` does."""
     are_periods = isinstance(stamps, pd.PeriodIndex)
-    counts = pd.Series(0, stamps.to_timestamp() if are_periods else stamps).resample(offset).size()
+    counts = stamps_per_period(stamps.to_timestamp() if are_periods else stamps, offset)
     return (counts.index.to_period() if are_periods else counts.index).repeat(counts.to_numpy())

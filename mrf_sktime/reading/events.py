@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrf_sktime.axes.named_periods import period_seconds, stamps_per_period
 from mrf_sktime.axes.stamps import show
 from mrf_sktime.reading.raw_table import Level, RawTable, some
 from mrf_sktime.text.date_text import regularity
 from mrf_sktime.utils.limits import MAX_CELLS, MAX_WINDOW, check_limit
 from mrf_sktime.utils.names import unused_name
+from mrf_sktime.utils.seconds import DAY
 
 COUNT = "count"
 TOTALS = 'freq="D" counts them and sums their numbers for each day, and freq="h" for each hour'
@@ -34,15 +36,13 @@ def in_periods(table: RawTable, time: Level, offset: pd.DateOffset) -> Level:
     stamps = time.labels.to_timestamp() if isinstance(time.labels, pd.PeriodIndex) else time.labels
     if not isinstance(stamps, pd.DatetimeIndex):
         raise ValueError(f"freq needs dates, but {time.name!r} counts steps; leave freq out")
-    start = pd.Timestamp("2001-01-01") + offset
-    length = (start + offset) - start
-    count = (stamps[-1].timestamp() - stamps[0].timestamp()) / length.total_seconds()
+    length = period_seconds(offset)
+    count = (stamps[-1].timestamp() - stamps[0].timestamp()) / length
     check_limit("the number of periods", int(count), MAX_WINDOW + len(stamps), LONGER)
-    sizes = pd.Series(0, stamps).resample(offset).size()
-    days = stamps.normalize().unique()
-    if length.days > 1 and len(days) > 1:  # would one more step still lie in the last period?
-        after = days[-1] + (days[1:] - days[:-1]).min()
-        if len(pd.Series(0, [days[-1], after]).resample(offset).size()) == 1:
+    sizes = stamps_per_period(stamps, offset)
+    if length >= 2 * DAY and len(days := stamps.normalize().unique()) > 1:
+        after = days[-1] + (days[1:] - days[:-1]).min()  # one more step
+        if len(stamps_per_period(pd.Index([days[-1], after]), offset)) == 1:
             table.notes.append(f"totalled a last period that rows cover only to {show(days[-1])}")
     return Level(time.name, np.arange(len(sizes)).repeat(sizes)[time.codes], sizes.index)
 

@@ -14,7 +14,7 @@ from mrf_sktime.reading.events import (
     with_empty_periods,
 )
 from mrf_sktime.reading.key_columns import read_keys
-from mrf_sktime.reading.layout.turning import Layout, with_time_down, without_padding
+from mrf_sktime.reading.layout.turning import Layout, with_time_down, without_empty_ends
 from mrf_sktime.reading.raw_table import RawTable, plain_name
 from mrf_sktime.reading.source.sources import open_source
 from mrf_sktime.reading.source.text_body import TextOptions
@@ -134,7 +134,7 @@ def read_series(
         frame = one_row_each(cells, [*levels[:-1], periods], values, rules)
         frame = with_empty_periods(frame, periods.labels, rules)
     _warn_of(cells.notes)
-    return without_padding(frame) if layout.is_padded else frame
+    return without_empty_ends(frame) if layout.is_padded else frame
 
 
 def _listed(names: Any) -> list[Any]:
@@ -154,9 +154,8 @@ def _find_layout(
             f"time={times} and keys={key_names} name a column twice; give each one role"
         )
     kept = [name for name in table.names if plain_name(name) in map(plain_name, columns)]
-    layout = with_time_down(Layout(table, key_names, times), across, kept)
-    if layout.table is not table:
-        return layout
+    if (turned := with_time_down(table, key_names, times, across, kept)) is not None:
+        return turned
     times = times or find_time(table, key_names)
     if not times:
         raise no_time_error(table, key_names)

@@ -79,7 +79,7 @@ PERIODS = (
 
 def month_of(word: str) -> int | None:
     """Return the number of the month that a name, or three or more letters of it, stands for."""
-    return MONTH_STARTS.get(word.lower())
+    return MONTH_STARTS.get(word.lower().rstrip("."))
 
 
 def _month_code(word: str) -> str | None:

@@ -11,7 +11,7 @@ from mrf_sktime.utils.arrays import Floats, Mask
 # Provisional, estimated, revised and the like. "2 k" and "3 bn" are no flags, but other amounts.
 LETTERS = re.compile(r"(?!bn|eur|usd|pcs|sec)[bcdefnprsuz]{1,3}|[EFPR]")
 FLAG = rf"(?: ?[(\[][A-Za-z]{{1,4}}[)\]]| ?[*†‡]+|{SUPERSCRIPTS}| (?:{LETTERS.pattern})|[epr])"
-FLAGGED = re.compile(rf"(?P<limit>[<>≤≥]=?)? ?(?P<number>[^<>]{{0,40}}?[\d%]){FLAG}{{0,3}}")
+FLAGGED = re.compile(rf"(?:[<>≤≥]=?)? ?(?P<number>[^<>]{{0,40}}?[\d%]){FLAG}{{0,3}}")
 WITHHELD = re.compile(
     r"(:|\.\.+)( \w{1,3})?|[*…]+|x|[(\[][a-z]{1,4}[)\]]|n[./]?[demr]\.?|not [a-z ]{1,30}"
     r"|no (data|value|report|reading|record)s?|unavailable|suppressed|withheld|confidential"

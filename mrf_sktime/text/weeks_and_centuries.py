@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.utils.seconds import first_days_of, weekday_of
 
 PIVOT = 69  # pandas puts the two-digit years from here on into the 1900s
 LATEST_START = 40  # no series begins later in this century
-THURSDAY, SUNDAY = 3, 6  # 1 January 1970 was the first of these
+SUNDAY = 6
 NO_SUCH_WEEK = "no calendar of weeks (ISO 8601, US or retail) has all the weeks given"
 
 
@@ -20,9 +21,8 @@ class WeekCalendar(NamedTuple):
     month: int
 
     def first_days(self, years: Integers) -> Integers:
-        months = (12 * (years - 1970) + self.month - 1).astype("datetime64[M]")
-        fourth = months.astype("datetime64[D]").astype(np.int64) + 3
-        return fourth - (fourth + THURSDAY - self.weekday) % 7
+        fourth = first_days_of(12 * (years - 1970) + self.month - 1) + 3
+        return fourth - (weekday_of(fourth) - self.weekday) % 7
 
     def starts(self, years: Integers, weeks: Integers) -> np.ndarray:
         days = self.first_days(years) + 7 * (weeks - 1)

@@ -81,7 +81,7 @@ def _years(names: Sequence[Any]) -> ColumnAxis | None:
 
 
 def _months(names: Sequence[Any]) -> ColumnAxis | None:
-    months = {name: month for name in names if (month := month_of(str(name).rstrip(".")))}
+    months = {name: month for name in names if (month := month_of(str(name)))}
     return ColumnAxis("month", months) if len(set(months.values())) == len(months) else None
 
 

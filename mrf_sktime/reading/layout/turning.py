@@ -30,9 +30,10 @@ class Layout(NamedTuple):
     is_padded: bool = False  # whether empty cells at a series' ends only fill up the rectangle
 
 
-def with_time_down(given: Layout, across: str | None, kept: list[Any]) -> Layout:
+def with_time_down(
+    table: RawTable, keys: list[Any], times: list[Any], across: str | None, kept: list[Any]
+) -> Layout | None:
     """Turn the table if its columns tell the time. Those in ``kept`` were asked for by name."""
-    table, keys, times, _ = given
     names = [name for name in table.names if name not in keys]
     axis = None if across == "series" else find_axis(names)
     if axis is not None and table.names[0] in axis.labels and holds_names(table, names[0]):
@@ -48,7 +49,7 @@ def with_time_down(given: Layout, across: str | None, kept: list[Any]) -> Layout
             f'across="time" is given, but the columns {some(table.names)} count no part of the '
             "rows' time; name them like 2021-04, Jan, 07:30 or d_1"
         )
-    return given
+    return None
 
 
 def _turned(table: RawTable, axis: ColumnAxis, keys: list[Any], in_rows: dict[Any, str]) -> Layout:
@@ -118,7 +119,7 @@ def _drop_idle_cells(table: RawTable, names: list[Any]) -> None:
         table.keep(~is_late)
 
 
-def without_padding(frame: pd.DataFrame) -> pd.DataFrame:
+def without_empty_ends(frame: pd.DataFrame) -> pd.DataFrame:
     """Drop the empty values before each series' first and after its last."""
     is_filled = frame.iloc[:, -1].notna()
     if is_filled.all() or not is_filled.any():

@@ -50,6 +50,8 @@ def unpacked(data: bytes, member: Any) -> tuple[bytes, Any, list[str]]:
                 name = _only_file(list(files), member)
                 data, member = _read(files.pop(name)(), limit), None if name == member else member
                 notes += [f"read {name!r}, and left out {some(list(files))}"] if files else []
+            else:
+                break
     except (RefusedArchiveError, ImportError):
         raise
     except Exception as error:  # each format has errors of its own

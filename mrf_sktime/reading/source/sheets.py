@@ -1,6 +1,5 @@
 """The filled cells of a workbook's sheets, through openpyxl or xlrd."""
 
-import datetime
 import io
 import re
 from collections.abc import Callable, Iterator
@@ -136,7 +135,7 @@ def _old_cells(xlrd: Any, sheet: Any, n_rows: int) -> Iterator[Cell]:
                 is_percent = shown is not None and _is_percent(shown.format_str or "")
                 yield Cell(row, column, int(value) if value.is_integer() else value, is_percent)
             elif cell.ctype == xlrd.XL_CELL_DATE:
-                stamp: datetime.datetime = xlrd.xldate_as_datetime(value, book.datemode)
+                stamp = xlrd.xldate_as_datetime(value, book.datemode)
                 yield Cell(row, column, stamp if value >= 1 else stamp.time())
             elif cell.ctype == xlrd.XL_CELL_ERROR:
                 yield Cell(row, column, xlrd.error_text_from_code[value])

@@ -23,8 +23,6 @@ def read_text(data: bytes, options: TextOptions) -> RawTable:
     data, notes = as_utf8(data, options.encoding)
     lines = as_lines(data)
     data, separator = lines
-    if not any(map(any, lines.rows(0, len(data), FIRST_ROWS))):
-        raise ValueError("the file is empty; it needs a header and a row for each stamp")
     gaps = (found.end() for found in GAP.finditer(data, 0, SEARCHED_BYTES))
     found = choose_table(gaps, len(data), lines.rows, lines.number_at, options.table)
     header = found.header

@@ -59,7 +59,10 @@ def as_lines(data: bytes) -> Lines:
     else:
         separator = _find_separator(data)
     lines = Lines(without_padding(data, separator, SHEET_WIDTH), separator)
-    check_width(max(map(len, lines.rows(0, len(data), FIRST_ROWS)), default=0), data)
+    rows = lines.rows(0, len(data), FIRST_ROWS)
+    check_width(max(map(len, rows), default=0), data)
+    if not any(map(any, rows)):
+        raise ValueError("the file is empty; it needs a header and a row for each stamp")
     return lines
 
 

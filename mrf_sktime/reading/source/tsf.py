@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from mrf_sktime.reading.raw_table import RawTable
+from mrf_sktime.utils.seconds import DAY, HOUR, MINUTE, WEEK
 
 DATA = re.compile(rb"^@data\s*$", re.MULTILINE)
 MONTHS = {"yearly": 12, "quarterly": 3, "monthly": 1}
-SECONDS = {"weekly": 604_800, "daily": 86_400, "hourly": 3600, "half_hourly": 1800, "minutely": 60}
-SECONDS |= {"hours": 3600, "minutes": 60, "seconds": 1}
+SECONDS = {"weekly": WEEK, "daily": DAY, "hourly": HOUR, "half_hourly": HOUR // 2}
+SECONDS |= {"minutely": MINUTE, "hours": HOUR, "minutes": MINUTE, "seconds": 1}
 FREQUENCY = re.compile(r"(?:(\d{1,4})_)?(\w+)")  # such as "daily" or "10_minutes"
 START = re.compile(r"(\d{4}-\d\d-\d\d) (\d\d)-(\d\d)-(\d\d)")
 

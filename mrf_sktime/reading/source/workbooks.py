@@ -15,6 +15,7 @@ from mrf_sktime.reading.table.tables import choose_table
 from mrf_sktime.reading.time.time_numbers import as_numbers, without_noise
 from mrf_sktime.utils.checks import is_integer
 
+EMPTY = "the workbook is empty; it needs a header and a row for each stamp"
 # A time of 24:00 is stored as day 1.
 FIRST_DAYS = (datetime.date(1900, 1, 1), datetime.date(1904, 1, 2))
 
@@ -40,7 +41,7 @@ def read_workbook(data: bytes, wanted: Any, table_number: int | None) -> RawTabl
     sheet = _as_sheet(book.sheets[name](LAST_ROW))
     is_empty = (sheet.cells == "").all(axis=1)
     if is_empty.all():
-        raise ValueError("the workbook is empty; it needs a header and a row for each stamp")
+        raise ValueError(EMPTY)
     gaps = (np.flatnonzero(is_empty[:-1]) + 1).tolist()
     found = choose_table(gaps, len(is_empty), sheet.rows, sheet.row_numbers.item, table_number)
     rows = slice(found.start + found.header.n_rows, found.stop)
@@ -69,7 +70,7 @@ def _choose_sheet(book: Book, wanted: Any) -> tuple[str, list[str]]:
         if len(cells := _as_sheet(book.sheets[name](FIRST_ROWS)).cells):
             headers[name] = find_header(cells.tolist())
     if not headers:
-        raise ValueError("the workbook is empty; it needs a header and a row for each stamp")
+        raise ValueError(EMPTY)
     merits = {name: (*header.merit, name in shown) for name, header in headers.items()}
     best = [name for name, merit in merits.items() if merit == max(merits.values())]
     if len(best) > 1:
@@ -117,7 +118,7 @@ def _with_clean_times(cells: list[Any]) -> list[Any]:
             cells[place] = stamp
     if any(isinstance(cell, datetime.time) for cell in cells) or len(places) == 1:
         for place in places:
-            if isinstance(cells[place], datetime.date) and cells[place].date() in FIRST_DAYS:
+            if cells[place].date() in FIRST_DAYS:
                 cells[place] = f"{24 + cells[place].hour}:{cells[place]:%M:%S}"
     return cells
 

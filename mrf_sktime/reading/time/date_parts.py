@@ -113,7 +113,7 @@ def _guessed_part(table: RawTable, name: Any, named: str | None) -> str | None:
     for part, pattern in BY_CELLS.items():
         if are_most([bool(re.fullmatch(pattern, str(cell), re.IGNORECASE)) for cell in cells]):
             return part
-    if are_most([bool(month_of(str(cell).rstrip("."))) for cell in cells]):
+    if are_most([bool(month_of(str(cell))) for cell in cells]):
         return "month"
     if named in RANGES:
         numbers, (low, high) = part_numbers(cells, named), RANGES[named]

@@ -12,7 +12,7 @@ from mrf_sktime.reading.table.extra_rows import drop_unstamped, note_rows
 from mrf_sktime.reading.time.joined_stamps import with_parts
 from mrf_sktime.reading.time.time_column import finer_columns, mark_dates
 from mrf_sktime.reading.time.time_numbers import years_of
-from mrf_sktime.reading.time.time_values import TimeColumn
+from mrf_sktime.reading.time.time_values import TimeColumn, ranked
 
 JOINED_TIME = "date"  # the name of stamps that no one column holds
 MONTH_13 = re.compile(r"M13|(19|20)\d\d13")  # statistics offices so label a year's total
@@ -39,12 +39,9 @@ def read_time(
         times = times + finer_columns(table, times[0], keys, in_months)
     joined = with_parts(table, stamps, times, keys) if len(times) > 1 else stamps
     name = times[0] if joined is stamps or stamps.distinct.dtype.kind != "i" else JOINED_TIME
-    ranks, distinct = np.arange(len(joined.distinct)), joined.distinct
-    if not (distinct.is_monotonic_increasing and distinct.is_unique):
-        ranks, distinct = distinct.factorize(sort=True)
-    return Level(name, recoded(joined.codes, ranks), distinct), times[
-        :1
-    ] if joined is stamps else times
+    ranks, distinct = ranked(joined.distinct)
+    used = times[:1] if joined is stamps else times
+    return Level(name, recoded(joined.codes, ranks), distinct), used
 
 
 def _drop(table: RawTable, rows: np.ndarray, kind: str) -> None:

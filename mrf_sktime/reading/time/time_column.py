@@ -26,6 +26,7 @@ from mrf_sktime.reading.time.time_numbers import (
     dates_of_numbers,
     is_fiscal,
     moves_in_steps,
+    numbers_or_years,
     years_of,
 )
 from mrf_sktime.reading.time.times_of_day import HALF_HOURS, slots_in_day
@@ -74,16 +75,13 @@ def find_time(table: RawTable, keys: list[Any]) -> list[Any]:
     if named := [name for name in names if plain_name(name) == "ds"]:
         return named[:1]
     names = near_the_edges(names)
-    parts = parts_among(table, names)
-    if "year" in parts:
-        parts = _needed_parts(table, parts, keys)
     dated = [name for name in dated_columns(table, names) if not is_fiscal(table.sample(name))]
     # One date throughout is that of the export, unless its name or the hours beside it say not.
-    is_told = any(len(table.sample(n)) > 1 or is_like_time(n) or "hour" in parts for n in dated)
-    if not is_told and (
-        others := _undated_time(table, [n for n in names if n not in dated], parts)
-    ):
-        return others
+    if not any(len(table.sample(name)) > 1 or is_like_time(name) for name in dated):
+        parts = _needed_parts(table, parts_among(table, names), keys)
+        undated = [name for name in names if name not in dated]
+        if not (dated and "hour" in parts) and (others := _undated_time(table, undated, parts)):
+            return others
     if len(dated) == 2 and are_start_and_end(*dated) and not set(dated) & set(table.levels):
         return dated[:1]
     if dated:
@@ -98,6 +96,8 @@ def _needed_parts(table: RawTable, parts: dict[str, Any], keys: list[Any]) -> di
     def repeat(*coarser: str) -> bool:
         return bool(table.frame.duplicated([*keys, *map(parts.get, coarser)]).any())
 
+    if "year" not in parts:
+        return parts
     if not repeat("year"):
         sure = {"year", "quarter", "month", "week", *(("day", *CLOCK_PARTS) * ("month" in parts))}
         return {part: name for part, name in parts.items() if part == part_of_date(name) in sure}
@@ -113,9 +113,9 @@ def _undated_time(table: RawTable, names: list[Any], parts: dict[str, Any]) -> l
             return times + (_clock_parts(table, parts) if "day" in within[-1] else [])
     counted = [name for name in names if _counts_time(table, name)]
     counted = [name for name in counted if not goes_round(name)] or counted
-    counted = [name for name in counted if _moves_in_steps(table, name)] or counted
-    doubtful = [name for name in names if _are_dates(table, name, False, sure=False)]
-    if doubtful and not any(_moves_in_steps(table, name) for name in counted):
+    if regular := [name for name in counted if _moves_in_steps(table, name)]:
+        return [_only(regular)]
+    if doubtful := [name for name in names if _are_dates(table, name, False, sure=False)]:
         return [_only([name for name in doubtful if is_just_date(name)] or doubtful)]
     return [_only(counted)] if counted else []
 
@@ -126,13 +126,13 @@ def _counts_time(table: RawTable, name: Any) -> bool:
         return True
     if not is_like_time(name):
         return False
-    numbers = np.fmax(as_numbers(cells), years_of(cells))
+    numbers = numbers_or_years(cells)
     return 2 * np.isnan(numbers).sum() < len(cells) and not np.nan_to_num(numbers % 1).any()
 
 
 def _moves_in_steps(table: RawTable, name: Any) -> bool:
     cells = table.frame[name].iloc[:EXAMINED_ROWS].tolist()
-    return moves_in_steps(np.fmax(as_numbers(cells), years_of(cells)))
+    return moves_in_steps(numbers_or_years(cells))
 
 
 def _are_dates(table: RawTable, name: Any, has_others: bool, sure: bool) -> bool:

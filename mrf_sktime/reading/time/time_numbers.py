@@ -46,6 +46,14 @@ def years_of(cells: Sequence[Any] | np.ndarray) -> Floats:
     return np.array([_year(YEAR.fullmatch(str(cell))) for cell in cells], dtype=float)
 
 
+def numbers_or_years(cells: Sequence[Any] | np.ndarray) -> Floats:
+    """Return each cell's plain number, or else the year that it names, or NaN."""
+    numbers = as_numbers(cells)
+    others = np.flatnonzero(np.isnan(numbers))
+    numbers[others] = years_of([cells[place] for place in others.tolist()])
+    return numbers
+
+
 def _year(found: re.Match[str] | None) -> float:
     if found is None:
         return np.nan

@@ -9,7 +9,12 @@ import pandas as pd
 from mrf_sktime.axes.stamps import read_stamps
 from mrf_sktime.reading.raw_table import Cells, RawTable
 from mrf_sktime.reading.time.time_column import STAMP_TYPES, holds_dates, mark_dates
-from mrf_sktime.reading.time.time_numbers import as_numbers, dates_of_numbers, is_fiscal, years_of
+from mrf_sktime.reading.time.time_numbers import (
+    as_numbers,
+    dates_of_numbers,
+    is_fiscal,
+    numbers_or_years,
+)
 from mrf_sktime.text.date_text import DateReading, DateTexts, differing_row, regularity
 from mrf_sktime.text.weeks_and_centuries import NO_SUCH_WEEK
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
@@ -23,6 +28,13 @@ class Stamps(NamedTuple):
 
     codes: Integers  # for each row, its place among the distinct stamps
     distinct: pd.Index  # they may repeat, and need not be sorted
+
+
+def ranked(stamps: pd.Index) -> tuple[Integers, pd.Index]:
+    """Return each stamp's place among the distinct ones in order, and those."""
+    if stamps.is_monotonic_increasing and stamps.is_unique:
+        return np.arange(len(stamps)), stamps
+    return stamps.factorize(sort=True)
 
 
 class TimeColumn:
@@ -52,11 +64,7 @@ class TimeColumn:
         return "month" if (stamps.day == 1).all() and len(stamps) > 1 else "day"
 
     def _numbers(self, cells: Cells) -> Floats:
-        if self.is_numeric:
-            return cells.distinct.astype(float)
-        numbers = as_numbers(cells.distinct)
-        numbers[np.isnan(numbers)] = years_of(cells.distinct[np.isnan(numbers)])
-        return numbers
+        return cells.distinct.astype(float) if self.is_numeric else numbers_or_years(cells.distinct)
 
     def stamped_rows(self) -> Mask:
         """Mark the rows whose cell looks like a stamp, even if it will prove a wrong one."""
@@ -79,11 +87,7 @@ class TimeColumn:
     def stamps(self, day_first: bool | None) -> Stamps:
         """Read the column, once only stamped rows are left."""
         if self.is_typed:
-            stamps = pd.Index(self.table.frame[self.name])
-            is_one_series = stamps.is_monotonic_increasing and stamps.is_unique
-            codes, distinct = (
-                (np.arange(len(stamps)), stamps) if is_one_series else stamps.factorize()
-            )
+            codes, distinct = ranked(pd.Index(self.table.frame[self.name]))
             return Stamps(codes, read_stamps(distinct, repr(self.name)))
         cells = self.table.cells(self.name)
         dates: Any
