@@ -34,11 +34,12 @@ class Report:
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("--data", type=Path, help="folder with manifest.json and its data sets")
         parser.add_argument("--corpus", type=Path, help="the --data of the mixer's training")
+        parser.add_argument("--chronos", default="amazon/chronos-2", help="a model or its folder")
         parser.add_argument("--write", action="store_true", help="update the manual's tables")
         parser.add_argument("--only", nargs="+", metavar="PART", help="run only the named parts")
         arguments = parser.parse_args()
         self.data, self.write, self.only = arguments.data, arguments.write, arguments.only
-        self.corpus = arguments.corpus
+        self.corpus, self.chronos = arguments.corpus, arguments.chronos
         if self.data and not (self.data / "manifest.json").exists():
             parser.error(f"{self.data} has no manifest.json")
 

@@ -4,6 +4,7 @@ import accuracy
 import calendars
 import components
 import drivers
+import foundation
 import hierarchies
 import mixer
 import operations
@@ -27,6 +28,7 @@ if __name__ == "__main__":
         regressors,
         selection,
         mixer,
+        foundation,
         seasons,
         calendars,
         drivers,

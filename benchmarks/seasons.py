@@ -1,6 +1,5 @@
 """Series that have seen their year, week or day once, and hourly load a year ahead."""
 
-import json
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,31 +8,11 @@ import numpy as np
 import pandas as pd
 from contenders import geometric_mean
 from report import Report
-from tasks import read_series
+from tasks import read_series, read_source
 
 from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster
 
-ORIGINS, TASKS_PER_SOURCE = 5, 12
-# By the start of a frequency's name: the horizon, and the lengths of the four histories.
-HISTORIES = {
-    "min": (60, (60, 200, 600, 2048)),
-    "15min": (96, (240, 700, 1400, 2048)),
-    "h": (48, (60, 200, 600, 2048)),
-    "D": (14, (10, 30, 120, 800)),
-    "W": (8, (5, 12, 30, 100)),
-    "MS": (6, (5, 12, 30, 72)),
-}
-HISTORY_NAMES = ("tiny", "short", "medium", "long")
-
-
-def read_source(path: Path) -> list[pd.Series]:
-    with np.load(path) as file:
-        parts = np.split(file["values"].astype(float), np.cumsum(file["lengths"])[:-1])
-        starts, freq = file["starts"].tolist(), str(file["freq"])
-    return [
-        pd.Series(values, pd.date_range(start or "2001-01-01", periods=len(values), freq=freq))
-        for values, start in zip(parts, starts, strict=True)
-    ]
+ORIGINS = 5
 
 
 def year_sets(data: Path, corpus: Path) -> Iterator[tuple[str, pd.DataFrame, int]]:
@@ -107,45 +86,6 @@ def one_year(report: Report) -> None:
         report.table(name, table)
 
 
-def history_origins(series: list[pd.Series]) -> Iterator[tuple[pd.Series, np.ndarray]]:
-    """Yield a source's longest histories with what followed, as Chronos-2 was given them."""
-    rng, count = np.random.default_rng(0), 0
-    horizon, (tiny, short, medium, long) = HISTORIES[series[0].index.freqstr.partition("-")[0]]
-    for number in rng.integers(len(series), size=50 * TASKS_PER_SOURCE):
-        y = series[number]
-        if count < TASKS_PER_SOURCE and len(y) >= medium + horizon:
-            end = rng.integers(min(long, len(y) - horizon), len(y) - horizon + 1)
-            if y[end - tiny : end + horizon].notna().all() and y[end - short : end].std() > 0:
-                count += 1
-                yield y[:end][-long:], y.to_numpy()[end : end + horizon]
-
-
-def histories(report: Report) -> None:
-    if not (report.data and report.corpus and (report.data / "history_scores.json").exists()):
-        return
-    warnings.simplefilter("ignore")
-    scores = json.loads((report.data / "history_scores.json").read_text())
-    [chronos] = (found for model, found in scores.items() if "chronos" in model.lower())
-    rows = []
-    for source, published in chronos.items():
-        series = read_source(report.corpus / f"validation/{source}.npz")
-        lengths = HISTORIES[series[0].index.freqstr.partition("-")[0]][1]
-        for past, actual in history_origins(series):
-            for name, length in zip(HISTORY_NAMES, lengths, strict=True):
-                forecaster = AutoMultiresolutionForecaster().fit(past[-length:], fh=len(actual))
-                low, median, high = forecaster.predict_quantiles(alpha=[0.1, 0.5, 0.9]).to_numpy().T
-                error = np.abs(median - actual).mean() / past.abs().mean() / published[name][0]
-                rows.append(
-                    (name, source, error, 100 * ((low <= actual) & (actual <= high)).mean())
-                )
-    table = pd.DataFrame(rows).groupby([0, 1]).mean().groupby(level=0)
-    found = {
-        "error over Chronos-2's": table[2].agg(geometric_mean),
-        "80% coverage": table[3].mean(),
-    }
-    report.table("histories", pd.DataFrame(found).T[list(HISTORY_NAMES)])
-
-
 def year_ahead(report: Report) -> None:
     if not report.data:
         return
@@ -165,7 +105,7 @@ def year_ahead(report: Report) -> None:
     report.table("year ahead", pd.DataFrame(rows).T)
 
 
-PARTS = (one_year, histories, year_ahead)
+PARTS = (one_year, year_ahead)
 
 if __name__ == "__main__":
     Report(__doc__).run(*PARTS)

@@ -16,7 +16,7 @@ class Task(NamedTuple):
 
     train: pd.Series
     test: np.ndarray
-    sp: list[int]
+    sp: list[int] | str  # or "auto"
     lag: int
 
     @property
@@ -34,6 +34,17 @@ def read_series(path: Path, freq: str | None = None) -> list[pd.Series]:
         index = pd.date_range(rows["ds"].iloc[0], periods=len(rows), freq=freq) if freq else None
         series.append(pd.Series(rows["y"].to_numpy(float), index))
     return series
+
+
+def read_source(path: Path) -> list[pd.Series]:
+    """Return the series of one file of the mixer's corpus. An undated one starts in 2001."""
+    with np.load(path) as file:
+        parts = np.split(file["values"].astype(float), np.cumsum(file["lengths"])[:-1])
+        starts, freq = file["starts"].tolist(), str(file["freq"])
+    return [
+        pd.Series(values, pd.date_range(start or "2001-01-01", periods=len(values), freq=freq))
+        for values, start in zip(parts, starts, strict=True)
+    ]
 
 
 def cut(y: pd.Series, horizon: int, sp: list[int], n_origins: int) -> list[Task]:
