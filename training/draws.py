@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 from scipy.signal import lfilter
 
+from mrf_sktime.axes.time_grids import DateGrid
 from mrf_sktime.utils.arrays import Floats
 
 Option = TypeVar("Option")
+EPOCH = pd.Timestamp("2001-01-01")  # a Monday, so that it starts a week too
 
 
 class Sample(NamedTuple):
@@ -18,6 +21,13 @@ class Sample(NamedTuple):
     values: Floats
     calendar: tuple[int, ...]
     source: str = "simulated"
+    freq: str | None = None  # "" if it has no regular dates; None for the usual one of its calendar
+    first: int | None = None  # the steps from `EPOCH` to its first value, if that is known
+
+
+def grid_from_epoch(freq: str) -> DateGrid:
+    """Return dates whose position 0 is the `EPOCH`."""
+    return DateGrid(EPOCH.as_unit("s"), pd.tseries.frequencies.to_offset(freq), None, True, "s")
 
 
 def pick(rng: Generator, options: Sequence[Option], weights: Sequence[float] = ()) -> Option:
@@ -65,6 +75,13 @@ def smooth(rng: Generator, n: int, memory: float) -> Floats:
 def events(rng: Generator, n: int, rate: float) -> Floats:
     """Return ones at random places, with zeros between them."""
     return (rng.random(n) < rate) * 1.0
+
+
+def weather(rng: Generator, n: int, day: int) -> Floats:
+    """Return factors that are one but for spells of rain, which last from hours to a few days."""
+    clouds = reverting(rng, n, day * log_uniform(rng, 0.2, 2))
+    rain = np.maximum(clouds - rng.uniform(0.5, 1.5), 0)
+    return np.exp(-log_uniform(rng, 0.5, 8) * rain)
 
 
 def counts(rng: Generator, means: Floats) -> Floats:

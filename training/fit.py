@@ -16,7 +16,7 @@ from training.probes import column_names, fingerprint
 from training.rows import Rows, read_shards, shard_path
 from training.tasks import VALIDATION
 
-BATCH, LEARNING_RATE, WEIGHT_DECAY, LARGEST_GRADIENT = 2048, 1.5e-3, 0.4, 1.0
+BATCH, LEARNING_RATE, WEIGHT_DECAY, LARGEST_GRADIENT = 1024, 1e-3, 0.2, 1.0
 WARM_UP = 0.02  # this share of the steps raises the learning rate, and the rest lower it to zero
 AVERAGED_SHARE = 0.05  # the weights are a moving average over about this share of the steps
 

@@ -17,14 +17,18 @@ LEVELS = torch.tensor(LEARNED_LEVELS, dtype=torch.float32)
 DECILES = np.flatnonzero((LEARNED_LEVELS > 0.09) & (LEARNED_LEVELS < 0.91))
 LOW, MIDDLE, HIGH = DECILES[[0, 4, -1]].tolist()
 # The tails' losses are small by nature, so they count more. So does the median, as the forecast.
-_emphasis = np.exp(SCORES[1:-1] ** 2 / 4) * np.where(LEARNED_LEVELS == 0.5, 5, 1)
+_emphasis = np.exp(SCORES[1:-1] ** 2 / 4) * np.where(LEARNED_LEVELS == 0.5, 7, 1)
 EMPHASIS = torch.tensor(_emphasis / _emphasis.sum(), dtype=torch.float32)
 WIDE = 10.0  # in units; a row whose 80% interval is this wide counts half
 DISAGREEMENT_COST = 0.0005  # a mean of near candidates is safer than one of far ones that cancel
 # With many zeros the mean is judged too, by its squared error up to so many typical changes.
-MEAN_EMPHASIS, LARGEST_SQUARED = 0.6, 20.0
+MEAN_EMPHASIS, LARGEST_SQUARED = 2.0, 50.0
+# Errors are measured by the past, so an item whose few sales were large by luck would count least,
+# and forecasts would add up too high. Beyond this share of zeros, a row's volume gives it weight.
+LUCKY_ZEROS, LARGEST_VOLUME = 0.3, 3.0
 # The median pays for leaving the blend, so it stays there if the blend lies within this central
-# share of the distribution. Few values say little, and the corpus has few kinds of short series.
+# share of the distribution. That holds for quarters, years and series without dates, of which
+# the corpus has few kinds.
 CAUTION_LENGTHS = np.array([25, 300])
 SEASONAL_CAUTION, PLAIN_CAUTION = (0.15, 0.0), (0.55, 0.12)
 SCORED_ROWS = 16384
@@ -49,12 +53,14 @@ def _pinball(quantiles: Tensor, batch: Rows) -> Tensor:
 
 
 def _caution(batch: Rows, input_names: list[str]) -> Tensor:
-    lengths, seasons = (batch.inputs[:, input_names.index(n)] for n in ("length", "has a season"))
+    names = "length", "has a season", "has dates", "steps of quarters or more"
+    lengths, seasons, dates, long_steps = (batch.inputs[:, input_names.index(n)] for n in names)
     seasonal, plain = (
         torch.from_numpy(np.interp(lengths, length_input(CAUTION_LENGTHS), shares)).float()
         for shares in (SEASONAL_CAUTION, PLAIN_CAUTION)
     )
-    return torch.where(seasons > 0, seasonal, plain)
+    is_unfamiliar = ((dates == 0) | (long_steps > 0)) & (batch.zeros <= MANY_ZEROS)
+    return is_unfamiliar * torch.where(seasons > 0, seasonal, plain)
 
 
 def training_loss(output: Output, batch: Rows, input_names: list[str]) -> Tensor:
@@ -69,6 +75,7 @@ def training_loss(output: Output, batch: Rows, input_names: list[str]) -> Tensor
     unit = batch.unit.clamp(max=2)
     errors = output.mean * unit, batch.actual * unit
     squared = 2 * huber_loss(*errors, reduction="none", delta=LARGEST_SQUARED)
+    squared = squared * batch.volume.clamp(max=LARGEST_VOLUME) ** (batch.zeros - LUCKY_ZEROS).relu()
     losses = losses + MEAN_EMPHASIS * (batch.zeros > MANY_ZEROS) * squared
     return (losses / (1 + width / WIDE)).mean()
 

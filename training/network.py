@@ -17,7 +17,7 @@ from mrf_sktime.models.mixer.network import (
     MixerNetwork,
 )
 
-WIDTH, BLOCKS = 192, 3
+WIDTH, BLOCKS = 192, 2
 BLEND_HEAD_START = 4.0  # in scores: an untrained network gives the blend half of the weight
 ABSENT_SCORE = -1e4
 

@@ -5,40 +5,66 @@ from functools import cache
 import numpy as np
 
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.blend.blend_model import BlendMethod
-from mrf_sktime.models.mixer.histories import Histories, MixerOrigin
+from mrf_sktime.models.mixer.histories import Histories
 from mrf_sktime.models.mixer.inputs import StepTable, tabulate_steps
+from mrf_sktime.models.mixer.method import MixerMethod
 from mrf_sktime.utils.arrays import Floats
+from training.draws import grid_from_epoch
 
 STEPS = np.array([1, 5, 40])
+# These earned next to no weight. Only the networks of saved models still ask for them.
+RETIRED = {
+    *(f"adjusted mean of {width}" for width in (2, 8, 64)),
+    *(f"adjusted drift of {span}" for span in ("two seasons", "all")),
+    *(f"mean of {count} long seasons" for count in (2, 4, 8)),
+    "mean of 2 seasons",
+    "median of 3 long seasons",
+    "season profile at the latest level",
+    "long season profile at the latest level",
+    "long season profile from the last value",
+}
 
 
-def _probes() -> list[tuple[Floats, tuple[int, ...]]]:
-    """Return series and periods that reach every member, candidate and input between them."""
+class _Current:
+    """All candidates but the retired ones."""
+
+    def __contains__(self, name: object) -> bool:
+        return name not in RETIRED
+
+
+def _probes() -> list[tuple[Floats, tuple[int, ...], str | None]]:
+    """Return series, periods and frequencies that reach every candidate and input between them."""
     time = np.arange(1500)
     noise = (time**2 * 0.6180339887) % 1 - 0.5  # a random generator's stream may change
     load = 50 + 9 * np.sin(time * np.pi / 12) + 5 * (time // 24 % 7 < 5) + time / 200 + 3 * noise
+    visits = 30 + 9 * (time % 7 < 5) + 4 * np.sin(time / 58.1) + 3 * noise
     sales = np.exp(time[:70] / 60 + 0.2 * np.cos(time[:70] * np.pi / 6) + 0.2 * noise[:70])
     demand = np.maximum(np.round(12 * noise[:200] - 3), 0)
     demand[[150, 151, 190]] = np.nan
-    return [(load, (24, 168)), (sales, (12,)), (demand, (7,)), (np.cumsum(noise[:300]), ())]
+    return [
+        (visits, (7, 364), "D"),
+        (load, (24, 168), "h"),
+        (sales, (12,), "MS"),
+        (demand, (7,), None),
+        (np.cumsum(noise[:300]), (), None),
+        (5 + noise[:6], (), "W-MON"),
+    ]
 
 
 @cache
 def probe_tables() -> list[StepTable]:
     """Return each probe's table. Its origin lies two values after its fit."""
     tables = []
-    for values, periods in _probes():
-        series = SeriesArrays(values)
-        origin = MixerOrigin(
-            BlendMethod(periods).fit([series.cut(0, len(values) - 2)])[0], series, len(values)
-        )
-        tables.append(tabulate_steps(Histories([origin], int(STEPS[-1])), STEPS))
+    for values, periods, freq in _probes():
+        series = SeriesArrays(values, axis=freq and grid_from_epoch(freq))
+        [model] = MixerMethod(periods).fit([series.cut(0, len(values) - 2)])
+        histories = Histories([model.origin(series, len(values))], int(STEPS[-1]))
+        tables.append(tabulate_steps(histories, STEPS, _Current()))
     return tables
 
 
 def column_names() -> tuple[list[str], list[str]]:
-    """Return the names of all candidates and inputs; a series with two seasons has them all."""
+    """Return the names of all candidates and inputs; days with two seasons have them all."""
     table = probe_tables()[0]
     return list(table.candidate_names), list(table.input_names)
 

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrf_sktime.models.blend.blend_model import BlendMethod
-from mrf_sktime.models.mixer.histories import ZEROS_COUNTED, Histories, MixerOrigin
+from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
+from mrf_sktime.core.interface import seen_by, unadjusted
+from mrf_sktime.models.mixer.histories import ZEROS_COUNTED, Histories
 from mrf_sktime.models.mixer.inputs import tabulate_steps
+from mrf_sktime.models.mixer.method import MixerMethod, MixerModel
 from training.probes import column_names
 from training.tasks import Task, draw_task
 
@@ -29,6 +31,7 @@ class Rows(NamedTuple):
     floor: NDArray
     unit: NDArray  # in the series' root mean squared changes
     zeros: NDArray  # their share among the recent values
+    volume: NDArray  # the size of the past changes, over that in the whole series
     step: NDArray
     task: NDArray  # numbers the origins within a shard
     source: NDArray  # a checksum of its name
@@ -40,17 +43,24 @@ def join(parts: list[Rows]) -> Rows:
 
 
 def rows_of(task: Task) -> Rows | None:
-    """Fit the blend and tabulate the task's steps; None if there is nothing to mix."""
-    series, steps, ends = task.series, task.steps, np.array(task.ends)
-    [blend] = BlendMethod(task.sp).fit([series.cut(0, task.ends[0])])
-    if blend.is_naive:
+    """Fit as the automatic forecaster does, and tabulate the steps; None if it mixes nothing."""
+    steps, ends = task.steps, np.array(task.ends)
+    [model] = AdjustedMethod(MixerMethod(task.sp)).fit([task.series.cut(0, task.ends[0])])
+    if not isinstance(mixer := unadjusted(model), MixerModel):
         return None
-    histories = Histories([MixerOrigin(blend, series, end) for end in task.ends], int(steps[-1]))
-    table = tabulate_steps(histories, steps).select(*column_names())
+    series = seen_by(mixer, model, task.series)
+    origins = [mixer.origin(series, end) for end in task.ends]
+    if any(np.isnan(origin.given[-1]) for origin in origins):
+        return None
+    histories = Histories(origins, int(steps[-1]))
+    candidates, inputs = column_names()
+    table = tabulate_steps(histories, steps, set(candidates)).select(candidates, inputs)
     future = series.values[ends[:, None] + steps - 1]
     actual = (future - histories.last[:, None]) / histories.divisor[:, None]
-    recent = histories.raw.values[:, -SQUARED_CHANGES:]
-    change = np.sqrt(np.mean(np.diff(recent) ** 2, axis=1, keepdims=True)) + 1e-3
+    changes = np.diff(histories.raw.values[:, -SQUARED_CHANGES:])
+    counts = np.minimum(histories.lengths, SQUARED_CHANGES)[:, None] - 1
+    change = np.sqrt((changes**2).sum(axis=1, keepdims=True) / counts) + 1e-3
+    usual_change = np.sqrt(np.mean(np.nan_to_num(np.diff(task.whole)) ** 2)) or np.inf
     zeros = np.array([[np.mean(series.values[:end][-ZEROS_COUNTED:] == 0)] for end in task.ends])
     kept = ~np.isnan(future) & (histories.size > 0)[:, None]
 
@@ -68,6 +78,7 @@ def rows_of(task: Task) -> Rows | None:
         in_units(histories.floor[:, None]),
         column(table.unit / change, np.float32),
         column(zeros, np.float32),
+        column(change * histories.size[:, None] / usual_change, np.float32),
         column(steps, np.int32),
         column(np.arange(len(ends))[:, None], np.int32),
         column(zlib.crc32(task.source.encode()), np.uint32),

@@ -1,6 +1,7 @@
 """Simulated series: the kinds that users have, and above all those that the corpus lacks."""
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
@@ -8,6 +9,7 @@ from scipy.special import expit
 
 from mrf_sktime.utils.arrays import Floats
 from training.draws import (
+    EPOCH,
     Sample,
     chance,
     counts,
@@ -18,9 +20,10 @@ from training.draws import (
     reverting,
     shocks,
     smooth,
+    weather,
 )
 
-HOURS, DAYS, WEEKS, MONTHS, QUARTERS, YEARS = (24, 168), (7, 365), (52,), (12,), (4,), ()
+HOURS, DAYS, WEEKS, MONTHS, QUARTERS, YEARS = (24, 168), (7, 364), (52,), (12,), (4,), ()
 # The longest series that is made for each calendar.
 LENGTHS = {HOURS: 5500, DAYS: 4500, WEEKS: 2000, MONTHS: 400, QUARTERS: 160, YEARS: 100}
 LONGEST = 6000
@@ -96,19 +99,31 @@ def _observe(rng: Generator, signal: Floats) -> Floats:
     return counts(rng, product * log_uniform(rng, 1, 500)) if kind == "counts" else product
 
 
-def _working_days(rng: Generator, n_days: int) -> Floats:
-    """Return 0 on the days off, which are weekends and a few holidays, and otherwise 1."""
-    working = ((np.arange(n_days) + rng.integers(7)) % 7 < pick(rng, (5, 6), (3, 1))) * 1.0
-    return working * (1 - events(rng, n_days, pick(rng, (0, 0.025))))
+def _working_days(rng: Generator, monday: int, n_days: int) -> Floats:
+    """Return 0 on weekends and on any holidays, and otherwise 1, for the days from a Monday."""
+    working = np.arange(n_days) % 7 < pick(rng, (5, 6), (3, 1))
+    if chance(rng, 0.35):
+        return working * 1.0
+    days = pd.date_range(EPOCH + pd.Timedelta(days=monday), periods=n_days, unit="s")
+    # Some holidays keep their date, some their weekday, and the others move at will.
+    dates, weekdays = days.day, (days.day - 1) // 7 * 7 + days.weekday
+    for places in (100 * days.month + dates, 100 * days.month + weekdays):
+        working &= ~places.isin(rng.choice(places, rng.integers(8)))
+    return working * (1 - events(rng, n_days, rng.uniform(0, 0.012)))
+
+
+def _monday(rng: Generator) -> int:
+    """Return the days from the epoch to the start of some week."""
+    return 7 * int(rng.integers(520))
 
 
 def within_days(rng: Generator) -> Sample:
     """Load, traffic and sensors, with a daily shape that may differ at weekends."""
     day = pick(rng, (24, 48, 96, 144, 288, 12, 8), (24, 6, 2, 1, 1, 0.5, 0.5))
     n, size = LONGEST, log_uniform(rng, 0.05, 0.8)
-    signal = _season(rng, n, day)
+    signal, monday = _season(rng, n, day), _monday(rng)
     if chance(rng, 0.65):
-        off = 1 - np.repeat(_working_days(rng, n // day + 1), day)[:n]
+        off = 1 - np.repeat(_working_days(rng, monday, n // day + 1), day)[:n]
         other = rng.uniform(-0.6, 0) * signal + rng.uniform(0, 0.6) * _season(rng, n, day)
         signal += gaussian_filter1d(off, day / 24) * (other + rng.normal(-0.5, 0.6))
         signal += log_uniform(rng, 0.01, 0.2) * np.resize(_profile(rng, 7 * day), n)
@@ -116,25 +131,26 @@ def within_days(rng: Generator) -> Sample:
     signal += unrest * log_uniform(rng, 0.4, 3) * _level(rng, n, day)
     signal += unrest * log_uniform(rng, 0.1, 1) * _noise(rng, n, day)
     values = _observe(rng, size * signal)
+    if values.min() >= 0 and chance(rng, 0.15):
+        values = values * weather(rng, n, day)
     if chance(rng, 0.15):  # an instrument's resolution
         resolution = values.std() * log_uniform(rng, 0.01, 0.3) + 1e-12
         values = np.round(values / resolution)
-    return Sample(values, (day, 7 * day))
+    return Sample(values, (day, 7 * day), first=monday * day)
 
 
 def daily(rng: Generator) -> Sample:
     """Sales, visits and load by day, with weeks, years, holidays and closed days."""
-    n = LENGTHS[DAYS]
-    working = _working_days(rng, n)
-    signal = log_uniform(rng, 0.1, 1.5) * _season(rng, n, 7) + pick(rng, (0, 1, 3)) * working
+    n, monday = LENGTHS[DAYS], _monday(rng)
+    working = _working_days(rng, monday, n)
+    signal = log_uniform(rng, 0.1, 1.5) * _season(rng, n, 7) + pick(rng, (-2, 0, 1, 3, 8)) * working
     if chance(rng, 0.6):
         year = gaussian_filter1d(_season(rng, n, 365), log_uniform(rng, 1, 20))
-        feasts = np.resize(events(rng, 365, 0.02) * rng.normal(-1.5, 1.5, 365), n)
-        signal += log_uniform(rng, 0.2, 2) * year + pick(rng, (0, 1)) * feasts
+        signal += log_uniform(rng, 0.2, 2) * year
     unrest = log_uniform(rng, 0.05, 2)
     signal += unrest * (log_uniform(rng, 0.05, 2) * _level(rng, n, 14) + _noise(rng, n, 7))
     values = _observe(rng, log_uniform(rng, 0.03, 0.4) * signal)
-    return Sample(values * working if chance(rng, 0.08) else values, DAYS)
+    return Sample(values * working if chance(rng, 0.08) else values, DAYS, first=monday)
 
 
 def within_years(rng: Generator) -> Sample:
@@ -212,26 +228,34 @@ def saturation(rng: Generator) -> Sample:
 
 def intermittent(rng: Generator) -> Sample:
     """Demand with many zeros, whose rate wanders, follows a season, or dies away."""
-    calendar = pick(rng, (MONTHS, DAYS, WEEKS, HOURS), (4, 4, 2, 0.5))
+    calendar = pick(rng, (MONTHS, DAYS, WEEKS, HOURS), (6, 4, 2, 0.5))
     n, period = {MONTHS: 130, DAYS: 1000, WEEKS: 300, HOURS: 3000}[calendar], calendar[0]
-    signal = log_uniform(rng, 0.1, 1.3) * reverting(rng, n, n * log_uniform(rng, 0.04, 1))
+    signal = log_uniform(rng, 0.03, 1.3) * reverting(rng, n, n * log_uniform(rng, 0.04, 1))
     if chance(rng, 0.7):  # over years, most items grow obsolete
-        signal += rng.normal(-0.7 if calendar == MONTHS else 0, 0.8) * np.linspace(-1, 1, n)
+        fall = {MONTHS: -0.9, WEEKS: -0.5}.get(calendar, -0.15)
+        signal += rng.normal(fall, 0.7) * np.linspace(-1, 1, n)
+    if chance(rng, 0.15):  # or are given up, over a short time or a long one
+        signal -= np.maximum(np.arange(n) - rng.integers(n), 0) / (n * log_uniform(rng, 0.01, 0.3))
     if chance(rng, 0.5 if period in (7, 24) else 0.1):
         signal += log_uniform(rng, 0.1, 1) * _season(rng, n, period)
-    rate = log_uniform(rng, 0.03, 3) * np.exp(signal)
-    if period == 7 and chance(rng, 0.3):
-        rate *= _working_days(rng, n)
-    orders = rng.poisson(np.minimum(rate, 200))
+    monday = _monday(rng)
+    rate = log_uniform(rng, 0.03, 3) * pick(rng, (1, 15), (4, 1)) * np.exp(signal)
+    if period == 7 and chance(rng, 0.4):
+        rate *= _working_days(rng, monday, n)
+    orders, first = rng.poisson(np.minimum(rate, 200)), monday if period == 7 else None
     if chance(rng, 0.25):
-        return Sample(orders * 1.0, calendar)
+        return Sample(orders * 1.0, calendar, first=first)
     sizes = rng.lognormal(np.log(log_uniform(rng, 1, 30)), rng.uniform(0.2, 1.3), orders.sum())
-    return Sample(np.bincount(np.repeat(np.arange(n), orders), np.ceil(sizes), n) * 1.0, calendar)
+    totals = np.bincount(np.repeat(np.arange(n), orders), np.ceil(sizes), n)
+    if chance(rng, 0.35):  # a wholesaler among the customers
+        is_huge = events(rng, n, log_uniform(rng, 0.01, 0.08)) * (totals > 0)
+        totals = totals * (1 + is_huge * rng.lognormal(np.log(log_uniform(rng, 4, 25)), 0.5, n))
+    return Sample(np.ceil(totals), calendar, first=first)
 
 
 def counter(rng: Generator) -> Sample:
     """Running totals and meter readings."""
-    values, calendar, _ = pick(rng, (intermittent, daily, within_years), (4, 1, 1))(rng)
+    values, calendar, *_ = pick(rng, (intermittent, daily, within_years), (4, 1, 1))(rng)
     totals = np.cumsum(np.abs(values))
     return Sample(totals + totals[-1] * pick(rng, (0, 0.3, 10)), calendar)
 

@@ -47,6 +47,14 @@ def slump(rng: Generator, values: Floats, end: int, period: int) -> None:
         _distort(rng, values, part, end)
 
 
+def lockdown(rng: Generator, values: Floats, end: int, period: int) -> None:
+    """A deep fall long ago, and a slow recovery. It does not come back with the next year."""
+    start, recovery = int(end * rng.uniform(0.02, 0.8)), end * log_uniform(rng, 0.03, 0.5)
+    values[start:] *= 1 - rng.uniform(0.3, 0.95) * np.exp(
+        -np.arange(len(values) - start) / recovery
+    )
+
+
 def launch(rng: Generator, values: Floats, end: int, period: int) -> None:
     """Zeros before the first sale, which may be followed by a ramp."""
     start = end - int(np.clip(end * rng.uniform(0.03, 0.9), 3, end - 1))
@@ -72,7 +80,7 @@ def gap(rng: Generator, values: Floats, end: int, period: int) -> None:
     values[max(1, start) : stop] = np.nan
 
 
-SPOILERS = {last_values: 3, outliers: 1, slump: 3, launch: 1.5, shift: 2.5, gap: 1.5}
+SPOILERS = {last_values: 3, outliers: 1, slump: 3, lockdown: 2, launch: 1.5, shift: 2.5, gap: 1.5}
 
 
 def spoil(rng: Generator, values: Floats, end: int, period: int) -> Floats:

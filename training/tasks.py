@@ -7,23 +7,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from mrf_sktime.axes.time_grids import DateGrid
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
-from mrf_sktime.utils.arrays import Integers
+from mrf_sktime.models.mixer.method import FEWEST_VALUES
+from mrf_sktime.utils.arrays import Floats, Integers
 from training import simulate
 from training.corpus import SUB_DAILY, band_of, draw_varied, sources_by_band
-from training.draws import Sample, chance, log_integer, pick
+from training.draws import Sample, chance, grid_from_epoch, log_integer, pick
 from training.spoil import spoil
 
 # The kinds of task, each with its share of all fits.
-REAL = {SUB_DAILY: 17, "daily": 11, "weekly": 7, "monthly": 11, "quarterly": 6, "yearly": 6}
+REAL = {SUB_DAILY: 25, "daily": 22, "weekly": 11, "monthly": 13, "quarterly": 6, "yearly": 6}
 SIMULATED: dict[Callable[[Generator], Sample], float] = {
-    simulate.within_days: 8,
-    simulate.daily: 5,
+    simulate.within_days: 6,
+    simulate.daily: 6,
     simulate.within_years: 7,
     simulate.walk: 7,
     simulate.growth: 6,
     simulate.saturation: 5,
-    simulate.intermittent: 11,
+    simulate.intermittent: 14,
     simulate.counter: 1.5,
     simulate.bursty: 2,
     simulate.stationary: 1.5,
@@ -38,7 +40,7 @@ VALIDATION = "validation"  # real series as they are, from sources that are not 
 # By band: the usual least and greatest number of past values, and the usual horizons.
 HISTORIES = {
     SUB_DAILY: (500, 6000),
-    "daily": (120, 6000),
+    "daily": (120, 4000),
     "weekly": (60, 2500),
     "monthly": (36, 500),
     "quarterly": (16, 120),
@@ -53,7 +55,13 @@ HORIZONS = {
     "yearly": (4, 6, 6, 10),
 }
 LONGEST_HORIZON, FAR_SHARE = 1500, 0.1  # this share of tasks look much further than is usual
-SPOILT_SHARE, GIVEN_PERIODS_SHARE = 0.14, 0.6
+YOUNG_SHARE, FEWEST_WITHIN_DAYS = 0.3, 24  # this share has fewer past values than is usual
+# These shares of tasks have no dates; the second where a real series' start would be made up.
+UNDATED_SHARE, UNSURE_SHARE = 0.25, 0.5
+GIVEN_PERIODS_SHARE, GIVEN_WITH_DATES_SHARE = 0.75, 0.3
+FREQUENCIES = {(7, 364): "D", (5, 260): "B", (52,): "W-MON", (12,): "MS", (4,): "QS", (): "YS"}
+LONGEST_YEARS = 300  # a longer series without a calendar is not one of years
+SPOILT_SHARE = 0.12
 OTHER_SPOILT_SHARES = {BROKEN: 1, "yearly": 0.04, "growth (simulated)": 0.04}  # years get checked
 STEPS_PER_TASK, BROKEN_LENGTH = 12, 110
 # From this length on a fit costs more than a forecast, so it serves some later origins too.
@@ -68,6 +76,7 @@ class Task(NamedTuple):
     ends: list[int]
     steps: Integers
     source: str
+    whole: Floats  # all values of the series that it was cut from
 
 
 def draw_task(rng: Generator, kind: str, data: Path) -> Task | None:
@@ -80,39 +89,58 @@ def draw_task(rng: Generator, kind: str, data: Path) -> Task | None:
     if kind in REAL:
         return _cut(rng, draw_varied(rng, data / "train", kind), True, spoilt_share)
     if kind == BROKEN:
-        values, calendar, name = simulate.within_years(rng)
-        return _cut(rng, Sample(values[:BROKEN_LENGTH], calendar, name), True, spoilt_share)
+        sample = simulate.within_years(rng)
+        return _cut(rng, sample._replace(values=sample.values[:BROKEN_LENGTH]), True, spoilt_share)
     simulator = getattr(simulate, kind.removesuffix(" (simulated)"))
     return _cut(rng, simulator(rng), True, spoilt_share)
 
 
 def _cut(rng: Generator, sample: Sample, is_varied: bool, spoilt_share: float) -> Task | None:
-    values, calendar, source = sample
+    values, calendar, source, *_ = sample
     n = len(values)
     band = band_of(calendar) if calendar or n < 300 else "daily"
     horizon = pick(rng, HORIZONS[band])
     if chance(rng, FAR_SHARE):
         horizon = log_integer(rng, horizon, min(LONGEST_HORIZON, 0.7 * n))
-    horizon = min(horizon, n - MIN_VALUES - 2)
+    horizon = min(horizon, n - FEWEST_VALUES - 2)
     least, most = HISTORIES[band]
-    least, most = (MIN_VALUES, least) if is_varied and chance(rng, 0.08) else (least, 1.5 * most)
+    if chance(rng, YOUNG_SHARE):
+        least, most = FEWEST_WITHIN_DAYS if band == SUB_DAILY else FEWEST_VALUES, least
+    else:
+        most *= 1.5
     length = min(log_integer(rng, least, most), HISTORIES[band][1], n - horizon)
     if length == n - horizon:  # or all long tasks of a series would have the same future
-        length = max(MIN_VALUES, int(length * rng.uniform(0.6, 1)))
+        length = max(FEWEST_VALUES, int(length * rng.uniform(0.6, 1)))
     start = int(rng.integers(n - horizon - length + 1))
     values = values[start:]
     if horizon < 1 or np.isnan(values[[0, length - 1]]).any():
         return None
     ends, latest = [length], min(len(values) - horizon, 2 * length)
-    if is_varied and chance(rng, spoilt_share):
+    if length >= MIN_VALUES and chance(rng, spoilt_share):
         values = spoil(rng, values, length, calendar[0] if calendar else 1)
     elif is_varied and latest > length and (length >= LONG_SERIES or chance(rng, 0.15)):
         later = rng.integers(length, min(latest, length + 8 * horizon), LATER_ORIGINS) + 1
         ends += [end for end in np.unique(later).tolist() if not np.isnan(values[end - 1])]
-    sp = calendar if chance(rng, GIVEN_PERIODS_SHARE) else None
-    is_dated = chance(rng, 0.9)
-    series = SeriesArrays(values[: ends[-1] + horizon], calendar if is_dated else ())
-    return Task(series, sp, ends, _some_steps(rng, horizon), source)
+    series = SeriesArrays(values[: ends[-1] + horizon])
+    undated_share = UNDATED_SHARE if sample.first is not None or not sample.freq else UNSURE_SHARE
+    if (grid := _grid_of(sample)) and not chance(rng, undated_share * is_varied):
+        first = (
+            int(rng.integers(3000 if calendar else 20)) if sample.first is None else sample.first
+        )
+        series = series._replace(calendar=grid.calendar, first=first + start, axis=grid)
+    is_given = chance(rng, GIVEN_PERIODS_SHARE if series.axis is None else GIVEN_WITH_DATES_SHARE)
+    steps = _some_steps(rng, horizon)
+    return Task(series, calendar if is_given else None, ends, steps, source, sample.values)
+
+
+def _grid_of(sample: Sample) -> DateGrid | None:
+    """Return the dates of a sample, if its calendar has any."""
+    calendar, freq = sample.calendar, sample.freq
+    if freq is None and band_of(calendar) == SUB_DAILY and calendar[1:] == (7 * calendar[0],):
+        freq = f"{1440 // calendar[0]}min"
+    elif freq is None and (calendar or len(sample.values) < LONGEST_YEARS):
+        freq = FREQUENCIES.get(calendar)
+    return grid_from_epoch(freq) if freq else None
 
 
 def _some_steps(rng: Generator, horizon: int) -> Integers:

@@ -44,6 +44,7 @@ class SeriesArrays(NamedTuple):
     is_screened: bool = True  # False in a backtest, where each origin has a check of its own
     seasons: Any = None  # those round its model, if a refit is to keep them and learn no others
     seasons_follow_clock: bool = False  # whether those lie on the axis of the seasons
+    has_outer_season: bool = False  # whether one of those has been taken out of the values
 
     def labels(self, count: int) -> Any:
         """Return the stamps of the first values."""
@@ -115,11 +116,11 @@ def constant_columns(tables: Iterable[Any], count: int) -> Mask:
     return is_constant
 
 
-def shows_no_spread(values: Floats) -> bool:
+def shows_no_spread(values: Floats, fewest: int = MIN_VALUES) -> bool:
     """Tell whether a series has values, but too few to show its errors; equal ones need more."""
     count = count_observed(values)
     is_level = count < LEAST_CONSTANT and not np.fmin.reduce(values) < np.fmax.reduce(values)
-    return count > 0 and (count < MIN_VALUES or is_level)
+    return count > 0 and (count < fewest or is_level)
 
 
 def floor_at_zero(

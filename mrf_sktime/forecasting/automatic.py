@@ -1,6 +1,6 @@
 """The automatic forecaster."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -164,8 +164,7 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
 
         def weights(model: Model, number: int) -> dict[str, float]:
             own = {"naive": 1.0}
-            if not model.is_naive:
-                mixer = cast(MixerModel | BlendModel, unadjusted(model))  # a blend in an older file
+            if isinstance(mixer := unadjusted(model), MixerModel | BlendModel):  # the latter is old
                 own = mixer.fitted_weights(seen_by(mixer, model, fitted.panel.arrays(number)))
             steps = np.arange(1, shortest_period(model.periods) + 1)
             if not (pooled := float(pooled_weights(fitted, model, number, steps).mean())):

@@ -224,8 +224,8 @@ class FittedPanel:
                 FallbackWarning,
                 "too short",
                 f"{'y is' if panel.is_single else which} too short for a model, which needs at "
-                f"least {MIN_VALUES} values, not all at its start; the naive forecast (a robust "
-                "level of the last values) is used",
+                f"least {MIN_VALUES} values, not all at its start; a naive forecast, made of the "
+                "last values alone, is used",
             )
         failed = {number: failure for number, failure in naive.items() if failure is not None}
         warn_of_failures(panel, failed, "got the naive forecast; see failures_")

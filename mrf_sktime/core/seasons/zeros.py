@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mrf_sktime.utils.arrays import Floats, Mask
+from mrf_sktime.core.series_arrays import MANY_ZEROS
+from mrf_sktime.utils.arrays import Floats, Mask, median
 
 RECENT_VALUES, RECENT_SEASONS = 100, 4  # whichever is more
 LEAST_ZERO_SHARE = 0.18  # a true share of a fifth should not fail by a value or two
@@ -13,6 +14,8 @@ CLOSED_SHARE, LEAST_SEASONS = 0.9, 3
 # Irregular zeros begin and end at least this share as often as independent ones would. A
 # stock-out, or the time before a launch, is a single run.
 LEAST_SWITCHES = 0.25
+LUMPY_MEAN = 1.3  # in medians of the values that are not zero
+RECURRING_SWITCHES = 6  # to and from zero
 
 
 def has_irregular_zeros(values: Floats, periods: Iterable[int]) -> bool:
@@ -29,6 +32,17 @@ def has_irregular_zeros(values: Floats, periods: Iterable[int]) -> bool:
     switches = np.count_nonzero(np.diff(is_zero))
     independent = 2 * len(is_zero) * share * (1 - share)
     return bool(share >= LEAST_ZERO_SHARE and switches >= LEAST_SWITCHES * independent)
+
+
+def has_rare_huge_orders(values: Floats) -> bool:
+    """Tell whether zeros recur, on closed days if no others, and a few values lift the mean far."""
+    recent = values[-RECENT_VALUES:]
+    recent = recent[~np.isnan(recent)]
+    is_zero = recent == 0
+    if is_zero.sum() <= MANY_ZEROS * len(recent) or recent.min() < 0:
+        return False
+    recurs = np.count_nonzero(np.diff(is_zero)) >= RECURRING_SWITCHES
+    return bool(recurs and recent[~is_zero].mean() > LUMPY_MEAN * median(recent[~is_zero]))
 
 
 def _closed(is_zero: Mask, observed: Mask, period: int) -> Mask:

@@ -22,7 +22,7 @@ from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.preparation import prepare_together
 from mrf_sktime.core.seasons.periods import Periods, shortest_period
 from mrf_sktime.core.seasons.profiles import DECAY, Seasonality, learn_seasonalities
-from mrf_sktime.core.series_arrays import SeriesArrays, count_open
+from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_open
 from mrf_sktime.models.blend.blend_members import (
     BlendMember,
     BoxCoxMember,
@@ -35,6 +35,7 @@ from mrf_sktime.models.blend.blend_members import (
     box_cox,
     extend_members,
 )
+from mrf_sktime.models.single.regression import FittedRegression
 from mrf_sktime.models.single.step_regression import SHORT_SERIES
 from mrf_sktime.models.single.target_transform import (
     TargetTransform,
@@ -57,6 +58,7 @@ WEIGHTS = {"anchored": 1.0, "adjusted": 2.0, "seasonal change": 0.7, "direct": 2
 # less a regression can learn.
 SEASONAL_TREND_SHARE = (150, SHORT_SERIES), (0.4, 0)
 PLAIN_TREND_SHARE = (30, 60, 150, SHORT_SERIES), (0.8, 0.4, 0.35, 0)
+LEVEL_SMOOTHING = 0.3  # the weight of the newest value in the level of a very short series
 SHORT_DECAY = 0.8  # short series are mostly months and quarters, whose pattern changes faster
 
 # On a long series, a window holds this many of the longest seasons, which leaves more rows to
@@ -85,10 +87,13 @@ class BlendModel(Model):
     n_open: int = 0  # the missing values that ended the training series
 
     def __post_init__(self) -> None:
-        anchored = cast(RecursiveMember, self.members["anchored"])
-        self.anchored = anchored.regression
-        self.log, self.warm_up = self.transform.is_log, anchored.window
+        self.leader = "anchored" if "anchored" in self.members else "trend"
+        self.log, self.warm_up = self.transform.is_log, self.members[self.leader].window
         self.spikes = self.transform.spikes
+
+    @property
+    def anchored(self) -> FittedRegression:
+        return cast(RecursiveMember, self.members["anchored"]).regression
 
     @classmethod
     def forecast(cls, models: Sequence[Self], origins: Origins, with_knots: bool) -> Forecast:
@@ -105,6 +110,14 @@ class BlendModel(Model):
         return self.anchored.reliance(series, self.transform)
 
 
+def smoothed_level(series: SeriesArrays) -> BlendModel:
+    """Return a blend that has learned nothing, for a series that is too short for a regression."""
+    n, level = len(series.values), TrendMember(MIN_VALUES, 0.0, LEVEL_SMOOTHING)
+    end, n_open = series.first + n, count_open(series.values)
+    transform = TargetTransform(1, None, 0.0)
+    return BlendModel(transform, {"trend": level}, {"trend": 1.0}, end, 0.0, n, (), n_open)
+
+
 def in_training(blends: Sequence[BlendModel], origins: Origins) -> Mask:
     """Mark the origins before the last value that their blend was fitted on."""
     pairs = zip(blends, origins.batch, strict=True)
@@ -117,7 +130,7 @@ def _forecast_blend(one: Sequence[BlendModel], origins: Origins) -> Forecast:
     inside = in_training(one, origins)
     if inside.any() and not inside.all():
         return grouped_by_row(inside, _forecast_blend, one, origins)
-    names = ["anchored"] if inside[0] else list(one[0].members)
+    names = [one[0].leader] if inside[0] else list(one[0].members)
     effects = line_effects([one[0].transform], origins)
     paths = member_forecasts(
         one, origins.batch, origins.ends[None], names, origins.horizon, effects
@@ -166,15 +179,16 @@ def _spans(blends: Sequence[BlendModel], recent: RecentValues, windows: Integers
 
 
 def blend_means(blends: Sequence[BlendModel], forecasts: dict[str, Floats]) -> Floats:
-    """Return each blend's weighted mean of some `member_forecasts`, the anchored one among them."""
+    """Return each blend's weighted mean of some `member_forecasts`, its leader among them."""
     # Averaging differences keeps a constant exact.
-    differences = np.array(list(forecasts.values())) - forecasts["anchored"]
+    leading = forecasts[blends[0].leader]
+    differences = np.array(list(forecasts.values())) - leading
     shares = [[blend.member_weights.get(name, 0) for blend in blends] for name in forecasts]
     weights = np.array(shares)[..., None, None]
     if (absent := np.isnan(differences)).any():
         weights = weights * ~absent
         differences[absent] = 0
-    return forecasts["anchored"] + (weights * differences).sum(axis=0) / weights.sum(axis=0)
+    return leading + (weights * differences).sum(axis=0) / weights.sum(axis=0)
 
 
 @dataclass(frozen=True)

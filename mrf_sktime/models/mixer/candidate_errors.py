@@ -1,5 +1,6 @@
 """How each candidate did from past origins, at leads up to each step."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -46,16 +47,18 @@ def _actuals(histories: Histories, leads: Integers) -> tuple[Floats, Floats]:
     return histories.raw.before(distance), known * 1.0 * take_before(histories.observed, distance)
 
 
-def simple_now_and_before(histories: Histories, steps: Integers) -> tuple[Forecasts, Forecasts]:
+def simple_now_and_before(
+    histories: Histories, steps: Integers, wanted: Container[str]
+) -> tuple[Forecasts, Forecasts]:
     """Return the simple candidates' steps from the origin, and their leads from the past ones."""
     leads, now = LEADS[steps[-1] >= LEADS], np.zeros((len(histories), 1), dtype=int)
     both = np.union1d(steps, leads)
     if len(histories) * (len(both) - len(leads)) > SPARE_STEPS:
-        forecasts = simple_forecasts(histories, now, steps)
+        forecasts = simple_forecasts(histories, now, steps, wanted)
         return {name: paths[:, 0] for name, paths in forecasts.items()}, simple_forecasts(
-            histories, histories.back, leads
+            histories, histories.back, leads, wanted
         )
-    forecasts = simple_forecasts(histories, np.hstack([now, histories.back]), both)
+    forecasts = simple_forecasts(histories, np.hstack([now, histories.back]), both, wanted)
     of_steps, of_leads = np.searchsorted(both, steps), np.searchsorted(both, leads)
     return (
         {name: made[:, 0].take(of_steps, axis=-1, mode="clip") for name, made in forecasts.items()},

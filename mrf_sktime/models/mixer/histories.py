@@ -5,7 +5,7 @@ is measured from its own last value, in its own size. That keeps the mixer free 
 constant exact. Nothing in a row depends on the other rows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 from mrf_sktime.core.seasons.profiles import NO_SEASONS, seasonal_parts
 from mrf_sktime.core.series_arrays import MANY_ZEROS, SeriesArrays
 from mrf_sktime.models.blend.blend_model import BlendModel, blend_means, member_forecasts
+from mrf_sktime.models.mixer.dates import Dates
 from mrf_sktime.models.single.target_transform import backward_rows, forward_rows
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, windows_at
 from mrf_sktime.utils.stacks import extremes
@@ -29,6 +30,8 @@ ZEROS_COUNTED = 100  # the last values that show whether a row has many zeros
 # The members that forecast from a past origin at no extra cost; "direct" would need more fits.
 TRIED_MEMBERS = ("anchored", "adjusted", "seasonal change", "trend")
 
+Named = Iterator[tuple[str, Floats]]  # candidates
+
 
 class MixerOrigin(NamedTuple):
     """A fitted blend, and the place to forecast from. ``values[end - 1]`` is observed."""
@@ -36,7 +39,6 @@ class MixerOrigin(NamedTuple):
     blend: BlendModel
     series: SeriesArrays
     end: int
-    leans_on_level: bool = False
 
     @property
     def periods(self) -> tuple[int, ...]:
@@ -113,6 +115,14 @@ def per_row(figures: Floats | Integers, like: Floats | Integers) -> Integers:
     return figures.reshape(-1, *[1] * (like.ndim - 1))  # type: ignore[return-value]
 
 
+def middle(ordered: Floats) -> Floats:
+    """Return the median of values that are sorted along the last axis."""
+    count = ordered.shape[-1]
+    if count % 2:
+        return ordered[..., count // 2]
+    return (ordered[..., count // 2 - 1] + ordered[..., count // 2]) / 2
+
+
 def take_before(table: Floats | Mask, distance: Integers) -> Floats:
     """Return each row's entries at distances from its end, held within the row."""
     width = table.shape[1]
@@ -143,11 +153,13 @@ class Histories:
     """
 
     def __init__(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
-        self.periods, self.leans_on_level = origins[0].periods, origins[0].leans_on_level
+        self.periods = origins[0].periods
         self.lengths = np.array([origin.length for origin in origins])
         self.ages = np.array([o.series.first + o.end - o.blend.end for o in origins])
         self.is_log = np.array([origin.blend.log for origin in origins])
         self.back, self.distinct = past_origins(self.lengths, self.periods)
+        self.dates = Dates([o.series for o in origins], [o.end for o in origins], horizon)
+        self.has_outer_season = np.array([o.series.has_outer_season for o in origins])
         self._read_values(origins)
         self._read_seasons(origins, horizon)
         self._run_members(origins, horizon)
@@ -157,7 +169,7 @@ class Histories:
 
     def _read_values(self, origins: Sequence[MixerOrigin]) -> None:
         transforms = [origin.blend.transform for origin in origins]
-        _, batch, ends, _ = zip(*origins, strict=True)
+        _, batch, ends = zip(*origins, strict=True)
         values = backward_rows(
             transforms, forward_rows(transforms, batch, ends, self.lengths.tolist())
         )
@@ -212,7 +224,7 @@ class Histories:
         return take_before(self._shift, distance), take_before(self._factor, distance)
 
     def _run_members(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
-        blends, batch, stops, _ = zip(*origins, strict=True)
+        blends, batch, stops = zip(*origins, strict=True)
         ends, ignored = np.array(stops)[:, None], max(IGNORED_VALUES)
         held = {name for blend in blends for name in blend.members}
         tried = [name for name in TRIED_MEMBERS if name in held]

@@ -4,7 +4,7 @@ Everything is measured from the blend's forecast, in a unit that is about the er
 that step. Training and forecasting both read their numbers here.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,13 @@ from mrf_sktime.models.mixer.candidate_errors import (
     surprises,
     try_candidates,
 )
-from mrf_sktime.models.mixer.candidates import SEASON_NAMES, same_phase, similar_stretches
+from mrf_sktime.models.mixer.dated_candidates import past_years
 from mrf_sktime.models.mixer.histories import NOTHING, Histories
+from mrf_sktime.models.mixer.past_seasons import (
+    SEASON_NAMES,
+    same_phase,
+)
+from mrf_sktime.models.mixer.similar_stretches import similar_stretches
 from mrf_sktime.models.mixer.traits import Traits, describe_series
 from mrf_sktime.utils.arrays import Floats, Integers
 
@@ -112,11 +117,15 @@ def _arcsinh(values: Floats) -> Floats:
     return np.copysign(np.log(np.abs(values) + np.sqrt(values * values + 1)), values)
 
 
-def tabulate_steps(histories: Histories, steps: Integers) -> StepTable:
-    """Return the table for increasing steps. No step's entries depend on the other steps."""
-    shape, (simple, earlier) = (len(histories), len(steps)), simple_now_and_before(histories, steps)
+def tabulate_steps(histories: Histories, steps: Integers, wanted: Container[str]) -> StepTable:
+    """Return the table for increasing steps, with at least the ``wanted`` candidates that it has.
+
+    Those must include the `YARDSTICKS`. No step's entries depend on the other steps.
+    """
+    shape, years = (len(histories), len(steps)), past_years(histories, steps)
+    simple, earlier = simple_now_and_before(histories, steps, wanted)
     forecasts = {name: paths[:, steps - 1] for name, paths in histories.members.items()}
-    forecasts |= simple | similar_stretches(histories, steps)
+    forecasts |= simple | similar_stretches(histories, steps) | years.forecasts
     names = list(forecasts)
     values = np.maximum(_stacked(list(forecasts.values()), shape), histories.floor[:, None])
     centre = values[names.index("blend")]
@@ -130,7 +139,7 @@ def tabulate_steps(histories: Histories, steps: Integers) -> StepTable:
     records[1, tried] = _log_size(errors.overall / unit)
     records[2, tried] = _log_size(errors.recent / unit)
     records[3, tried] = _arcsinh(errors.bias / unit)
-    kinds = _step_figures(histories, steps, errors)
+    kinds = _step_figures(histories, steps, errors, years.departures)
     for by_name, shared in zip(kinds, traits, strict=False):
         by_name |= {name: figure[:, None] for name, figure in shared.items()}
     inputs = _stacked([figure for kind in kinds for figure in kind.values()], shape)
@@ -155,7 +164,7 @@ def _unit(errors: PastErrors, traits: Traits, disagreement: Floats, steps: Integ
 
 
 def _step_figures(
-    histories: Histories, steps: Integers, errors: PastErrors
+    histories: Histories, steps: Integers, errors: PastErrors, departures: dict[str, Floats]
 ) -> tuple[dict[str, Floats], ...]:
     """Return the figures that differ by step: plain ones, sizes, marks and signed errors."""
     period = histories.periods[0] if histories.periods else 1
@@ -173,6 +182,7 @@ def _step_figures(
             for name in ("seasonal change", "direct", "trend")
         },
     }
+    plain |= histories.dates.inputs(steps)
     size_at_phase, bias_at_phase = errors_at_phase(histories, steps)
     sizes = {"error at the phase": size_at_phase}
     marks: dict[str, Floats] = {}
@@ -186,4 +196,7 @@ def _step_figures(
         sizes[f"change at the {season}'s phase"] = np.abs(np.diff(same[..., :6])).mean(axis=-1)
         is_zero = np.abs(same - histories.zero[:, None, None]) < NOTHING
         plain[f"zeros at the {season}'s phase"] = 2 * is_zero.mean(axis=-1)
-    return plain, sizes, marks, {"bias at the phase": bias_at_phase, **surprises(histories)}
+    signed = {"bias at the phase": bias_at_phase, **surprises(histories)}
+    for name, table in departures.items():
+        signed |= {f"departure of the {name} {n + 1} years ago": table[..., n] for n in range(3)}
+    return plain, sizes, marks, signed

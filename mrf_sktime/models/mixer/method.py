@@ -15,16 +15,24 @@ from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.seasons.profiles import MIN_SEASONS
-from mrf_sktime.core.seasons.zeros import has_irregular_zeros
-from mrf_sktime.core.series_arrays import LEAST_CONSTANT, SeriesArrays, shows_no_spread
-from mrf_sktime.models.blend.blend_model import BlendMethod, BlendModel, in_training
+from mrf_sktime.core.seasons.zeros import has_irregular_zeros, has_rare_huge_orders
+from mrf_sktime.core.series_arrays import (
+    LEAST_CONSTANT,
+    LONGEST_WEEK,
+    SeriesArrays,
+    count_observed,
+    shows_no_spread,
+)
+from mrf_sktime.models.blend.blend_model import BlendMethod, BlendModel, in_training, smoothed_level
 from mrf_sktime.models.mixer.histories import MixerOrigin
 from mrf_sktime.models.mixer.mixing import mix_knots, mix_weights
 from mrf_sktime.models.mixer.network import MixerNetwork, shipped_network
-from mrf_sktime.models.mixer.young_series import is_young
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.seconds import DAY
 from mrf_sktime.utils.stacks import picked
+
+FEWEST_VALUES = 3  # two give a change, and the third tests what the first two foretold
 
 
 @saved_as("mixer_model")
@@ -35,7 +43,6 @@ class MixerModel(Model):
     blend: BlendModel
     network: MixerNetwork
     is_mean: bool = field()  # whether the point forecast is the distribution's mean, or its median
-    leans_on_level: bool = False
 
     def __post_init__(self) -> None:
         blend = self.blend
@@ -71,12 +78,13 @@ class MixerModel(Model):
             return Forecast.of_points(points)
         forecast = Forecast.of_knots(points, knots, SCORES)
         for row in np.flatnonzero(origins.ends < LEAST_CONSTANT).tolist():
-            if shows_no_spread(origins.past_of(row).values):  # its knots would claim certainty
+            values = origins.past_of(row).values
+            if shows_no_spread(values, FEWEST_VALUES):  # its knots would claim certainty
                 forecast.knots[row], forecast.has_knots[row] = np.nan, False
         return forecast
 
     def origin(self, series: SeriesArrays, end: int) -> MixerOrigin:
-        return MixerOrigin(self.blend, series, end, self.leans_on_level)
+        return MixerOrigin(self.blend, series, end)
 
     def step_weights(self, series: SeriesArrays, steps: Integers) -> dict[str, Floats]:
         """Return the candidates' weights at some steps after the series' last value."""
@@ -92,6 +100,21 @@ class MixerModel(Model):
 
     def report(self) -> dict[str, Any]:
         return super().report() | self.blend.anchored.report()
+
+
+@saved_as("young_mixer_model")
+@dataclass(eq=False)
+class YoungMixerModel(MixerModel):
+    """The mixer on too few values for any regression. Its blend is a smoothed level."""
+
+    is_naive = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.warm_up = 1
+
+    def report(self) -> dict[str, Any]:
+        return Model.report(self)
 
 
 @saved_as("mixer_method")
@@ -118,13 +141,12 @@ class MixerMethod(Method):
         return list(map(self._with_network, BlendMethod(self.sp).fit(batch), batch))
 
     def _with_network(self, blend: Model, series: SeriesArrays) -> Model:
-        if blend.is_naive:
+        if blend.is_naive and count_observed(series.values) < FEWEST_VALUES:
             return NaiveModel(level="median") if self.point == "median" else blend
-        is_mean = self.point == "mean"
-        if self.point is None:
-            is_mean = has_irregular_zeros(series.values, (*blend.periods, *series.calendar))
-        leans_on_level = is_young(series)
-        return MixerModel(cast(BlendModel, blend), shipped_network(), is_mean, leans_on_level)
+        is_mean = self.point == "mean" if self.point else _suits_the_mean(series, blend.periods)
+        if blend.is_naive:
+            return YoungMixerModel(smoothed_level(series), shipped_network(), is_mean)
+        return MixerModel(cast(BlendModel, blend), shipped_network(), is_mean)
 
     def with_choices_of(self, model: Model) -> Method:
         """Return the fixed blend, which is far quicker.
@@ -132,3 +154,13 @@ class MixerMethod(Method):
         Its past errors give sample paths their dependence, and intervals to a model without knots.
         """
         return BlendMethod().with_choices_of(model)
+
+
+def _suits_the_mean(series: SeriesArrays, periods: tuple[int, ...]) -> bool:
+    """Tell whether a series is demand whose medians would add up to far less than its total."""
+    if has_irregular_zeros(series.values, (*periods, *series.calendar)):
+        return True
+    # Within days, it is the nights and the peaks of every day that lift the mean.
+    step = series.axis and series.axis.step_seconds
+    is_within_days = step < DAY if step else min(periods, default=0) > LONGEST_WEEK
+    return not is_within_days and has_rare_huge_orders(series.values)

@@ -10,7 +10,6 @@ from mrf_sktime.core.quantile_knots import MEDIAN, SCORES, mean_of, with_tails
 from mrf_sktime.models.mixer.histories import Histories, MixerOrigin
 from mrf_sktime.models.mixer.inputs import StepTable, tabulate_steps
 from mrf_sktime.models.mixer.network import MixerNetwork, Mixture
-from mrf_sktime.models.mixer.young_series import leaning_on_level
 from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.stacks import groups_of, in_runs, picked
 
@@ -26,16 +25,10 @@ def mix_knots(
     knots = np.empty((len(asked), len(steps), len(SCORES)))
     origins = list(map(_at_last_value, asked))
     keys = (
-        (
-            network,
-            given.end - origin.end,
-            _is_counter(origin),
-            origin.periods,
-            origin.leans_on_level,
-        )
+        (network, given.end - origin.end, _is_counter(origin), origin.periods)
         for network, given, origin in zip(networks, asked, origins, strict=True)
     )
-    for (network, gap, is_counter, *_), numbers in groups_of(keys).items():
+    for (network, gap, is_counter, _), numbers in groups_of(keys).items():
         size = int(np.clip(CELLS_AT_ONCE // (steps[-1] + gap), 1, ROWS_AT_ONCE))
         run = _counter_knots if is_counter else _knots
         for part in in_runs(numbers, size):
@@ -83,14 +76,13 @@ def _is_counter(origin: MixerOrigin) -> bool:
 def _mixtures(
     network: MixerNetwork, histories: Histories, steps: Integers
 ) -> Iterator[tuple[StepTable, Mixture]]:
+    wanted = set(network.candidates)
     for start in range(0, len(steps), STEPS_AT_ONCE):
-        table = tabulate_steps(histories, steps[start : start + STEPS_AT_ONCE])
+        table = tabulate_steps(histories, steps[start : start + STEPS_AT_ONCE], wanted)
         reader = network.reading(table.candidate_names, table.input_names)
         table = table.select(reader.candidates, reader.inputs)
         with_mean = histories.has_many_zeros.any()
         mixture = reader.mix(table.inputs, table.records, table.offsets, bool(with_mean))
-        if histories.leans_on_level:
-            mixture = leaning_on_level(mixture, table, histories)
         yield table, mixture
 
 

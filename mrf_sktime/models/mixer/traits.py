@@ -14,6 +14,7 @@ HAAR_WIDTHS = 2 ** np.arange(8)
 DETAILS, RECENT_DETAILS = 96, 6  # per scale; they lie half a width apart, but at least a step
 SHORT, MEDIUM, LONG = 16, 64, 512  # the numbers of last values that are looked at
 MARKED_SHARES = (0.0, 0.1, 0.9, 1.0)  # quantiles that show where a forecast lies among the values
+SMALLEST_ROOTED = 1e-4  # in sizes; the root of less would magnify rounding
 
 
 class Traits(NamedTuple):
@@ -29,6 +30,7 @@ def describe_series(histories: Histories) -> Traits:
     traits = Traits({}, {}, {})
     _add_settings(traits, histories)
     _add_values(traits, histories)
+    _add_echoes(traits, histories)
     _add_haar_details(traits, histories)
     return traits
 
@@ -56,6 +58,7 @@ def _add_settings(traits: Traits, histories: Histories) -> None:
         traits.plain[f"has a {name}"] = np.full(len(lengths), period > 1)
         traits.plain[f"length of the {name}"] = np.full(len(lengths), np.log(period) / 2.5)
         traits.plain[f"number of {name}s"] = np.log(np.minimum(lengths / period, 200)) / 2 - 1
+    traits.plain["has an outer season"] = histories.has_outer_season * 1.0
     traits.plain["logarithm"] = histories.is_log * 1.0
     traits.plain["never negative"] = np.isfinite(histories.floor) * 1.0
     traits.plain["values since the fit"] = np.log1p(np.maximum(histories.ages, 0)) / 3
@@ -104,6 +107,34 @@ def _add_values(traits: Traits, histories: Histories) -> None:
     for name, period in zip(("season", "long season"), histories.periods, strict=False):
         seasonal = np.abs(values - raw.at(distance + period))
         traits.sizes[f"change over a {name}"] = _share(seasonal, distance + period <= lengths)
+
+
+def _add_echoes(traits: Traits, histories: Histories) -> None:
+    """Add how clearly the values repeat after a step, and after each season.
+
+    Among few sales, errors cannot tell a season from chance. A correlation can.
+    """
+    width = max(LONG, 3 * max(histories.periods, default=1))
+    values = histories.raw.values[:, -width:]
+    exists = np.arange(values.shape[1], 0, -1) <= histories.lengths[:, None]
+    # Roots keep one huge value from deciding.
+    values = np.sqrt(values - values.min(axis=1, keepdims=True) + SMALLEST_ROOTED)
+    values = (values - _share(values, exists)[:, None]) * exists
+    counts = np.minimum(histories.lengths, width)
+    total = np.einsum("rn,rn->r", values, values) + NOTHING
+
+    def echo(lag: int) -> Floats:
+        return (
+            np.einsum("rn,rn->r", values[:, lag:], values[:, : max(values.shape[1] - lag, 0)])
+            / total
+        )
+
+    traits.plain["echo of a step"] = 2 * echo(1)
+    for name, period in zip(("season", "long season"), histories.periods, strict=False):
+        whole = echo(period)
+        beside = (echo(period - (aside := max(period // 4, 1))) + echo(period + aside)) / 2
+        traits.plain[f"echo of a {name}"] = 2 * whole
+        traits.plain[f"evidence of a {name}"] = np.arcsinh((whole - beside) * np.sqrt(counts))
 
 
 def _add_haar_details(traits: Traits, histories: Histories) -> None:

@@ -87,6 +87,9 @@ class Pool(NamedTuple):
     ) -> tuple[Forecast, Floats]:
         """Return the average with the series' ``own`` forecasts, and the member's weight in it."""
         clock, steps, found = self.member.clock, origins.steps, self.member.forecast(origins)
+        # A new item's few values say less of its course than its peers do.
+        is_new = np.array([model.is_naive for model in models])[origins.owners]
+        own.knots[is_new], own.has_knots[is_new] = np.nan, False
         lowest, last, least_sale = self._of_pasts(models, origins)
         floor = np.where(np.where(np.isnan(lowest), self.is_signed, lowest < 0), -np.inf, 0)
         floor[np.array([series.is_signed for series in origins.batch])[origins.owners]] = -np.inf
