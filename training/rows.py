@@ -50,8 +50,8 @@ def rows_of(task: Task) -> Rows | None:
         return None
     series = seen_by(mixer, model, task.series)
     origins = [mixer.origin(series, end) for end in task.ends]
-    if any(np.isnan(origin.given[-1]) for origin in origins):
-        return None
+    if series.first != task.series.first or any(np.isnan(one.given[-1]) for one in origins):
+        return None  # its first value, or the one before an origin, has been set aside
     histories = Histories(origins, int(steps[-1]))
     candidates, inputs = column_names()
     table = tabulate_steps(histories, steps, set(candidates)).select(candidates, inputs)
