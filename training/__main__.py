@@ -27,7 +27,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--data", type=Path, required=True, help="holds train/ and validation/")
     parser.add_argument("--work", type=Path, default=ROOT / "build/training", help="for shards")
     parser.add_argument("--out", type=Path, default=ROOT / "mrf_sktime/models/mixer/weights.npz")
-    parser.add_argument("--fits", type=int, default=330_000, help="series to cut tasks from")
+    parser.add_argument("--fits", type=int, default=300_000, help="series to cut tasks from")
     parser.add_argument("--epochs", type=int, default=4, help="0 only cuts the tasks")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2, help="processes, and PyTorch's threads")

@@ -246,7 +246,7 @@ def intermittent(rng: Generator) -> Sample:
     if chance(rng, 0.25):
         return Sample(orders * 1.0, calendar, first=first)
     sizes = rng.lognormal(np.log(log_uniform(rng, 1, 30)), rng.uniform(0.2, 1.3), orders.sum())
-    totals = np.bincount(np.repeat(np.arange(n), orders), np.ceil(sizes), n)
+    totals = np.bincount(np.repeat(np.arange(n), orders), np.ceil(sizes), n) * 1.0
     if chance(rng, 0.35):  # a wholesaler among the customers
         is_huge = events(rng, n, log_uniform(rng, 0.01, 0.08)) * (totals > 0)
         totals = totals * (1 + is_huge * rng.lognormal(np.log(log_uniform(rng, 4, 25)), 0.5, n))
