@@ -52,7 +52,7 @@ def train(
         for step, batch in enumerate(batches, epoch * steps // epochs):
             network.zero_grad()
             output = network(batch.inputs, batch.records, batch.offsets)
-            training_loss(output, batch, network.inputs).backward()
+            training_loss(output, batch, network).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), LARGEST_GRADIENT)
             share = min((step + 1) / (WARM_UP * steps), 1 - step / steps)
             for optimiser in optimisers.values():

@@ -25,7 +25,10 @@ DISAGREEMENT_COST = 0.0005  # a mean of near candidates is safer than one of far
 MEAN_EMPHASIS, LARGEST_SQUARED = 2.0, 50.0
 # Errors are measured by the past, so an item whose few sales were large by luck would count least,
 # and forecasts would add up too high. Beyond this share of zeros, a row's volume gives it weight.
-LUCKY_ZEROS, LARGEST_VOLUME = 0.3, 3.0
+LUCKY_ZEROS, VOLUME_POWER, LARGEST_VOLUME = 0.7, 3.0, 3.0
+# Below so many values, a step that is this many times the highest of them is left out. Such are
+# simulated curves that rise from nothing, and they would give any few rising counts a huge tail.
+FEW_VALUES, LARGEST_LEAP = 24, 10.0
 # The median pays for leaving the blend, so it stays there if the blend lies within this central
 # share of the distribution. That holds for quarters, years and series without dates, of which
 # the corpus has few kinds.
@@ -63,21 +66,28 @@ def _caution(batch: Rows, input_names: list[str]) -> Tensor:
     return is_unfamiliar * torch.where(seasons > 0, seasonal, plain)
 
 
-def training_loss(output: Output, batch: Rows, input_names: list[str]) -> Tensor:
-    """Return the batch's mean loss. No row's weight looks at its outcome, which would bias it."""
+def _leaps(batch: Rows, network: TorchNetwork) -> Tensor:
+    highest = batch.offsets[:, network.candidates.index("highest of 127")] - batch.floor
+    is_young = batch.inputs[:, network.inputs.index("length")] < length_input(FEW_VALUES)
+    return is_young & (batch.actual - batch.floor > LARGEST_LEAP * highest)
+
+
+def training_loss(output: Output, batch: Rows, network: TorchNetwork) -> Tensor:
+    """Return the batch's mean loss. But for leaps, no row's weight looks at its own outcome."""
     quantiles = output.quantiles
     width = (quantiles[:, HIGH] - quantiles[:, LOW]).detach()
     losses = _pinball(quantiles, batch) @ EMPHASIS + DISAGREEMENT_COST * output.disagreement
 
-    caution = _caution(batch, input_names)
+    caution = _caution(batch, network.inputs)
     losses = losses + caution * EMPHASIS[MIDDLE] * quantiles[:, MIDDLE].abs()
 
     unit = batch.unit.clamp(max=2)
     errors = output.mean * unit, batch.actual * unit
     squared = 2 * huber_loss(*errors, reduction="none", delta=LARGEST_SQUARED)
-    squared = squared * batch.volume.clamp(max=LARGEST_VOLUME) ** (batch.zeros - LUCKY_ZEROS).relu()
+    power = VOLUME_POWER * (batch.zeros - LUCKY_ZEROS).relu()
+    squared = squared * batch.volume.clamp(max=LARGEST_VOLUME) ** power
     losses = losses + MEAN_EMPHASIS * (batch.zeros > MANY_ZEROS) * squared
-    return (losses / (1 + width / WIDE)).mean()
+    return (losses * ~_leaps(batch, network) / (1 + width / WIDE)).mean()
 
 
 @torch.no_grad()

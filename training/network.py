@@ -1,5 +1,6 @@
 """The mixer's network in PyTorch. ``mrf_sktime/models/mixer/network.py`` explains each step."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from mrf_sktime.models.mixer.network import (
 WIDTH, BLOCKS = 192, 2
 BLEND_HEAD_START = 4.0  # in scores: an untrained network gives the blend half of the weight
 ABSENT_SCORE = -1e4
+# Medians and other quantiles pass over rare huge values, so the mean must not be made of them.
+QUANTILE_NAMES = re.compile("median|low of|high of|highest|usual|typical")
 
 
 class Output(NamedTuple):
@@ -54,6 +57,8 @@ class TorchNetwork(nn.Module):
             for head in HEADS:
                 self.layers[f"{head} scores"].bias[candidates.index("blend")] = BLEND_HEAD_START
                 self.layers[f"{head} gates"].bias[len(RECORD)] = -1  # those far from it get little
+            is_quantile = torch.tensor([bool(QUANTILE_NAMES.search(name)) for name in candidates])
+            self.layers["mean scores"].bias[is_quantile] = ABSENT_SCORE  # too low to come back
 
     def forward(self, inputs: Tensor, records: Tensor, offsets: Tensor) -> Output:
         layers = self.layers

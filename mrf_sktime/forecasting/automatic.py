@@ -34,7 +34,9 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
 
     About fifty simple forecasts join them, such as "median of 15" or "last season". A small
     network, trained once and shipped with the package, weighs them all for each step. The weighted
-    mean is the median, and the network places the other quantiles round it.
+    mean is the median, and the network places the other quantiles round it. It also reads the
+    size of a step and the weekday, so give the series its dates. From three to seven values, it
+    mixes the simple forecasts alone.
 
     The raw columns of ``X`` may have curved, delayed and hourly effects, and mark closures.
     ``explain`` shows what each adds to a forecast.
@@ -67,7 +69,8 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
     point : {"auto", "median", "mean"}, default="auto"
         What ``predict`` gives. "auto" is the mean for a series with irregular zeros in about a
         fifth of its recent values or more, whose median is often 0, and otherwise the median.
-        Closed days, solar nights and a single run of zeros do not count.
+        Solar nights and a single run of zeros do not count, and closed days only if a few huge
+        orders lift the mean of the others.
     floor, cap : "auto", None, number or name of a column of X, default="auto"
         The least and the greatest value of any point, quantile or path. With "auto", a series that
         was never negative stays so, a running total never falls, and a ceiling that the series

@@ -61,12 +61,14 @@ def simple_now_and_before(
     forecasts = simple_forecasts(histories, np.hstack([now, histories.back]), both, wanted)
     of_steps, of_leads = np.searchsorted(both, steps), np.searchsorted(both, leads)
     return (
-        {name: made[:, 0].take(of_steps, axis=-1, mode="clip") for name, made in forecasts.items()},
-        {
-            name: made[:, 1:].take(of_leads, axis=-1, mode="clip")
-            for name, made in forecasts.items()
-        },
+        {name: _columns(made[:, 0], of_steps) for name, made in forecasts.items()},
+        {name: _columns(made[:, 1:], of_leads) for name, made in forecasts.items()},
     )
+
+
+def _columns(forecast: Floats, places: Integers) -> Floats:
+    """Return some steps of a forecast. A level stays one column, which broadcasts."""
+    return forecast if forecast.shape[-1] in (1, len(places)) else forecast.take(places, axis=-1)
 
 
 def try_candidates(histories: Histories, steps: Integers, simple: Forecasts) -> PastErrors:

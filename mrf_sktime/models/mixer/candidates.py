@@ -10,7 +10,7 @@ import numpy as np
 
 from mrf_sktime.models.mixer.dated_candidates import like_days
 from mrf_sktime.models.mixer.histories import Histories, Named, Track, middle
-from mrf_sktime.models.mixer.past_seasons import past_seasons, season_levels
+from mrf_sktime.models.mixer.past_seasons import past_seasons
 from mrf_sktime.utils.arrays import Floats, Integers
 
 EVERYTHING = 10**9  # a width that takes in all values
@@ -19,6 +19,7 @@ RAW_MEANS, RAW_MEDIANS = (8, 32, 128), (15, 127)
 LOWEST_OF = 32  # the least of this many values is zero for intermittent demand
 # A damped line takes its slope from two means of a width, and adds up to this many widths of it.
 DAMPED_WIDTHS, DAMPED_REACH = (1, 3, 12), 4
+SEASON_LEVELS, STAND_IN_SEASON = 7, 8  # the latter is a level's width where there is no season
 TYPICAL_CHANGES = 15  # their median is a slope that one jump does not move
 
 
@@ -84,7 +85,10 @@ def _adjusted_levels(
         ordered = np.sort(latest[..., :width])
         yield f"adjusted median of {width}", middle(ordered)[..., None]
     yield f"adjusted low of {width}", ordered[..., width // 4, None]
-    yield "usual level of 7 seasons", middle(np.sort(season_levels(histories, back)))[..., None]
+    width = (*histories.periods, STAND_IN_SEASON)[0]
+    complete = np.maximum(track.available(back) // width, 1)[..., None]
+    levels = track.mean(back[..., None] + width * (np.arange(SEASON_LEVELS) % complete), width)
+    yield f"usual level of {SEASON_LEVELS} seasons", middle(np.sort(levels))[..., None]
 
     season = histories.periods[0] if histories.periods else 2
     spans = np.empty((*back.shape, len(DAMPED_WIDTHS) + 2), dtype=int)

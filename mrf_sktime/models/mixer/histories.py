@@ -66,6 +66,7 @@ class Track:
 
     def __init__(self, values: Floats, lengths: Integers) -> None:
         self.values, self.lengths = values, lengths
+        self._starts = np.arange(len(values)) * (values.shape[1] + 1)  # of the rows of `tail_sums`
 
     def before(self, distance: Integers) -> Floats:
         """Return the values at distances from the end; 1 is the last value."""
@@ -95,8 +96,7 @@ class Track:
         lengths = per_row(self.lengths, back)
         near = np.minimum(back, lengths - 1)
         far = np.minimum(near + width, lengths)
-        starts = per_row(np.arange(len(self.values)) * self.tail_sums.shape[1], back)
-        sums = self.tail_sums.ravel()
+        starts, sums = per_row(self._starts, back), self.tail_sums.ravel()
         return (sums[starts + far] - sums[starts + near]) / (far - near)
 
     def latest(self, back: Integers, count: int) -> Floats:

@@ -18,10 +18,7 @@ from mrf_sktime.models.mixer.candidate_errors import (
 )
 from mrf_sktime.models.mixer.dated_candidates import past_years
 from mrf_sktime.models.mixer.histories import NOTHING, Histories
-from mrf_sktime.models.mixer.past_seasons import (
-    SEASON_NAMES,
-    same_phase,
-)
+from mrf_sktime.models.mixer.past_seasons import SEASON_NAMES, same_phase
 from mrf_sktime.models.mixer.similar_stretches import similar_stretches
 from mrf_sktime.models.mixer.traits import Traits, describe_series
 from mrf_sktime.utils.arrays import Floats, Integers

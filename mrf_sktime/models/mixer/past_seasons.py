@@ -10,7 +10,6 @@ from mrf_sktime.utils.arrays import Floats, Integers
 SEASON_NAMES = ("season", "long season")
 SEASONS_KEPT = 16, 8  # the past seasons that are looked at, for each of the two periods
 LARGEST_RATIO = 4  # a profile is scaled up by at most this
-LEVELS_KEPT, STAND_IN_SEASON = 7, 8  # the latter is the width of a level without a season
 MOVES_KEPT = 3
 
 
@@ -33,14 +32,7 @@ def _lags(histories: Histories, back: Integers, number: int) -> Integers:
     return period * (np.arange(SEASONS_KEPT[number]) % complete[..., None])
 
 
-def season_levels(histories: Histories, back: Integers) -> Floats:
-    """Return the adjusted means of the last seasons, as (rows, places, seasons)."""
-    track, width = histories.adjusted, (*histories.periods, STAND_IN_SEASON)[0]
-    complete = np.maximum(track.available(back) // width, 1)[..., None]
-    return track.mean(back[..., None] + width * (np.arange(LEVELS_KEPT) % complete), width)
-
-
-def long_season_moves(histories: Histories, back: Integers, steps: Integers) -> Floats:
+def _long_season_moves(histories: Histories, back: Integers, steps: Integers) -> Floats:
     """Return how the level moved over some steps, as (rows, places, steps, past long seasons).
 
     A long season that the row lacks has no move, so that two must agree to make a median.
@@ -115,6 +107,6 @@ def past_seasons(
     yield name, rescaled(histories, typical, now[..., None], then[..., None])
     if len(histories.periods) > 1:
         then = middle(np.sort(earlier_level[..., :-1]))[..., None]
-        moves = middle(np.sort(long_season_moves(histories, back, steps)))
+        moves = middle(np.sort(_long_season_moves(histories, back, steps)))
         name = "median season with the long season's move"
         yield name, rescaled(histories, typical, level, then) + moves

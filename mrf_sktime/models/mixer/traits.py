@@ -124,15 +124,12 @@ def _add_echoes(traits: Traits, histories: Histories) -> None:
     total = np.einsum("rn,rn->r", values, values) + NOTHING
 
     def echo(lag: int) -> Floats:
-        return (
-            np.einsum("rn,rn->r", values[:, lag:], values[:, : max(values.shape[1] - lag, 0)])
-            / total
-        )
+        return np.einsum("rn,rn->r", values[:, lag:], values[:, :-lag]) / total
 
     traits.plain["echo of a step"] = 2 * echo(1)
     for name, period in zip(("season", "long season"), histories.periods, strict=False):
-        whole = echo(period)
-        beside = (echo(period - (aside := max(period // 4, 1))) + echo(period + aside)) / 2
+        whole, aside = echo(period), max(period // 4, 1)
+        beside = (echo(period - aside) + echo(period + aside)) / 2
         traits.plain[f"echo of a {name}"] = 2 * whole
         traits.plain[f"evidence of a {name}"] = np.arcsinh((whole - beside) * np.sqrt(counts))
 
