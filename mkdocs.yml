@@ -20,6 +20,7 @@ nav:
   - Benchmarks:
       - Overview and method: benchmarks.md
       - Accuracy: benchmarks/accuracy.md
+      - Beside Chronos: benchmarks/chronos.md
       - Seasons that were seen once: benchmarks/seasons.md
       - Holidays and drivers: benchmarks/calendars-and-drivers.md
       - Related series and new items: benchmarks/panels.md

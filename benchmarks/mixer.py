@@ -3,7 +3,9 @@
 import json
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,8 @@ from mrf_sktime.core.origins import Origins
 
 # By the first letter of a frequency: its name, its horizon, and any far one.
 FREQUENCIES = {
+    "m": ("minutes", 60),
+    "1": ("quarter hours", 96),
     "h": ("hourly", 48, 720),
     "D": ("daily", 14, 480),
     "W": ("weekly", 13),
@@ -53,6 +57,10 @@ def validation_tasks(path: Path) -> Iterator[tuple[str, Task]]:
                     yield group, task
 
 
+def without_mixer(model: Any) -> Any:
+    return replace(model, inner=model.inner.blend) if model.adjustment else model.blend
+
+
 def against_the_blend(task: Task) -> dict[str, float]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of gaps
@@ -61,7 +69,7 @@ def against_the_blend(task: Task) -> dict[str, float]:
     low, median, high = forecaster.predict_quantiles(alpha=[0.1, 0.5, 0.9]).to_numpy().T
     forecasts = {
         "fixed blend": forecast_models(
-            [fitted.models[0].blend], Origins.after(fitted.panel.all_arrays(), steps)
+            [without_mixer(fitted.models[0])], Origins.after(fitted.panel.all_arrays(), steps)
         ).point[0],
         "automatic": forecaster.predict().to_numpy(),
         "its median": median,

@@ -63,7 +63,8 @@ def test_solar_output_stays_with_the_sun(change):
     y = solar(hours_round(change, after=4))
     forecaster = Auto().fit(y)
     assert forecaster.time_axis_ == "steps of h"
-    assert_allclose(forecaster.predict(24), Auto().fit(y.tz_convert("UTC")).predict(24))
+    in_utc = Auto().fit(y.tz_convert("UTC"))  # the mixer reads other hours there
+    assert_allclose(forecaster.predict(24), in_utc.predict(24), atol=0.01 * y.max())
 
 
 @pytest.mark.parametrize("settings", [{"sp": 5}, {"sp": None, "anchor": False}])

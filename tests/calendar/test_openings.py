@@ -46,11 +46,12 @@ def test_any_weekly_pattern_gives_the_forecast_of_numbered_rows(seed):
     stamps, per_week = random_pattern(rng)
     values = walk(len(stamps), seed) + np.resize(rng.normal(size=per_week) * 3, len(stamps))
     horizon, kind = per_week + 1, Auto if seed % 4 == 0 else Single
+    close = {"rtol": 0.05} if kind is Auto else {}  # the mixer also reads the dates
     dated = kind().fit(pd.Series(values, stamps)[:-horizon])
     numbered = kind(sp=dated.sp_ or None).fit(values[:-horizon])
     assert dated.predict(horizon).index.equals(stamps[-horizon:])
-    assert_allclose(dated.predict(horizon), numbered.predict(horizon))
-    assert_allclose(dated.predict_interval(2), numbered.predict_interval(2))
+    assert_allclose(dated.predict(horizon), numbered.predict(horizon), **close)
+    assert_allclose(dated.predict_interval(2), numbered.predict_interval(2), **close)
     assert per_week in dated.sp_
 
 

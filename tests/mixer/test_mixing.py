@@ -11,13 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
 from mrf_sktime.core.dispatch import forecast_models
 from mrf_sktime.core.origins import Origins
-from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.forecasting import prediction
 from mrf_sktime.models.blend.blend_model import BlendMethod
 from mrf_sktime.models.mixer import method, mixing
-from mrf_sktime.models.mixer.candidate_errors import LEADS, simple_now_and_before, try_candidates
-from mrf_sktime.models.mixer.candidates import simple_forecasts
-from mrf_sktime.models.mixer.histories import Histories, MixerOrigin
+from mrf_sktime.models.mixer.histories import Histories
 from mrf_sktime.models.mixer.inputs import tabulate_steps
 from mrf_sktime.models.mixer.network import WEIGHTS_FILE, shipped_network
 from tests.helpers import panel, seasonal, walk
@@ -50,11 +47,6 @@ def odd_series(seed):
 
 def outcome(model, fh):
     return np.c_[model.predict(fh), model.predict_quantiles(fh, alpha=LEVELS)]
-
-
-def origin_of(values, periods=(7,)):
-    series = SeriesArrays(np.asarray(values, float))
-    return MixerOrigin(BlendMethod(periods).fit([series])[0], series, len(values))
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -121,47 +113,21 @@ def test_after_a_gap_at_the_end_a_step_is_a_later_one():
     assert_allclose(outcome(model, [1, 4]), later)
 
 
-@pytest.mark.parametrize("n", [60, 700])
+@pytest.mark.parametrize("n", [5, 60, 700])
 def test_the_median_is_the_weighted_mean_of_the_named_forecasts(n):
     y, steps = seasonal(n), np.arange(1, 8)
     model = Auto(7).fit(y)
-    weights = model._fitted_panel.models[0].step_weights(model._fitted_panel.panel.arrays(0), steps)
-    histories = Histories([origin_of(y)], 7)
-    table = tabulate_steps(histories, steps)
+    mixer, series = model._fitted_panel.models[0], model._fitted_panel.panel.arrays(0)
+    weights = mixer.step_weights(series, steps)
+    histories = Histories([mixer.origin(series, n)], 7)
+    table = tabulate_steps(histories, steps, mixer.network.candidates)
     values = histories.last + histories.size * (table.centre.T + table.unit.T * table.offsets[0])
     named = dict(zip(table.candidate_names, values.T, strict=True))
     assert_allclose(sum(each * named[name] for name, each in weights.items()), model.predict(7))
-    assert model.member_weights_ == pytest.approx({name: w.mean() for name, w in weights.items()})
-
-
-OBVIOUS = {
-    "last value": lambda y, step: y[-1],
-    "mean of 32": lambda y, step: y[-32:].mean(),
-    "mean of all": lambda y, step: y.mean(),
-    "median of 15": lambda y, step: np.median(y[-15:]),
-    "lowest of 32": lambda y, step: y[-32:].min(),
-    "drift of all": lambda y, step: y[-1] + step * np.diff(y).mean(),
-    "last season": lambda y, step: y[(step - 1) % 7 - 7],
-    "mean of 8 seasons": lambda y, step: y[(step - 1) % 7 - 7 :: -7][:8].mean(),
-    "median of 7 seasons": lambda y, step: np.median(y[(step - 1) % 7 - 7 :: -7][:7]),
-    "last season from the last value": lambda y, step: y[(step - 1) % 7 - 7] + y[-1] - y[-8],
-}
-
-
-@pytest.mark.parametrize("name", OBVIOUS)
-def test_a_candidate_and_its_past_error_are_what_the_name_says(name):
-    rows, steps, slow = [walk(130), walk(190, 1)], np.array([1, 6, 9]), OBVIOUS[name]
-    histories = Histories([origin_of(y) for y in rows], 9)
-    fast = simple_forecasts(histories, np.zeros((2, 1), int), steps)[name]
-    errors = try_candidates(histories, steps, simple_now_and_before(histories, steps)[1])
-    for row, y in enumerate(rows):
-        found = histories.last[row] + histories.size[row] * np.broadcast_to(fast[row, 0], 3)
-        assert_allclose(found, [slow(y, step) for step in steps])
-        tried = [(b, lead) for b in set(histories.back[row]) for lead in LEADS if lead <= min(b, 6)]
-        sizes = [abs(y[lead - back - 1] - slow(y[:-back], lead)) for back, lead in tried]
-        assert histories.size[row] * errors.overall[errors.names.index(name), row, 1] == (
-            pytest.approx(np.average(sizes, weights=[lead for _, lead in tried]))
-        )
+    first_season = {name: each[: 7 if model.sp_ else 1].mean() for name, each in weights.items()}
+    assert {name: model.member_weights_.get(name, 0) for name in weights} == pytest.approx(
+        first_season
+    )
 
 
 def test_the_inputs_are_those_that_the_weights_were_trained_on():
@@ -174,8 +140,8 @@ def test_the_inputs_are_those_that_the_weights_were_trained_on():
 
 
 def test_weights_find_their_columns_by_name_among_new_ones(monkeypatch):
-    def with_more(histories, steps):
-        table = tabulate_steps(histories, steps)
+    def with_more(histories, steps, wanted):
+        table = tabulate_steps(histories, steps, wanted)
         offsets, records, inputs = (
             np.concatenate([1 + each[..., :1], each], axis=-1) for each in table[2:5]
         )

@@ -20,6 +20,17 @@ DAYS, SUN = seasonal(200), np.sin(np.arange(720) * np.pi / 12)
 SOLAR = pd.Series(
     np.maximum(SUN - 0.1, 0) * RNG.uniform(5, 9, 720), pd.date_range("2021", periods=720, freq="h")
 )
+
+
+def best_sellers(days, count):
+    """Twenty units a day and a few huge orders, in a shop that closes on Saturdays."""
+    rng, stamps = np.random.default_rng(0), pd.date_range("2021", periods=days)
+    huge = (rng.random((days, count)) < 0.04) * rng.lognormal(np.log(300), 0.5, (days, count))
+    is_open = (stamps.weekday != 5)[:, None]
+    return pd.DataFrame((rng.poisson(20, huge.shape) + huge) * is_open, stamps)
+
+
+BEST_SELLER = best_sellers(200, 1)[0]
 EVEN_LEVELS = ((np.arange(20_000) + 0.5) / 20_000).tolist()
 
 
@@ -35,9 +46,12 @@ EVEN_LEVELS = ((np.arange(20_000) + 0.5) / 20_000).tolist()
         (DAYS.where(np.arange(200) > 150, 0), "median"),
         (pd.concat([SPARSE[:90], DAYS[90:]]), "median"),
         (SOLAR, "median"),
+        (BEST_SELLER, "mean"),
+        (BEST_SELLER.where(BEST_SELLER > 0, 20), "median"),
+        (SOLAR**4, "median"),
     ],
 )
-def test_auto_gives_the_mean_only_for_irregular_zeros(y, point):
+def test_auto_gives_the_mean_only_for_irregular_zeros_or_lumpy_demand(y, point):
     model = Auto().fit(y)
     assert model.point_ == point
     assert model.predict(7).equals(Auto(point=point).fit(y).predict(7))
@@ -46,6 +60,20 @@ def test_auto_gives_the_mean_only_for_irregular_zeros(y, point):
 def test_the_mean_of_sparse_demand_is_its_rate_and_the_median_is_nothing():
     assert Auto().fit(SPARSE).predict(28).mean() == pytest.approx(0.3, rel=0.3)
     assert Auto(point="median").fit(SPARSE).predict(28).max() < 0.1
+
+
+def test_the_means_of_best_sellers_with_huge_orders_add_up():
+    y = best_sellers(364, 80)
+    forecast = Auto(point="mean").fit(y).predict(28)
+    assert forecast.mean(axis=None) == pytest.approx(y.mean(axis=None), rel=0.1)
+
+
+def test_the_means_of_spare_parts_that_slowly_die_away_add_up():
+    rng, months = np.random.default_rng(0), pd.date_range("2015", periods=72, freq="MS")
+    rates = rng.lognormal(np.log(0.15), 0.5, 400) * 0.95 ** (np.arange(72)[:, None] / 12)
+    y = pd.DataFrame(rng.poisson(rates) * (1 + rng.poisson(2, rates.shape)), months)
+    forecast = Auto().fit(y[:60]).predict(12)
+    assert forecast.mean(axis=None) == pytest.approx(3 * rates[60:].mean(), rel=0.08)
 
 
 @pytest.mark.parametrize("y", [SPARSE, DAYS, SOLAR, DAYS - 105])

@@ -187,6 +187,7 @@ if "n_best" in mrf.DEModelSelector().get_params():  # the releases before format
         "young_year": ForecasterCase(
             mrf.AutoMultiresolutionForecaster(), seasonal(20, 12, "MS", start="2021-01-01")
         ),
+        "few_values": ForecasterCase(mrf.AutoMultiresolutionForecaster(), SHORT[:7]),
         "working_days": ForecasterCase(single(holidays=["CN", {"2021-11-11": "sale"}]), INVOICES),
         "recent": ForecasterCase(single(half_life=20), SHORT),
         "selector_panel": ForecasterCase(

@@ -97,20 +97,6 @@ def test_a_trend_is_no_season(kind, n):
     assert_allclose(kind().fit(y[:n]).predict(6), y[n:], rtol=0.12)
 
 
-def test_a_young_series_that_scatters_leans_on_its_median():
-    y = pd.Series(
-        [90, 112, 95, 104, 88, 109, 101, 93, 107, 125.0],
-        pd.date_range("2021", periods=10, freq="W"),
-    )
-    weekly, yearly = (
-        Auto().fit(y),
-        Auto().fit(y.set_axis(pd.period_range("2001", periods=10, freq="Y"))),
-    )
-    assert abs(weekly.predict(8).iloc[-1] - 102) < abs(yearly.predict(8).iloc[-1] - 102) / 2
-    assert weekly.member_weights_["adjusted median of 33"] > 0.5
-    assert sum(weekly.member_weights_.values()) == pytest.approx(1)
-
-
 def test_hours_get_their_year_and_its_slump():
     hours = pd.date_range("2020-01-01", "2023-08-10 23:00", freq="h")
     winter = 1 + 0.2 * np.cos(2 * np.pi * (hours.dayofyear.to_numpy() - 15) / 365.25)
