@@ -10,8 +10,7 @@ from mrf_sktime.forecasting.attributes import FittedAttribute
 from mrf_sktime.forecasting.holiday_setting import kept
 from mrf_sktime.forecasting.pooled_parts import pooled_weights
 from mrf_sktime.forecasting.pretraining import PoolingForecaster
-from mrf_sktime.models.blend.blend_model import BlendModel
-from mrf_sktime.models.mixer.method import MixerMethod, MixerModel
+from mrf_sktime.models.mixer.method import MixerMethod
 from mrf_sktime.models.pooled.panel_pools import PoolSettings
 from mrf_sktime.panel.roles import ColumnRoles
 from mrf_sktime.panel.series_panel import SeriesPanel
@@ -167,7 +166,7 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
 
         def weights(model: Model, number: int) -> dict[str, float]:
             own = {"naive": 1.0}
-            if isinstance(mixer := unadjusted(model), MixerModel | BlendModel):  # the latter is old
+            if hasattr(mixer := unadjusted(model), "fitted_weights"):  # a mixer, or an old blend
                 own = mixer.fitted_weights(seen_by(mixer, model, fitted.panel.arrays(number)))
             steps = np.arange(1, shortest_period(model.periods) + 1)
             if not (pooled := float(pooled_weights(fitted, model, number, steps).mean())):

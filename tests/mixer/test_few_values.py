@@ -41,6 +41,16 @@ def test_a_few_values_are_mixed_and_still_count_as_new(n):
     assert pickle.loads(pickle.dumps(model)).predict_interval(3).equals(limits)
 
 
+@pytest.mark.parametrize("freq", ["D", "W", "MS"])
+def test_a_few_rising_counts_get_no_huge_tail(freq):
+    for values in ([0, 1, 1, 1, 4], [0, 0, 2], [0, 1, 3], [0, 0, 0, 1, 3]):
+        model = Auto(point="mean").fit(
+            pd.Series(values, pd.date_range("2021", periods=len(values), freq=freq))
+        )
+        assert model.predict(6).max() < 3 * max(values)
+        assert model.predict_quantiles(alpha=0.9).max(axis=None) < 6 * max(values)
+
+
 def test_two_values_are_too_few():
     assert Auto().fit(weekly(SALES[:2])[0]).member_weights_ == {"naive": 1}
 

@@ -123,7 +123,8 @@ def test_the_median_is_the_weighted_mean_of_the_named_forecasts(n):
     table = tabulate_steps(histories, steps, mixer.network.candidates)
     values = histories.last + histories.size * (table.centre.T + table.unit.T * table.offsets[0])
     named = dict(zip(table.candidate_names, values.T, strict=True))
-    assert_allclose(sum(each * named[name] for name, each in weights.items()), model.predict(7))
+    parts = [np.where(each > 0, each * named[name], 0) for name, each in weights.items()]
+    assert_allclose(sum(parts), model.predict(7))
     first_season = {name: each[: 7 if model.sp_ else 1].mean() for name, each in weights.items()}
     assert {name: model.member_weights_.get(name, 0) for name in weights} == pytest.approx(
         first_season

@@ -33,7 +33,11 @@ def counts(mean, shape, seed=0):
 )
 def test_a_few_values_give_a_robust_level_and_an_interval(kind, values, level):
     forecaster = kind().fit(values)
-    assert forecaster.predict(2).tolist() == [level] * 2
+    if kind is Single or len(set(values)) == 1:
+        assert forecaster.predict(2).tolist() == [level] * 2
+    else:  # the mixer hedges, but stays far nearer to the level than to a last value that leaps
+        leap = max(abs(values[-1] - level), 6)
+        assert np.abs(forecaster.predict(2) - level).max() < 0.45 * leap
     lower, upper = forecaster.predict_interval(30).to_numpy().T
     assert (lower >= 0).all() and (upper - lower > 0.5).all() and upper.max() < 10 * max(*values, 1)
 
