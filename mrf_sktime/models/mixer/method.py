@@ -105,7 +105,10 @@ class MixerModel(Model):
 @saved_as("young_mixer_model")
 @dataclass(eq=False)
 class YoungMixerModel(MixerModel):
-    """The mixer on too few values for any regression. Its blend is a smoothed level."""
+    """The mixer on too few values for any regression. Its blend is a smoothed level.
+
+    It counts as naive, so that the series is reported as new, and a pool takes it over.
+    """
 
     is_naive = True
 
