@@ -30,7 +30,7 @@ def simple_forecasts(
 
     An axis may have length one where the forecast does not vary along it. NaN means no forecast.
     """
-    forecasts = dict(_raw_levels(histories, back, steps))
+    forecasts = dict(_raw_levels(histories.raw, back, steps))
     shift, factor = histories.season_at(back, steps)
     for name, level in _adjusted_levels(histories, back, steps, wanted):
         if name in wanted:
@@ -53,9 +53,8 @@ def _mean_change(track: Track, back: Integers, count: int) -> Floats:
     return (change / np.maximum(span, 1))[..., None]
 
 
-def _raw_levels(histories: Histories, back: Integers, steps: Integers) -> Named:
+def _raw_levels(raw: Track, back: Integers, steps: Integers) -> Named:
     """Yield forecasts that know of no season."""
-    raw = histories.raw
     latest = raw.latest(back, max(RAW_MEDIANS))
     yield "last value", latest[..., :1]
     *means, overall = _means(raw, back, [*RAW_MEANS, EVERYTHING])
@@ -86,8 +85,7 @@ def _adjusted_levels(
         yield f"adjusted median of {width}", middle(ordered)[..., None]
     yield f"adjusted low of {width}", ordered[..., width // 4, None]
     width = (*histories.periods, STAND_IN_SEASON)[0]
-    complete = np.maximum(track.available(back) // width, 1)[..., None]
-    levels = track.mean(back[..., None] + width * (np.arange(SEASON_LEVELS) % complete), width)
+    levels = track.mean(back[..., None] + track.season_lags(back, width, SEASON_LEVELS), width)
     yield f"usual level of {SEASON_LEVELS} seasons", middle(np.sort(levels))[..., None]
 
     season = histories.periods[0] if histories.periods else 2

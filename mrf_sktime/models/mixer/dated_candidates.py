@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrf_sktime.adjustments.seasons.season_layout import YEAR_DAYS
 from mrf_sktime.models.mixer.histories import Histories, Named, middle, per_row
 from mrf_sktime.models.mixer.past_seasons import rescaled
-from mrf_sktime.utils.arrays import Floats, Integers
+from mrf_sktime.utils.arrays import Floats, Integers, sorted_median
 from mrf_sktime.utils.seconds import DAY, WEEKEND, first_days_of, month_of, weekday_of
 
 LIKE_DAYS, SEARCHED_DAYS = 7, 28
@@ -28,8 +29,8 @@ def _like_days_table() -> Integers:
     for weekday, is_weekend in np.ndindex(7, 2):
         is_off = np.isin((weekday - np.arange(SEARCHED_DAYS)) % 7, WEEKEND)
         like = np.flatnonzero(is_off == is_weekend)
-        for count in range(like[0] + 1, SEARCHED_DAYS + 1):
-            table[count, weekday, is_weekend] = np.resize(like[like < count], LIKE_DAYS)
+        counts = like.searchsorted(np.arange(like[0] + 1, SEARCHED_DAYS + 1))
+        table[like[0] + 1 :, weekday, is_weekend] = like[np.arange(LIKE_DAYS) % counts[:, None]]
     return table
 
 
@@ -73,7 +74,7 @@ def past_years(histories: Histories, steps: Integers) -> PastYears:
     if histories.periods not in ((7, 364), (7, 365)):
         return found
     years = np.arange(1, YEARS_KEPT + 1) + ((steps - 1) // 364)[:, None]
-    by_date = np.rint(365.25 * years).astype(int)[None].repeat(len(histories), axis=0)
+    by_date = np.rint(YEAR_DAYS * years).astype(int)[None].repeat(len(histories), axis=0)
     if (is_dated := histories.dates.step == DAY).any():
         times = histories.dates.times[is_dated][:, steps, None]
         months = month_of(times)
@@ -89,9 +90,9 @@ def past_years(histories: Histories, steps: Integers) -> PastYears:
         then = middle(np.sort(raw.before(np.minimum(around, per_row(raw.lengths, around)))))
         departures = rescaled(histories, raw.before(distance), usual, then) - usual
         departures[~is_known] = np.nan
-        ordered, count = np.sort(departures), is_known.sum(axis=-1, keepdims=True)
-        places = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
-        median = np.take_along_axis(ordered, places, -1).mean(axis=-1)
+        ordered = np.sort(departures).reshape(-1, YEARS_KEPT)
+        counts = np.maximum(is_known.sum(axis=-1), 1)  # without a year, the first is NaN
+        median = sorted_median(ordered, 0, counts.ravel()).reshape(counts.shape)
         found.forecasts[f"usual week with past years' {name}"] = usual[..., 0] + median
         found.departures[name] = departures
     return found

@@ -76,6 +76,14 @@ class Track:
         """Count the values before each place; at least one is assumed."""
         return np.maximum(per_row(self.lengths, back) - back, 1)
 
+    def season_lags(self, back: Integers, period: int, count: int) -> Integers:
+        """Return how far each past season lies behind the newest, on a new last axis.
+
+        Where fewer than ``count`` are whole, they repeat.
+        """
+        complete = np.maximum(self.available(back) // period, 1)
+        return period * (np.arange(count) % complete[..., None])
+
     def at(self, distance: Integers) -> Floats:
         """Like `before`, and far faster, for distances that are the same in all rows."""
         return self._newest_first.take(distance - 1, axis=1, mode="clip")

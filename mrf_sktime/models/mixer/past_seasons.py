@@ -22,14 +22,8 @@ def same_phase(histories: Histories, back: Integers, phases: Integers, number: i
     values = histories.raw.values
     newest = np.minimum(back[..., None] + histories.periods[number] - phases, values.shape[1])
     places = per_row(np.arange(1, len(values) + 1) * values.shape[1], newest) - newest
-    return values.take(places[..., None] - _lags(histories, back, number)[:, :, None])
-
-
-def _lags(histories: Histories, back: Integers, number: int) -> Integers:
-    """Return how far each past season lies behind the newest, as (rows, places, seasons)."""
-    period = histories.periods[number]
-    complete = np.maximum(histories.raw.available(back) // period, 1)
-    return period * (np.arange(SEASONS_KEPT[number]) % complete[..., None])
+    lags = histories.raw.season_lags(back, histories.periods[number], SEASONS_KEPT[number])
+    return values.take(places[..., None] - lags[:, :, None])
 
 
 def _long_season_moves(histories: Histories, back: Integers, steps: Integers) -> Floats:
@@ -76,7 +70,7 @@ def past_seasons(
         yield name, middle(np.sort(same[..., :3]))[..., of_step]
 
     # A profile is moved by how the newest values differ from their own past seasons.
-    earlier = back[..., None] + period + _lags(histories, back, number)[..., :few]
+    earlier = back[..., None] + period + raw.season_lags(back, period, few)
     shortest = histories.periods[0]
     last, level = raw.before(back + 1)[..., None], raw.mean(back, shortest)[..., None]
     lasts, levels = raw.before(earlier + 1), raw.mean(earlier, shortest)
