@@ -1,7 +1,6 @@
-"""Train the network on the shards, keep the epoch that is best on validation, and write it."""
+"""Train the network on the shards, and write a moving average of its weights."""
 
 from collections.abc import Iterator
-from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,7 @@ from training.probes import column_names, fingerprint
 from training.rows import Rows, read_shards, shard_path
 from training.tasks import VALIDATION
 
-BATCH, LEARNING_RATE, WEIGHT_DECAY, LARGEST_GRADIENT = 1024, 1e-3, 0.2, 1.0
+BATCH, LEARNING_RATE, WEIGHT_DECAY, LARGEST_GRADIENT = 2048, 1.4e-3, 0.2, 1.0
 WARM_UP = 0.02  # this share of the steps raises the learning rate, and the rest lower it to zero
 AVERAGED_SHARE = 0.05  # the weights are a moving average over about this share of the steps
 
@@ -24,7 +23,7 @@ AVERAGED_SHARE = 0.05  # the weights are a moving average over about this share 
 def train(
     folder: Path, shards: list[tuple[str, int]], epochs: int, seed: int, threads: int, out: Path
 ) -> None:
-    """Run the epochs that are left, and write the best weights."""
+    """Run the epochs that are left, and write the weights."""
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)
     torch.manual_seed(seed)
@@ -37,17 +36,15 @@ def train(
         network, multi_avg_fn=get_ema_multi_avg_fn(1 - 1 / max(AVERAGED_SHARE * steps, 1))
     )
     optimisers = _optimisers(network)
-    best = deepcopy(network)
-    parts = {"network": network, "average": average, "best": best}
-    parts |= optimisers
-    checkpoint, losses = folder / f"{len(shards)} shards {epochs} epochs.pt", []
+    parts = {"network": network, "average": average} | optimisers
+    checkpoint, done = folder / f"{len(shards)} shards {epochs} epochs.pt", 0
     if checkpoint.exists():
         saved = torch.load(checkpoint)
-        losses = saved["losses"]
+        done = saved["epochs"]
         for name, part in parts.items():
             part.load_state_dict(saved[name])
 
-    for epoch in range(len(losses), epochs):
+    for epoch in range(done, epochs):
         batches = _batches(rows, np.random.default_rng([seed, epoch]))
         for step, batch in enumerate(batches, epoch * steps // epochs):
             network.zero_grad()
@@ -59,15 +56,11 @@ def train(
                 optimiser.param_groups[0]["lr"] = share * LEARNING_RATE
                 optimiser.step()
             average.update_parameters(network)
-        result = score(average.module, held_out)
-        print(f"epoch {epoch + 1}: {result}", flush=True)
-        losses.append(result.quantile_loss)
-        if losses[-1] == min(losses):
-            best.load_state_dict(average.module.state_dict())
+        print(f"epoch {epoch + 1}: {score(average.module, held_out)}", flush=True)
         state = {name: part.state_dict() for name, part in parts.items()}
-        torch.save(state | {"losses": losses}, checkpoint.with_suffix(".part"))
+        torch.save(state | {"epochs": epoch + 1}, checkpoint.with_suffix(".part"))
         checkpoint.with_suffix(".part").replace(checkpoint)
-    write_weights(best.export(), out)
+    write_weights(average.module.export(), out)
 
 
 def _optimisers(network: TorchNetwork) -> dict[str, torch.optim.Optimizer]:

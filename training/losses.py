@@ -1,4 +1,4 @@
-"""What the network is trained to lower, and the score by which its epoch is chosen."""
+"""What the network is trained to lower, and its score on the held-out sources."""
 
 from typing import NamedTuple
 
@@ -17,15 +17,16 @@ LEVELS = torch.tensor(LEARNED_LEVELS, dtype=torch.float32)
 DECILES = np.flatnonzero((LEARNED_LEVELS > 0.09) & (LEARNED_LEVELS < 0.91))
 LOW, MIDDLE, HIGH = DECILES[[0, 4, -1]].tolist()
 # The tails' losses are small by nature, so they count more. So does the median, as the forecast.
-_emphasis = np.exp(SCORES[1:-1] ** 2 / 4) * np.where(LEARNED_LEVELS == 0.5, 7, 1)
+_emphasis = np.exp(SCORES[1:-1] ** 2 / 4) * np.where(LEARNED_LEVELS == 0.5, 10, 1)
 EMPHASIS = torch.tensor(_emphasis / _emphasis.sum(), dtype=torch.float32)
 WIDE = 10.0  # in units; a row whose 80% interval is this wide counts half
 DISAGREEMENT_COST = 0.0005  # a mean of near candidates is safer than one of far ones that cancel
 # With many zeros the mean is judged too, by its squared error up to so many typical changes.
 MEAN_EMPHASIS, LARGEST_SQUARED = 2.0, 50.0
+MEAN_DISAGREEMENT_COST = 0.1  # or the mean of rare sales would jitter from step to step
 # Errors are measured by the past, so an item whose few sales were large by luck would count least,
 # and forecasts would add up too high. Beyond this share of zeros, a row's volume gives it weight.
-LUCKY_ZEROS, VOLUME_POWER, LARGEST_VOLUME = 0.7, 3.0, 3.0
+LUCKY_ZEROS, VOLUME_POWER, LARGEST_VOLUME = 0.64, 3.0, 3.0
 # Below so many values, a step that is this many times the highest of them is left out. Such are
 # simulated curves that rise from nothing, and they would give any few rising counts a huge tail.
 FEW_VALUES, LARGEST_LEAP = 24, 10.0
@@ -84,6 +85,7 @@ def training_loss(output: Output, batch: Rows, network: TorchNetwork) -> Tensor:
     unit = batch.unit.clamp(max=2)
     errors = output.mean * unit, batch.actual * unit
     squared = 2 * huber_loss(*errors, reduction="none", delta=LARGEST_SQUARED)
+    squared = squared + MEAN_DISAGREEMENT_COST * unit * output.mean_disagreement
     power = VOLUME_POWER * (batch.zeros - LUCKY_ZEROS).relu()
     squared = squared * batch.volume.clamp(max=LARGEST_VOLUME) ** power
     losses = losses + MEAN_EMPHASIS * (batch.zeros > MANY_ZEROS) * squared

@@ -4,6 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
+from mrf_sktime.core.interface import seen_by, unadjusted
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.mixer.histories import Histories
 from mrf_sktime.models.mixer.inputs import StepTable, tabulate_steps
@@ -43,6 +45,7 @@ def _probes() -> list[tuple[Floats, tuple[int, ...], str | None]]:
     demand[[150, 151, 190]] = np.nan
     return [
         (visits, (7, 364), "D"),
+        (visits[:500], (7, 364), "D"),
         (load, (24, 168), "h"),
         (sales, (12,), "MS"),
         (demand, (7,), None),
@@ -57,16 +60,19 @@ def probe_tables() -> list[StepTable]:
     tables = []
     for values, periods, freq in _probes():
         series = SeriesArrays(values, axis=freq and grid_from_epoch(freq))
-        [model] = MixerMethod(periods).fit([series.cut(0, len(values) - 2)])
-        histories = Histories([model.origin(series, len(values))], int(STEPS[-1]))
-        tables.append(tabulate_steps(histories, STEPS, _Current()))
+        [model] = AdjustedMethod(MixerMethod(periods)).fit([series.cut(0, len(values) - 2)])
+        mixer = unadjusted(model)
+        origin = mixer.origin(seen_by(mixer, model, series), len(values))
+        tables.append(tabulate_steps(Histories([origin], int(STEPS[-1])), STEPS, _Current()))
     return tables
 
 
 def column_names() -> tuple[list[str], list[str]]:
-    """Return the names of all candidates and inputs; days with two seasons have them all."""
-    table = probe_tables()[0]
-    return list(table.candidate_names), list(table.input_names)
+    """Return the names of all candidates and inputs, in the order in which they first come."""
+    tables = probe_tables()
+    candidates = dict.fromkeys(name for table in tables for name in table.candidate_names)
+    inputs = dict.fromkeys(name for table in tables for name in table.input_names)
+    return list(candidates), list(inputs)
 
 
 def fingerprint(candidates: list[str], inputs: list[str]) -> Floats:

@@ -232,8 +232,8 @@ def intermittent(rng: Generator) -> Sample:
     n, period = {MONTHS: 130, DAYS: 1000, WEEKS: 300, HOURS: 3000}[calendar], calendar[0]
     signal = log_uniform(rng, 0.03, 1.3) * reverting(rng, n, n * log_uniform(rng, 0.04, 1))
     if chance(rng, 0.7):  # over years, most items grow obsolete
-        fall = {MONTHS: -0.9, WEEKS: -0.5}.get(calendar, -0.15)
-        signal += rng.normal(fall, 0.7) * np.linspace(-1, 1, n)
+        fall = {MONTHS: -1.1, WEEKS: -0.5}.get(calendar, 0)
+        signal += rng.normal(fall, 0.8) * np.linspace(-1, 1, n)
     if chance(rng, 0.15):  # or are given up, over a short time or a long one
         signal -= np.maximum(np.arange(n) - rng.integers(n), 0) / (n * log_uniform(rng, 0.01, 0.3))
     if chance(rng, 0.5 if period in (7, 24) else 0.1):

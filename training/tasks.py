@@ -17,16 +17,16 @@ from training.draws import Sample, chance, grid_from_epoch, log_integer, pick
 from training.spoil import spoil
 
 # The kinds of task, each with its share of all fits.
-REAL = {SUB_DAILY: 25, "daily": 22, "weekly": 11, "monthly": 13, "quarterly": 6, "yearly": 6}
+REAL = {SUB_DAILY: 30, "daily": 25, "weekly": 11, "monthly": 13, "quarterly": 6, "yearly": 6}
 SIMULATED: dict[Callable[[Generator], Sample], float] = {
-    simulate.within_days: 6,
-    simulate.daily: 6,
-    simulate.within_years: 7,
-    simulate.walk: 7,
-    simulate.growth: 6,
-    simulate.saturation: 5,
-    simulate.intermittent: 14,
-    simulate.counter: 1.5,
+    simulate.within_days: 3,
+    simulate.daily: 3,
+    simulate.within_years: 6,
+    simulate.walk: 5,
+    simulate.growth: 5,
+    simulate.saturation: 3.5,
+    simulate.intermittent: 18,
+    simulate.counter: 1,
     simulate.bursty: 2,
     simulate.stationary: 1.5,
 }
@@ -34,7 +34,7 @@ SHARES = REAL | {
     simulator.__name__ + " (simulated)": share for simulator, share in SIMULATED.items()
 }
 BROKEN = "broken (simulated)"  # few values make a break hardest to judge, so these all have one
-SHARES[BROKEN] = 5
+SHARES[BROKEN] = 4
 VALIDATION = "validation"  # real series as they are, from sources that are not trained on
 
 # By band: the usual least and greatest number of past values, and the usual horizons.

@@ -48,7 +48,7 @@ class KnownEffects(Adjustment):
         series = on_season_axis(series) if self.moves_clock else series
         for season in self.seasons:
             series = season.forward(series._replace(seasons=()))  # no layer inside seeks more
-            series = series if season.has_ended else series._replace(has_outer_season=True)
+            series = series if season.has_ended else series._replace(outer_season=season)
         return series.cut(0, len(series.values)) if np.isnan(series.values[0]) else series
 
     def ordinary(self, series: SeriesArrays) -> SeriesArrays:

@@ -44,7 +44,7 @@ class SeriesArrays(NamedTuple):
     is_screened: bool = True  # False in a backtest, where each origin has a check of its own
     seasons: Any = None  # those round its model, if a refit is to keep them and learn no others
     seasons_follow_clock: bool = False  # whether those lie on the axis of the seasons
-    has_outer_season: bool = False  # whether one of those has been taken out of the values
+    outer_season: Any = None  # the one of those that has been taken out of the values, and goes on
 
     def labels(self, count: int) -> Any:
         """Return the stamps of the first values."""

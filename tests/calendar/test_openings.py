@@ -14,6 +14,8 @@ from sktime.split import ExpandingWindowSplitter
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
 from mrf_sktime import HaarMultiresolutionTransformer, rolling_origin
 from mrf_sktime import MultiresolutionForecaster as Single
+from mrf_sktime.models.mixer import histories
+from mrf_sktime.models.mixer.dates import Dates
 from tests.helpers import each_forecaster, noisy, panel, refits, shop, walk
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -41,17 +43,20 @@ def random_pattern(rng):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_any_weekly_pattern_gives_the_forecast_of_numbered_rows(seed):
+def test_any_weekly_pattern_gives_the_forecast_of_numbered_rows(seed, monkeypatch):
+    def undated(batch, *rest):
+        return Dates([series._replace(axis=None) for series in batch], *rest)
+
+    monkeypatch.setattr(histories, "Dates", undated)  # or the mixer would read weekdays and hours
     rng = np.random.default_rng(seed)
     stamps, per_week = random_pattern(rng)
     values = walk(len(stamps), seed) + np.resize(rng.normal(size=per_week) * 3, len(stamps))
     horizon, kind = per_week + 1, Auto if seed % 4 == 0 else Single
-    close = {"rtol": 0.05} if kind is Auto else {}  # the mixer also reads the dates
     dated = kind().fit(pd.Series(values, stamps)[:-horizon])
     numbered = kind(sp=dated.sp_ or None).fit(values[:-horizon])
     assert dated.predict(horizon).index.equals(stamps[-horizon:])
-    assert_allclose(dated.predict(horizon), numbered.predict(horizon), **close)
-    assert_allclose(dated.predict_interval(2), numbered.predict_interval(2), **close)
+    assert_allclose(dated.predict(horizon), numbered.predict(horizon))
+    assert_allclose(dated.predict_interval(2), numbered.predict_interval(2))
     assert per_week in dated.sp_
 
 

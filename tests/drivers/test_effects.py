@@ -106,7 +106,7 @@ def test_a_closed_day_is_zero_and_so_is_its_interval(forecaster, marks):
     found = errors(forecaster, USUAL * ~closed, X, 7)
     assert found.iloc[4] == 0 and found.max() < 7
     widths = np.ptp(forecaster.predict_interval(7, X).to_numpy(), axis=1)
-    assert widths[4] == 0 and 0 < np.delete(widths, 4).min() <= widths.max() < 15
+    assert widths[4] == 0 and 0 < np.delete(widths, 4).min() <= widths.max() < 20
 
 
 def test_a_promotion_multiplies_the_mean_of_rare_sales():

@@ -6,6 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
+from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
+from mrf_sktime.adjustments.adjusted_model import seasons_of
+from mrf_sktime.core.interface import seen_by, unadjusted
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.mixer.candidate_errors import LEADS, simple_now_and_before, try_candidates
 from mrf_sktime.models.mixer.candidates import simple_forecasts
@@ -13,6 +16,8 @@ from mrf_sktime.models.mixer.histories import Histories
 from mrf_sktime.models.mixer.inputs import tabulate_steps
 from mrf_sktime.models.mixer.method import MixerMethod
 from mrf_sktime.models.mixer.network import shipped_network
+from mrf_sktime.models.mixer.slow_seasons import WITHOUT_LONG, WITHOUT_OUTER
+from mrf_sktime.models.mixer.traits import describe_series
 from tests.helpers import seasonal, walk
 from training.draws import EPOCH, grid_from_epoch
 from training.probes import RETIRED
@@ -124,6 +129,62 @@ def test_a_move_of_two_past_years_counts_as_far_as_both_made_it(years, move):
         y[5 - 364 * ago :][:30] += size
     found = forecasts_of(histories_of([y], 20, (7, 364)), np.array([20]))
     assert found["median season with the long season's move"] == pytest.approx(100 + move, abs=0.1)
+
+
+@pytest.mark.parametrize("shift", [0, -200], ids=["positive", "signed"])
+def test_the_blend_without_the_long_season_s_move_does_not_repeat_it(shift):
+    y = 100 + shift + np.random.default_rng(0).normal(size=3 * 365 + 20) / 10
+    y[(np.arange(len(y)) % 365.25 > 5) & (np.arange(len(y)) % 365.25 < 40)] += 30
+    found = forecasts_of(histories_of([y[:-20]], 20, (7, 364)), np.array([20]))
+    adjusted, blend = found["adjusted"].item() - shift, found["blend"].item() - shift
+    assert adjusted == pytest.approx(130, abs=4)
+    assert blend - (found[WITHOUT_LONG].item() - shift) == pytest.approx(adjusted - 100, abs=4)
+
+
+@pytest.mark.parametrize("shift", [0, -200], ids=["multiplied", "added"])
+def test_the_blend_without_the_outer_season_s_move_keeps_its_level_at_the_origin(shift):
+    time, steps = np.arange(500), np.array([1, 30, 90])
+    y = 100 + shift + 30 * np.sin(time / 58.1) + 5 * (time % 7 < 5) + walk(500) / 50
+    series = SeriesArrays(y, axis=grid_from_epoch("D"))
+    [model] = AdjustedMethod(MixerMethod((7, 364))).fit([series])
+    [season], mixer = seasons_of(model), unadjusted(model)
+    assert (season.offset is None) == (shift < 0)
+    found = forecasts_of(Histories([mixer.origin(seen_by(mixer, model, series), 500)], 90), steps)
+    now, ahead = season.at(series.axis, time[-7:]).mean(), season.at(series.axis, 499 + steps)
+    assert_allclose(season._moved(found[WITHOUT_OUTER], ahead), season._moved(found["blend"], now))
+
+
+@pytest.mark.parametrize("n", [20, 300, 1200])
+@pytest.mark.parametrize(("name", "width"), [("season's steps", 1), ("season's quarters", 3)])
+def test_an_agreement_compares_haar_details_with_those_a_season_before(n, name, width):
+    y = walk(n) + 3 * (np.arange(n) % 12 < 4)
+    stops = [stop for stop in range(n, 0, -width)[:128] if stop >= 12 + 2 * width]
+    now, then = (
+        np.array([np.diff(y[: s - lag][-2 * width :].reshape(2, -1).sum(1)) for s in stops])
+        for lag in (0, 12)
+    )
+    alike, opposed = np.abs(now + then).sum(), np.abs(now - then).sum()
+    histories = histories_of([y], 1, (12,))
+    histories.periods = (12,)  # twenty values are too few for the fit to keep them
+    found = describe_series(histories).plain[f"agreement of the {name}"]
+    assert found == pytest.approx(3 * (alike - opposed) / (alike + opposed), abs=2e-3)
+
+
+@pytest.mark.parametrize("count", [4, 16])
+def test_a_mean_is_shared_among_the_open_days_and_only_where_zeros_are_many(count):
+    is_open = np.arange(147) % 7 != 5
+    sales = np.random.default_rng(0).lognormal(size=140)
+    found = forecasts_of(histories_of([sales * is_open[:140], sales], 7), np.arange(1, 8))
+    closing, always_open = found[f"mean of {count} seasons on their open steps"]
+    assert_allclose(closing, sales[is_open[:140]][-6 * count :].mean() * is_open[140:], atol=1e-7)
+    assert np.isnan(always_open).all()
+
+
+def test_a_network_pays_only_for_the_candidates_that_it_knows():
+    histories = histories_of([walk(800)], 3, (7, 364), "D")
+    later = {"median of like days", "usual week with past years' date", WITHOUT_LONG}
+    assert later <= set(forecasts_of(histories, np.arange(1, 4)))
+    assert not later & set(forecasts_of(histories, np.arange(1, 4), set(SHIPPED) - later))
 
 
 def test_retired_candidates_are_computed_only_on_request():

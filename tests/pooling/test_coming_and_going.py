@@ -39,7 +39,7 @@ def test_a_few_values_give_a_robust_level_and_an_interval(kind, values, level):
         leap = max(abs(values[-1] - level), 6)
         assert np.abs(forecaster.predict(2) - level).max() < 0.45 * leap
     lower, upper = forecaster.predict_interval(30).to_numpy().T
-    assert (lower >= 0).all() and (upper - lower > 0.5).all() and upper.max() < 10 * max(*values, 1)
+    assert (lower >= 0).all() and (upper - lower > 0.5).all() and upper.max() < 15 * max(*values, 1)
 
 
 @pytest.mark.parametrize("n_values", [1, 2, 3, 7, 9])

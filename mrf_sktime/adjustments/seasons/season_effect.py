@@ -67,12 +67,16 @@ class SeasonEffect:
             knots = self._moved(knots, season[..., None])
         return forecast._replace(point=self._moved(forecast.point, season), knots=knots)
 
+    def doubt_at(self, steps: Integers) -> Floats:
+        """Return the variance of the error in the season's change over some steps."""
+        leads = steps * (self.layout.n_blocks / self.layout.length)
+        return np.interp(leads, np.arange(len(self.doubts)), self.doubts)
+
     def widened(
         self, quantiles: Floats, centres: Floats, scores: Floats, steps: Integers
     ) -> Floats:
         """Add the doubt about the season to quantiles, whose last axes are steps and scores."""
-        leads = steps * (self.layout.n_blocks / self.layout.length)
-        doubts = DOUBT_FACTOR * np.interp(leads, np.arange(len(self.doubts)), self.doubts)
+        doubts = DOUBT_FACTOR * self.doubt_at(steps)
         scores = scores.clip(-FARTHEST_SCORE, FARTHEST_SCORE)
         added = self._moved(centres, np.sqrt(doubts)[:, None] * scores) - centres
         wider = centres + np.sign(scores) * np.hypot(quantiles - centres, added)

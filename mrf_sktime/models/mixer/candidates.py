@@ -8,14 +8,14 @@ from collections.abc import Container
 
 import numpy as np
 
-from mrf_sktime.models.mixer.dated_candidates import like_days
+from mrf_sktime.models.mixer.dated_candidates import MEDIAN_OF_LIKE_DAYS, like_days
 from mrf_sktime.models.mixer.histories import Histories, Named, Track, middle
 from mrf_sktime.models.mixer.past_seasons import past_seasons
 from mrf_sktime.utils.arrays import Floats, Integers
 
 EVERYTHING = 10**9  # a width that takes in all values
 ADJUSTED_MEANS, ADJUSTED_MEDIANS = (2, 4, 8, 16, 64, 256), (3, 9, 33)
-RAW_MEANS, RAW_MEDIANS = (8, 32, 128), (15, 127)
+RAW_MEANS, RAW_MEDIANS = (8, 32, 64, 128), (15, 127)
 LOWEST_OF = 32  # the least of this many values is zero for intermittent demand
 # A damped line takes its slope from two means of a width, and adds up to this many widths of it.
 DAMPED_WIDTHS, DAMPED_REACH = (1, 3, 12), 4
@@ -37,7 +37,8 @@ def simple_forecasts(
             forecasts[name] = shift + factor * level
     for number in range(len(histories.periods)):
         forecasts.update(past_seasons(histories, back, steps, number, wanted))
-    forecasts.update(like_days(histories, back, steps))
+    if MEDIAN_OF_LIKE_DAYS in wanted:
+        forecasts.update(like_days(histories, back, steps))
     return {name: forecast for name, forecast in forecasts.items() if name in wanted}
 
 

@@ -1,5 +1,6 @@
 """The candidates that read the calendar: days of the same kind, and the same day of past years."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,11 @@ from mrf_sktime.utils.seconds import DAY, WEEKEND, first_days_of, month_of, week
 
 LIKE_DAYS, SEARCHED_DAYS = 7, 28
 DECAYS = {"last like days": 0.3, "mean of like days": 0.8}  # of the weights, from day to day
+MEDIAN_OF_LIKE_DAYS = "median of like days"
 _powers = np.array(list(DECAYS.values())) ** np.arange(LIKE_DAYS)[:, None]
 LIKE_WEIGHTS = _powers / _powers.sum(axis=0)
 
-YEARS_KEPT = 5
+YEARS_KEPT, USUAL_WEEK = 5, "usual week with past years' "
 NEIGHBOURS = 7 * np.array([-3, -2, -1, 1, 2, 3])  # the days that show what a weekday is worth
 
 
@@ -54,7 +56,7 @@ def like_days(histories: Histories, back: Integers, steps: Integers) -> Named:
     values[lags[..., 0] < 0] = np.nan
     means = (values.reshape(-1, LIKE_DAYS) @ LIKE_WEIGHTS).T.reshape(-1, *days.shape)
     yield from zip(DECAYS, means, strict=True)
-    yield "median of like days", middle(np.sort(values))
+    yield MEDIAN_OF_LIKE_DAYS, middle(np.sort(values))
 
 
 class PastYears(NamedTuple):
@@ -68,10 +70,10 @@ class PastYears(NamedTuple):
     departures: dict[str, Floats]  # from the usual week, with a last axis for the years
 
 
-def past_years(histories: Histories, steps: Integers) -> PastYears:
+def past_years(histories: Histories, steps: Integers, wanted: Container[str]) -> PastYears:
     """Return how each step's day departed from its neighbours, if the seasons are week and year."""
     found, raw = PastYears({}, {}), histories.raw
-    if histories.periods not in ((7, 364), (7, 365)):
+    if histories.periods not in ((7, 364), (7, 365)) or USUAL_WEEK + "date" not in wanted:
         return found
     years = np.arange(1, YEARS_KEPT + 1) + ((steps - 1) // 364)[:, None]
     by_date = np.rint(YEAR_DAYS * years).astype(int)[None].repeat(len(histories), axis=0)
@@ -93,6 +95,6 @@ def past_years(histories: Histories, steps: Integers) -> PastYears:
         ordered = np.sort(departures).reshape(-1, YEARS_KEPT)
         counts = np.maximum(is_known.sum(axis=-1), 1)  # without a year, the first is NaN
         median = sorted_median(ordered, 0, counts.ravel()).reshape(counts.shape)
-        found.forecasts[f"usual week with past years' {name}"] = usual[..., 0] + median
+        found.forecasts[USUAL_WEEK + name] = usual[..., 0] + median
         found.departures[name] = departures
     return found

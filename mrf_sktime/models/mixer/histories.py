@@ -161,13 +161,13 @@ class Histories:
     """
 
     def __init__(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
-        self.periods = origins[0].periods
+        self.origins, self.periods = origins, origins[0].periods
         self.lengths = np.array([origin.length for origin in origins])
         self.ages = np.array([o.series.first + o.end - o.blend.end for o in origins])
         self.is_log = np.array([origin.blend.log for origin in origins])
         self.back, self.distinct = past_origins(self.lengths, self.periods)
         self.dates = Dates([o.series for o in origins], [o.end for o in origins], horizon)
-        self.has_outer_season = np.array([o.series.has_outer_season for o in origins])
+        self.has_outer_season = np.array([o.series.outer_season is not None for o in origins])
         self._read_values(origins)
         self._read_seasons(origins, horizon)
         self._run_members(origins, horizon)
@@ -215,8 +215,8 @@ class Histories:
         """Store the seasonal part as ``value = shift + factor * adjusted``, past and future."""
         width = self.raw.values.shape[1]
         members: list[Any] = [origin.blend.members.get("adjusted") for origin in origins]
-        seasons = [NO_SEASONS if member is None else member.seasonality for member in members]
-        seasonal = seasonal_parts(seasons, self.ages, width, horizon)
+        self.seasonalities = [NO_SEASONS if one is None else one.seasonality for one in members]
+        seasonal = seasonal_parts(self.seasonalities, self.ages, width, horizon)
         is_log = self.is_log[:, None]
         self._factor = np.exp(seasonal * is_log)
         growth = self._factor - 1

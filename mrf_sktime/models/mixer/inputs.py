@@ -18,8 +18,14 @@ from mrf_sktime.models.mixer.candidate_errors import (
 )
 from mrf_sktime.models.mixer.dated_candidates import past_years
 from mrf_sktime.models.mixer.histories import NOTHING, Histories
-from mrf_sktime.models.mixer.past_seasons import SEASON_NAMES, same_phase
+from mrf_sktime.models.mixer.past_seasons import OPEN_MEANS, SEASON_NAMES, open_means, same_phase
 from mrf_sktime.models.mixer.similar_stretches import similar_stretches
+from mrf_sktime.models.mixer.slow_seasons import (
+    WITHOUT_LONG,
+    WITHOUT_OUTER,
+    without_long_season,
+    without_outer_season,
+)
 from mrf_sktime.models.mixer.traits import Traits, describe_series
 from mrf_sktime.utils.arrays import Floats, Integers
 
@@ -119,10 +125,18 @@ def tabulate_steps(histories: Histories, steps: Integers, wanted: Container[str]
 
     Those must include the `YARDSTICKS`. No step's entries depend on the other steps.
     """
-    shape, years = (len(histories), len(steps)), past_years(histories, steps)
+    shape, years = (len(histories), len(steps)), past_years(histories, steps, wanted)
     simple, earlier = simple_now_and_before(histories, steps, wanted)
     forecasts = {name: paths[:, steps - 1] for name, paths in histories.members.items()}
     forecasts |= simple | similar_stretches(histories, steps) | years.forecasts
+    if histories.periods and histories.has_many_zeros.any() and min(OPEN_MEANS) in wanted:
+        forecasts |= open_means(histories, steps)
+    doubts = {}
+    if len(histories.periods) > 1 and WITHOUT_LONG in wanted:
+        forecasts[WITHOUT_LONG] = without_long_season(histories, steps)
+    if histories.has_outer_season.any() and WITHOUT_OUTER in wanted:
+        forecasts[WITHOUT_OUTER], doubt = without_outer_season(histories, steps)
+        doubts["doubt about the outer season"] = doubt
     names = list(forecasts)
     values = np.maximum(_stacked(list(forecasts.values()), shape), histories.floor[:, None])
     centre = values[names.index("blend")]
@@ -136,7 +150,7 @@ def tabulate_steps(histories: Histories, steps: Integers, wanted: Container[str]
     records[1, tried] = _log_size(errors.overall / unit)
     records[2, tried] = _log_size(errors.recent / unit)
     records[3, tried] = _arcsinh(errors.bias / unit)
-    kinds = _step_figures(histories, steps, errors, years.departures)
+    kinds = _step_figures(histories, steps, errors, years.departures, doubts)
     for by_name, shared in zip(kinds, traits, strict=False):
         by_name |= {name: figure[:, None] for name, figure in shared.items()}
     inputs = _stacked([figure for kind in kinds for figure in kind.values()], shape)
@@ -161,7 +175,11 @@ def _unit(errors: PastErrors, traits: Traits, disagreement: Floats, steps: Integ
 
 
 def _step_figures(
-    histories: Histories, steps: Integers, errors: PastErrors, departures: dict[str, Floats]
+    histories: Histories,
+    steps: Integers,
+    errors: PastErrors,
+    departures: dict[str, Floats],
+    doubts: dict[str, Floats],
 ) -> tuple[dict[str, Floats], ...]:
     """Return the figures that differ by step: plain ones, sizes, marks and signed errors."""
     period = histories.periods[0] if histories.periods else 1
@@ -181,7 +199,7 @@ def _step_figures(
     }
     plain |= histories.dates.inputs(steps)
     size_at_phase, bias_at_phase = errors_at_phase(histories, steps)
-    sizes = {"error at the phase": size_at_phase}
+    sizes = {"error at the phase": size_at_phase, **doubts}
     marks: dict[str, Floats] = {}
     now = np.zeros((len(histories), 1), dtype=int)
     for number, season in enumerate(SEASON_NAMES[: len(histories.periods)]):

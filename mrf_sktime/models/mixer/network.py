@@ -110,9 +110,8 @@ class MixerNetwork:
             table.reshape(cells, -1).T for table in (inputs, records, offsets)
         )
         state = self._apply("entry", np.concatenate([inputs, records]))
-        for block in range(sum(name.startswith("widen") for name in self.layers)):
-            hidden = self._apply(f"widen {block}", _normalised(state))
-            state += self._apply(f"narrow {block}", _silu(hidden))
+        for block in range(sum(name.startswith("narrow") for name in self.layers)):
+            state += self._apply(f"narrow {block}", self._hidden(block, _normalised(state)))
         state = _normalised(state)
 
         records = records.reshape(-1, *offsets.shape)
@@ -133,13 +132,21 @@ class MixerNetwork:
         )
         return Mixture(weights, quantiles, mean_weights, mean.reshape(shape))
 
+    def _hidden(self, block: int, state: Floats) -> Floats:
+        if f"widen {block}" in self.layers:  # a network from before format 9 has no gates
+            return _silu(self._apply(f"widen {block}", state))
+        both = self._apply(f"gated {block}", state)
+        return _silu(both[: len(both) // 2]) * both[len(both) // 2 :]
+
     def _weigh(self, head: str, state: Floats, marks: Floats, is_absent: Mask) -> Floats:
         """Score each candidate by itself, and by its marks times gates that all of them share."""
         scores = self._apply(f"{head} scores", state)
         scores += np.einsum("mn,mcn->cn", self._apply(f"{head} gates", state), marks)
         scores[is_absent] = -np.inf
-        weights = np.exp(scores - scores.max(axis=0))
-        weights = np.maximum(weights / weights.sum(axis=0) - LEAST_WEIGHT, 0)
+        if f"{head} consensus" in self.layers:  # a second look, at the distance from the first mix
+            distances = np.abs(marks[0] - _weighted_sums(_softmax(scores), marks[0]))
+            scores += self._apply(f"{head} consensus", state) * distances
+        weights = np.maximum(_softmax(scores) - LEAST_WEIGHT, 0)
         return weights / weights.sum(axis=0)
 
 
@@ -161,6 +168,11 @@ def _reading(
 
 def _weighted_sums(weights: Floats, values: Floats) -> Floats:
     return np.einsum("cn,cn->n", weights, values)
+
+
+def _softmax(scores: Floats) -> Floats:
+    weights = np.exp(scores - scores.max(axis=0))
+    return weights / weights.sum(axis=0)
 
 
 def _normalised(state: Floats) -> Floats:

@@ -3,6 +3,7 @@
 Each has shape (rows,). As with the candidates, a name must always mean the same figure.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ HAAR_WIDTHS = 2 ** np.arange(8)
 DETAILS, RECENT_DETAILS = 96, 6  # per scale; they lie half a width apart, but at least a step
 SHORT, MEDIUM, LONG = 16, 64, 512  # the numbers of last values that are looked at
 MARKED_SHARES = (0.0, 0.1, 0.9, 1.0)  # quantiles that show where a forecast lies among the values
+COMPARED_DETAILS = 128  # with those a season before; they lie a whole width apart
+SMALLEST_COMPARED = 1e-3  # in sizes; details that sum to less are rounding
 SMALLEST_ROOTED = 1e-4  # in sizes; the root of less would magnify rounding
 
 
@@ -31,6 +34,8 @@ def describe_series(histories: Histories) -> Traits:
     _add_settings(traits, histories)
     _add_values(traits, histories)
     _add_echoes(traits, histories)
+    if histories.periods:
+        _add_agreements(traits, histories)
     _add_haar_details(traits, histories)
     return traits
 
@@ -99,6 +104,7 @@ def _add_values(traits: Traits, histories: Histories) -> None:
     sizes = np.abs(changes) * has_change
     traits.sizes["change"] = _share(sizes, has_change)
     traits.sizes["largest change"] = largest = sizes.max(axis=1)
+    traits.sizes["smallest change"] = np.where(moved, sizes, largest[:, None]).min(axis=1)
     traits.sizes["squared change"] = np.sqrt(_share(sizes**2, has_change))
     traits.sizes["spread"] = np.ones(len(lengths))
     traits.plain["since the largest change"] = _steps_since(
@@ -132,6 +138,31 @@ def _add_echoes(traits: Traits, histories: Histories) -> None:
         beside = (echo(period - aside) + echo(period + aside)) / 2
         traits.plain[f"echo of a {name}"] = 2 * whole
         traits.plain[f"evidence of a {name}"] = np.arcsinh((whole - beside) * np.sqrt(counts))
+
+
+@lru_cache(maxsize=64)
+def _compared_details(periods: tuple[int, ...]) -> tuple[list[str], Integers]:
+    """Return names, and distances of shape (now and a season before, 3 edges, names, details)."""
+    short, long = periods[0], periods[-1]
+    asked = {"season's steps": (short, 1), "season's quarters": (short, max(short // 4, 2))}
+    if len(periods) > 1:
+        asked["long season's steps"], asked["long season's seasons"] = (long, 1), (long, short)
+        asked["long season's twelfths"] = long, max(long // 12, 2)
+    lags, widths = np.array(list(asked.values())).T[..., None]
+    edges = widths * (np.arange(COMPARED_DETAILS) + np.arange(3)[:, None, None])
+    return [f"agreement of the {name}" for name in asked], np.array([edges, edges + lags])
+
+
+def _add_agreements(traits: Traits, histories: Histories) -> None:
+    """Add how far Haar details repeat after each season. Unlike errors, no fit flatters this."""
+    names, edges = _compared_details(histories.periods)
+    edges = edges[..., : histories.raw.values.shape[1]]
+    sums = histories.raw.tail_sums.take(edges, axis=1, mode="clip")
+    now, then = (2 * sums[:, :, 1] - sums[:, :, 0] - sums[:, :, 2]).swapaxes(0, 1)
+    is_whole = edges[1, 2] <= histories.lengths[:, None, None]
+    alike, opposed = (np.abs([now + then, now - then]) * is_whole).sum(axis=-1)
+    agreements = 3 * (alike - opposed) / (alike + opposed + SMALLEST_COMPARED)
+    traits.plain.update(zip(names, agreements.T, strict=True))
 
 
 def _add_haar_details(traits: Traits, histories: Histories) -> None:
