@@ -7,15 +7,17 @@ import numpy as np
 from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
 from mrf_sktime.core.interface import seen_by, unadjusted
 from mrf_sktime.core.series_arrays import SeriesArrays
-from mrf_sktime.models.mixer.histories import Histories
+from mrf_sktime.models.mixer.candidates import RAW_MEANS
+from mrf_sktime.models.mixer.histories import Histories, MixerOrigin
 from mrf_sktime.models.mixer.inputs import StepTable, tabulate_steps
-from mrf_sktime.models.mixer.method import MixerMethod
+from mrf_sktime.models.mixer.method import MixerMethod, MixerModel
 from mrf_sktime.utils.arrays import Floats
 from training.draws import grid_from_epoch
 
 STEPS = np.array([1, 5, 40])
-# These earned next to no weight. Only the networks of saved models still ask for them.
+# These earned next to no weight, or were replaced. Only saved models' networks still ask for them.
 RETIRED = {
+    *RAW_MEANS,
     *(f"adjusted mean of {width}" for width in (2, 8, 64)),
     *(f"adjusted drift of {span}" for span in ("two seasons", "all")),
     *(f"mean of {count} long seasons" for count in (2, 4, 8)),
@@ -49,9 +51,21 @@ def _probes() -> list[tuple[Floats, tuple[int, ...], str | None]]:
         (load, (24, 168), "h"),
         (sales, (12,), "MS"),
         (demand, (7,), None),
+        (visits[:90] * (time[:90] % 7 != 1), (7,), None),
         (np.cumsum(noise[:300]), (), None),
         (5 + noise[:6], (), "W-MON"),
     ]
+
+
+def mixer_origins(
+    series: SeriesArrays, sp: tuple[int, ...] | None, fitted: int, ends: list[int]
+) -> list[MixerOrigin]:
+    """Fit so many values as the automatic forecaster does. There are no origins without a mixer."""
+    [model] = AdjustedMethod(MixerMethod(sp)).fit([series.cut(0, fitted)])
+    if not isinstance(mixer := unadjusted(model), MixerModel):
+        return []
+    seen = seen_by(mixer, model, series)
+    return [mixer.origin(seen, end) for end in ends]
 
 
 @cache
@@ -60,10 +74,8 @@ def probe_tables() -> list[StepTable]:
     tables = []
     for values, periods, freq in _probes():
         series = SeriesArrays(values, axis=freq and grid_from_epoch(freq))
-        [model] = AdjustedMethod(MixerMethod(periods)).fit([series.cut(0, len(values) - 2)])
-        mixer = unadjusted(model)
-        origin = mixer.origin(seen_by(mixer, model, series), len(values))
-        tables.append(tabulate_steps(Histories([origin], int(STEPS[-1])), STEPS, _Current()))
+        origins = mixer_origins(series, periods, len(values) - 2, [len(values)])
+        tables.append(tabulate_steps(Histories(origins, int(STEPS[-1])), STEPS, _Current()))
     return tables
 
 

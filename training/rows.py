@@ -8,12 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
-from mrf_sktime.core.interface import seen_by, unadjusted
 from mrf_sktime.models.mixer.histories import ZEROS_COUNTED, Histories
 from mrf_sktime.models.mixer.inputs import tabulate_steps
-from mrf_sktime.models.mixer.method import MixerMethod, MixerModel
-from training.probes import column_names
+from training.probes import column_names, mixer_origins
 from training.tasks import Task, draw_task
 
 FITS_PER_SHARD = 500
@@ -45,11 +42,9 @@ def join(parts: list[Rows]) -> Rows:
 def rows_of(task: Task) -> Rows | None:
     """Fit as the automatic forecaster does, and tabulate the steps; None if it mixes nothing."""
     steps, ends = task.steps, np.array(task.ends)
-    [model] = AdjustedMethod(MixerMethod(task.sp)).fit([task.series.cut(0, task.ends[0])])
-    if not isinstance(mixer := unadjusted(model), MixerModel):
+    if not (origins := mixer_origins(task.series, task.sp, task.ends[0], task.ends)):
         return None
-    series = seen_by(mixer, model, task.series)
-    origins = [mixer.origin(series, end) for end in task.ends]
+    series = origins[0].series
     if series.first != task.series.first or any(np.isnan(one.given[-1]) for one in origins):
         return None  # its first value, or the one before an origin, has been set aside
     histories = Histories(origins, int(steps[-1]))

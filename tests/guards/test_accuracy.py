@@ -14,10 +14,10 @@ ALLOWED_LOSS = 1.005
 FORECASTERS = {"auto": AutoMultiresolutionForecaster, "single": MultiresolutionForecaster}
 # The mean scaled absolute error, and the mean scaled quantile loss.
 REACHED = {
-    ("auto", "Taylor"): (0.1704, 0.1177),
-    ("auto", "M3 monthly"): (0.7792, 0.5176),
-    ("auto", "M3 yearly"): (2.5667, 1.7759),
-    ("auto", "Tourism quarterly"): (1.3300, 0.8837),
+    ("auto", "Taylor"): (0.1674, 0.1100),
+    ("auto", "M3 monthly"): (0.7728, 0.5104),
+    ("auto", "M3 yearly"): (2.5639, 1.7753),
+    ("auto", "Tourism quarterly"): (1.3249, 0.8789),
     ("single", "Taylor"): (0.1984, 0.1295),
     ("single", "M3 monthly"): (0.8136, 0.5366),
     ("single", "M3 yearly"): (2.7262, 1.9602),

@@ -50,6 +50,7 @@ def scaled_to_the_last_value(y, step):
 OBVIOUS = {
     "last value": lambda y, step: y[-1],
     "mean of 32": lambda y, step: y[-32:].mean(),
+    "mean of 64 when open": lambda y, step: y[-64:].mean(),
     "mean of all": lambda y, step: y.mean(),
     "median of 15": lambda y, step: np.median(y[-15:]),
     "lowest of 32": lambda y, step: y[-32:].min(),
@@ -170,14 +171,27 @@ def test_an_agreement_compares_haar_details_with_those_a_season_before(n, name, 
     assert found == pytest.approx(3 * (alike - opposed) / (alike + opposed), abs=2e-3)
 
 
-@pytest.mark.parametrize("count", [4, 16])
-def test_a_mean_is_shared_among_the_open_days_and_only_where_zeros_are_many(count):
-    is_open = np.arange(147) % 7 != 5
-    sales = np.random.default_rng(0).lognormal(size=140)
-    found = forecasts_of(histories_of([sales * is_open[:140], sales], 7), np.arange(1, 8))
-    closing, always_open = found[f"mean of {count} seasons on their open steps"]
-    assert_allclose(closing, sales[is_open[:140]][-6 * count :].mean() * is_open[140:], atol=1e-7)
-    assert np.isnan(always_open).all()
+@pytest.mark.parametrize("n", [21, 66, 150])
+def test_a_mean_is_shared_among_the_open_days_from_any_origin(n):
+    is_open = np.arange(n + 9) % 7 != 5
+    sales = np.random.default_rng(0).lognormal(size=n)
+    histories, name = histories_of([sales * is_open[:n], sales], 9), "mean of 32 when open"
+    histories.periods, back = (7,), np.array([[0, 3], [0, 3]])
+    found = simple_forecasts(histories, back, np.arange(1, 10), [name])[name]
+    closing, always_open = histories.last[:, None, None] + histories.size[:, None, None] * found
+    for place, end in enumerate(n - back[0]):
+        level = (sales * is_open[:n])[:end][-32:].mean() * 7 / 6
+        assert_allclose(closing[place], level * is_open[end : end + 9], atol=1e-9)
+        assert_allclose(always_open[place], sales[:end][-32:].mean())
+
+
+@pytest.mark.parametrize("chance", [0.05, 0.3, 0.7])
+@pytest.mark.parametrize("n", [30, 200])
+def test_a_phase_that_sold_nothing_by_luck_is_seldom_taken_for_closed(chance, n):
+    rows = (np.random.default_rng(0).random((100, n)) < chance) * 1.0
+    histories = histories_of(list(rows[rows.any(axis=1)]), 1)
+    histories.periods = (7,)
+    assert histories.is_closed.mean() < 0.015
 
 
 def test_a_network_pays_only_for_the_candidates_that_it_knows():

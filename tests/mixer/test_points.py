@@ -62,10 +62,11 @@ def test_the_mean_of_sparse_demand_is_its_rate_and_the_median_is_nothing():
     assert Auto(point="median").fit(SPARSE).predict(28).max() < 0.1
 
 
-def test_the_means_of_best_sellers_with_huge_orders_are_off_by_an_eighth_at_most():
+def test_the_means_of_best_sellers_with_huge_orders_add_up_and_fall_on_the_open_days():
     y = best_sellers(364, 80)
     forecast = Auto(point="mean").fit(y).predict(28)
-    assert forecast.mean(axis=None) == pytest.approx(y.mean(axis=None), rel=0.125)
+    assert forecast.mean(axis=None) == pytest.approx(y.mean(axis=None), rel=0.1)
+    assert forecast[forecast.index.weekday == 5].mean(axis=None) < 0.1 * y.mean(axis=None)
 
 
 def test_the_means_of_spare_parts_that_slowly_die_away_are_off_by_an_eighth_at_most():

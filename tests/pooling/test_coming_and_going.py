@@ -39,7 +39,9 @@ def test_a_few_values_give_a_robust_level_and_an_interval(kind, values, level):
         leap = max(abs(values[-1] - level), 6)
         assert np.abs(forecaster.predict(2) - level).max() < 0.45 * leap
     lower, upper = forecaster.predict_interval(30).to_numpy().T
-    assert (lower >= 0).all() and (upper - lower > 0.5).all() and upper.max() < 15 * max(*values, 1)
+    assert (lower >= 0).all() and (upper - lower > 0.5).all()
+    steady_rise = 30 * max(min(np.diff(values), default=0), 0)  # it may go on, and even quicken
+    assert upper.max() < 10 * max(*values, 1) + 2 * steady_rise
 
 
 @pytest.mark.parametrize("n_values", [1, 2, 3, 7, 9])

@@ -65,7 +65,7 @@ def test_a_closed_weekend_stays_closed():
 def test_intervals_hold_about_their_share(kind):
     y = pd.concat([waves("MS", 12, 2, seed) for seed in range(40)], axis=1, keys=range(40))
     limits = kind().fit(y[:18]).predict_interval(6, coverage=0.8).to_numpy()
-    assert 0.72 < ((limits[:, ::2] < y[18:]) & (y[18:] < limits[:, 1::2])).mean(axis=None) < 0.97
+    assert 0.72 < ((limits[:, ::2] < y[18:]) & (y[18:] < limits[:, 1::2])).mean(axis=None) < 0.95
 
 
 def test_a_time_zone_does_not_change_the_intervals_of_a_young_day():

@@ -8,7 +8,6 @@ import numpy as np
 from mrf_sktime.adjustments.seasons.season_layout import SeasonLayout, date_of
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.logarithm import stays_above_zero
-from mrf_sktime.core.quantile_knots import MEDIAN
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
@@ -57,13 +56,15 @@ class SeasonEffect:
     def backward(
         self, forecast: Forecast, series: SeriesArrays, ends: Integers, steps: Integers
     ) -> Forecast:
-        """Put the season into forecasts from some ends of a series."""
+        """Put the season into forecasts from some ends of a series.
+
+        Knots are not `widened`: their model has learned what such a season leaves in doubt.
+        """
         season, knots = (
             self.at(series.axis, series.first + ends[:, None] + steps - 1),
             forecast.knots,
         )
         if forecast.has_knots.any():
-            knots = self.widened(knots, knots[..., MEDIAN, None], forecast.scores, steps)
             knots = self._moved(knots, season[..., None])
         return forecast._replace(point=self._moved(forecast.point, season), knots=knots)
 

@@ -9,13 +9,14 @@ from collections.abc import Container
 import numpy as np
 
 from mrf_sktime.models.mixer.dated_candidates import MEDIAN_OF_LIKE_DAYS, like_days
-from mrf_sktime.models.mixer.histories import Histories, Named, Track, middle
+from mrf_sktime.models.mixer.histories import Histories, Named, Track, middle, per_row
 from mrf_sktime.models.mixer.past_seasons import past_seasons
 from mrf_sktime.utils.arrays import Floats, Integers
 
 EVERYTHING = 10**9  # a width that takes in all values
 ADJUSTED_MEANS, ADJUSTED_MEDIANS = (2, 4, 8, 16, 64, 256), (3, 9, 33)
-RAW_MEANS, RAW_MEDIANS = (8, 32, 64, 128), (15, 127)
+RAW_MEANS = {f"mean of {width}": width for width in (8, 32, 64, 128)} | {"mean of all": EVERYTHING}
+OPEN_MEANS, RAW_MEDIANS = [name + " when open" for name in RAW_MEANS], (15, 127)
 LOWEST_OF = 32  # the least of this many values is zero for intermittent demand
 # A damped line takes its slope from two means of a width, and adds up to this many widths of it.
 DAMPED_WIDTHS, DAMPED_REACH = (1, 3, 12), 4
@@ -30,7 +31,7 @@ def simple_forecasts(
 
     An axis may have length one where the forecast does not vary along it. NaN means no forecast.
     """
-    forecasts = dict(_raw_levels(histories.raw, back, steps))
+    forecasts = dict(_raw_levels(histories, back, steps))
     shift, factor = histories.season_at(back, steps)
     for name, level in _adjusted_levels(histories, back, steps, wanted):
         if name in wanted:
@@ -54,14 +55,29 @@ def _mean_change(track: Track, back: Integers, count: int) -> Floats:
     return (change / np.maximum(span, 1))[..., None]
 
 
-def _raw_levels(raw: Track, back: Integers, steps: Integers) -> Named:
-    """Yield forecasts that know of no season."""
+def _when_open(histories: Histories, back: Integers, steps: Integers, means: Floats) -> Floats:
+    """Share means among the phases that sell, and give the closed ones nothing.
+
+    A plain mean is a seventh too low on the open days of a shop that closes once a week, and each
+    phase's own mean is too noisy.
+    """
+    is_open = ~histories.is_closed
+    if is_open.all():
+        return means
+    phases = (steps - 1 - back[..., None]) % is_open.shape[1]
+    shares = is_open / is_open.mean(axis=1, keepdims=True)
+    gains = shares[per_row(np.arange(len(shares)), phases), phases] - 1
+    return means + (means - per_row(histories.zero, phases)) * gains
+
+
+def _raw_levels(histories: Histories, back: Integers, steps: Integers) -> Named:
+    """Yield forecasts that know of no seasonal profile."""
+    raw = histories.raw
     latest = raw.latest(back, max(RAW_MEDIANS))
     yield "last value", latest[..., :1]
-    *means, overall = _means(raw, back, [*RAW_MEANS, EVERYTHING])
-    for width, mean in zip(RAW_MEANS, means, strict=True):
-        yield f"mean of {width}", mean
-    yield "mean of all", overall
+    means = _means(raw, back, list(RAW_MEANS.values()))
+    yield from zip(RAW_MEANS, means, strict=True)
+    yield from zip(OPEN_MEANS, _when_open(histories, back, steps, means), strict=True)
     for width in RAW_MEDIANS:
         ordered = np.sort(latest[..., :width])
         yield f"median of {width}", middle(ordered)[..., None]

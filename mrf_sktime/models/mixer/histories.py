@@ -27,6 +27,8 @@ IGNORED_VALUES = (1, 3)  # the blend also forecasts as if these many last values
 LARGEST_VALUE = 1e9  # in sizes; only a series without any spread takes a forecast further
 NOTHING = 1e-9  # in sizes of the series; less than this is rounding
 ZEROS_COUNTED = 100  # the last values that show whether a row has many zeros
+# A phase is closed if it sold nothing in so many last seasons, which luck explains this seldom.
+CLOSED_SEASONS, CLOSED_BY_LUCK = 16, 0.01
 # The members that forecast from a past origin at no extra cost; "direct" would need more fits.
 TRIED_MEMBERS = ("anchored", "adjusted", "seasonal change", "trend")
 
@@ -210,6 +212,21 @@ class Histories:
         exists = np.arange(recent.shape[1], 0, -1) <= self.lengths[:, None]
         is_zero = (recent <= self.floor[:, None] + NOTHING) & exists
         return is_zero.sum(axis=1) > MANY_ZEROS * exists.sum(axis=1)
+
+    @cached_property
+    def is_closed(self) -> Mask:
+        """Whether a row with many zeros never sells at a phase, as (rows, phases from step 1)."""
+        if not self.periods or not self.has_many_zeros.any():
+            return np.zeros((len(self), 1), dtype=bool)
+        period = self.periods[0]
+        distances = np.arange(CLOSED_SEASONS * period, 0, -1).reshape(-1, period)
+        observed = self.observed.take(-distances, axis=1, mode="wrap")
+        seen = observed & (distances <= self.lengths[:, None, None])
+        sold = seen & (self.raw.at(distances) > self.zero[:, None, None] + NOTHING)
+        chances, sales = seen.sum(axis=1), sold.sum(axis=1)
+        sales_elsewhere, chances_elsewhere = (n.sum(axis=1)[:, None] - n for n in (sales, chances))
+        luck = (1 - sales_elsewhere / (chances_elsewhere + 1)) ** chances
+        return (sales == 0) & (luck < CLOSED_BY_LUCK) & self.has_many_zeros[:, None]
 
     def _read_seasons(self, origins: Sequence[MixerOrigin], horizon: int) -> None:
         """Store the seasonal part as ``value = shift + factor * adjusted``, past and future."""

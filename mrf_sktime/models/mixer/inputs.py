@@ -18,7 +18,7 @@ from mrf_sktime.models.mixer.candidate_errors import (
 )
 from mrf_sktime.models.mixer.dated_candidates import past_years
 from mrf_sktime.models.mixer.histories import NOTHING, Histories
-from mrf_sktime.models.mixer.past_seasons import OPEN_MEANS, SEASON_NAMES, open_means, same_phase
+from mrf_sktime.models.mixer.past_seasons import SEASON_NAMES, same_phase
 from mrf_sktime.models.mixer.similar_stretches import similar_stretches
 from mrf_sktime.models.mixer.slow_seasons import (
     WITHOUT_LONG,
@@ -129,8 +129,6 @@ def tabulate_steps(histories: Histories, steps: Integers, wanted: Container[str]
     simple, earlier = simple_now_and_before(histories, steps, wanted)
     forecasts = {name: paths[:, steps - 1] for name, paths in histories.members.items()}
     forecasts |= simple | similar_stretches(histories, steps) | years.forecasts
-    if histories.periods and histories.has_many_zeros.any() and min(OPEN_MEANS) in wanted:
-        forecasts |= open_means(histories, steps)
     doubts = {}
     if len(histories.periods) > 1 and WITHOUT_LONG in wanted:
         forecasts[WITHOUT_LONG] = without_long_season(histories, steps)

@@ -4,15 +4,13 @@ from collections.abc import Container
 
 import numpy as np
 
-from mrf_sktime.models.mixer.histories import NOTHING, Histories, Named, middle, per_row
+from mrf_sktime.models.mixer.histories import Histories, Named, middle, per_row
 from mrf_sktime.utils.arrays import Floats, Integers
 
 SEASON_NAMES = ("season", "long season")
 SEASONS_KEPT = 16, 8  # the past seasons that are looked at, for each of the two periods
 LARGEST_RATIO = 4  # a profile is scaled up by at most this
 MOVES_KEPT = 3
-OPEN_MEANS = {f"mean of {count} seasons on their open steps": count for count in (4, 16)}
-FULLY_OPEN = 0.5  # a phase with sales at least this share as often as the mean phase
 
 
 def same_phase(histories: Histories, back: Integers, phases: Integers, number: int) -> Floats:
@@ -26,25 +24,6 @@ def same_phase(histories: Histories, back: Integers, phases: Integers, number: i
     places = per_row(np.arange(1, len(values) + 1) * values.shape[1], newest) - newest
     lags = histories.raw.season_lags(back, histories.periods[number], SEASONS_KEPT[number])
     return values.take(places[..., None] - lags[:, :, None])
-
-
-def open_means(histories: Histories, steps: Integers) -> dict[str, Floats]:
-    """Return the mean of some seasons, shared among the phases that sell, as (rows, steps).
-
-    A plain mean is a seventh too low on the open days of a shop that closes once a week, and each
-    phase's own mean is too noisy. A row without many zeros gets NaN.
-    """
-    period, zero = histories.periods[0], histories.zero[:, None]
-    now = np.zeros(zero.shape, dtype=int)
-    same = same_phase(histories, now, np.arange(period), 0)[:, 0]
-    sales = (same > zero[..., None] + NOTHING).mean(axis=-1) + NOTHING
-    is_open = np.minimum(sales / sales.mean(axis=1, keepdims=True), FULLY_OPEN)
-    shares = (is_open / is_open.mean(axis=1, keepdims=True))[:, (steps - 1) % period]
-    shares[~histories.has_many_zeros] = np.nan
-    return {
-        name: zero + (histories.raw.mean(now, count * period) - zero) * shares
-        for name, count in OPEN_MEANS.items()
-    }
 
 
 def _long_season_moves(histories: Histories, back: Integers, steps: Integers) -> Floats:
@@ -90,16 +69,19 @@ def past_seasons(
     if (name := f"median of 3 {season}s") in wanted:
         yield name, middle(np.sort(same[..., :3]))[..., of_step]
 
-    yield from _moved_seasons(histories, back, steps, number, wanted, newest, profile)
+    # The first of these places is the origin, and the others lie whole seasons before it.
+    lags = histories.raw.season_lags(back, period, few)
+    places = back[..., None] + np.concatenate([lags[..., :1], period + lags], axis=-1)
+    yield from _moved_seasons(histories, places, steps, number, wanted, newest, profile)
     if number == 0:
         typical = middle(np.sort(same[..., : few - 1]))[..., of_step]
         yield f"median of {few - 1} seasons", typical
-        yield from _moved_medians(histories, back, steps, typical)
+        yield from _moved_medians(histories, places[..., :few], steps, typical)
 
 
 def _moved_seasons(
     histories: Histories,
-    back: Integers,
+    places: Integers,
     steps: Integers,
     number: int,
     wanted: Container[str],
@@ -108,9 +90,6 @@ def _moved_seasons(
 ) -> Named:
     """Yield the last season and the mean one, moved as the newest values differ from theirs."""
     raw, period, season = histories.raw, histories.periods[number], SEASON_NAMES[number]
-    # The first of these places is the origin, and the others lie whole seasons before it.
-    lags = raw.season_lags(back, period, SEASONS_KEPT[number] // 2)
-    places = back[..., None] + np.concatenate([lags[..., :1], period + lags], axis=-1)
     lasts, levels = raw.before(places + 1), raw.mean(places, histories.periods[0])
     last, level = lasts[..., :1], levels[..., :1]
     yield f"last {season} from the last value", newest + (last - lasts[..., 1:2])
@@ -119,7 +98,7 @@ def _moved_seasons(
     seasons_on = (steps - 1) // period + 1
     yield f"last {season} with its growth", newest + (level - levels[..., 1:2]) * seasons_on
     # A profile of the shortest season is made of whole seasons, and so has their level.
-    earlier = raw.mean(back[..., None] + lags, period) if number == 0 else levels[..., 1:]
+    earlier = raw.mean(places[..., 1:] - period, period) if number == 0 else levels[..., 1:]
     usual = earlier.mean(axis=-1, keepdims=True)
     if (name := f"{season} profile at the latest level") in wanted:
         yield name, profile + (level - usual)
@@ -130,12 +109,12 @@ def _moved_seasons(
     yield f"{season} profile scaled to the latest level", scaled
 
 
-def _moved_medians(histories: Histories, back: Integers, steps: Integers, typical: Floats) -> Named:
+def _moved_medians(
+    histories: Histories, places: Integers, steps: Integers, typical: Floats
+) -> Named:
     """Yield the median of the shortest seasons, taken to the newest level."""
     raw, period = histories.raw, histories.periods[0]
-    starts = back[..., None] + raw.season_lags(back, period, SEASONS_KEPT[0] // 2 - 1)
     # The last values show first that a slump is over.
-    places = np.concatenate([back[..., None], starts + period], axis=-1)
     ends = raw.mean(places, max(period // 4, 1))
     then = middle(np.sort(ends[..., 1:]))[..., None]
     yield (
@@ -143,7 +122,7 @@ def _moved_medians(histories: Histories, back: Integers, steps: Integers, typica
         rescaled(histories, typical, ends[..., :1], then),
     )
     if len(histories.periods) > 1:
-        levels = raw.mean(starts, period)
+        levels = raw.mean(places[..., 1:] - period, period)
         moved = rescaled(histories, typical, levels[..., :1], middle(np.sort(levels))[..., None])
-        moves = middle(np.sort(_long_season_moves(histories, back, steps)))
+        moves = middle(np.sort(_long_season_moves(histories, places[..., 0], steps)))
         yield "median season with the long season's move", moved + moves
