@@ -10,7 +10,7 @@ from mrf_sktime.utils.arrays import Floats
 LEAST_DIVISOR = 0.3  # a value that is lowered further says too little of the ordinary level
 # A few days make a spread large, and ordinary intervals hold part of it already.
 # So the usual day strays by this share, like Student's t. It was chosen across many calendars.
-SPREAD_SHARE, TAIL_FREEDOM, FARTHEST_SCORE = 0.44, 4, 3.5
+SPREAD_SHARE, TAIL_FREEDOM, FARTHEST_SCORE = 0.56, 4, 3.5
 
 
 def _heavy_tailed(scores: Floats) -> Floats:

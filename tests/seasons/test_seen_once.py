@@ -11,7 +11,7 @@ from sktime.split import ExpandingWindowSplitter
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
 from mrf_sktime import ComponentForecaster, DEModelSelector, InputWarning, rolling_origin
 from mrf_sktime import MultiresolutionForecaster as Single
-from mrf_sktime.adjustments.seasons import season_evidence
+from mrf_sktime.adjustments.seasons import season_effect, season_evidence
 from tests.helpers import noisy, office, panel, refits, shop
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -59,6 +59,16 @@ def test_ten_days_and_nine_days_of_hours_show_the_week(kind, shift):
 def test_a_closed_weekend_stays_closed():
     y = shop(24) * (shop(24).index.day_of_week < 5)
     assert_allclose(Auto().fit(y[:10]).predict(14), y[10:], atol=16)
+
+
+@pytest.mark.parametrize(("freq", "period", "is_widened"), [("D", 365, False), ("h", 8766, True)])
+def test_the_mixer_is_widened_only_for_a_season_longer_than_it_has_learned(
+    freq, period, is_widened, monkeypatch
+):
+    y = waves(freq, period, 1.5)
+    usual = Auto().fit(y).predict_interval(100).diff(axis=1).iloc[-1, 1]
+    monkeypatch.setattr(season_effect, "DOUBT_FACTOR", 0)
+    assert (Auto().fit(y).predict_interval(100).diff(axis=1).iloc[-1, 1] < usual) == is_widened
 
 
 @both_kinds

@@ -8,6 +8,7 @@ import numpy as np
 from mrf_sktime.adjustments.seasons.season_layout import SeasonLayout, date_of
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.logarithm import stays_above_zero
+from mrf_sktime.core.quantile_knots import MEDIAN
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers
@@ -17,6 +18,8 @@ LOG_OFFSET = 0.3  # a series that comes near zero gets this share of its mean ad
 LEAST_KEPT = 0.1  # of what a plain factor would leave of a value
 # The doubt counts nearly twice, since the season has absorbed some noise that the model misses.
 DOUBT_FACTOR = 1.7
+# In steps. The mixer has learned the doubt about seasons that fit into its training histories.
+LONGEST_LEARNED = 6000
 FARTHEST_SCORE = 7  # keeps the quantiles at the levels 0 and 1 finite
 
 
@@ -56,15 +59,14 @@ class SeasonEffect:
     def backward(
         self, forecast: Forecast, series: SeriesArrays, ends: Integers, steps: Integers
     ) -> Forecast:
-        """Put the season into forecasts from some ends of a series.
-
-        Knots are not `widened`: their model has learned what such a season leaves in doubt.
-        """
+        """Put the season into forecasts from some ends of a series."""
         season, knots = (
             self.at(series.axis, series.first + ends[:, None] + steps - 1),
             forecast.knots,
         )
         if forecast.has_knots.any():
+            if self.layout.length > LONGEST_LEARNED:
+                knots = self.widened(knots, knots[..., MEDIAN, None], forecast.scores, steps)
             knots = self._moved(knots, season[..., None])
         return forecast._replace(point=self._moved(forecast.point, season), knots=knots)
 
