@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from mrf_sktime.adjustments.seasons.season_effect import LONGEST_LEARNED
 from mrf_sktime.axes.time_grids import DateGrid
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
 from mrf_sktime.models.mixer.method import FEWEST_VALUES
@@ -39,7 +40,7 @@ VALIDATION = "validation"  # real series as they are, from sources that are not 
 
 # By band: the usual least and greatest number of past values, and the usual horizons.
 HISTORIES = {
-    SUB_DAILY: (500, 6000),
+    SUB_DAILY: (500, LONGEST_LEARNED),
     "daily": (120, 4000),
     "weekly": (60, 2500),
     "monthly": (36, 500),

@@ -72,11 +72,14 @@ def past_seasons(
     # The first of these places is the origin, and the others lie whole seasons before it.
     lags = histories.raw.season_lags(back, period, few)
     places = back[..., None] + np.concatenate([lags[..., :1], period + lags], axis=-1)
-    yield from _moved_seasons(histories, places, steps, number, wanted, newest, profile)
+    # A profile of the shortest season is made of whole seasons, and so has their level.
+    ends = back[..., None] + lags if number == 0 else places[..., 1:]
+    levels = histories.raw.mean(ends, histories.periods[0])
+    yield from _moved_seasons(histories, places, steps, number, wanted, newest, profile, levels)
     if number == 0:
         typical = middle(np.sort(same[..., : few - 1]))[..., of_step]
         yield f"median of {few - 1} seasons", typical
-        yield from _moved_medians(histories, places[..., :few], steps, typical)
+        yield from _moved_medians(histories, places[..., :few], steps, typical, levels[..., :-1])
 
 
 def _moved_seasons(
@@ -87,19 +90,18 @@ def _moved_seasons(
     wanted: Container[str],
     newest: Floats,
     profile: Floats,
+    profile_levels: Floats,
 ) -> Named:
     """Yield the last season and the mean one, moved as the newest values differ from theirs."""
     raw, period, season = histories.raw, histories.periods[number], SEASON_NAMES[number]
-    lasts, levels = raw.before(places + 1), raw.mean(places, histories.periods[0])
+    lasts, levels = raw.before(places + 1), raw.mean(places[..., :2], histories.periods[0])
     last, level = lasts[..., :1], levels[..., :1]
     yield f"last {season} from the last value", newest + (last - lasts[..., 1:2])
     if (name := f"{season} profile from the last value") in wanted:
         yield name, profile + (last - lasts[..., 1:].mean(-1, keepdims=True))
     seasons_on = (steps - 1) // period + 1
     yield f"last {season} with its growth", newest + (level - levels[..., 1:2]) * seasons_on
-    # A profile of the shortest season is made of whole seasons, and so has their level.
-    earlier = raw.mean(places[..., 1:] - period, period) if number == 0 else levels[..., 1:]
-    usual = earlier.mean(axis=-1, keepdims=True)
+    usual = profile_levels.mean(axis=-1, keepdims=True)
     if (name := f"{season} profile at the latest level") in wanted:
         yield name, profile + (level - usual)
     zero = per_row(histories.zero, profile)
@@ -110,7 +112,7 @@ def _moved_seasons(
 
 
 def _moved_medians(
-    histories: Histories, places: Integers, steps: Integers, typical: Floats
+    histories: Histories, places: Integers, steps: Integers, typical: Floats, levels: Floats
 ) -> Named:
     """Yield the median of the shortest seasons, taken to the newest level."""
     raw, period = histories.raw, histories.periods[0]
@@ -122,7 +124,6 @@ def _moved_medians(
         rescaled(histories, typical, ends[..., :1], then),
     )
     if len(histories.periods) > 1:
-        levels = raw.mean(places[..., 1:] - period, period)
         moved = rescaled(histories, typical, levels[..., :1], middle(np.sort(levels))[..., None])
         moves = middle(np.sort(_long_season_moves(histories, places[..., 0], steps)))
         yield "median season with the long season's move", moved + moves
