@@ -4,15 +4,15 @@ A first fit of the holidays frees the drivers from them. The special days are th
 the drivers leave, so a hot holiday is not taken for a busy one.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mrf_sktime.adjustments.days.day_departures import learn_day_effect
+from mrf_sktime.adjustments.days.day_departures import DayTask, learn_day_effects
 from mrf_sktime.adjustments.days.day_effect import DayEffect
-from mrf_sktime.adjustments.days.day_table import DayLayout, DayTable
+from mrf_sktime.adjustments.days.day_table import DayCells, DayLayout
 from mrf_sktime.adjustments.days.month_days import SEARCHED_DAYS, find_month_days
 from mrf_sktime.adjustments.days.month_effect import MonthEffect, learn_month_effects
 from mrf_sktime.adjustments.days.month_rules import MonthDays
@@ -28,7 +28,7 @@ from mrf_sktime.adjustments.step_effects import LEAST_DIVISOR
 from mrf_sktime.core.holiday_dates import HolidayCalendar, changed
 from mrf_sktime.core.interface import Traits
 from mrf_sktime.core.pooling import commonest_periods, pool_order
-from mrf_sktime.core.preparation import PreparedSeries, prepare_series
+from mrf_sktime.core.preparation import PreparedSeries, prepare_series, prepare_together
 from mrf_sktime.core.seasons.periods import shortest_period
 from mrf_sktime.core.series_arrays import (
     MIN_VALUES,
@@ -42,9 +42,10 @@ from mrf_sktime.core.series_arrays import (
 from mrf_sktime.core.stray_values import find_strays
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.seconds import DAY
-from mrf_sktime.utils.stacks import by_group, in_stacks
+from mrf_sktime.utils.stacks import by_group, in_stacks, picked
 
 Recurring = MonthDays | MonthEffect | None
+MOVES_CLOCK = KnownEffects(moves_clock=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,15 +113,14 @@ class EffectLearner:
         return find_strays(series, with_stock_outs=False)
 
     def _of_each(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
-        return list(map(self._of_series, batch, self._recurring(batch)))
-
-    def _of_series(self, series: SeriesArrays, recurring: Recurring) -> KnownEffects:
-        if not self.takes_drivers(series):
-            return self._with_days(series, recurring, self._moves_clock(series), None)
-        closures = find_closures([series])
-        moves_clock, prepared = self._for_drivers(series, closures)
-        curves = learn_curves(prepared.series, prepared.periods, self._multiplies, closures)
-        return self._with_days(series, recurring, moves_clock, curves)
+        if not self.takes_drivers(batch[0]):
+            found = [MOVES_CLOCK if self._moves_clock(one) else NO_EFFECTS for one in batch]
+            return self._with_days(batch, self._recurring(batch), found)
+        closures = [find_closures([series]) for series in batch]
+        first, prepared = self._for_drivers(batch, closures)
+        curves = learn_curves(prepared, self._multiplies, closures)
+        found = [replace(known, drivers=own) for known, own in zip(first, curves, strict=True)]
+        return self._with_days(batch, self._recurring(batch), found)
 
     def of_newcomer(self, series: SeriesArrays, lent: DriverCurves | None) -> KnownEffects:
         """Return the effects of a series that joins a pool, which has ``lent`` a member's curves.
@@ -130,19 +130,25 @@ class EffectLearner:
         is_young = count_observed(series.values) < YOUNG_VALUES
         if not (is_young and lent and lent.multiplies and self.takes_drivers(series)):
             return self.of_each([series])[0]
-        return self._with_days(series, (), self._moves_clock(series), replace(lent, offset=0.0))
+        found = KnownEffects(None, self._moves_clock(series), replace(lent, offset=0.0))
+        return self._with_days([series], [()], [found])[0]
 
     def _of_pool(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
         if not self.takes_drivers(batch[0]):
             return in_stacks(self._of_each, lengths_of(batch), batch)
         shared = find_closures(batch)
         closures = [find_closures([series], expected=shared) for series in batch]
-        moves, prepared = zip(*map(self._for_drivers, batch, closures), strict=True)
+
+        def prepare(*stack: Any) -> Iterable[tuple[KnownEffects, PreparedSeries]]:
+            return zip(*self._for_drivers(*stack), strict=True)
+
+        first, prepared = zip(*in_stacks(prepare, lengths_of(batch), batch, closures), strict=True)
         hidden = [entry.series for entry in prepared]
         periods = commonest_periods(pool_order(hidden), lambda number: prepared[number].periods)
         curves = learn_pooled_curves(hidden, periods, self._multiplies, closures)
+        found = [replace(known, drivers=own) for known, own in zip(first, curves, strict=True)]
         recurring = in_stacks(self._recurring, lengths_of(batch), batch)
-        return list(map(self._with_days, batch, recurring, moves, curves))
+        return in_stacks(self._with_days, lengths_of(batch), batch, recurring, found)
 
     @property
     def _multiplies(self) -> bool | None:
@@ -160,32 +166,38 @@ class EffectLearner:
         is_daily = any(period * series.axis.step_seconds % DAY == 0 for period in periods)
         return is_daily and not follows_the_sun(hidden)
 
-    def _for_drivers(self, series: SeriesArrays, closures: Closures) -> tuple[bool, PreparedSeries]:
-        """Return whether the clock moves, and the series that the drivers are learned from.
+    def _for_drivers(
+        self, batch: Sequence[SeriesArrays], closures: Sequence[Closures]
+    ) -> tuple[list[KnownEffects], list[PreparedSeries]]:
+        """Return a first fit of the holidays and the clock, and the series to learn drivers from.
 
-        That one has no closures, stray values, holidays or young year, and lies on the axis of its
+        Those have no closures, stray values, holidays or young year, and lie on the axis of their
         seasons.
         """
-        series = without_closed(series, closures)
-        moves_clock = self._moves_clock(series)
-        is_long, holidays = count_observed(series.values) >= MIN_VALUES, self.holidays_of(series)
-        is_long = is_long and not (series.axis is not None and series.axis.is_monthly)
-        if holidays and is_long and (days := learn_day_effect(series, holidays, ())):
-            effects = days.at(series.axis.local_times(series.first, len(series.values)))
-            values = effects.forward(series.values)
-            values[effects.factor < LEAST_DIVISOR] = np.nan
-            series = series._replace(values=values) if count_observed(values) else series
-        series = KnownEffects(moves_clock=moves_clock).forward(series)
-        if self.seasons and series.axis is not None and (series.axis.step_seconds or 0) > DAY:
+        batch = list(map(without_closed, batch, closures))
+        days = learn_day_effects(list(map(self._first_task, batch)))
+        first = list(map(KnownEffects, days, map(self._moves_clock, batch)))
+        batch = list(map(_without_holidays, batch, first))
+        slow = [n for n, one in enumerate(batch) if ((one.axis and one.axis.step_seconds) or 0) > DAY]
+        if self.seasons and slow:
             # Or an input that was high in one December would be credited with Christmas.
             too_few = self.seasons._replace(longest_inner=1 / LEAST_CYCLES)
-            series = too_few.added([NO_EFFECTS], [series])[0].forward(series)
-        prepared = prepare_series(series, series.own_periods(self.traits.sp), min_seasons=0)
-        # A slow cycle that was found in the values may be the weather's, and is no day.
-        is_slow = series.calendar and shortest_period(prepared.periods) > 2 * series.calendar[0]
-        if is_slow and self.traits.sp is None:
-            prepared = prepared._replace(periods=series.calendar)
-        return moves_clock, prepared
+            years = too_few.added([NO_EFFECTS] * len(slow), picked(batch, slow))
+            for number, year in zip(slow, years, strict=True):
+                batch[number] = year.forward(batch[number])
+        given = [series.own_periods(self.traits.sp) for series in batch]
+        return first, list(map(self._with_cycle, prepare_together(batch, given, min_seasons=0)))
+
+    def _first_task(self, series: SeriesArrays) -> DayTask | None:
+        holidays, is_long = self.holidays_of(series), count_observed(series.values) >= MIN_VALUES
+        is_wanted = holidays and is_long and not series.axis.is_monthly
+        return DayTask(series, holidays) if is_wanted else None
+
+    def _with_cycle(self, prepared: PreparedSeries) -> PreparedSeries:
+        """A slow cycle that was found in the values may be the weather's, and is no day."""
+        calendar = prepared.series.calendar
+        is_slow = calendar and shortest_period(prepared.periods) > 2 * calendar[0]
+        return prepared._replace(periods=calendar) if is_slow and self.traits.sp is None else prepared
 
     def _recurring(self, batch: Sequence[SeriesArrays]) -> list[Recurring]:
         """Find the days that stand out in each month or, in monthly data, their counts."""
@@ -205,30 +217,50 @@ class EffectLearner:
 
     def _with_days(
         self,
-        series: SeriesArrays,
-        recurring: Recurring,
-        moves_clock: bool,
-        curves: DriverCurves | None,
-    ) -> KnownEffects:
-        """Return the known effects, with those of any special days."""
-        effect: DayEffect | MonthEffect | None = None
-        holidays = self.holidays_of(series)
-        if holidays is not None:
+        batch: Sequence[SeriesArrays],
+        recurring: Sequence[Recurring],
+        found: Sequence[KnownEffects],
+    ) -> list[KnownEffects]:
+        """Return the effects that have been ``found``, with the final ones of any special days."""
+        steps = list(map(self._final_days, batch, recurring, found))
+        learned = learn_day_effects([one if isinstance(one, DayTask) else None for one in steps])
+        days = (new if isinstance(one, DayTask) else one for one, new in zip(steps, learned, strict=True))
+        return [
+            KnownEffects(effect, known.moves_clock, known.drivers)
+            if effect or known.moves_clock or known.drivers
+            else NO_EFFECTS
+            for effect, known in zip(days, found, strict=True)
+        ]
+
+    def _final_days(
+        self, series: SeriesArrays, recurring: Recurring, known: KnownEffects
+    ) -> DayTask | DayEffect | MonthEffect | None:
+        """Return the effect of a series' special days, or what is left to learn it from."""
+        if holidays := self.holidays_of(series):
             ends = series.axis.local_times(series.first, len(series.values))[[0, -1]] // DAY
             holidays.warn_if_unknown(*ends.tolist())
-        if (holidays or recurring) and len(series.values) >= MIN_VALUES:
-            series, drivers = KnownEffects(None, moves_clock, curves).with_drivers(series)
-            if drivers and recurring:  # a monthly promotion is no peak of its day
-                without = series._replace(values=drivers.forward(series.values))
-                [recurring] = self._recurring([without])
-            if isinstance(recurring, MonthEffect):
-                effect = recurring
-            elif (holidays or recurring) and not series.axis.is_monthly:
-                total = drivers.total if drivers else None
-                effect = learn_day_effect(series, holidays, recurring or (), total)
-        if effect or moves_clock or curves:
-            return KnownEffects(effect, moves_clock, curves)
-        return NO_EFFECTS
+        if not (holidays or recurring) or len(series.values) < MIN_VALUES:
+            return None
+        series, drivers = known.with_drivers(series)
+        if known.days and not (drivers or recurring):  # nothing has changed since the first fit
+            return known.days
+        if drivers and recurring:  # a monthly promotion is no peak of its day
+            [recurring] = self._recurring([series._replace(values=drivers.forward(series.values))])
+        if isinstance(recurring, MonthEffect):
+            return recurring
+        if not (holidays or recurring) or series.axis.is_monthly:
+            return None
+        return DayTask(series, holidays, recurring or (), drivers.total if drivers else None)
+
+
+def _without_holidays(series: SeriesArrays, first: KnownEffects) -> SeriesArrays:
+    """Return a series on the axis of its seasons, with the plain effect of its days taken out."""
+    if first.days:
+        effects = first.days.at(series.axis.local_times(series.first, len(series.values)))
+        values = effects.forward(series.values)
+        values[effects.factor < LEAST_DIVISOR] = np.nan
+        series = series._replace(values=values) if count_observed(values) else series
+    return KnownEffects(moves_clock=first.moves_clock).forward(series)
 
 
 def _daily_means(series: SeriesArrays) -> tuple[Floats, int]:
@@ -238,5 +270,5 @@ def _daily_means(series: SeriesArrays) -> tuple[Floats, int]:
     times = series.axis.local_times(first, len(values))
     if times.item(-1) - times.item(0) == (len(values) - 1) * DAY:
         return values, times.item(0) // int(DAY)
-    means, first_day, _, _ = DayTable.of(values, times, DayLayout(DAY))
-    return means[:, 0], first_day
+    cells = DayCells.at(times, DayLayout(DAY))
+    return cells.means(values)[:, 0], cells.first_row

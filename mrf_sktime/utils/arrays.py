@@ -27,6 +27,13 @@ def sorted_median(ordered: Floats, starts: Integers | int, counts: Integers) -> 
     return (ordered.take(firsts + (counts - 1) // 2) + ordered.take(firsts + counts // 2)) / 2
 
 
+def masked_medians(table: Floats, counted: Mask) -> Floats:
+    """Return the median of the entries that count in each row. Each must have one."""
+    ordered = np.where(counted, table, np.inf)
+    ordered.sort()
+    return sorted_median(ordered, 0, np.count_nonzero(counted, axis=1))
+
+
 def standard_gain(before: Floats, after: Floats) -> float:
     """Return by how many standard errors some losses are lower than the ones paired with them."""
     gains = before - after

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrf_sktime.adjustments.days.day_table import DayTable, usual_values, usual_with_drivers
-from mrf_sktime.adjustments.days.special_days import WORKED, SpecialDays
+from mrf_sktime.adjustments.days.day_table import DayCells, driver_tables, usual_values, usual_with_drivers
+from mrf_sktime.adjustments.days.special_days import WORKED, DayDesign, SpecialDays
 from mrf_sktime.adjustments.step_effects import LEAST_DIVISOR, StepEffects
 from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
+from mrf_sktime.utils.arrays import Floats, Integers, ratio
 from mrf_sktime.utils.seconds import DAY
 
 # A closed day keeps this share, so that the ordinary forecast can be recovered from its own.
@@ -43,43 +43,41 @@ class DayEffect:
     def at(self, times: Integers) -> StepEffects:
         """Return the effects at some local times, in an array of any shape."""
         rows, slots = self.days.layout.cells(times)
-        first, count = int(rows.min()), int(np.ptp(rows)) + 1
+        first, count = int(rows.min()), int(rows.max() - rows.min()) + 1
         if self.days.holidays is not None:
             self.days.holidays.warn_if_unknown(int(times.min()) // DAY, int(times.max()) // DAY)
-        return self._in_cells(
-            first, *self.days.find(first, count), rows - first, slots, by_slot=True
-        )
+        return self._in_cells(self.days.design(first, count), count, rows - first, slots, True)
 
     def _in_cells(
-        self,
-        first: int,
-        is_special: Mask,
-        kinds: Floats,
-        rows: Integers,
-        slots: Integers,
-        by_slot: bool = False,
+        self, design: DayDesign, count: int, rows: Integers, slots: Integers, by_slot: bool = False
     ) -> StepEffects:
-        special = np.flatnonzero(is_special)
-        changes = np.zeros((len(special) + 1, self.shapes.shape[1]))  # the last row is ordinary
-        # No matrix product, whose rounding would depend on which other days are asked for.
-        (which, kind), day_types = np.nonzero(kinds), self.days.day_types(first + special)
-        parts = self.towards_off[kind, None] * self.to_day_off[day_types[which]]
-        np.add.at(changes, which, kinds[which, kind, None] * (parts + self.shapes[kind]))
-        spreads = np.append(self.spreads[self.days.classes(kinds)], 0)
-        places = np.full(len(is_special), len(special))
-        places[special] = np.arange(len(special))
-        change, spread = changes[places[rows], slots], spreads[places[rows]]
-        added, sizes = np.zeros_like(changes), changes.copy()
+        """Return the effects in some cells of a table with so many rows."""
+        n_special, kinds = len(design.rows), design.held.T
+        counts = design.kinds[np.arange(n_special), kinds, None]
+
+        def summed(parts: Floats) -> Floats:
+            # No matrix product, whose rounding would depend on which other days are asked for.
+            sums = np.zeros((n_special + 1, self.shapes.shape[1]))  # the last row is ordinary
+            (counts * parts).sum(axis=0, out=sums[:-1])
+            return sums
+
+        towards_off = self.towards_off[kinds, None] * self.to_day_off[design.day_types]
+        sizes = changes = summed(towards_off + self.shapes[kinds])
+        places = np.full(count, n_special)
+        places[design.rows] = np.arange(n_special)
+        places = places[rows]
+        cells = places * changes.shape[1] + slots
+        change, added = changes.take(cells), np.zeros(cells.shape)
+        spread = np.append(self.spreads[design.classes], 0)[places]
         if self.amounts is not None:
-            np.add.at(added, which, kinds[which, kind, None] * self.amounts[kind])
-            np.add.at(sizes, which, kinds[which, kind, None] * self._amounts_as_shares[kind])
-        if by_slot:  # a holiday's night is like any other, and so is no less certain
+            added = summed(self.amounts[kinds]).take(cells)
+            sizes = changes + summed(self._amounts_as_shares[kinds])
+        if by_slot and changes.shape[1] > 1:  # a holiday's night is like any other, and as certain
             sizes = np.abs(sizes)
-            of_peak = ratio(sizes[places[rows], slots], sizes.max(axis=1)[places[rows]], 1)
-            spread = spread * of_peak**2
+            spread *= ratio(sizes.take(cells), sizes.max(axis=1)[places], 1) ** 2
         if self.unit is None:
             factor = np.maximum(1 + change, LEAST_FACTOR)
-            return StepEffects(added[places[rows], slots], factor, spread, True)
+            return StepEffects(added, factor, spread, True)
         return StepEffects(self.unit * change, 1 + 0 * change, self.unit * spread, False)
 
     @property
@@ -91,10 +89,9 @@ class DayEffect:
     def names_at(self, times: Integers) -> list[list[str]]:
         """Return the names of the kinds of day at each of some local times."""
         rows = self.days.layout.cells(times)[0]
-        is_special, kinds = self.days.find(int(rows.min()), int(np.ptp(rows)) + 1)
-        special, names = rows.min() + np.flatnonzero(is_special), {}
+        design, names = self.days.design(int(rows.min()), int(np.ptp(rows)) + 1), {}
         for row, own, is_observed in zip(
-            special, kinds, self.days.is_observed(special), strict=True
+            rows.min() + design.rows, design.kinds, design.is_observed, strict=True
         ):
             names[row] = [
                 name + " (observed)" * bool(is_observed) for name in self.days.described(own)
@@ -122,16 +119,17 @@ class DayEffect:
         of any ``drivers`` stays in.
         """
         values = self.spikes.hide(series).values
-        times = series.axis.local_times(series.first, len(values))
-        means, first, rows, slots = DayTable.of(values, times, self.days.layout)
-        is_special, kinds = self.days.find(first, len(means))
+        cells, span = DayCells.of(series, self.days.layout), self.days.layout.span
+        design = self.days.design(cells.first_row, cells.shape[0])
+        is_special = design.marks(cells.shape[0])
         if drivers is None:
-            usual = usual_values(means, is_special, self.days.layout.span)[0]
+            usual = usual_values(cells.means(values), is_special, span, both_sides=False)
         else:
-            usual = usual_with_drivers(values, times, self.days.layout, is_special, drivers)[0]
-        changed = np.flatnonzero(is_special[rows] & ~np.isnan(values))
-        rows, slots, values = rows[changed], slots[changed], values[changed]
-        effects = self._in_cells(first, is_special, kinds, rows, slots)
+            free, shift, factor = cells.means(driver_tables(values, drivers))
+            usual = usual_with_drivers(free, shift, factor, is_special, span, both_sides=False)
+        changed = np.flatnonzero(is_special[cells.rows] & ~np.isnan(values))
+        rows, slots, values = cells.rows[changed], cells.slots[changed], values[changed]
+        effects = self._in_cells(design, len(is_special), rows, slots)
         usual = usual[rows, slots]
         signal = (effects.factor * self.noise * (self.unit or 1)) ** 2
         trust = ratio(signal, signal + OWN_DOUBT * effects.spread**2, 1)

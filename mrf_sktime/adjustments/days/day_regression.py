@@ -8,12 +8,14 @@ to the one that all holidays share, and is thereby shrunk towards it.
 A kind whose days depart beyond all doubt gets a prior as wide as that departure, so that one
 occurrence is enough. If it is a rise, the kind may also add an amount, and the data divides the
 effect between that and the factor.
+
+The series of a stack share their days and kinds, and each has coefficients of its own.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 from scipy.special import expit
 
 from mrf_sktime.adjustments.days.special_days import (
@@ -24,7 +26,7 @@ from mrf_sktime.adjustments.days.special_days import (
     N_CLASSES,
     NAMED,
 )
-from mrf_sktime.utils.arrays import TINY, Floats, Integers, ratio
+from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, ratio
 
 # All these values were chosen across many series, not for any one. The tables go by group.
 # Before any data, a holiday may well be like a day off, and the other kinds less so.
@@ -53,157 +55,209 @@ UNSEEN_OFF, UNSEEN_NOISE = np.array([0.5, 0, 0.05]), np.array([1, 1, 0.3])
 
 
 class Departures(NamedTuple):
-    """How far the special days lie from what is usual. The tables have shape (days, slots)."""
+    """How far the special days lie from what is usual. The tables are (series, days, slots)."""
 
     kinds: Floats  # shape (days, kinds)
     classes: Integers
-    ages: Floats  # in years
+    is_weekly: bool
+    is_seen: Mask  # shape (series, days)
+    ages: Floats  # in years, with the same shape
     observed: Floats  # in units of the local level; 0 where there is no value
     sizes: Floats  # the departure that a change of 1 would give; 0 where there is no value
     to_day_off: Floats
     units: Floats  # the departure that an amount of 1 would give; 0 if all effects are amounts
-    noise: float  # the mean square departure of an ordinary day
-    off_size: float  # the mean square departure if each working day were like a day off
-    is_weekly: bool
+    noise: Floats  # the mean square departure of an ordinary day, with shape (series, 1)
+    off_size: Floats  # the same, if each working day were like a day off
+
+    def of_one(self, number: int, kinds: Floats) -> "Departures":
+        """Return a stack of one of the series, with other counts of the kinds."""
+        own: list[Any] = [table[number, None] for table in self[3:]]
+        return Departures(kinds, self.classes, self.is_weekly, *own)
 
 
 class DayCoefficients(NamedTuple):
-    """The fields of `DayEffect`, and the logarithm of the evidence for them."""
+    """For each series, the fields of `DayEffect` and the logarithm of the evidence for them."""
 
     towards_off: Floats
     shapes: Floats
     amounts: Floats
     spreads: Floats
-    evidence: float
+    evidence: Floats
 
     def departures(self, data: Departures) -> Floats:
-        changes = (data.kinds @ self.towards_off)[:, None] * data.to_day_off
+        changes = (self.towards_off @ data.kinds.T)[..., None] * data.to_day_off
         changes += data.kinds @ self.shapes
-        return data.sizes * changes + data.units * (data.kinds @ self.amounts)[:, None]
+        return data.sizes * changes + data.units * (self.amounts @ data.kinds.T)[..., None]
 
 
 def regress_days(data: Departures, groups: Integers) -> DayCoefficients:
     """Estimate the effect of each kind of day. ``groups`` holds each kind's group."""
-    n_days, n_slots = data.observed.shape
-    counts = np.maximum(np.count_nonzero(data.sizes + data.units, axis=1), 1)
-    level_priors = OFF_PRIORS * (LEVEL_SHARE * data.off_size + LEVEL_NOISES * data.noise)
-    level_priors[MONTH_DAY] = MONTH_DAY_PRIOR
-    level_priors += LEVEL_ONLY * OFF_PRIORS * data.off_size
+    n_series, _, n_slots = data.observed.shape
+    counts = np.maximum(np.count_nonzero(data.sizes + data.units, axis=2), 1)
+    by_group = np.zeros((n_series, 3, len(OFF_PRIORS)))
+    by_group[:, 0] = OFF_PRIORS * ~LEVEL_ONLY
+    by_group[:, 1] = OFF_PRIORS * (LEVEL_SHARE * data.off_size + LEVEL_NOISES * data.noise)
+    by_group[:, 1, MONTH_DAY] = MONTH_DAY_PRIOR
+    by_group[:, 1] += LEVEL_ONLY * OFF_PRIORS * data.off_size
+    occurrences = data.is_seen @ data.kinds
+    priors, wide = by_group[..., groups], _wide_priors(data, groups, counts, occurrences)
     members = groups + len(OFF_PRIORS) * np.arange(3)[:, None]
-    priors = np.array([OFF_PRIORS * ~LEVEL_ONLY, level_priors, 0 * OFF_PRIORS])[:, groups]
-    wide = _wide_priors(data, groups, counts)
-    members = np.where(wide > priors, 3 * len(OFF_PRIORS), members).ravel()
-    priors = np.maximum(priors, wide).ravel()
+    members = np.where(wide > priors, 3 * len(OFF_PRIORS), members)
     rows, targets, rest = _day_rows(data, counts)
-    used = np.flatnonzero(np.outer(rows.any(axis=(0, 1)), data.kinds.any(axis=0)).ravel() * priors)
-    design = rows[..., used // len(groups)] * data.kinds[:, used % len(groups)]
-    squares: Floats = np.zeros(n_days)
-    coefficients, evidence = np.zeros(len(priors)), 0.0
-    if len(used):
-        worth = 0.5 ** (data.ages / HALF_LIFE) * (VALUES_PER_DAY if n_slots > 1 else 1)
-        coefficients[used], squares, evidence = _empirical_bayes(
-            design, targets, rest, priors[used], members[used], worth, data
+    is_met = rows.any(axis=(2, 3))[..., None] & (occurrences[:, None] > 0)
+    priors = np.maximum(priors, wide) * is_met
+    coefficients, squares, evidence = priors * 0, rest * 0, np.zeros(n_series)
+    if priors.any():
+        coefficients, squares, evidence = _empirical_bayes(
+            data, rows, targets, rest, priors, members
         )
-    coefficients *= expit(evidence + PRIOR_LOG_ODDS)
-    towards_off, levels, amounts = coefficients.reshape(3, len(groups))
-    seen = np.bincount(data.classes, minlength=N_CLASSES)
-    excess = np.maximum(np.bincount(data.classes, squares, N_CLASSES) - seen * data.noise, 0)
+        squares *= priors.any(axis=(1, 2))[:, None]
+    coefficients *= expit(evidence + PRIOR_LOG_ODDS)[:, None, None]
+    towards_off, levels, amounts = coefficients.swapaxes(0, 1)
+    in_class = np.eye(N_CLASSES)[data.classes]
+    seen = data.is_seen @ in_class
+    excess = np.maximum(squares @ in_class - seen * data.noise, 0)
     unseen = UNSEEN_OFF * data.off_size + UNSEEN_NOISE * data.noise
-    spreads, shapes = np.sqrt((excess + unseen) / (seen + 1)), levels[:, None].repeat(n_slots, 1)
+    spreads, shapes = np.sqrt((excess + unseen) / (seen + 1)), levels[..., None].repeat(n_slots, 2)
     found = DayCoefficients(towards_off, shapes, amounts, spreads, evidence)
-    if n_slots > 1 and n_days:
-        shapes += _own_shapes(data, data.observed - found.departures(data), counts, groups)
+    if n_slots > 1:
+        errors = data.observed - found.departures(data)
+        for number in np.flatnonzero(data.is_seen.any(axis=1)).tolist():
+            days = data.is_seen[number]
+            own = (table[number, days] for table in (errors, data.sizes, counts))
+            shapes[number] += _own_shapes(data.kinds[days], groups, *own)
     return found
 
 
-def _wide_priors(data: Departures, groups: Integers, counts: Integers) -> Floats:
-    """Return variances with shape (regressors, kinds), which are zero unless a kind is clear."""
-    seen, wide = data.kinds.sum(axis=0), np.zeros((3, len(groups)))
-    observed, off, size, unit = (
-        ratio(table.sum(axis=1) / counts @ data.kinds, seen, 0)
-        for table in (data.observed, data.sizes * data.to_day_off, data.sizes, data.units)
-    )
+def _wide_priors(
+    data: Departures, groups: Integers, counts: Integers, occurrences: Floats
+) -> Floats:
+    """Return variances of shape (series, regressors, kinds), which are zero unless one is clear."""
+    tables = np.array([data.observed, data.sizes * data.to_day_off, data.sizes, data.units])
+    observed, off, size, unit = ratio(tables.sum(axis=3) / counts @ data.kinds, occurrences, 0)
     excess = observed - np.clip(observed, np.minimum(off, 0), np.maximum(off, 0))
     allowed = CLEAR_SHARES | {BESIDE_NAMED: WEEKLY_BESIDE * data.is_weekly}
     shares = np.array([allowed.get(group, 0) for group in range(len(OFF_PRIORS))])[groups]
     squares = (
         shares
         * np.minimum(excess**2, WIDEST * data.noise)
-        * (excess**2 * seen > CLEAR_SCORE**2 * data.noise)
+        * (excess**2 * occurrences > CLEAR_SCORE**2 * data.noise)
     )
     of_amount = AMOUNT_SHARE * ((excess > 0) & (unit > 0))
+    wide = np.zeros((3, *excess.shape))
     wide[1:] = ratio(squares * [1 - of_amount, of_amount], np.array([size, unit]) ** 2, 0)
-    return np.minimum(wide, WIDEST)
+    return np.minimum(wide, WIDEST).swapaxes(0, 1)
 
 
 def _day_rows(data: Departures, counts: Integers) -> tuple[Floats, Floats, Floats]:
     """Reduce each day's slots to at most three rows that give the same least squares.
 
-    Return their three regressors with shape (rows, days, 3), their targets with shape (rows, days),
-    and the mean square of each day that no coefficient can explain.
+    Return their regressors with shape (series, 3, rows, days), their targets with shape (series,
+    rows, days), and the mean square of each day that no coefficient can explain.
     """
-    table = np.stack([data.sizes * data.to_day_off, data.sizes, data.units, data.observed], axis=-1)
-    if table.shape[1] == 1:
-        return table[None, :, 0, :3], table[None, :, 0, 3], np.zeros(len(table))
-    reduced = np.swapaxes(np.linalg.qr(table / np.sqrt(counts)[:, None, None], mode="r"), 0, 1)
-    return reduced[:3, :, :3], reduced[:3, :, 3], (reduced[3:, :, 3] ** 2).sum(axis=0)
+    table = np.array([data.sizes * data.to_day_off, data.sizes, data.units, data.observed])
+    if table.shape[-1] > 1:
+        slots_by_columns = np.moveaxis(table / np.sqrt(counts)[..., None], 0, -1)
+        table = np.moveaxis(np.linalg.qr(slots_by_columns, mode="r"), -1, 0)
+    table = table.transpose(1, 0, 3, 2)
+    return table[:, :3, :3], table[:, 3, :3], (table[:, 3, 3:] ** 2).sum(axis=1)
+
+
+class _SparseGrams:
+    """The Gram matrices of some coefficients, for any weights of the days.
+
+    Few kinds ever share a day, so most entries are zero, and the others come from one product.
+    """
+
+    def __init__(self, kinds: Floats, rows: Floats, used: Integers) -> None:
+        regressor, kind = np.divmod(used, kinds.shape[1])
+        meet = kinds.T @ kinds > 0
+        one, other = np.nonzero(np.triu(meet))
+        self.pairs = kinds[:, one] * kinds[:, other]
+        pair_of = np.zeros(meet.shape, dtype=int)
+        pair_of[one, other] = pair_of[other, one] = np.arange(len(one))
+        self.left, self.right = np.nonzero(np.triu(meet[kind][:, kind]))
+        needed, moment = np.unique(
+            3 * regressor[self.left] + regressor[self.right], return_inverse=True
+        )
+        self.moments = (rows[:, needed // 3] * rows[:, needed % 3]).sum(axis=2)
+        self.sources = moment * len(one) + pair_of[kind[self.left], kind[self.right]]
+
+    def entries(self, weights: Floats, deviations: Floats) -> Floats:
+        """Return each series' entries at ``left`` and ``right``, in the prior deviations."""
+        sums = (self.moments * weights[:, None]).reshape(-1, len(self.pairs)) @ self.pairs
+        entries = sums.reshape(len(weights), -1)[:, self.sources]
+        return entries * deviations[:, self.left] * deviations[:, self.right]
+
+    def posteriors(
+        self, weights: Floats, deviations: Floats, products: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return coefficients and their variances in the prior deviations, and the log evidence."""
+        entries, size = self.entries(weights, deviations) + (self.left == self.right), products.shape[1]
+        whitened, standard, doubts, diagonals = np.empty((4, *products.shape))
+        cells = self.left * size + self.right
+        for number, own in enumerate(entries):
+            system = np.zeros((size, size))
+            system.put(cells, own)
+            factor = lapack.dpotrf(system.T, lower=True, clean=False, overwrite_a=True)[0]
+            diagonals[number] = factor.diagonal()
+            inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+            whitened[number] = inverse @ products[number]
+            standard[number], doubts[number] = whitened[number] @ inverse, np.einsum("ij,ij->j", inverse, inverse)
+        return standard, doubts, (whitened**2 / 2 - np.log(diagonals)).sum(axis=1)
 
 
 def _empirical_bayes(
-    design: Floats,
-    targets: Floats,
-    rest: Floats,
-    priors: Floats,
-    members: Integers,
-    worth: Floats,
-    data: Departures,
-) -> tuple[Floats, Floats, float]:
+    data: Departures, rows: Floats, targets: Floats, rest: Floats, priors: Floats, members: Integers
+) -> tuple[Floats, Floats, Floats]:
     """Return the coefficients, each day's square error as if it were new, and the log evidence.
 
-    ``design`` has shape (rows, days, coefficients), and ``members`` is each coefficient's group.
+    The ``priors`` have shape (series, regressors, kinds), and ``members`` holds their groups.
     """
-    by_group, by_kind, weights = np.ones(members.max() + 1), 1.0, 1.0
-    seen = np.maximum(np.bincount(data.classes, minlength=N_CLASSES), 1)
-    variances = data.noise + UNSEEN_OFF / 10 * data.off_size  # of a day, by its class
+    n_series, n_groups = len(priors), 3 * len(OFF_PRIORS) + 1
+    used, coefficients = np.flatnonzero(priors.any(axis=0)), np.zeros(priors.shape)
+    grams = _SparseGrams(data.kinds, rows, used)
+    priors, members = (table.reshape(n_series, -1)[:, used] for table in (priors, members))
+    members = members + n_groups * np.arange(n_series)[:, None]
+    worth = 0.5 ** (data.ages / HALF_LIFE) * (VALUES_PER_DAY if data.sizes.shape[2] > 1 else 1)
+    with_targets, in_class = (rows * targets[:, None]).sum(axis=2), np.eye(N_CLASSES)[data.classes]
+    seen, n_rows = np.maximum(data.is_seen @ in_class, 1), data.is_seen.sum(1) * targets.shape[1]
+    by_group, by_kind, weights = np.ones(n_series * n_groups), 1.0, 1.0
+    variances = (data.noise + UNSEEN_OFF / 10 * data.off_size)[:, data.classes]  # of a day
     for _ in range(ROUNDS):
-        deviations = np.sqrt(priors * by_group[members] * by_kind)
-        roots = np.sqrt(worth * weights / variances[data.classes])
-        x = (design * roots[:, None] * deviations).reshape(-1, len(priors))
-        system = blas.dsyrk(1.0, x.T)
-        system.flat[:: len(system) + 1] += 1
-        factor = lapack.dpotrf(system, overwrite_a=True)[0]
-        inverse = lapack.dtrtri(factor)[0]
-        whitened = (targets * roots).ravel() @ x @ inverse
-        standard = inverse @ whitened  # the coefficients, in their prior deviations
-        doubts = np.einsum("ij,ij->i", inverse, inverse)  # their posterior variances
-        squares = ((targets - design @ (deviations * standard)) ** 2).sum(axis=0) + rest
+        deviations, days = np.sqrt(priors * by_group[members] * by_kind), worth * weights / variances
+        products = (with_targets * days[:, None]).reshape(3 * n_series, -1) @ data.kinds
+        products = products.reshape(n_series, -1)[:, used] * deviations
+        standard, doubts, evidence = grams.posteriors(days, deviations, products)
+        coefficients.reshape(n_series, -1)[:, used] = deviations * standard
+        by_day = (coefficients.reshape(3 * n_series, -1) @ data.kinds.T).reshape(n_series, 3, 1, -1)
+        squares = ((targets - (rows * by_day).sum(axis=1)) ** 2).sum(axis=1) + rest
         # Errors in the training data are too small by the share of it that has been used up.
-        inflation = 1 / max(1 - (1 - doubts).sum() / (targets.size + 1), 0.3)
+        inflation = 1 / np.maximum(1 - (1 - doubts).sum(axis=1) / (n_rows + 1), 0.3)[:, None]
         squares *= inflation
-        explained, decided = np.bincount(members, standard**2), np.bincount(members, 1 - doubts)
+        explained, decided = (
+            np.bincount(members.ravel(), table.ravel(), len(by_group))
+            for table in (standard**2, 1 - doubts)
+        )
         by_group = (by_group * explained + GROUP_TRUST) / (decided + GROUP_TRUST)
         by_kind = (OWN_TRUST + by_kind * (standard**2 + doubts)) / (OWN_TRUST + 1)
-        variances = np.bincount(data.classes, weights * squares, N_CLASSES) / seen
-        variances = np.maximum(variances, data.noise)
-        weights = (TAIL_FREEDOM + 1) / (
-            TAIL_FREEDOM + np.maximum(squares / variances[data.classes], 1)
-        )
-    evidence = float(whitened @ whitened / 2 - np.log(factor.diagonal()).sum())
-    return deviations * standard, squares * inflation, evidence
+        variances = np.maximum(weights * squares @ in_class / seen, data.noise)[:, data.classes]
+        weights = (TAIL_FREEDOM + 1) / (TAIL_FREEDOM + np.maximum(squares / variances, 1))
+    return coefficients, squares * inflation, evidence
 
 
-def _own_shapes(data: Departures, errors: Floats, counts: Integers, groups: Integers) -> Floats:
+def _own_shapes(kinds: Floats, groups: Integers, errors: Floats, sizes: Floats, counts: Integers) -> Floats:
     """Return what each kind changes within the day, by a ridge on the errors of each slot.
 
     It is shrunk further by the share of its fit that noise would have reached (James and Stein).
     """
-    shares = ratio(errors, np.maximum(data.sizes, QUIET_SHARE))
-    shares = np.where(data.sizes != 0, shares - (shares.sum(axis=1) / counts)[:, None], 0)
-    gram = data.kinds.T @ data.kinds
+    shares = ratio(errors, np.maximum(sizes, QUIET_SHARE))
+    shares = np.where(sizes != 0, shares - (shares.sum(axis=1) / counts)[:, None], 0)
+    gram = kinds.T @ kinds
     solved = np.linalg.solve(
-        gram + np.diag(1 / SHAPE_PRIORS[groups]), np.hstack([gram, data.kinds.T @ shares])
+        gram + np.diag(1 / SHAPE_PRIORS[groups]), np.hstack([gram, kinds.T @ shares])
     )
     hat, shapes = np.split(solved, [len(gram)], axis=1)
-    fitted, used = data.kinds @ shapes, (hat * hat.T).sum()
+    fitted, used = kinds @ shapes, (hat * hat.T).sum()
     by_chance = used * ((shares - fitted) ** 2).sum() / (len(shares) - 2 * hat.trace() + used)
     return shapes * max(1 - by_chance / ((fitted**2).sum() + TINY), 0)

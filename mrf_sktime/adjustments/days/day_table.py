@@ -1,5 +1,6 @@
 """A series as a table of days by times of day, and what is usual in each cell of it."""
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from mrf_sktime.adjustments.step_effects import StepEffects
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.saving.tree import saved_as
-from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
+from mrf_sktime.utils.arrays import Floats, Integers, Mask, group_means, ratio
 from mrf_sktime.utils.seconds import DAY, MINUTE
 
 FINEST_SLOT = 15 * MINUTE
@@ -45,46 +46,74 @@ class DayLayout(NamedTuple):
         return (days - self.shift) // self.span, seconds // self.slot
 
 
-class DayTable(NamedTuple):
-    """The mean of a series' values in each cell, with NaN for none, and each value's cell."""
+class DayCells(NamedTuple):
+    """The cell of each of a series' values."""
 
-    means: Floats  # shape (rows, slots)
     first_row: int
     rows: Integers  # counted from the first
     slots: Integers
+    shape: tuple[int, int]  # rows and slots
+    is_one_each: bool  # whether the values are a table of one column as they stand
 
     @classmethod
-    def of(cls, values: Floats, times: Integers, layout: DayLayout) -> "DayTable":
+    def of(cls, series: SeriesArrays, layout: DayLayout) -> "DayCells":
+        return cls.at(series.axis.local_times(series.first, len(series.values)), layout)
+
+    @classmethod
+    def at(cls, times: Integers, layout: DayLayout) -> "DayCells":
+        if layout.n_slots == 1 and (times[1:] - times[:-1] == layout.span * DAY).all():
+            first_row, n = (times.item(0) // DAY - layout.shift) // layout.span, len(times)
+            return cls(first_row, np.arange(n), np.zeros(n, dtype=int), (n, 1), True)
         rows, slots = layout.cells(times)
-        first_row, known = int(rows[0]), ~np.isnan(values)
+        first_row = int(rows[0])
         rows = np.maximum(rows - first_row, 0)  # a clock may go back over midnight
-        cells, size = (rows * layout.n_slots + slots)[known], (rows.max() + 1) * layout.n_slots
-        means = ratio(np.bincount(cells, values[known], size), np.bincount(cells, minlength=size))
-        return cls(means.reshape(-1, layout.n_slots), first_row, rows, slots)
+        return cls(first_row, rows, slots, (int(rows.max()) + 1, layout.n_slots), False)
+
+    @property
+    def stop_row(self) -> int:
+        return self.first_row + self.shape[0]
+
+    def means(self, values: Floats) -> Floats:
+        """Turn values of shape (..., steps) into means (..., rows, slots), with NaN for none."""
+        if self.is_one_each:
+            return values[..., None]
+        cells, table = self.rows * self.shape[1] + self.slots, values.reshape(-1, len(self.rows))
+        return group_means(cells, table, prod(self.shape)).reshape(*values.shape[:-1], *self.shape)
 
 
 def usual_with_drivers(
-    values: Floats, times: Integers, layout: DayLayout, is_special: Mask, drivers: StepEffects
-) -> tuple[Floats, Floats]:
-    """Like `usual_values`, but the other weeks are compared as if they had this week's X."""
-    free, shift, factor = (
-        DayTable.of(part, times, layout).means
-        for part in (drivers.forward(values), drivers.shift, drivers.factor)
-    )
-    earlier, around = usual_values(free, is_special, layout.span)
-    return shift + factor * earlier, shift + factor * around
+    free: Floats, shift: Floats, factor: Floats, is_special: Mask, span: int, both_sides: bool
+) -> Floats:
+    """Like `usual_values`, but the other weeks are compared as if they had this week's X.
+
+    The tables are the `driver_tables`.
+    """
+    return shift + factor * usual_values(free, is_special, span, both_sides)
 
 
-def usual_values(means: Floats, is_special: Mask, span: int) -> tuple[Floats, Floats]:
-    """Return what each cell would hold on an ordinary day: by earlier rows, and by those round it.
+def driver_tables(values: Floats, drivers: StepEffects) -> Floats:
+    """Return the values without the drivers, and the drivers' shifts and factors."""
+    return np.array([drivers.forward(values), drivers.shift, drivers.factor])
 
-    Either is a weighted mean of the same cell in other weeks, in which it is ordinary.
+
+def usual_values(means: Floats, is_special: Mask, span: int, both_sides: bool) -> Floats:
+    """Return what each cell of tables (..., rows, slots) would hold on an ordinary day.
+
+    That is a weighted mean of the same cell in earlier weeks in which it is ordinary, or in those
+    on ``both_sides``.
     """
     known = ~np.isnan(means) & ~is_special[:, None]
-    tables = np.array([np.where(known, means, 0), known])
-    earlier, later = np.zeros((2, *tables.shape))
+    return ratio(*week_sums(np.array([np.where(known, means, 0), known]), span, both_sides))
+
+
+def week_sums(tables: Floats, span: int, both_sides: bool) -> Floats:
+    """Add up the same cell of other weeks, by the `WEEK_WEIGHTS`."""
+    week = tables.shape[-1] * (7 if span == 1 else 1)
+    cells = tables.reshape(*tables.shape[:-2], -1)
+    sums, weighted = np.zeros(cells.shape), np.empty(cells.shape)
     for count, weight in enumerate(WEEK_WEIGHTS, start=1):
-        lag, weighted = count * (7 if span == 1 else 1), weight * tables
-        earlier[:, lag:] += weighted[:, :-lag]
-        later[:, :-lag] += weighted[:, lag:]
-    return ratio(*earlier), ratio(*(earlier + later))
+        np.multiply(cells, weight, out=weighted)
+        sums[..., count * week :] += weighted[..., : -count * week]
+        if both_sides:
+            sums[..., : -count * week] += weighted[..., count * week :]
+    return sums.reshape(tables.shape)

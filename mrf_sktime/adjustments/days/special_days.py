@@ -1,9 +1,10 @@
 """The kinds of special day, and which of them each row of a day table holds."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from dateutil.easter import EASTER_ORTHODOX, EASTER_WESTERN, easter
@@ -42,10 +43,27 @@ MOST_NAMES = 40  # rarer ones have only the shared effect
 MARGIN = 100  # days beyond the rows whose holidays may bear on them
 
 
+class DayDesign(NamedTuple):
+    """The special rows of a table. Series with the same kinds of day share it."""
+
+    rows: Integers  # increasing
+    kinds: Floats  # how many days of each kind a row holds, with shape (rows, kinds)
+    held: Integers  # the kinds that it holds and then others, with shape (rows, a few)
+    classes: Integers
+    day_types: Integers
+    is_observed: Mask  # whether it is a single day that stands in for a holiday
+
+    def marks(self, count: int) -> Mask:
+        """Mark the special ones among so many first rows."""
+        is_special = np.zeros(count, dtype=bool)
+        is_special[self.rows] = True
+        return is_special
+
+
 @saved_as("special_days")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class SpecialDays:
-    """The kinds of day that one series has effects for."""
+    """The kinds of day that a series has effects for."""
 
     layout: DayLayout
     holidays: HolidayCalendar | None
@@ -58,15 +76,15 @@ class SpecialDays:
     def within(
         cls, rows: range, layout: DayLayout, holidays: HolidayCalendar | None, month_days: MonthDays
     ) -> "SpecialDays":
-        """Return the kinds with a name for each holiday in some rows, the commonest first."""
+        """Return the kinds with a name for each of the commonest holidays in some rows."""
         if holidays is None:
             return cls(layout, None, (), month_days)
-        days, names = (layout.first_day(rows.start), layout.first_day(rows.stop)), dict[str, int]()
+        days, names = (layout.first_day(rows.start), layout.first_day(rows.stop)), set[str]()
         calendar = holidays.covering(*days)
         for part in filter(None, (calendar, calendar.events)):
-            counts = Counter(part.names[slice(*np.searchsorted(part.days, days))])
-            names |= dict(counts.most_common(MOST_NAMES))
-        return cls(layout, holidays, tuple(names), month_days, len(calendar.worked) > 0)
+            counts = Counter(part.names[slice(*part.days.searchsorted(days))])
+            names.update(dict(counts.most_common(MOST_NAMES)))
+        return cls(layout, holidays, tuple(sorted(names)), month_days, len(calendar.worked) > 0)
 
     @cached_property
     def groups(self) -> Integers:
@@ -83,40 +101,29 @@ class SpecialDays:
     def _calendar(self, first: int, stop: int) -> HolidayCalendar | None:
         return self.holidays and self.holidays.covering(first - MARGIN, stop + MARGIN)
 
-    def find(self, first_row: int, count: int) -> tuple[Mask, Floats]:
-        """Mark the special ones among consecutive rows, and count each one's days of each kind."""
+    def design(self, first_row: int, count: int) -> DayDesign:
+        """Return the special ones among consecutive rows, which are counted from the first."""
         first, stop = self.layout.first_day(first_row), self.layout.first_day(first_row + count)
-        days = kinds = np.empty(0, dtype=int)
-        shares, width = np.empty(0), len(self.groups)
-        if calendar := self._calendar(first, stop):
-            worked_kind = width - 1 if self.has_worked else None
-            days, kinds = _marks(calendar, self.names, self.layout.span, worked_kind)
-            shares = np.where(among(days, calendar.observed), self.observed_share, 1)
-        for kind, rule in self._month_rules.items():
-            dates = dates_of(rule, quarters_round(first, stop), self.holidays)
-            days, kinds = np.append(days, dates), np.append(kinds, np.full(len(dates), kind))
-            shares = np.append(shares, np.ones(len(dates)))
-        inside = (days >= first) & (days < stop)
-        rows = (days[inside] - first) // self.layout.span
-        is_special = np.zeros(count, dtype=bool)
-        is_special[rows] = True
-        special = np.flatnonzero(is_special)
-        cells = np.searchsorted(special, rows) * width + kinds[inside]
-        table = np.bincount(cells, shares[inside], len(special) * width).astype(float)
-        return is_special, table.reshape(-1, width)
+        months = quarters_round(first, stop) if self.month_days else None
+        shared = self if self.observed_share == 1 else replace(self, observed_share=1.0)
+        whole = _whole_design(shared, self._calendar(first, stop), months)
+        inside = slice(*whole.rows.searchsorted((first_row, first_row + count)).tolist())
+        design = DayDesign(whole.rows[inside] - first_row, *(part[inside] for part in whole[1:]))
+        if shared is self:
+            return design
+        kinds = design.kinds.copy()
+        kinds[design.is_observed] *= np.where(self.groups == MONTH_DAY, 1, self.observed_share)
+        return design._replace(kinds=kinds, classes=self.classes(kinds))
 
     def day_types(self, rows: Integers) -> Integers:
         """Return the weekday of increasing rows of single days; 7 more for one that is worked."""
-        if not len(rows) or not (calendar := self._calendar(rows.item(0), rows.item(-1))):
+        return self._day_types(rows, self._calendar(rows.item(0), rows.item(-1)))
+
+    def _day_types(self, rows: Integers, calendar: HolidayCalendar | None) -> Integers:
+        if calendar is None:
             return weekday_of(rows)
         is_worked = among(rows, calendar.worked) & (self.has_worked and self.layout.span == 1)
         return calendar.weekdays(rows) + 7 * is_worked
-
-    def is_observed(self, rows: Integers) -> Mask:
-        """Mark the increasing rows of single days that stand in for a holiday."""
-        if not len(rows) or self.layout.span > 1 or self.holidays is None:
-            return np.zeros(len(rows), dtype=bool)
-        return among(rows, self.holidays.covering(rows.item(0), rows.item(-1)).observed)
 
     def examples(self) -> dict[str, list[int]]:
         """Return each day that has a name, with the kinds that it is of."""
@@ -150,10 +157,33 @@ class SpecialDays:
         return np.where(is_holiday, 0, np.where(kinds @ (self.groups == MONTH_DAY) > 0, 1, 2))
 
 
-@lru_cache(maxsize=32)  # the series of a panel, and the folds of a backtest, mostly share them
+@lru_cache(maxsize=32)  # the series of a panel, and the folds of a backtest, mostly share it
+def _whole_design(
+    special: SpecialDays, calendar: HolidayCalendar | None, months: range | None
+) -> DayDesign:
+    """Return the design of a calendar's holidays, and of the recurring days of some months."""
+    width, (_, span, shift) = len(special.groups), special.layout
+    marks = [np.empty((2, 0), dtype=int)]
+    if calendar:
+        worked_kind = width - 1 if special.has_worked else None
+        marks.append(_marks(calendar, special.names, span, worked_kind))
+    for kind, rule in special._month_rules.items():
+        assert months is not None
+        dates = dates_of(rule, months, special.holidays)
+        marks.append(np.array([dates, np.full(len(dates), kind)]))
+    days, kinds = np.hstack(marks)
+    rows, places = np.unique((days - shift) // span, return_inverse=True)
+    table = np.bincount(places * width + kinds, minlength=len(rows) * width).reshape(-1, width)
+    held = np.argsort(table == 0, kind="stable")[:, : np.count_nonzero(table, axis=1).max(initial=0)]
+    is_observed = among(rows, calendar.observed if calendar and span == 1 else rows[:0])
+    day_types = special._day_types(rows, calendar)
+    return DayDesign(rows, table * 1.0, held.copy(), special.classes(table), day_types, is_observed)
+
+
+@lru_cache(maxsize=32)
 def _marks(
     calendar: HolidayCalendar, names: tuple[str, ...], span: int, worked_kind: int | None
-) -> tuple[Integers, Integers]:
+) -> Integers:
     """Return days, and the kind that each is of. A day may be listed for several kinds."""
     firsts = {name: len(FIXED_GROUPS) + 3 * place for place, name in enumerate(names)}
     named, all_names = calendar.named_days
@@ -168,7 +198,7 @@ def _marks(
         worked, own = calendar.worked, [worked_kind] if span > 1 else [worked_kind, HOLIDAY]
         table = table[:, ~among(table[0], worked) | (span > 1)]
         table = np.hstack([table, *([worked, 0 * worked + kind] for kind in own)])
-    return table[0], table[1]
+    return table
 
 
 @lru_cache(maxsize=32)

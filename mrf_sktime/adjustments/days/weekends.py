@@ -27,24 +27,25 @@ def with_own_weekend(holidays: HolidayCalendar, series: SeriesArrays) -> Holiday
 
 
 def changes_of_weekdays(
-    week: Floats, weekend: tuple[int, ...], multiplies: bool
-) -> tuple[Floats, float]:
+    weeks: Floats, weekend: tuple[int, ...], multiplies: bool
+) -> tuple[Floats, Floats]:
     """Return the change from each weekday to a day off, and its mean square in the week's units.
 
     The changes to a working day follow those to a day off.
-    ``week`` has shape (weekdays, slots), and NaN where the series is closed.
+    ``weeks`` has shape (series, weekdays, slots), and NaN where a series is closed.
     """
-    is_open, weekend = ~np.isnan(week), weekend or WEEKEND
-    week = np.where(is_open, week, 0)
-    totals = week.sum(axis=1)
-    working = [day for day in range(7) if day not in weekend]
-    excess = totals[list(weekend)] - totals[working].mean()
+    is_open, days_off = ~np.isnan(weeks), np.array(weekend or WEEKEND)
+    weeks = np.where(is_open, weeks, 0)
+    totals, working = weeks.sum(axis=2), [day for day in range(7) if day not in days_off]
+    excess = totals[:, days_off] - totals[:, working].mean(axis=1, keepdims=True)
     # A shop is busiest on Saturdays, but its holidays are like its quiet Sundays.
-    off = weekend[excess.argmin() if excess.min() < 0 else excess.argmax()]
-    change = (week[off] - week) * (is_open if multiplies else is_open & is_open[off])
-    size = float((change[working] ** 2).sum() / max(is_open[working].sum(), 1))
-    to_work = (ratio(week[working].sum(axis=0), is_open[working].sum(axis=0), 0) - week) * is_open
+    which = np.where(excess.min(axis=1) < 0, excess.argmin(axis=1), excess.argmax(axis=1))
+    off = np.arange(len(weeks))[:, None], days_off[which, None]
+    change = (weeks[off] - weeks) * (is_open if multiplies else is_open & is_open[off])
+    n_open = is_open[:, working].sum(axis=1)
+    sizes = (change[:, working] ** 2).sum(axis=(1, 2)) / np.maximum(n_open.sum(axis=1), 1)
+    to_work = (ratio(weeks[:, working].sum(axis=1), n_open, 0)[:, None] - weeks) * is_open
     if multiplies:
-        change = np.minimum(ratio(change, week, 0), LARGEST_RISE)
-        to_work = np.minimum(ratio(to_work, week, 0), LARGEST_RISE_TO_WORK)
-    return np.vstack([change, to_work]), size
+        change = np.minimum(ratio(change, weeks, 0), LARGEST_RISE)
+        to_work = np.minimum(ratio(to_work, weeks, 0), LARGEST_RISE_TO_WORK)
+    return np.hstack([change, to_work]), sizes

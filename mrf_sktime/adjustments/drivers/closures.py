@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays
-from mrf_sktime.utils.arrays import Floats, Mask
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 Closures = tuple[tuple[int, float], ...]  # a column, and its value at which the series is zero
 
@@ -23,14 +23,14 @@ def find_closures(batch: Sequence[SeriesArrays], expected: Closures = ()) -> Clo
     if not (expected or (values == 0).any()):
         return ()
     rows = np.concatenate([series.exogenous for series in batch if series.exogenous is not None])
-    rows, is_zero = rows[~np.isnan(values)], values[~np.isnan(values)] == 0
-    candidates = set(expected)
-    for column, categories in enumerate(batch[0].encoding.categories):
-        shut = _candidates(rows[:, column], is_zero, categories is not None)
-        candidates.update((column, value) for value in shut)
+    if np.isnan(values).any():
+        rows, values = rows[~np.isnan(values)], values[~np.isnan(values)]
+    columns, is_zero = np.ascontiguousarray(rows.T), values == 0
+    are_categories = np.array([labels is not None for labels in batch[0].encoding.categories])
+    candidates = set(expected) | _candidates(columns, is_zero, are_categories)
     found, is_open = [], ~is_zero
     for column, value in sorted(candidates):
-        marked = rows[:, column] == value
+        marked = columns[column] == value
         zeros, others = np.count_nonzero(is_zero[marked]), is_zero[~marked]
         usual_share = (np.count_nonzero(others) + 0.5) / (len(others) + 1)
         is_clear = usual_share < SELDOM_OPEN and usual_share**zeros < BY_CHANCE
@@ -40,13 +40,25 @@ def find_closures(batch: Sequence[SeriesArrays], expected: Closures = ()) -> Clo
     return tuple(found) if np.count_nonzero(is_open) >= (1 if expected else MIN_VALUES) else ()
 
 
-def _candidates(column: Floats, is_zero: Mask, is_category: bool) -> list[float]:
+def _candidates(columns: Floats, is_zero: Mask, are_categories: Mask) -> set[tuple[int, float]]:
     """Return the values that could mean closed: a category, either side of a flag, or zero."""
-    known = ~np.isnan(column)
-    met = np.unique(column[known & is_zero])
-    if is_category or len(np.unique(column[known])) == 2:
-        return met.tolist()
-    return met[met == 0].tolist()
+    lowest, highest = np.fmin.reduce(columns, axis=1), np.fmax.reduce(columns, axis=1)
+    values = np.array([lowest, highest, np.zeros(len(columns))])
+    marks = columns == values[..., None]
+    has_two = ~((columns > lowest[:, None]) & (columns < highest[:, None])).any(axis=1)
+    zeros, counts = (_count(table) for table in (marks & is_zero, marks))
+    is_likely = (zeros > 0) & (zeros >= MOSTLY_ZERO * counts)
+    is_likely[:2] &= are_categories | (has_two & (lowest < highest))
+    found = {(int(column), values.item(n, column)) for n, column in np.argwhere(is_likely)}
+    for column in np.flatnonzero(are_categories & ~has_two).tolist():
+        met = np.unique(columns[column, is_zero])
+        found.update((column, value) for value in met[~np.isnan(met)].tolist())
+    return found
+
+
+def _count(marks: Mask) -> Integers:
+    """Count along the last axis, several times as fast as a sum of booleans."""
+    return np.einsum("...n->...", marks, dtype=np.uint32)
 
 
 def without_closed(series: SeriesArrays, closures: Closures) -> SeriesArrays:

@@ -6,6 +6,7 @@ a share for each phase.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,10 +25,11 @@ def stretched_slopes(
     """Return the features' slopes, each times the gain of its column of X."""
     distinct, places = np.unique(columns, return_inverse=True)
     by_column = (places == np.arange(len(distinct))[:, None]) * slopes
-    effects = [(by_column @ sample.table(features))[:, sample.known] for sample in samples]
+    effects = [(by_column @ sample.table(features)).compress(sample.known, 1) for sample in samples]
+    counts = list(map(_Counts.of, samples))
     gains, n_rows = np.ones(len(distinct)), sum(effect.shape[1] for effect in effects)
     for _ in range(NEWTON_STEPS):
-        parts = [_newton_sums(*pair, gains) for pair in zip(samples, effects, strict=True)]
+        parts = [_newton_sums(*own, gains) for own in zip(counts, effects, strict=True)]
         score, information, squares = (np.sum(sums, axis=0) for sums in zip(*parts, strict=True))
         prior = GAIN_PRECISION * squares / n_rows + 1e-12
         step = np.linalg.solve(
@@ -41,17 +43,27 @@ def stretched_slopes(
     return slopes * gains[places] * (ceiling / highest if highest > ceiling > 0 else 1)
 
 
-def _newton_sums(
-    sample: DriverSample, effects: Floats, gains: Floats
-) -> tuple[Floats, Floats, float]:
+class _Counts(NamedTuple):
+    """A sample's values, and the cells that get a level in turn, each with the values' totals."""
+
+    values: Floats
+    levels: list[tuple[Integers, Floats]]
+
+    @classmethod
+    def of(cls, sample: DriverSample) -> "_Counts":
+        values = sample.values[sample.known] / sample.size
+        stretches = np.flatnonzero(sample.known) // (SPANS_PER_LEVEL * sample.level_span)
+        turns = stretches, sample.phases[sample.known], stretches
+        return cls(values, [(cells, np.bincount(cells, values)) for cells in turns])
+
+
+def _newton_sums(counts: _Counts, effects: Floats, gains: Floats) -> tuple[Floats, Floats, float]:
     """Return the score and the information of the gains, and the sum of the squared errors."""
-    values = sample.values[sample.known] / sample.size
-    expected = np.exp(np.clip(gains @ effects, -LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT))
-    stretches = np.flatnonzero(sample.known) // (SPANS_PER_LEVEL * sample.level_span)
-    for cells in (stretches, sample.phases[sample.known], stretches):
-        totals = np.bincount(cells, expected)
-        means = np.array([ratio(np.bincount(cells, expected * one), totals, 0) for one in effects])
-        effects = effects - means[:, cells]
-        expected = expected * ratio(np.bincount(cells, values), totals, 0)[cells]
-    errors = values - expected
+    expected = np.exp((gains @ effects).clip(-LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT))
+    for cells, observed in counts.levels:
+        per_total = ratio(np.ones(1), np.bincount(cells, expected), 0)
+        means = np.array([np.bincount(cells, one) for one in effects * expected]) * per_total
+        effects = effects - means.take(cells, axis=1)
+        expected = expected * (observed * per_total).take(cells)
+    errors = counts.values - expected
     return effects @ errors, (effects * expected) @ effects.T, float(errors @ errors)

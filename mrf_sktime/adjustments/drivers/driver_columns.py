@@ -30,8 +30,7 @@ class DriverColumns(NamedTuple):
                 codes.append(np.empty(0))
             elif categories is not None:
                 met = np.concatenate([table[:, column] for table in tables])
-                met = met[~np.isnan(met)]
-                codes.append(met[np.sort(np.unique(met, return_index=True)[1])])
+                codes.append(_distinct(met))
             else:
                 codes.append(None)
         width = sum(1 if seen is None else len(seen) for seen in codes)
@@ -44,10 +43,14 @@ class DriverColumns(NamedTuple):
         return cls(tuple(codes))
 
     @property
+    def counts(self) -> list[int]:
+        """The number of each column's inputs."""
+        return [1 if seen is None else len(seen) for seen in self.codes]
+
+    @property
     def sources(self) -> Integers:
         """For each input, the number of its column."""
-        counts = [1 if seen is None else len(seen) for seen in self.codes]
-        return np.repeat(np.arange(len(counts)), counts)
+        return np.arange(len(self.codes)).repeat(self.counts)
 
     def names(self, encoding: Any) -> tuple[str, ...]:
         """Name the columns of `expand` as in X, and a category's as "column_category"."""
@@ -60,20 +63,35 @@ class DriverColumns(NamedTuple):
 
     def expand(self, rows: Floats) -> Floats:
         """Give each category its own column, along the last axis."""
-        columns = [rows[..., column, None] for column in range(len(self.codes))]
-        pairs = zip(columns, self.codes, strict=True)
-        return np.concatenate([x if seen is None else x == seen for x, seen in pairs], -1) * 1.0
+        # In memory an input's values lie together, so that each pass over them is a long run.
+        table, place = np.empty((sum(self.counts), *rows.shape[:-1])), 0
+        for column, seen in enumerate(self.codes):
+            values = rows[..., column]
+            part = values[None] if seen is None else np.equal.outer(seen, values)
+            table[place : place + len(part)] = part
+            place += len(part)
+        return table.transpose(*range(1, table.ndim), 0)
 
-    def filled(self, rows: Floats) -> Floats:
+    def filled(self, rows: Any) -> Floats:
         """Expand a series' rows, with each missing value taken from the last one before it.
 
         Where there is none before it, the column's mean stands in.
         """
+        if not np.isnan(rows).any():
+            return self.expand(rows)
         table = self.expand(carry_forward(rows))
         if (missing := np.isnan(table)).any():
             means = ratio(np.nansum(table, axis=0), (~missing).sum(axis=0), 0)
             table = np.where(missing, means, table)
         return table
+
+
+def _distinct(codes: Floats) -> Floats:
+    """Return the codes in the order in which they first occur."""
+    if (codes == codes[:1]).all():  # an attribute, which needs no sorting
+        return codes[:1].copy()
+    known = codes[~np.isnan(codes)]
+    return known[np.sort(np.unique(known, return_index=True)[1])]
 
 
 def widened(seen: Floats, reach: float) -> Floats:

@@ -37,11 +37,13 @@ class InputScale(NamedTuple):
 
     def of(self, rows: Floats) -> Floats:
         """Return the inputs on a new first axis. A missing value is at its reference."""
-        inputs = np.moveaxis((self.columns.expand(rows) - self.reference) / self.unit, -1, 0)
-        inputs = np.clip(inputs, -FARTHEST_INPUT, FARTHEST_INPUT, order="C")
+        inputs = self.columns.expand(rows)
+        inputs -= self.reference
+        inputs /= self.unit
+        low, high = -FARTHEST_INPUT, FARTHEST_INPUT
         if np.isfinite(self.reach):
-            limits = widened(self.seen, self.reach).reshape(2, -1, *[1] * (inputs.ndim - 1))
-            np.clip(inputs, *limits, out=inputs)
+            low, high = widened(self.seen, self.reach).clip(low, high)
+        inputs = inputs.clip(low, high, out=inputs).transpose(-1, *range(inputs.ndim - 1))
         inputs[np.isnan(inputs)] = 0
         return inputs
 

@@ -40,7 +40,7 @@ class FeatureMaker:
         self.widths = [w for w in _widths(cycle) if LENGTH_PER_LINE * w <= self.length]
         self.has_pattern = np.any([sample.patterns.any(axis=1) for sample in samples], axis=0)
         self.has_pattern[HOURS.stop :] &= len(samples) > 1  # alone, a constant tells nothing
-        self.varies = varying_inputs([s.inputs[:, s.rows].compress(s.known, 1) for s in samples])
+        self.varies = varying_inputs([sample.at_known(sample.inputs) for sample in samples])
         self._smooths: dict[tuple[int, int], Floats] = {}
 
     def columns_of(self, features: Sequence[Feature]) -> Integers:
@@ -93,7 +93,7 @@ class FeatureMaker:
         return features
 
     def _inputs(self, column: int) -> list[int]:
-        numbers = np.flatnonzero((self.sources == column) & self.varies).tolist()
+        numbers = ((self.sources == column) & self.varies).nonzero()[0].tolist()
         return numbers if len(numbers) <= FEW_CATEGORIES else []
 
     def _times(
@@ -105,12 +105,13 @@ class FeatureMaker:
         """Return the sorted values of an input's smooth."""
         if (number, width) not in self._smooths:
             terms = [Term(number, width)]
-            parts = [next(term_values(terms, s.inputs))[s.rows][s.known] for s in self.samples]
+            parts = [s.at_known(next(term_values(terms, s.inputs))) for s in self.samples]
             self._smooths[number, width] = np.sort(np.concatenate(parts))
         return self._smooths[number, width]
 
     def _is_flag(self, number: int) -> bool:
-        return int(np.count_nonzero(np.diff(self._smooth(number, 1)))) <= 1
+        ordered = self._smooth(number, 1)
+        return bool(ordered.searchsorted(ordered[0], "right") >= ordered.searchsorted(ordered[-1]))
 
     def _hinges(self, number: int, width: int, levels: Sequence[float]) -> list[Term]:
         """Return hinges at quantiles of a smooth. One at either end would be a line, or nothing."""
@@ -125,7 +126,8 @@ class FeatureMaker:
 
 def varying_inputs(tables: Sequence[Floats]) -> Mask:
     """Mark the inputs that vary within any series. Each table has shape (inputs, steps)."""
-    return np.any([(np.abs(table - table[:, :1]) > 1e-9).any(axis=1) for table in tables], axis=0)
+    ranges = [np.ptp(table, axis=1) if table.size else np.zeros(len(table)) for table in tables]
+    return np.max(ranges, axis=0) > 1e-9
 
 
 def _widths(cycle: Cycle) -> list[int]:

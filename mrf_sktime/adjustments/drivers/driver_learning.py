@@ -1,7 +1,8 @@
 """Learning the effect of X for one series, or for a pool whose series borrow from each other."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from mrf_sktime.adjustments.drivers.driver_samples import ALWAYS, MAX_ROWS, Cycl
 from mrf_sktime.adjustments.drivers.driver_slopes import NO_SLOPES, Slopes, common_unit, fit_slopes
 from mrf_sktime.adjustments.drivers.effect_doubt import EffectDoubt
 from mrf_sktime.core.pooling import pool_order, typical_length
+from mrf_sktime.core.preparation import PreparedSeries
 from mrf_sktime.core.series_arrays import (
     MANY_ZEROS,
     REACH,
@@ -25,22 +27,38 @@ from mrf_sktime.core.series_arrays import (
     count_observed,
 )
 from mrf_sktime.utils.arrays import Floats, Mask, median
+from mrf_sktime.utils.stacks import by_runs, runs_by_length
 
 POOLED_SERIES, POOLED_ROWS = 500, 100_000  # the shared effect is learned from no more than these
 MOST_CONSTANTS = 32  # inputs; with more categories, a constant column only names the series
+INPUT_CELLS = 4_000_000  # 32 MB
 UNLIKE_LEVELS = 2  # see `_is_relative`
 
 
 def learn_curves(
-    series: SeriesArrays, periods: tuple[int, ...], multiplies: bool | None, closures: Closures
-) -> DriverCurves:
-    """Return the effect of X on a series, whose closed values are missing."""
-    columns = DriverColumns.learn([series])
-    scale = _scale(columns, [_inputs(series, columns)])
-    cycle = Cycle.of(periods, len(series.values))
-    sample = DriverSample.of(series, scale, cycle, bool(multiplies))
-    fitted = fit_slopes([sample], FeatureMaker([sample], columns, cycle), multiplies)
-    return _curves(scale, sample, [(fitted, sample.size)], closures)
+    batch: Sequence[PreparedSeries], multiplies: bool | None, closures: Sequence[Closures]
+) -> list[DriverCurves]:
+    """Return the effect of X on each series of a stack, whose closed values are missing."""
+    columns = [DriverColumns.learn([entry.series]) for entry in batch]
+
+    def learn(*run: Sequence[Any]) -> Iterator[DriverCurves]:
+        scales, makers = [], []
+        for (series, _, periods), own, _ in zip(*run, strict=True):
+            scales.append(_scale(own, [_inputs(series, own)]))
+            cycle = Cycle.of(periods, len(series.values))
+            sample = DriverSample.of(series, scales[-1], cycle, bool(multiplies))
+            makers.append(FeatureMaker([sample], own, cycle))
+        fits = fit_slopes(makers, [multiplies] * len(makers))
+        for scale, maker, fit, shut in zip(scales, makers, fits, run[2], strict=True):
+            yield _curves(scale, maker.samples[0], [(fit, maker.samples[0].size)], shut)
+
+    return by_runs(_runs([entry.series for entry in batch], columns), learn, batch, columns, closures)
+
+
+def _runs(batch: Sequence[SeriesArrays], columns: Sequence[DriverColumns]) -> Iterator[list[int]]:
+    """Yield the numbers of series whose inputs are held at once."""
+    cells = [len(one.values) * sum(own.counts) for one, own in zip(batch, columns, strict=True)]
+    return runs_by_length(cells, INPUT_CELLS)
 
 
 def learn_pooled_curves(
@@ -71,18 +89,25 @@ def learn_pooled_curves(
     samples = [sample for _, sample in map(sampled, polled) if sample.usable.any()]
     shared = NO_SLOPES
     if samples:
-        shared = fit_slopes(samples, FeatureMaker(samples, columns, cycle), multiplies)
-    unit, found = common_unit(samples) if samples else None, []
-    for series, own_closures in zip(batch, closures, strict=True):
-        scale, sample = sampled(series)
-        fits, rest, kind = [], sample, multiplies
+        [shared] = fit_slopes([FeatureMaker(samples, columns, cycle)], [multiplies])
+    unit = common_unit(samples) if samples else None
+
+    def learn(run: Sequence[SeriesArrays], own: Sequence[Closures]) -> Iterator[DriverCurves]:
+        scales, whole = zip(*map(sampled, run), strict=True)
         # A factor says nothing of a series that has been negative.
-        if shared.features and not (shared.multiplies and sample.offset is None):
-            fits.append((shared, unit or sample.size))
-            rest, kind = _without(sample, *fits[0]), shared.multiplies
-        alone = fit_slopes([rest], FeatureMaker([rest], columns, cycle), kind)
-        found.append(_curves(scale, sample, [*fits, (alone, sample.size)], own_closures))
-    return found
+        lent = [
+            [(shared, unit or sample.size)]
+            if shared.features and not (shared.multiplies and sample.offset is None)
+            else []
+            for sample in whole
+        ]
+        rests = [_without(s, *fits[0]) if fits else s for s, fits in zip(whole, lent, strict=True)]
+        makers = [FeatureMaker([rest], columns, cycle) for rest in rests]
+        alone = fit_slopes(makers, [shared.multiplies if fits else multiplies for fits in lent])
+        for scale, sample, fits, fit, shut in zip(scales, whole, lent, alone, own, strict=True):
+            yield _curves(scale, sample, [*fits, (fit, sample.size)], shut)
+
+    return by_runs(_runs(batch, [columns] * len(batch)), learn, batch, closures)
 
 
 def _polled(batch: Sequence[SeriesArrays]) -> list[SeriesArrays]:
@@ -116,10 +141,11 @@ def _inputs(series: SeriesArrays, columns: DriverColumns) -> Floats:
 
 def _scale(columns: DriverColumns, tables: Sequence[Floats]) -> InputScale:
     """Measure inputs from their reference, in their standard deviation; a constant is always 0."""
-    table = np.asfortranarray(np.vstack(tables))  # for fast sums of each column
-    reference = np.array([reference_value(values) for values in table.T])
+    # For fast sums of each column.
+    table = np.asfortranarray(tables[0] if len(tables) == 1 else np.vstack(tables))
     # No category is special, so one that the fit never saw counts as an average one.
-    reference[np.array([seen is not None for seen in columns.codes])[columns.sources]] = 0
+    pairs = zip(table.T, columns.sources.tolist(), strict=True)
+    reference = np.array([reference_value(x) if columns.codes[n] is None else 0.0 for x, n in pairs])
     unit, ends = table.std(axis=0), np.array([table.min(axis=0), table.max(axis=0)])
     unit[unit <= 1e-14 * np.abs(ends).max(axis=0)] = np.inf
     return InputScale(columns, reference, unit, (ends - reference) / unit, REACH)

@@ -15,7 +15,9 @@ from mrf_sktime.adjustments.drivers.driver_terms import Term, term_values
 from mrf_sktime.core.logarithm import stays_above_zero
 from mrf_sktime.core.series_arrays import MANY_ZEROS, SeriesArrays, carry_forward
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, ratio
+from mrf_sktime.utils.decay import fading_sums
 from mrf_sktime.utils.seconds import DAY, WEEK, WEEKEND, weekday_of
+from mrf_sktime.utils.stacks import groups_of
 
 DAYS_IN_WEEK, HOURS_IN_DAY = 7, 24
 MAX_ROWS = 20_000  # over two years of hours; shorter steps are thinned out, down to hours
@@ -25,6 +27,7 @@ LEAST_CYCLES = 3  # fewer leave too little once the mean of each phase is gone
 # The level is a running mean over a week, or seven steps, but over no more than this share.
 LEVEL_SHARE = 0.05
 LEVEL_UPDATES = 7  # it moves about so often in that time, which is far faster than at each row
+LEAST_RUN = 256  # short cycles are handled several at a time, since NumPy is slow on short rows
 LOG_OFFSET = 0.1  # a series that comes near zero gets this share of its mean added before the log
 
 # The patterns by which a slope may vary over the cycle. Any constant columns of a pool follow them.
@@ -91,8 +94,9 @@ class DriverSample:
         stride = max(gcd(count, cycle.day) for count in range(1, wanted + 1))
         start = max(0, n - stride * MAX_ROWS)
         given, values = series.exogenous[start:], series.values[start:]
-        inputs = scale.of(carry_forward(given))
-        values = np.where(np.isnan(given).any(axis=1), np.nan, values)
+        if (holes := np.isnan(given)).any():
+            given, values = carry_forward(given), np.where(holes.any(axis=1), np.nan, values)
+        inputs = scale.of(given)
         phases = (series.first + np.arange(start, n)) % cycle.length
         patterns = _patterns(series, values, phases, cycle)
         levels = inputs[list(constants), -1:].repeat(cycle.length, axis=1)
@@ -137,13 +141,18 @@ class DriverSample:
     def known(self) -> Mask:
         return ~np.isnan(self.values)
 
+    def at_known(self, table: Floats) -> Floats:
+        """Return the steps on a last axis that are rows with a value."""
+        rows = table[..., self.rows]
+        return rows if self.known.all() else rows.compress(self.known, axis=-1)
+
     @cached_property
     def usable(self) -> Mask:
         """The rows that have a value, and one before them to take the level from."""
         first = int(self.known.argmax())
         return self.known & (np.arange(len(self.known)) >= (first // self._hold + 1) * self._hold)
 
-    @property
+    @cached_property
     def level_span(self) -> int:
         longest = int(LEVEL_SHARE * len(self.values))
         return max(DAYS_IN_WEEK, min(DAYS_IN_WEEK * self.cycle.day, longest))
@@ -153,7 +162,7 @@ class DriverSample:
         """The rows for which the level stays the same."""
         return self.level_span // LEVEL_UPDATES
 
-    @property
+    @cached_property
     def _profiles(self) -> tuple[int, int]:
         """The phases whose means are taken out, and in how many parts of the rows."""
         n_cycles = int(self.usable.sum()) // self.cycle.length
@@ -170,14 +179,16 @@ class DriverSample:
         table = np.empty((len(features) + len(more), len(self.values)))
         for place, values in enumerate(more, start=len(features)):
             table[place] = values
-        terms = sorted({feature.term for feature in features})
-        places: dict[Term, list[int]] = {term: [] for term in terms}
-        for place, feature in enumerate(features):
-            places[feature.term].append(place)
-        patterns = {n: self.patterns[n, self.phases] for n in {term.pattern for term in features}}
+        places = groups_of(feature.term for feature in features)
+        numbers, terms = {feature.pattern for feature in features} - {ALWAYS}, sorted(places)
+        patterns = {number: self.patterns[number].take(self.phases) for number in numbers}
         for term, values in zip(terms, term_values(terms, self.inputs), strict=True):
+            values = values[self.rows]
             for place in places[term]:
-                np.multiply(values[self.rows], patterns[features[place].pattern], out=table[place])
+                if (pattern := features[place].pattern) == ALWAYS:
+                    table[place] = values
+                else:
+                    np.multiply(values, patterns[pattern], out=table[place])
         return table
 
     def surprises(self, table: Floats) -> Floats:
@@ -188,23 +199,23 @@ class DriverSample:
         """
         hold, n_rows, unusable = self._hold, len(self.values), np.flatnonzero(~self.usable)
         table[:, np.flatnonzero(~self.known)] = 0
-        starts, decay = np.arange(0, n_rows, hold), 1 - hold / self.level_span
-        sums, counts = (
-            lfilter([0, 1], [1, -decay], np.add.reduceat(part, starts, axis=-1))
-            for part in (table, self.known * 1.0)
-        )
-        levels = sums * ratio(np.ones(1), counts * (counts > 1e-200), 0)
-        blocks, rest = _folded(table, hold)
-        blocks -= levels[:, : blocks.shape[1], None]
-        rest -= levels[:, -1:]
+        sums, known, decay = table, self.known[None] * 1.0, 1 - hold / self.level_span
+        if hold > 1:
+            starts = np.arange(0, n_rows, hold)
+            sums, known = (np.add.reduceat(part, starts, axis=1) for part in (table, known))
+        counts, levels = lfilter([0, 1], [1, -decay], known), fading_sums(sums, decay)
+        levels *= ratio(np.ones(1), counts * (counts > 1e-200), 0)
+        table -= levels.repeat(hold, axis=1)[:, :n_rows] if hold > 1 else levels
         table[:, unusable] = 0
         length, n_parts = self._profiles
+        width = length * -(-LEAST_RUN // length)
         for start, stop in pairwise(np.linspace(0, n_rows, n_parts + 1).astype(int).tolist()):
             counts = np.bincount(np.flatnonzero(self.usable[start:stop]) % length, minlength=length)
-            cycles, rest = _folded(table[:, start:stop], length)
-            means = cycles.sum(axis=1)
-            means[:, : rest.shape[1]] += rest
-            means /= np.maximum(counts, 1)
+            cycles, rest = _folded(table[:, start:stop], width)
+            sums = np.ones(cycles.shape[1]) @ cycles
+            sums[:, : rest.shape[1]] += rest
+            sums = np.ones(width // length) @ sums.reshape(len(table), -1, length)
+            means = (sums / np.maximum(counts, 1))[:, np.arange(width) % length].copy()
             cycles -= means[:, None]
             rest -= means[:, : rest.shape[1]]
         table[:, unusable] = 0
@@ -233,18 +244,19 @@ def _patterns(series: SeriesArrays, values: Floats, phases: Integers, cycle: Cyc
         counts = np.bincount(phases[known], minlength=cycle.length)
         sums = np.bincount(phases[known], values[known], cycle.length)
         usual = ratio(sums, counts, float(values[known].mean()))
-        days = np.roll(usual, -midnight).reshape(-1, cycle.day)
-        oddness = np.abs(days - np.median(days, axis=0)).mean(axis=1)
-        patterns[DAYS_OFF] = np.roll(np.repeat(oddness > oddness.max() / 2, cycle.day), midnight)
-        for number, shape in (
-            (USUAL_VALUE, usual - usual.mean()),
-            (TO_DAY_OFF, np.roll(days[oddness.argmax()] - days, midnight).ravel()),
-        ):
-            patterns[number] = (
-                shape / shape.std() if shape.std() > 1e-9 * np.abs(usual).max() else 0
-            )
-    if times is not None and cycle.length > cycle.day and np.ptp(times) < WEEK:
-        patterns[DAYS_OFF] = np.isin(weekday_of(times // DAY), WEEKEND)
+        in_order = (np.arange(cycle.length) + midnight) % cycle.length
+        days = usual[in_order].reshape(-1, cycle.day)
+        ordered = np.sort(days, axis=0)
+        middle = (ordered[len(days) // 2] + ordered[(len(days) - 1) // 2]) / 2
+        oddness = np.abs(days - middle).sum(axis=1)
+        patterns[DAYS_OFF, in_order] = (oddness > oddness.max() / 2).repeat(cycle.day)
+        patterns[USUAL_VALUE] = usual - usual.sum() / len(usual)
+        patterns[TO_DAY_OFF, in_order] = (days[oddness.argmax()] - days).ravel()
+        shapes = patterns[USUAL_VALUE : TO_DAY_OFF + 1]
+        spreads = shapes.std(axis=1, keepdims=True)
+        shapes /= np.where(spreads > 1e-9 * np.abs(usual).max(), spreads, np.inf)
+    if times is not None and cycle.length > cycle.day and times.max() - times.min() < WEEK:
+        patterns[DAYS_OFF] = weekday_of(times // DAY) >= WEEKEND[0]
     patterns[DAYS_OFF] -= patterns[DAYS_OFF].mean()
     if cycle.day > 1:
         steps = (np.arange(cycle.length) - midnight) % cycle.day
@@ -260,4 +272,4 @@ def _times_of_phases(series: SeriesArrays, length: int) -> Integers | None:
     if series.axis is None or series.axis.step_seconds is None:
         return None
     first = series.first + max(len(series.values) - length, 0)
-    return np.roll(series.axis.local_times(first, length), first)
+    return series.axis.local_times(first, length)[(np.arange(length) - first) % length]

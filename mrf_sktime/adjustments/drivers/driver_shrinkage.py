@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mrf_sktime.adjustments.drivers.driver_samples import DriverSample
-from mrf_sktime.adjustments.drivers.driver_screening import huber_cutoff
+from mrf_sktime.adjustments.drivers.driver_screening import huber_cutoffs
 from mrf_sktime.core.linear.least_squares import solve_gram
 from mrf_sktime.core.linear.robust import LEAST_PENALTY
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask
@@ -100,11 +100,11 @@ class BlockedRows:
         tamed = target
         for _ in range(ROBUST_PASSES):
             fitted = solve_gram(system, self.table @ (tamed * row_weights)) @ self.table
-            sizes = np.abs(target - fitted)[self.usable]
-            cutoff = huber_cutoff(sizes, CUTOFF)
+            sizes = np.abs(target - fitted)
+            [cutoff] = huber_cutoffs(sizes[None], self.usable[None], CUTOFF)
             errors = np.clip(target - fitted, -cutoff, cutoff)
             tamed = fitted + errors
-        return tamed, errors, float(np.mean(sizes <= cutoff))
+        return tamed, errors, float(np.mean(sizes[self.usable] <= cutoff))
 
     def _noise(self, errors: Floats, row_weights: Floats, gram: Floats, groups: Integers) -> Floats:
         """Return the variance of the errors as each group feels it.

@@ -61,7 +61,7 @@ def learn_line(
     usable = usable & ~np.isnan(series.exogenous).any(axis=1)
     rows = usable[1:] & usable[:-1]
     filtered = np.diff(columns, axis=0)
-    slopes, error = robust_slopes(filtered[rows], float(values.var()))
+    slopes, error = _slopes(filtered[rows], values)
     for _ in range(ALTERNATIONS):
         rest = TrainingSeries(columns[:, -1] - columns[:, :-1] @ slopes, observed)
         for used in (early, bank):
@@ -71,6 +71,16 @@ def learn_line(
                 whitener = np.r_[1.0, -used.combine(weights)]
                 whitener[1] -= 1  # the weights predict the change from the last value
                 filtered[used.window - 1 :] = convolve(columns, whitener[:, None], mode="valid")
-        slopes, error = robust_slopes(filtered[rows], float(values.var()))
+        slopes, error = _slopes(filtered[rows], values)
     limits = widened(np.array([table.min(axis=0), table.max(axis=0)]), REACH)
     return StraightLine(inputs, centre, slopes / spread, error, limits)
+
+
+def _slopes(table: Floats, values: Floats) -> tuple[Floats, float]:
+    """Regress the last column of a table on the others; return the slopes and the mean |error|."""
+    if len(table) < 3:  # a line through two points has no error to learn from
+        return np.zeros(table.shape[1] - 1), 0.0
+    columns, every = np.ascontiguousarray(table.T), np.ones((1, len(table)), dtype=bool)
+    centred = columns - columns.mean(axis=1, keepdims=True)
+    [slopes], [error] = robust_slopes(centred[None], every, values.var(keepdims=True))
+    return slopes, float(error)

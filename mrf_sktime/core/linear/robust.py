@@ -18,7 +18,7 @@ import numpy as np
 
 from mrf_sktime.core.linear.design import Design
 from mrf_sktime.core.linear.least_squares import solve_grams
-from mrf_sktime.utils.arrays import TINY, Floats, median, sorted_median
+from mrf_sktime.utils.arrays import TINY, Floats, Mask, masked_medians, ratio, sorted_median
 
 REFINEMENTS = 2  # a fixed number keeps the cost at three solves
 # The cutoffs, in median absolute errors. For normal errors, 2.2 is 1.5 standard deviations, near
@@ -123,30 +123,28 @@ def _lost_rows(table: Floats, errors: Floats, cutoffs: Floats) -> Floats:
     return lost.swapaxes(0, 1)
 
 
-def robust_slopes(table: Floats, variance: float) -> tuple[Floats, float]:
-    """Regress the last column of a table on the others; return the slopes and the mean |error|.
+def robust_slopes(tables: Floats, counted: Mask, variances: Floats) -> tuple[Floats, Floats]:
+    """Regress the last column of each table on the others; return slopes and the mean |errors|.
 
-    After centring, each pass solves ``(X'HX + p I) w = X'Hy``, with H as in `robust_ridge`. The
+    The tables have shape (series, columns, rows). They are centred, and zero in the rows that are
+    not ``counted``. Each pass solves ``(X'HX + p I) w = X'Hy``, with H as in `robust_ridge`. The
     penalty p is the previous pass's mean squared error over the slopes' prior variance, which is
     ``variance / SLOPES_PRIOR``.
     """
-    if len(table) < 3 or variance == 0:  # a line through two points has no error to learn from
-        return np.zeros(table.shape[1] - 1), 0.0
-    table = table - table.mean(axis=0)
-    x, target = table[:, :-1], table[:, -1]
-    weights, penalty = np.ones(len(target)), 1.0
-    for _ in range(1 + REFINEMENTS):
-        weighted = x * weights[:, None]
-        gram = weighted.T @ x + penalty * np.eye(x.shape[1])
-        try:
-            slopes = np.linalg.solve(gram, weighted.T @ target)
-        except np.linalg.LinAlgError:  # after an exact fit, rounding swallows the penalty
-            slopes = np.linalg.lstsq(gram, weighted.T @ target, rcond=None)[0]
-        errors = np.abs(target - x @ slopes)
-        penalty = max(float(errors @ errors) / len(errors) / variance * SLOPES_PRIOR, LEAST_PENALTY)
-        cutoff = SLOPES_CUTOFF * median(errors) + TINY
-        weights = np.maximum(huber_weights(errors, cutoff), LEAST_SLOPES_WEIGHT)
-    return slopes, float(errors.mean())
+    counts, misfit = counted.sum(axis=1), np.full((len(tables), 1, tables.shape[1]), -1.0)
+    per_square = ratio(SLOPES_PRIOR / counts, variances, 0)
+    weighted, penalties = tables, np.ones(len(tables))
+    for done in range(1 + REFINEMENTS):
+        diagonals = penalties[:, None].repeat(tables.shape[1] - 1, axis=1)
+        misfit[:, 0, :-1] = solve_grams(weighted @ tables.swapaxes(1, 2), diagonals)
+        errors = np.abs(misfit @ tables)[:, 0]
+        if done < REFINEMENTS:
+            penalties = np.maximum(np.einsum("sr,sr->s", errors, errors) * per_square, LEAST_PENALTY)
+            cutoffs = SLOPES_CUTOFF * masked_medians(errors, counted)[:, None] + TINY
+            weights = np.maximum(huber_weights(errors, cutoffs), LEAST_SLOPES_WEIGHT)
+            weighted = tables * weights[:, None]
+    varies = variances > 0
+    return misfit[:, 0, :-1] * varies[:, None], errors.sum(axis=1) / counts * varies
 
 
 def robust_ridge_per_step(
