@@ -178,7 +178,9 @@ class EffectLearner:
         days = learn_day_effects(list(map(self._first_task, batch)))
         first = list(map(KnownEffects, days, map(self._moves_clock, batch)))
         batch = list(map(_without_holidays, batch, first))
-        slow = [n for n, one in enumerate(batch) if ((one.axis and one.axis.step_seconds) or 0) > DAY]
+        slow = [
+            n for n, one in enumerate(batch) if ((one.axis and one.axis.step_seconds) or 0) > DAY
+        ]
         if self.seasons and slow:
             # Or an input that was high in one December would be credited with Christmas.
             too_few = self.seasons._replace(longest_inner=1 / LEAST_CYCLES)
@@ -197,7 +199,9 @@ class EffectLearner:
         """A slow cycle that was found in the values may be the weather's, and is no day."""
         calendar = prepared.series.calendar
         is_slow = calendar and shortest_period(prepared.periods) > 2 * calendar[0]
-        return prepared._replace(periods=calendar) if is_slow and self.traits.sp is None else prepared
+        return (
+            prepared._replace(periods=calendar) if is_slow and self.traits.sp is None else prepared
+        )
 
     def _recurring(self, batch: Sequence[SeriesArrays]) -> list[Recurring]:
         """Find the days that stand out in each month or, in monthly data, their counts."""
@@ -224,7 +228,10 @@ class EffectLearner:
         """Return the effects that have been ``found``, with the final ones of any special days."""
         steps = list(map(self._final_days, batch, recurring, found))
         learned = learn_day_effects([one if isinstance(one, DayTask) else None for one in steps])
-        days = (new if isinstance(one, DayTask) else one for one, new in zip(steps, learned, strict=True))
+        days = (
+            new if isinstance(one, DayTask) else one
+            for one, new in zip(steps, learned, strict=True)
+        )
         return [
             KnownEffects(effect, known.moves_clock, known.drivers)
             if effect or known.moves_clock or known.drivers

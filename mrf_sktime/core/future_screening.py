@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mrf_sktime.core.far_values import ABSURD_GAP, LEAP, far_values, sudden_steps
+from mrf_sktime.core.far_values import ABSURD_GAP, LEAP, MOSTLY_MOVING, far_values, sudden_steps
 from mrf_sktime.core.interface import Model
 from mrf_sktime.core.origins import Origins
 from mrf_sktime.core.screening import (
@@ -35,9 +35,13 @@ def screened_future(series: SeriesArrays, future: Floats) -> Floats:
     """Return the rows after a series' last value. A wrong value is replaced by the one before."""
     assert series.exogenous is not None
     table, n_past, sound = np.vstack([series.exogenous, future]), len(series.values), future.copy()
-    whole = series._replace(exogenous=table)
+    whole, is_doubtful = series._replace(exogenous=table), _may_be_far(table.T.copy(), n_past)
     for column in checked_columns(series._replace(past_encoding=None)):
-        if not column or not (seen := _range(table[:n_past, column - 1])):
+        if (
+            not column
+            or not is_doubtful[column - 1]
+            or not (seen := _range(table[:n_past, column - 1]))
+        ):
             continue
         values = table[:, column - 1].copy()
         is_outside = ((values < seen[0]) | (values > seen[1])).any()
@@ -59,6 +63,15 @@ def screened_future(series: SeriesArrays, future: Floats) -> Floats:
             )
             warn(InputWarning, ("far input", name), message, [series.number])
     return sound
+
+
+def _may_be_far(columns: Floats, n_past: int) -> list[bool]:
+    """Rule out the columns that stay within their range, and seldom move."""
+    past, future = columns[:, :n_past], columns[:, n_past:]
+    low, high = (keep.reduce(past, axis=1, keepdims=True) for keep in (np.fmin, np.fmax))
+    n_moves = [np.count_nonzero(moves) for moves in columns[:, 1:] != columns[:, :-1]]
+    is_moving = np.array(n_moves) >= MOSTLY_MOVING * columns.shape[1]
+    return (((future < low) | (future > high)).any(axis=1) | is_moving).tolist()
 
 
 def _range(values: Floats) -> tuple[float, float] | None:

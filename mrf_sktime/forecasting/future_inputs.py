@@ -44,7 +44,7 @@ def step_inputs(
             f"the model was fitted with X, so it needs X to predict, with the columns "
             f"{list(compress(known.columns, ~panel.is_attribute))} and rows from {first} on"
         )
-    exogenous = panel.read_inputs(X, is_future=True)
+    exogenous = panel.read_inputs(X, is_future=True, first_step=min(int(steps.min()), 1))
     exogenous.values, behind = exogenous.values[:, : panel.n_known], steps_behind(panel)
     if exogenous.stamped:
         partners = exogenous.match(panel.instances, len(leaders))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from hashlib import sha256
 
 import numpy as np
 
@@ -153,15 +154,15 @@ def forecast_ahead(
     run = partial(
         _run_models, fitted, ahead, list(zip(models, batch, futures, strict=True)), options
     )
-    is_small = not fitted.panel.n_known and len(inputs) * len(ahead) <= KEPT_STEPS
-    if fitted.method.traits.gives_knots and is_small:
-        if (whole := fitted.cache.get(key := ("knots", ahead.tobytes()))) is None:
+    origins = Origins.after(batch, ahead, futures)
+    if fitted.method.traits.gives_knots and len(inputs) * len(ahead) <= KEPT_STEPS:
+        of_inputs = None if origins.future is None else sha256(origins.future.tobytes()).digest()
+        if (whole := fitted.cache.get(key := ("knots", ahead.tobytes(), of_inputs))) is None:
             whole = run(None)
             fitted.cache.put(key, whole, whole.knots.nbytes + whole.point.nbytes)
         forecast = whole.at_levels(levels)
     else:
         forecast = run(levels)
-    origins = Origins.after(batch, ahead, futures)
     if len(levels) and (lacking := np.flatnonzero(~forecast.has_knots).tolist()):
         errors = error_distributions(fitted, lacking, int(ahead[-1]), options)
         add_error_quantiles(forecast, levels, models, origins, errors)

@@ -33,7 +33,7 @@ from mrf_sktime.model_selection.selected import (
     Widths,
     fit_candidate,
 )
-from mrf_sktime.models.single.linear_backtest import KEPT_CELLS, SharedBySearch
+from mrf_sktime.models.single.linear_backtest import SharedBySearch
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.checks import TooShortError
 from mrf_sktime.utils.limits import MAX_FEATURES, MAX_SEARCH, check_limit
@@ -131,8 +131,7 @@ class Search:
             run, shared = SearchRun(judge.sign, settings.max_time, advance), []
             if self.shares_work and not settings.in_sample:
                 assert self.evolved.has_counts
-                room = KEPT_CELLS // len(judge.scored)
-                shared = [SharedBySearch.of(self.evolved, *case, room) for case in judge.scored]
+                shared = [SharedBySearch.of(self.evolved, *case) for case in judge.scored]
             judge.learn_effects(self.evolved)
             scorer_of = partial(CandidateScorer, judge, shared=shared, n_jobs=settings.n_jobs)
             with run.interruptible():

@@ -78,6 +78,10 @@ class PlacedRows(NamedTuple):
         """Return the rows at some positions, with NaN where there is none."""
         if self.positions is None:
             return self.values.repeat(len(wanted), axis=0)
+        first = self.positions.searchsorted(wanted[0]) if len(wanted) else 0
+        run = slice(first, first + len(wanted))
+        if np.array_equal(self.positions[run], wanted) and (wanted[1:] > wanted[:-1]).all():
+            return self.values[run].copy()
         found = np.full((len(wanted), self.values.shape[1]), np.nan)
         if len(self.positions):
             rows = np.minimum(np.searchsorted(self.positions, wanted), len(self.positions) - 1)
@@ -147,9 +151,10 @@ class ExogenousTable:
         if self.is_timeless:
             return PlacedRows(None, self.values[instance : instance + 1])
         positions, on_grid = self.rows.locate(instance, grid)
+        if grid.is_exact and on_grid.all():
+            return PlacedRows(positions, self.values[self.rows.source(instance)])
         kept = np.flatnonzero(on_grid)
-        if len(kept) < len(positions) or not grid.is_exact:
-            self._warn_if_finer(instance, grid, positions)
+        self._warn_if_finer(instance, grid, positions)
         if isinstance(grid, LooseGrid):  # of several rows near one label, the nearest comes first
             distances = grid.nearest(self.rows.stamps(instance))[1]
             kept = kept[np.lexsort([distances[kept], positions[kept]])]
@@ -238,11 +243,13 @@ def read_exogenous(
     is_future: bool = False,
     lenient: bool = False,
     past: tuple[Any, ...] = (),
+    needed: Callable[[SortedRows], Mask] | None = None,
 ) -> ExogenousTable:
     """Read X for series with some ``keys``. The ``past`` columns are moved behind the others.
 
     With an earlier encoding, it gets those columns and codes, and NaN in the ones that it
     ``may_lack``; so X may then be None. With ``lenient``, infinity is left for each series' check.
+    If only some of its times are ``needed``, the other rows are not read.
     """
     if X is None:
         assert known is not None
@@ -255,31 +262,34 @@ def read_exogenous(
             f"X has {len(frame)} rows and the columns {list(frame.columns)}; "
             "it needs at least one row and distinct column names, or pass X=None"
         )
+    rows, is_timeless = read_input_index(frame.index, keys if container.stamped else None)
+    if needed is not None and container.stamped and not is_timeless:
+        kept, rows = rows.only_at(needed(rows))
+        frame = frame.iloc[kept]
     if known is None:
         frame, n_past = _past_last(frame, past), len(past)
     else:
         frame, n_past = _same_columns(frame, known.columns, may_lack, named), known.n_past
         if is_future and n_past:  # what stands there is never read, and so never refused
             frame = frame.iloc[:, :-n_past].reindex(columns=frame.columns)
-    rows, is_timeless = read_input_index(frame.index, keys if container.stamped else None)
     columns, categories, locate = [], [], partial(describe_row, frame.index)
     for number, label in enumerate(frame.columns):
-        column = frame.iloc[:, number]
-        if known is not None:
-            met = known.categories[number]
-        else:
-            met = () if named and _is_categorical(column, rows) else None
+        column, met = frame.iloc[:, number], known.categories[number] if known else None
+        is_open = known is None and named and column.dtype.kind not in "fiubmM"
+        found = pd.factorize(column) if is_open or met is not None else None
+        if is_open and _is_categorical(column, found, rows):
+            met = ()
         if met is None:
             name = f"X[{label!r}]"
             columns.append(read_column(column, name, locate))
             if not lenient:
                 check_magnitude(columns[-1], name, locate)
         else:
-            codes, met = _encode(column, met, is_future)
+            codes, met = _encode(column, found, met, is_future)
             columns.append(codes)
         categories.append(met)
     encoding = ExogenousEncoding(tuple(frame.columns), tuple(categories), n_past)
-    return ExogenousTable(encoding, rows, np.column_stack(columns), container.stamped, is_timeless)
+    return ExogenousTable(encoding, rows, np.array(columns).T, container.stamped, is_timeless)
 
 
 def _past_last(frame: pd.DataFrame, past: tuple[Any, ...]) -> pd.DataFrame:
@@ -311,23 +321,22 @@ def _same_columns(
     return frame.reindex(columns=list(expected))
 
 
-def _names_series(column: pd.Series, texts: pd.Series, rows: SortedRows) -> bool:
+def _names_series(codes: Integers, texts: pd.Series, rows: SortedRows) -> bool:
     """Tell whether a column holds one run of digits for each series, such as a store's number."""
     if rows.instances is None or not texts.str.isdigit().all():
         return False
-    codes = pd.factorize(column)[0][slice(None) if rows.order is None else rows.order]
+    codes = codes[slice(None) if rows.order is None else rows.order]
     return bool(np.isin(np.flatnonzero(np.diff(codes)) + 1, rows.bounds).all())
 
 
-def _is_categorical(column: pd.Series, rows: SortedRows) -> bool:
+def _is_categorical(column: pd.Series, factorized: Any, rows: SortedRows) -> bool:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
-    if column.dtype.kind in "fiubmM":
-        return False
-    texts = pd.Series([cell for cell in column.unique() if isinstance(cell, str)], dtype=str)
+    codes, distinct = factorized
+    texts = pd.Series([cell for cell in distinct if isinstance(cell, str)], dtype=str)
     are_amounts = len(texts) > MOST_PRICE_TIERS and NumberTexts(texts.tolist()).is_number.all()
     are_decimals = len(texts) and texts.str.fullmatch(NUMBER_LIKE).mean() > 0.5
-    if are_decimals or (are_amounts and not _names_series(column, texts, rows)):
+    if are_decimals or (are_amounts and not _names_series(codes, texts, rows)):
         cell = texts.iloc[0]
         is_plain = pd.to_numeric(texts, errors="coerce").notna()
         remedy = "If they are, convert them with pd.to_numeric"
@@ -342,9 +351,9 @@ def _is_categorical(column: pd.Series, rows: SortedRows) -> bool:
 
 
 def _encode(
-    column: pd.Series, met: tuple[Any, ...], warn_unseen: bool
+    column: pd.Series, factorized: Any, met: tuple[Any, ...], warn_unseen: bool
 ) -> tuple[Floats, tuple[Any, ...]]:
-    codes, distinct = pd.factorize(column)
+    codes, distinct = factorized
     numbers = {category: number for number, category in enumerate(met)}
     unseen = [category for category in distinct if category not in numbers]
     if unseen and warn_unseen:

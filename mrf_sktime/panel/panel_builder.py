@@ -139,10 +139,11 @@ class PanelBuilder:
             columns = slice(None) if self.width == 1 else np.r_[column, self.width : table.shape[1]]
             rows, key = table[:, columns], partial(key_of, column)
             old, needed = known[column] if known else None, None
-            if self.exogenous is not None:
+            complete = self.is_clean or not len(rows) or _is_clean(rows)
+            if self.exogenous is not None and not complete:
                 needed, holes = _needed_inputs(old, positions, rows, spanned, self.n_known)
             try:
-                history = self._history(old, grid, positions, rows, needed, key)
+                history = self._history(old, grid, positions, rows, complete, needed, key)
                 if needed is not None and holes.any():
                     self._count_holes(grid, positions[holes], rows[holes, 1:], key)
             except ValueError as error:
@@ -298,16 +299,16 @@ class PanelBuilder:
         grid: Grid,
         positions: Integers,
         rows: Floats,
+        complete: bool,
         needed: Mask | None,
         key: Callable[[], Any],
     ) -> SeriesHistory:
         """Check one column's rows, and return its history with them.
 
-        ``needed`` marks the rows whose exogenous values must all be there.
+        Unless they are ``complete``, ``needed`` marks the rows whose exogenous values must all be there.
         """
         if old is not None and not len(rows):
             return old
-        complete = self.is_clean or _is_clean(rows)
         if not complete:
             check_magnitude(rows[:, 0], "y", lambda row: grid.label(positions[row]))
             if old is None and np.isnan(rows[:, 0]).all():

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -43,6 +43,13 @@ class SortedRows:
         """Return the instance's row numbers in the original table, in time order."""
         rows = slice(self.bounds[instance], self.bounds[instance + 1])
         return rows if self.order is None else self.order[rows]
+
+    def only_at(self, is_kept: Mask) -> tuple[Integers, "SortedRows"]:
+        """Return the original rows at some of the ``times``, and an index of those alone."""
+        places = np.flatnonzero(is_kept[self.codes])
+        bounds = places.searchsorted(self.bounds).tolist()
+        kept = replace(self, bounds=bounds, codes=self.codes[places], order=None)
+        return places if self.order is None else self.order[places], kept
 
     @cached_property
     def has_repeats(self) -> bool:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from mrf_sktime.panel.exogenous import (
 )
 from mrf_sktime.panel.history import SeriesHistory
 from mrf_sktime.panel.roles import NO_ROLES, ColumnRoles
+from mrf_sktime.panel.rows import SortedRows
 from mrf_sktime.saving.columns import StackedList
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
@@ -121,16 +122,33 @@ class SeriesPanel:
         return max(counts, key=lambda grid: (counts[grid], repr(grid)))
 
     def read_inputs(
-        self, X: Any, is_future: bool, lenient: bool = True, may_lack_past: bool = False
+        self,
+        X: Any,
+        is_future: bool,
+        lenient: bool = True,
+        may_lack_past: bool = False,
+        first_step: int | None = None,
     ) -> ExogenousTable:
-        """Read a later X. It may lack the attributes and, for a forecast, the past columns."""
+        """Read a later X. It may lack the attributes and, for a forecast, the past columns.
+
+        Rows before every series' ``first_step`` are passed over.
+        """
         assert self.encoding is not None
         of_past = np.full(self.encoding.n_past, is_future or may_lack_past)
 
         def may_lack() -> Mask:  # it reads every stored row, which a complete X does not need
             return np.r_[self.is_attribute, of_past]
 
-        return read_exogenous(X, self.instances, self.encoding, may_lack, is_future, lenient)
+        def reached(step: int, rows: SortedRows) -> Mask:
+            lasts: dict[Grid, int] = {}
+            for history in self.leaders:
+                lasts[history.grid] = min(history.last, lasts.get(history.grid, history.last))
+            marks = [rows.locate_times(grid)[0] >= last + step - 1 for grid, last in lasts.items()]
+            return np.any(marks, axis=0)
+
+        needed = None if first_step is None else partial(reached, first_step)
+        keys, known = self.instances, self.encoding
+        return read_exogenous(X, keys, known, may_lack, is_future, lenient, needed=needed)
 
     def with_attributes(self, rows: Floats, latest: Callable[[], Floats]) -> Floats:
         """Return a series' later rows of X, with its ``latest`` attributes where they have none."""

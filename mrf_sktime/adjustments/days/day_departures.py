@@ -102,7 +102,9 @@ def _fit(stack: DayStack, is_signed: bool) -> dict[int, Fit]:
     known = ~np.isnan(usual + means)
     usual = np.where(known, usual, 0)
     units = [float(np.nanstd(one.values)) or 1.0 if is_signed else None for one in stack.batch]
-    scale = known * (1 / np.array(units)[:, None] if is_signed else _per_level(usual, known))[..., None]
+    scale = (
+        known * (1 / np.array(units)[:, None] if is_signed else _per_level(usual, known))[..., None]
+    )
     counts = np.count_nonzero(scale, axis=2)
     is_ordinary = ~stack.is_special & (counts > 0)
     can_learn = np.count_nonzero(is_ordinary, axis=1) >= LEAST_ORDINARY_ROWS
@@ -151,7 +153,13 @@ def _fit(stack: DayStack, is_signed: bool) -> dict[int, Fit]:
         own: Any = [table[place].copy() for table in coefficients]
         towards_off, shapes, amounts, spreads, evidence = own
         effect = DayEffect(
-            own_days, to_day_off[number].copy(), towards_off, shapes, spreads, noises[number], units[number]
+            own_days,
+            to_day_off[number].copy(),
+            towards_off,
+            shapes,
+            spreads,
+            noises[number],
+            units[number],
         )
         if amounts.any():
             seen = is_seen[number]
@@ -179,7 +187,9 @@ def _observed_shares(data: Departures, found: DayCoefficients, is_observed: Mask
     """Return what share of a holiday's effect the days that stand in for it have shown."""
     expected, seen = found.departures(data)[:, is_observed], data.observed[:, is_observed]
     prior = data.noise[:, 0] / OBSERVED_DOUBT**2
-    shared, whole = ((expected * table).mean(axis=2).sum(axis=1) + prior for table in (seen, expected))
+    shared, whole = (
+        (expected * table).mean(axis=2).sum(axis=1) + prior for table in (seen, expected)
+    )
     return np.clip(shared / whole, 0, 1)
 
 

@@ -4,7 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrf_sktime.adjustments.days.day_table import DayCells, driver_tables, usual_values, usual_with_drivers
+from mrf_sktime.adjustments.days.day_table import (
+    DayCells,
+    driver_tables,
+    usual_values,
+    usual_with_drivers,
+)
 from mrf_sktime.adjustments.days.special_days import WORKED, DayDesign, SpecialDays
 from mrf_sktime.adjustments.step_effects import LEAST_DIVISOR, StepEffects
 from mrf_sktime.core.series_arrays import NO_SPIKES, SeriesArrays, Spikes

@@ -193,7 +193,10 @@ class _SparseGrams:
         self, weights: Floats, deviations: Floats, products: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Return coefficients and their variances in the prior deviations, and the log evidence."""
-        entries, size = self.entries(weights, deviations) + (self.left == self.right), products.shape[1]
+        entries, size = (
+            self.entries(weights, deviations) + (self.left == self.right),
+            products.shape[1],
+        )
         whitened, standard, doubts, diagonals = np.empty((4, *products.shape))
         cells = self.left * size + self.right
         for number, own in enumerate(entries):
@@ -203,7 +206,10 @@ class _SparseGrams:
             diagonals[number] = factor.diagonal()
             inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
             whitened[number] = inverse @ products[number]
-            standard[number], doubts[number] = whitened[number] @ inverse, np.einsum("ij,ij->j", inverse, inverse)
+            standard[number], doubts[number] = (
+                whitened[number] @ inverse,
+                np.einsum("ij,ij->j", inverse, inverse),
+            )
         return standard, doubts, (whitened**2 / 2 - np.log(diagonals)).sum(axis=1)
 
 
@@ -225,7 +231,10 @@ def _empirical_bayes(
     by_group, by_kind, weights = np.ones(n_series * n_groups), 1.0, 1.0
     variances = (data.noise + UNSEEN_OFF / 10 * data.off_size)[:, data.classes]  # of a day
     for _ in range(ROUNDS):
-        deviations, days = np.sqrt(priors * by_group[members] * by_kind), worth * weights / variances
+        deviations, days = (
+            np.sqrt(priors * by_group[members] * by_kind),
+            worth * weights / variances,
+        )
         products = (with_targets * days[:, None]).reshape(3 * n_series, -1) @ data.kinds
         products = products.reshape(n_series, -1)[:, used] * deviations
         standard, doubts, evidence = grams.posteriors(days, deviations, products)
@@ -246,7 +255,9 @@ def _empirical_bayes(
     return coefficients, squares * inflation, evidence
 
 
-def _own_shapes(kinds: Floats, groups: Integers, errors: Floats, sizes: Floats, counts: Integers) -> Floats:
+def _own_shapes(
+    kinds: Floats, groups: Integers, errors: Floats, sizes: Floats, counts: Integers
+) -> Floats:
     """Return what each kind changes within the day, by a ridge on the errors of each slot.
 
     It is shrunk further by the share of its fit that noise would have reached (James and Stein).

@@ -42,7 +42,9 @@ class DayStack:
         self.rows = first + np.arange(self.stops.max())
         self.design = days.design(first, len(self.rows))
         self.is_special = self.design.marks(len(self.rows))
-        self.means = self._tabled([series.values[None] for series in batch], range(len(batch)))[:, 0]
+        self.means = self._tabled([series.values[None] for series in batch], range(len(batch)))[
+            :, 0
+        ]
 
     def of_some(self, numbers: list[int]) -> "DayStack":
         parts = picked(self.batch, numbers), picked(self.cells, numbers)
@@ -62,7 +64,9 @@ class DayStack:
         """Return what each cell would hold on an ordinary day: by earlier rows, and by all."""
         compared = self.is_special, self.days.layout.span
         if self.drivers[0] is None:
-            return usual_values(self.means, *compared, False), usual_values(self.means, *compared, True)
+            return usual_values(self.means, *compared, False), usual_values(
+                self.means, *compared, True
+            )
         pairs = zip(self.batch, self.drivers, strict=True)
         parts = [driver_tables(series.values, drivers) for series, drivers in pairs if drivers]
         free, shift, factor = self._tabled(parts, range(len(parts))).swapaxes(0, 1)
@@ -79,11 +83,16 @@ class DayStack:
         size = max(1, INPUT_CELLS // (usual[0].size * max(sum(own.counts) for own in columns)))
         moved = usual.copy()
         for numbers in in_runs(list(range(len(usual))), size):
-            moves, level = self._moves(columns, numbers), usual[numbers].reshape(len(numbers), 1, -1)
+            moves, level = (
+                self._moves(columns, numbers),
+                usual[numbers].reshape(len(numbers), 1, -1),
+            )
             regressors = moves * level if multiplies else moves
             departures = np.nan_to_num(self.means[numbers].reshape(level.shape) - level)
             counted = is_ordinary[numbers].reshape(len(numbers), -1)
-            moved[numbers] += _explained(regressors, departures, counted).reshape(-1, *usual.shape[1:])
+            moved[numbers] += _explained(regressors, departures, counted).reshape(
+                -1, *usual.shape[1:]
+            )
         return np.maximum(moved, 0) if multiplies else moved
 
     def _moves(self, columns: Sequence[DriverColumns], numbers: list[int]) -> Floats:

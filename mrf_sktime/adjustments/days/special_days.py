@@ -174,7 +174,9 @@ def _whole_design(
     days, kinds = np.hstack(marks)
     rows, places = np.unique((days - shift) // span, return_inverse=True)
     table = np.bincount(places * width + kinds, minlength=len(rows) * width).reshape(-1, width)
-    held = np.argsort(table == 0, kind="stable")[:, : np.count_nonzero(table, axis=1).max(initial=0)]
+    held = np.argsort(table == 0, kind="stable")[
+        :, : np.count_nonzero(table, axis=1).max(initial=0)
+    ]
     is_observed = among(rows, calendar.observed if calendar and span == 1 else rows[:0])
     day_types = special._day_types(rows, calendar)
     return DayDesign(rows, table * 1.0, held.copy(), special.classes(table), day_types, is_observed)

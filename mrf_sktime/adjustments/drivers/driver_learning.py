@@ -52,7 +52,9 @@ def learn_curves(
         for scale, maker, fit, shut in zip(scales, makers, fits, run[2], strict=True):
             yield _curves(scale, maker.samples[0], [(fit, maker.samples[0].size)], shut)
 
-    return by_runs(_runs([entry.series for entry in batch], columns), learn, batch, columns, closures)
+    return by_runs(
+        _runs([entry.series for entry in batch], columns), learn, batch, columns, closures
+    )
 
 
 def _runs(batch: Sequence[SeriesArrays], columns: Sequence[DriverColumns]) -> Iterator[list[int]]:
@@ -145,7 +147,9 @@ def _scale(columns: DriverColumns, tables: Sequence[Floats]) -> InputScale:
     table = np.asfortranarray(tables[0] if len(tables) == 1 else np.vstack(tables))
     # No category is special, so one that the fit never saw counts as an average one.
     pairs = zip(table.T, columns.sources.tolist(), strict=True)
-    reference = np.array([reference_value(x) if columns.codes[n] is None else 0.0 for x, n in pairs])
+    reference = np.array(
+        [reference_value(x) if columns.codes[n] is None else 0.0 for x, n in pairs]
+    )
     unit, ends = table.std(axis=0), np.array([table.min(axis=0), table.max(axis=0)])
     unit[unit <= 1e-14 * np.abs(ends).max(axis=0)] = np.inf
     return InputScale(columns, reference, unit, (ends - reference) / unit, REACH)

@@ -104,7 +104,11 @@ def _problem(maker: FeatureMaker, multiplies: bool | None) -> _Problem | None:
     # Among many zeros, only the other values tell how large an effect is.
     telling = [s.usable & (s.values != 0) if are_counts else s.usable for s in samples]
     lines, n_rows = maker.lines(), int(sum(map(np.count_nonzero, telling)))
-    if not lines or n_rows < LEAST_ROWS or not (targets := _targets(samples, multiplies, are_counts)):
+    if (
+        not lines
+        or n_rows < LEAST_ROWS
+        or not (targets := _targets(samples, multiplies, are_counts))
+    ):
         return None
     probed = lines + _probes(maker, lines, n_rows)
     return _Problem(maker, probed, len(lines), targets, n_rows, are_counts)
@@ -194,11 +198,16 @@ def _on_best_scale(
     rows, units = _surprises(problems, space)
     count, n_lines, kinds = len(problems[0].probed), problems[0].n_lines, problems[0].targets
     variances = np.array([[target.variance for target in one.targets] for one in problems])
-    fit = partial(robust_errors, targets=rows.tables[:, count:], usable=rows.usable, variances=variances)
+    fit = partial(
+        robust_errors, targets=rows.tables[:, count:], usable=rows.usable, variances=variances
+    )
     errors = fit(rows.tables[:, :count])
     if len(kinds) == 1:
         return rows, errors[:, 0], [problem.targets[0] for problem in problems]
-    both, losses = np.array([errors, fit(rows.tables[:, :n_lines]) if count > n_lines else errors]), []
+    both, losses = (
+        np.array([errors, fit(rows.tables[:, :n_lines]) if count > n_lines else errors]),
+        [],
+    )
     for number, target in enumerate(kinds):
         curved, straight = target.sizes(units[number], both[:, :, number]).sum(axis=2)
         margins = 0 if target.multiplies else ADDITIVE_MARGIN / np.sqrt(rows.usable.sum(axis=1))

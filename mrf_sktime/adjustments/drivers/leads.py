@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from mrf_sktime.core.forecast import Forecast
 from mrf_sktime.core.quantile_knots import MEDIAN
@@ -68,7 +69,9 @@ class Leads:
         weights = np.linalg.lstsq(own.T @ own, own.T @ np.nan_to_num(both), rcond=1e-10)[0]
         news, errors = np.hsplit(np.nan_to_num(both - own @ weights), [inputs.shape[1]])
         news[:, (news**2).sum(axis=0) <= LEAST_NEWS * np.nansum(inputs**2, axis=0)] = 0
-        slopes = np.array([_slopes(news, error, 1 + step) for step, error in enumerate(errors.T)]).T
+        news, squares = np.ascontiguousarray(news), np.einsum("rf,rf->f", news, news)
+        by_step = enumerate(errors.T, start=1)
+        slopes = np.array([_slopes(news, squares, error, step) for step, error in by_step]).T
         if not len(chosen := np.flatnonzero(slopes.any(axis=1))):
             return None
         left = np.abs(errors - news @ slopes).sum(axis=0)
@@ -119,18 +122,19 @@ def _lags(series: SeriesArrays, profiles: Floats, n_lags: int, ends: Integers) -
     return _Lags(own, np.concatenate([inputs, *smooths], -1).reshape(len(ends), -1), means[:, 0])
 
 
-def _slopes(news: Floats, errors: Floats, step: int) -> Floats:
+def _slopes(news: Floats, squares: Floats, errors: Floats, step: int) -> Floats:
     """Take in the clearest lag, one at a time. A slope is shrunk by its chance of being noise."""
     slopes, chosen, trusts, rest = np.zeros(news.shape[1]), list[int](), [], errors
     # Neighbouring errors overlap, so the standard error comes from sums over whole blocks.
     blocks = np.arange(0, len(errors), min(2 * step, max(len(errors) // 30, 1)))
+    edges, rows = np.append(blocks, len(errors)), np.arange(len(errors))
     for _ in range(MOST_PER_STEP):
-        sums = np.add.reduceat(news * rest[:, None], blocks)
+        sums = csr_array((rest, rows, edges)) @ news
         scores = np.abs(sums.sum(axis=0)) / (sums.std(axis=0) * len(blocks) ** 0.5 + TINY)
         scores[chosen] = 0
         if scores.max() < CLEAR_LEAD:
             break
-        gains = sums.sum(axis=0) ** 2 / ((news**2).sum(axis=0) + TINY)
+        gains = sums.sum(axis=0) ** 2 / (squares + TINY)
         chosen.append(best := int((gains * (scores >= CLEAR_LEAD)).argmax()))
         trusts.append(1 - (0.75 * CLEAR_LEAD / scores[best]) ** 2)
         fitted = np.linalg.lstsq(news[:, chosen], errors, rcond=None)[0]

@@ -9,7 +9,7 @@ multiple of the median absolute error. Each starts from a plain ridge, and refin
 - `robust_ridge_per_step` fits many targets with one matrix inverse, for the blend's direct member.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 from operator import iadd
 from typing import Any
@@ -18,7 +18,15 @@ import numpy as np
 
 from mrf_sktime.core.linear.design import Design
 from mrf_sktime.core.linear.least_squares import solve_grams
-from mrf_sktime.utils.arrays import TINY, Floats, Mask, masked_medians, ratio, sorted_median
+from mrf_sktime.utils.arrays import (
+    TINY,
+    Floats,
+    Integers,
+    Mask,
+    masked_medians,
+    ratio,
+    sorted_median,
+)
 
 REFINEMENTS = 2  # a fixed number keeps the cost at three solves
 # The cutoffs, in median absolute errors. For normal errors, 2.2 is 1.5 standard deviations, near
@@ -56,33 +64,56 @@ def robust_ridge(design: Design, penalty: float, drift: bool) -> tuple[Floats, F
     size, counts = len(design.bank), design.n_rows
     roots = [] if design.half_life is None else [used for _, used in design]
     totals: Any = sum((root**2).sum(axis=1) for root in roots) if roots else counts
-    shares = penalty / totals[:, None]
 
     def tables() -> Iterator[Floats]:
         for table, used in design:
             yield np.hstack([table[:, :-1], used[:, None], table[:, -1:]]) if drift else table
 
-    def solved(grams: Floats) -> Floats:
-        squares = grams.diagonal(axis1=1, axis2=2)
-        penalties = shares * squares[:, :-1]
-        penalties[:, :size] = _penalties(squares[:, :size], shares)
-        return solve_grams(grams, penalties)
-
-    plain = reduce(iadd, (table @ table.swapaxes(1, 2) for table in tables()))
-    weights, misfit = solved(plain), np.full((len(plain), 1, plain.shape[1]), -1.0)
-    for _ in range(REFINEMENTS):
-        misfit[:, 0, :-1] = weights
-        errors = [np.abs(misfit @ table)[:, 0] for table in tables()]
+    def errors_of(misfit: Floats) -> list[Floats]:
+        errors = [np.abs(misfit[:, None] @ table)[:, 0] for table in tables()]
         for sizes, root in zip(errors, roots, strict=False):  # an old row is no less of an outlier
             sizes /= root + TINY
-        ordered = np.concatenate(errors, axis=1)
+        return errors
+
+    def reweighted(errors: list[Floats], cutoffs: Floats, largest: Floats) -> Floats:
+        return reweighted_grams(plain, tables(), errors, cutoffs, largest)
+
+    plain = reduce(iadd, (table @ table.swapaxes(1, 2) for table in tables()))
+    weights = refined_ridge(plain, counts, penalty / totals, size, errors_of, reweighted)
+    return weights[:, :size], weights[:, -1] if drift else np.zeros(len(weights))
+
+
+def refined_ridge(
+    plain: Floats,
+    counts: Integers,
+    shares: Floats,
+    n_filters: int,
+    errors_of: Callable[[Floats], list[Floats]],
+    reweighted: Callable[[list[Floats], Floats, Floats], Floats],
+) -> Floats:
+    """Run the passes of `robust_ridge`, from the ``plain`` Gram matrices of so many rows.
+
+    ``errors_of`` takes weights with a last one of -1, and gives blocks of absolute errors.
+    ``reweighted`` takes those, the cutoffs and the largest errors, and gives new Gram matrices.
+    """
+
+    def solved(grams: Floats) -> Floats:
+        squares = grams.diagonal(axis1=1, axis2=2)
+        penalties = shares[:, None] * squares[:, :-1]
+        penalties[:, :n_filters] = _penalties(squares[:, :n_filters], shares[:, None])
+        return solve_grams(grams, penalties)
+
+    weights, misfit = solved(plain), np.full(plain.shape[:2], -1.0)
+    for _ in range(REFINEMENTS):
+        misfit[:, :-1] = weights
+        ordered = np.concatenate(errors := errors_of(misfit), axis=1)
         ordered.sort()  # the zeros of unused rows come first
         cutoffs = RIDGE_CUTOFF * sorted_median(ordered, ordered.shape[1] - counts, counts)
         is_exact = cutoffs == 0  # on most of its rows, so it is left as it is
         cutoffs[is_exact] = np.inf
-        refined = solved(reweighted_grams(plain, tables(), errors, cutoffs, ordered[:, -1]))
+        refined = solved(reweighted(errors, cutoffs, ordered[:, -1]))
         weights = np.where(is_exact[:, None], weights, refined)
-    return weights[:, :size], weights[:, -1] if drift else np.zeros(len(weights))
+    return weights
 
 
 def reweighted_grams(
@@ -139,7 +170,9 @@ def robust_slopes(tables: Floats, counted: Mask, variances: Floats) -> tuple[Flo
         misfit[:, 0, :-1] = solve_grams(weighted @ tables.swapaxes(1, 2), diagonals)
         errors = np.abs(misfit @ tables)[:, 0]
         if done < REFINEMENTS:
-            penalties = np.maximum(np.einsum("sr,sr->s", errors, errors) * per_square, LEAST_PENALTY)
+            penalties = np.maximum(
+                np.einsum("sr,sr->s", errors, errors) * per_square, LEAST_PENALTY
+            )
             cutoffs = SLOPES_CUTOFF * masked_medians(errors, counted)[:, None] + TINY
             weights = np.maximum(huber_weights(errors, cutoffs), LEAST_SLOPES_WEIGHT)
             weighted = tables * weights[:, None]
@@ -148,9 +181,9 @@ def robust_slopes(tables: Floats, counted: Mask, variances: Floats) -> tuple[Flo
 
 
 def robust_ridge_per_step(
-    x: Floats, targets: Floats, row_weights: Floats, penalty: float
-) -> Floats:
-    """Fit a ridge for each step, and return the weights with shape (features, steps).
+    x: Floats, targets: Floats, row_weights: Iterable[Floats], penalty: float
+) -> list[Floats]:
+    """Fit a ridge for each step, and return weights (features, steps) for each set of row weights.
 
     ``x`` has shape (rows, features), and ``targets`` (steps, rows) with NaN where there is none.
     With the row weights on the diagonal of H, each pass solves
@@ -160,19 +193,22 @@ def robust_ridge_per_step(
     absent = np.flatnonzero(np.isnan(targets))
     targets = targets.copy()
     targets.put(absent, 0)
-    weighted = x.T * row_weights
-    gram = weighted @ x
-    inverse = np.linalg.inv(
-        gram + np.diag(_penalties(gram.diagonal(), penalty / row_weights.sum()))
-    )
-    weights, middle = targets @ weighted.T @ inverse, len(x) // 2
-    for _ in range(REFINEMENTS):
-        errors = weights @ x.T
-        np.subtract(targets, errors, out=errors)
-        errors.put(absent, 0)
-        sizes = np.abs(errors)
-        sizes.partition(middle)
-        cutoffs = PER_STEP_CUTOFF * sizes[:, middle, None]
-        np.maximum(np.minimum(errors, cutoffs, out=errors), -cutoffs, out=errors)
-        weights = (weights @ gram + errors @ weighted.T) @ inverse
-    return weights.T
+    errors, sizes, middle, found = np.empty_like(targets), np.empty_like(targets), len(x) // 2, []
+    for own_weights in row_weights:
+        rooted = x.T * np.sqrt(own_weights)
+        gram = rooted @ rooted.T
+        system = gram + np.diag(_penalties(gram.diagonal(), penalty / own_weights.sum()))
+        inverse = np.linalg.inv(system)
+        weights = np.multiply(targets, own_weights, out=errors) @ x @ inverse
+        for _ in range(REFINEMENTS):
+            np.subtract(targets, np.matmul(weights, x.T, out=errors), out=errors)
+            errors.put(absent, 0)
+            np.abs(errors, out=sizes).partition(middle)
+            for row, cutoff in zip(
+                errors, (PER_STEP_CUTOFF * sizes[:, middle]).tolist(), strict=True
+            ):
+                row.clip(-cutoff, cutoff, out=row)
+            errors *= own_weights
+            weights = (weights @ gram + errors @ x) @ inverse
+        found.append(weights.T)
+    return found

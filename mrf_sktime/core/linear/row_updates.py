@@ -88,19 +88,22 @@ def solve_blocks(blocks: FoldBlocks, max_spread: float) -> tuple[Floats, Mask]:
     # Transposed, each array is in Fortran's order, so LAPACK can work in place.
     jobs = list(zip(factors.swapaxes(1, 2), new.swapaxes(1, 2), lowers.swapaxes(1, 2), strict=True))
     for block, (factor, rows, lower) in enumerate(jobs):
-        failed = lapack.dpotrf(factor, lower=True, overwrite_a=True)[1]
+        if lapack.dpotrf(factor, lower=True, overwrite_a=True)[1]:
+            exact[block] = False
+        if not n_rows:
+            continue
         blas.dtrsm(1.0, factor, rows, side=1, lower=True, trans_a=True, overwrite_b=True)
         if len(factor) > 1:  # a candidate may have no feature of its own
             blas.dsyrk(1.0, rows[:, :-1], 1.0, lower, lower=True, overwrite_c=True)
-        if lapack.dpotrf(lower, lower=True, clean=False, overwrite_a=True)[1] or failed:
+        if lapack.dpotrf(lower, lower=True, clean=False, overwrite_a=True)[1]:
             exact[block] = False
         blas.dtrsv(lower, rows[:, -1], lower=True, overwrite_x=True)
-    exact &= lowers.diagonal(axis1=1, axis2=2).max(axis=1) < MAX_LEVERAGE**0.5
+    exact &= lowers.diagonal(axis1=1, axis2=2).max(axis=1, initial=0) < MAX_LEVERAGE**0.5
     exact &= _are_well_conditioned(blocks, exact, max_spread)
 
     scales = factors[:, -1:, -1:]
     shares = has_row * (new[:, -1:] * scales)
-    for (_, _, lower), solved in zip(jobs, shares.swapaxes(1, 2), strict=True):
+    for (_, _, lower), solved in zip(jobs if n_rows else (), shares.swapaxes(1, 2), strict=False):
         blas.dtrsm(1.0, lower, solved, lower=True, trans_a=True, overwrite_b=True)
     weights = shares @ new.swapaxes(1, 2)
     weights[..., -1:] = -scales

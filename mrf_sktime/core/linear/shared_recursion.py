@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrf_sktime.core.filters.bank import FilterBank
-from mrf_sktime.core.linear.all_origins import FoldWeights
+from mrf_sktime.core.linear.fold_regression import FoldWeights
 from mrf_sktime.utils.arrays import Floats, Integers
 
 
@@ -18,18 +18,19 @@ class SharedRecursion:
     first coefficients of the autoregression.
     """
 
-    def __init__(
-        self, bank: FilterBank, values: Floats, ends: Integers, anchor: bool, horizon: int
-    ) -> None:
-        self.centre = float(values[ends[0] - 1])
-        known = bank.known_parts(values - self.centre, ends, horizon)
-        self.known = np.ascontiguousarray(known.T)  # (origins, features, steps)
+    def __init__(self, bank: FilterBank, anchor: bool, horizon: int, n_origins: int) -> None:
+        self.bank, self.anchor, self.gains = bank, anchor, bank.gains
         self.head = bank.head(horizon).T.copy()
-        self.gains = bank.gains
-        self.last = values[ends - 1] - self.centre
-        self.anchor = anchor
+        self.known = np.empty((n_origins, len(bank), horizon))
+        self.centres, self.last = np.empty((2, n_origins))
 
-    def run(self, solutions: Sequence[FoldWeights], regression_centre: float) -> Floats:
+    def take_in(self, origins: slice, values: Floats, ends: Integers) -> None:
+        """Give some of the origins their series, and their ends in it."""
+        self.centres[origins] = centre = values[ends[0] - 1]
+        self.known[origins] = self.bank.known_parts(values - centre, ends, len(self.head)).T
+        self.last[origins] = values[ends - 1] - centre
+
+    def run(self, solutions: Sequence[FoldWeights], regression_centres: Floats | float) -> Floats:
         """Return each candidate's forecasts, with shape (candidates, origins, horizon)."""
         weights = np.array([solved.weights for solved in solutions])
         by_origin = weights.transpose(2, 0, 1).copy() @ self.known
@@ -41,8 +42,8 @@ class SharedRecursion:
             coefficients[0] += 1
             paths[0] += np.tile(self.last, len(solutions))
         else:
-            paths += (self.gains @ weights - 1).ravel() * (self.centre - regression_centre)
+            paths += ((self.gains @ weights - 1) * (self.centres - regression_centres)).ravel()
         with np.errstate(over="ignore", invalid="ignore"):
             for step in range(1, len(paths)):
                 paths[step] += np.einsum("so,so->o", coefficients[:step], paths[step - 1 :: -1])
-            return paths.T.reshape(len(solutions), -1, len(paths)) + self.centre
+            return paths.T.reshape(len(solutions), -1, len(paths)) + self.centres[:, None]

@@ -1,20 +1,19 @@
 """Slowly changing seasonal profiles, and their continuation past the end of the series."""
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, rfft
-from scipy.linalg import toeplitz
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import lfilter
 
 from mrf_sktime.core.linear.design import TrainingSeries
 from mrf_sktime.core.linear.robust import REFINEMENTS, huber_weights
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import TINY, Floats, Integers, Mask, sorted_median, windows_at
+from mrf_sktime.utils.decay import two_sided_sums
 from mrf_sktime.utils.stacks import groups_of, picked
 
 MIN_SEASONS = 2  # in fewer, a pattern cannot be told from what happened once
@@ -25,7 +24,7 @@ NOISE_SHRINKAGE = 1.25  # above 1, so a harmonic that barely exceeds the noise i
 FITTED_SEASONS = 1.5
 # In a season longer than this, neighbouring harmonics steady each other's noise and power.
 SHORT_SEASON, NOISE_NEIGHBOURS, POWER_NEIGHBOURS = 24, 7, 3
-DENSE_SEASONS = 256  # up to so many, one product of matrices smooths faster than a recursion
+DENSE_PHASES = 64  # up to so many, a product of matrices is faster than Fourier's transform
 COMPARED_YEARS = 12  # by then 52 weeks and the true year are two weeks apart, which shows clearly
 # A year in weeks or days is no whole number. Holidays follow the date, and trade the weekday.
 TRUE_YEAR = {52: 365.25 / 7, 364: 365.25, 365: 365.25}
@@ -198,21 +197,8 @@ def _level_free(batch: list[Floats], size: int, width: int) -> Floats:
 
 def _smooth(table: Floats, weights: Floats, decay: float) -> Floats:
     """Average each phase over the seasons, with weights that decay in both directions."""
-    sums, totals = (_decayed_sums(terms, decay) for terms in (table * weights, weights))
-    return sums / np.maximum(totals, TINY)
-
-
-def _decayed_sums(table: Floats, decay: float) -> Floats:
-    """Add to each season the one k seasons away, times ``decay**k``."""
-    if (n_seasons := table.shape[1]) <= DENSE_SEASONS:
-        return _decay_matrix(decay)[:n_seasons, :n_seasons] @ table
-    forward = lfilter([1.0], [1.0, -decay], table, axis=1)
-    return forward + lfilter([1.0], [1.0, -decay], table[:, ::-1], axis=1)[:, ::-1] - table
-
-
-@cache
-def _decay_matrix(decay: float) -> Floats:
-    return toeplitz(decay ** np.arange(DENSE_SEASONS))
+    sums, totals = (two_sided_sums(terms, decay) for terms in (table * weights, weights))
+    return np.divide(sums, totals + TINY)
 
 
 def _denoise(profile: Floats, residuals: Floats, seasons: Floats, decay: float) -> Floats:
@@ -223,14 +209,35 @@ def _denoise(profile: Floats, residuals: Floats, seasons: Floats, decay: float) 
     weights average.
     """
     averaged = (1 + decay) / (1 - decay) * (1 - decay**seasons) / (1 + decay**seasons)
-    spectrum, size = rfft(profile), profile.shape[-1]
-    power = _summed_power(spectrum) / profile.shape[1]
-    noise = _summed_power(rfft(residuals)) / (seasons - FITTED_SEASONS) / averaged
+    size = profile.shape[-1]
+    if is_dense := size <= min(DENSE_PHASES, profile.shape[1]):
+        waves = _waves(size)
+        power, noise = (
+            (((table.swapaxes(1, 2) @ table) @ waves) * waves)
+            .sum(axis=1)
+            .reshape(-1, size // 2 + 1, 2)
+            .sum(axis=2)
+            .clip(0)
+            for table in (profile, residuals)
+        )
+    else:
+        spectrum = rfft(profile)
+        power, noise = _summed_power(spectrum), _summed_power(rfft(residuals))
+    power, noise = power / profile.shape[1], noise / (seasons - FITTED_SEASONS) / averaged
     if size > SHORT_SEASON:
         noise = uniform_filter1d(noise, NOISE_NEIGHBOURS)
         power = np.maximum(uniform_filter1d(power, POWER_NEIGHBOURS), power)
     gain = np.clip(power - NOISE_SHRINKAGE * noise, 0, power) / np.maximum(power, TINY)
+    if is_dense:
+        phases = np.arange(size)
+        return profile @ irfft(gain, size).take(phases - phases[:, None], axis=1)
     return irfft(spectrum * gain[:, None], size)
+
+
+@lru_cache(maxsize=8)
+def _waves(size: int) -> Floats:
+    """Return each harmonic's cosine and sine, as neighbouring columns."""
+    return rfft(np.eye(size)).view(float)
 
 
 def _summed_power(spectrum: Any) -> Floats:

@@ -235,12 +235,8 @@ class DirectMember:
         targets = sliding_window_view(known[self.window :], len(ends))[:steps] - last
         angles = np.arange(self.period) * (2 * np.pi / self.period)
         closeness = self.LEAST_WEIGHT + np.exp(self.CONCENTRATION * (np.cos(angles) - 1))
-        return {
-            phase: robust_ridge_per_step(
-                x, targets, closeness[(ends - len(self.values) - phase) % self.period], PENALTY
-            )
-            for phase in phases
-        }
+        by_phase = (closeness[(ends - len(self.values) - phase) % self.period] for phase in phases)
+        return dict(zip(phases, robust_ridge_per_step(x, targets, by_phase, PENALTY), strict=True))
 
 
 @saved_as("trend_member")

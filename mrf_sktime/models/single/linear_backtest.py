@@ -14,10 +14,12 @@ import numpy as np
 
 from mrf_sktime.core.filters.layout import Layout, bank_of
 from mrf_sktime.core.folds import Folds
-from mrf_sktime.core.linear.all_origins import FoldWeights, NormalEquations, SharedRegression
+from mrf_sktime.core.linear.all_origins import SharedRegression
 from mrf_sktime.core.linear.design import Design, TrainingSeries
+from mrf_sktime.core.linear.fold_regression import FoldWeights, NormalEquations
 from mrf_sktime.core.linear.least_squares import growing_least_squares
 from mrf_sktime.core.linear.recursion import contain, run_autoregression
+from mrf_sktime.core.linear.separate_folds import SeparateRegressions
 from mrf_sktime.core.linear.shared_recursion import SharedRecursion
 from mrf_sktime.core.logarithm import WELL_ABOVE_ZERO, stays_above_zero
 from mrf_sktime.core.preparation import periods_of_folds
@@ -27,7 +29,7 @@ from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observ
 from mrf_sktime.models.single.regression import last_direct_step
 from mrf_sktime.models.single.single_method import MultiresolutionMethod
 from mrf_sktime.models.single.single_model import warn_of_divergence
-from mrf_sktime.models.single.target_transform import TargetTransform
+from mrf_sktime.models.single.target_transform import TargetTransform, backward_rows
 from mrf_sktime.utils.arrays import Floats, Integers, Mask, windows_before
 from mrf_sktime.utils.stacks import groups_of
 
@@ -35,7 +37,7 @@ from mrf_sktime.utils.stacks import groups_of
 # rounding from the far larger values outside it lingers in the shared sums.
 MAX_RANGE_RATIO = 1e4
 GROUP_CELLS = 4_000_000  # 32 MB; it bounds folds x steps x features, and folds x window
-FEW_GROUPS = 16  # with more groups of folds, as with X, a search keeps less for each
+FEW_GROUPS = 16  # with more groups of folds, a search keeps less for each
 KEPT_CELLS = 100_000_000  # 800 MB; what a search cannot keep, it builds again for each candidate
 
 
@@ -63,14 +65,13 @@ class SharedBySearch(NamedTuple):
     """What the backtests of all aggregations have in common."""
 
     periods: list[Periods]  # of each fold; finding them can cost as much as the rest of a backtest
-    modelled: BoundedStore  # each fold's modelled series
+    transforms: dict[Hashable, TargetTransform]  # by span, periods and logarithm
 
     @classmethod
     def of(
-        cls, method: MultiresolutionMethod, series: SeriesArrays, folds: Folds, room: int
+        cls, method: MultiresolutionMethod, series: SeriesArrays, folds: Folds
     ) -> "SharedBySearch":
-        periods = periods_of_folds(series, folds, series.own_periods(method.sp))
-        return cls(periods, BoundedStore(room))
+        return cls(periods_of_folds(series, folds, series.own_periods(method.sp)), {})
 
 
 class LinearBacktest:
@@ -91,9 +92,23 @@ class LinearBacktest:
     ) -> None:
         self.method, self.series, self.folds = method, series, folds
         self.is_search = search is not None
-        periods, self.modelled = search or SharedBySearch.of(method, series, folds, room=0)
+        periods, self.transforms = search or SharedBySearch.of(method, series, folds)
         self.store = BoundedStore(room)
-        self.plans = _plan_groups(method, series, folds, periods)
+        may_stack = self.is_search and not method.settings.direct
+        self.plans = _plan_groups(method, series, folds, periods, may_stack)
+
+    def modelled(
+        self, plan: "_GroupPlan", span: tuple[int, int]
+    ) -> tuple[SeriesArrays, TargetTransform, TrainingSeries]:
+        """Return a stretch of the series, its transform, and the values that this makes of it."""
+        past = self.series.cut(*span)
+        if (transform := self.transforms.get(key := (span, plan.periods, plan.log))) is None:
+            prepared = self.method.prepare(past, plan.periods)
+            [(transform, _)] = replace(self.method, log=plan.log).transformed([prepared])
+            self.transforms[key] = transform
+        is_missing = np.isnan(transform.spikes.hide(past).values)
+        values = transform.forward(past, 0, len(past.values))
+        return past, transform, TrainingSeries(values, ~is_missing if is_missing.any() else None)
 
     def forecasts(
         self, methods: Sequence[MultiresolutionMethod], n_jobs: int | None = None
@@ -103,7 +118,8 @@ class LinearBacktest:
         forecasts: Floats = np.zeros((len(methods), len(folds.ends), len(folds.steps)))
         pending = np.ones(forecasts.shape[:2], dtype=bool)
         for number, plan in enumerate(self.plans):
-            group = self.store.get(number, partial(_FoldGroup, self, number))
+            kind = _SeparateFolds if plan.is_separate else _FoldGroup
+            group = self.store.get(number, partial(kind, self, number))
             forecasts[:, plan.folds], exact = group.forecasts(methods, self.store)
             pending[:, plan.folds] = ~exact
         for method, table, inexact in zip(methods, forecasts, pending, strict=True):
@@ -121,10 +137,15 @@ class _GroupPlan(NamedTuple):
     layout: Layout
     periods: tuple[int, ...]
     log: bool | None
+    is_separate: bool  # whether each has a modelled series of its own, and they are in any order
 
 
 def _plan_groups(
-    method: MultiresolutionMethod, series: SeriesArrays, folds: Folds, seasons: list[Periods]
+    method: MultiresolutionMethod,
+    series: SeriesArrays,
+    folds: Folds,
+    seasons: list[Periods],
+    may_stack: bool,
 ) -> list[_GroupPlan]:
     """Resolve the "auto" settings on each fold, and group the folds that agree on them.
 
@@ -150,24 +171,32 @@ def _plan_groups(
         for periods in set(seasons)
         if layout_of(low, periods) == layout_of(high, periods)
     }
-    # The key ends in the fold's own number if it must be alone, and else in -1.
+
+    def key_of(number: int, length: int, periods: Periods, log: bool | None) -> Hashable:
+        layout = constant.get(periods) or layout_of(length, periods)
+        if alone and may_stack and length > layout.window:
+            # The shortest fold must speak for the others, which other gaps would prevent.
+            return layout, periods, log, True, starts.item(number) if has_gaps else -1
+        return layout, periods, log, False, number if alone else -1
+
     groups: dict[Any, list[int]] = groups_of(
-        (constant.get(periods) or layout_of(length, periods), periods, log, number if alone else -1)
-        if count >= MIN_VALUES
-        else None
+        key_of(number, length, periods, log) if count >= MIN_VALUES else None
         for number, (length, count, periods, log) in enumerate(
             zip(lengths, counts, seasons, logs, strict=True)
         )
     )
     groups.pop(None, None)
     plans = []
-    for (layout, periods, log, _), numbers in groups.items():
+    for (layout, periods, log, is_separate, _), numbers in groups.items():
         n_steps = 1 if method.settings.direct else folds.horizon  # direct steps come one by one
         size = max(1, GROUP_CELLS // max(n_steps * len(bank_of(layout, 1)), layout.window))
         chosen, cuts = np.array(numbers), {*range(0, len(numbers), size), len(numbers)}
-        if log:  # between two windows there may be a value that has no logarithm
+        if (
+            log and not is_separate
+        ):  # between two windows there may be a value that has no logarithm
             cuts.update((np.flatnonzero(starts[chosen[1:]] > ends[chosen[:-1]]) + 1).tolist())
-        plans += [_GroupPlan(chosen[a:b], layout, periods, log) for a, b in pairwise(sorted(cuts))]
+        settings = layout, periods, log, is_separate
+        plans += [_GroupPlan(chosen[a:b], *settings) for a, b in pairwise(sorted(cuts))]
     return plans
 
 
@@ -196,13 +225,71 @@ def _features_of(layout: Layout, largest: Layout, step: int) -> Integers:
     return np.concatenate([haar, others])
 
 
-class _ModelledSeries(NamedTuple):
-    transform: TargetTransform
-    training: TrainingSeries
+def _seasonal(layout: Layout, step: int) -> list[int]:
+    """Return where the filters stand that every candidate has."""
+    return [n for n, one in enumerate(bank_of(layout, step).filters) if one.kind == "season"]
 
-    @property
-    def cells(self) -> int:
-        return len(self.training.values)
+
+def _candidate_layout(
+    method: MultiresolutionMethod, largest: Layout, shortest: Floats, horizon: int
+) -> Layout | None:
+    """Return a candidate's layout; None if the shortest fold is so short that all need refits."""
+    layout = largest
+    if isinstance(method.n_coefficients, tuple):
+        layout = layout._replace(n_coefficients=method.n_coefficients)
+    n_rows = count_observed(shortest[layout.window :])
+    if n_rows < sum(layout.n_coefficients):
+        method.check_length(layout, [shortest])
+    if method.settings.direct:
+        n_features = len(_features_of(layout, largest, 1))
+        return layout if n_rows and horizon <= last_direct_step(n_rows, n_features) else None
+    return layout if n_rows else None
+
+
+class _SeparateFolds:
+    """What a search keeps of folds that share their features, but not their modelled series."""
+
+    def __init__(self, backtest: LinearBacktest, number: int) -> None:
+        plan, equations = backtest.plans[number], backtest.method.normal_equations
+        assert equations is not None
+        self.layout, self.folds = plan.layout, backtest.folds.take(plan.folds)
+        bank, anchor, count = bank_of(plan.layout, 1), plan.layout.anchor, len(plan.folds)
+        self.regression = SeparateRegressions(bank, anchor, equations, count)
+        self.regression.share(_seasonal(plan.layout, 1))
+        self.recursion = SharedRecursion(bank, anchor, self.folds.horizon, count)
+        self.transforms, pasts = [], []
+        spans = zip(self.folds.starts.tolist(), self.folds.ends.tolist(), strict=True)
+        for fold, span in enumerate(spans):
+            past, transform, training = backtest.modelled(plan, span)
+            self.regression.take_in(fold, training)
+            end = np.array([len(past.values)])
+            self.recursion.take_in(slice(fold, fold + 1), training.values, end)
+            self.transforms.append(transform)
+            pasts.append(past.values)
+        self.shortest = min(pasts, key=len)
+        self.effects = np.zeros((count, 1, self.folds.horizon))
+        future = backtest.series.exogenous_after(self.folds.ends, self.folds.horizon)
+        for fold, transform in enumerate(self.transforms):
+            if transform.effect is not None and future is not None:
+                self.effects[fold] = transform.effect.of(future[fold])
+        self.cells = self.regression.cells + self.recursion.known.size
+
+    def forecasts(
+        self, methods: Sequence[MultiresolutionMethod], _: BoundedStore
+    ) -> tuple[Floats, Mask]:
+        """Return the forecasts as (candidates, folds, steps), and which folds are exact."""
+        horizon, solutions = self.folds.horizon, {}
+        for number, method in enumerate(methods):
+            if layout := _candidate_layout(method, self.layout, self.shortest, horizon):
+                columns = _features_of(layout, self.layout, 1)
+                solutions[number] = self.regression.solve(columns, layout.window)
+        paths: Floats = np.zeros((len(methods), len(self.transforms), horizon))
+        exact = np.zeros(paths.shape[:2], dtype=bool)
+        if usable := list(solutions):
+            paths[usable] = self.recursion.run(list(solutions.values()), self.regression.centres)
+            exact[usable] = [solved.exact for solved in solutions.values()]
+        forecasts = backward_rows(self.transforms, paths.swapaxes(0, 1), self.effects)
+        return forecasts.swapaxes(0, 1)[..., self.folds.steps - 1], exact
 
 
 class _FoldGroup:
@@ -215,21 +302,13 @@ class _FoldGroup:
         self.number, self.equations, self.is_search = number, equations, backtest.is_search
         self.is_direct = method.settings.direct
         span = int(folds.starts[0]), int(folds.ends[-1])
-        past = self.past = series.cut(*span)
+        past, self.transform, self.training = backtest.modelled(plan, span)
+        self.past = past
         skipped = past.first - series.first
         self.starts, self.ends = np.maximum(folds.starts - skipped, 0), folds.ends - skipped
         shortest = (self.ends - self.starts).argmin()
         self.shortest = past.values[self.starts[shortest] : self.ends[shortest]]
-        self.n_observed = count_observed(self.shortest)
         self.layout, self.steps, self.horizon = plan.layout, folds.steps, folds.horizon
-
-        def model_it() -> _ModelledSeries:
-            prepared = method.prepare(past, plan.periods)
-            return _ModelledSeries(*replace(method, log=plan.log).transformed([prepared])[0])
-
-        self.transform, self.training = backtest.modelled.get(
-            (span, plan.periods, plan.log), model_it
-        )
         self.values = self.training.values
         self.precise = np.ones(len(self.ends), dtype=bool)
         if self.starts[-1] > 0:
@@ -242,15 +321,15 @@ class _FoldGroup:
         self.recursion, self.cells = None, len(self.values)
         if self.is_search and not self.is_direct:
             bank, anchor = bank_of(plan.layout, 1), plan.layout.anchor
-            self.recursion = SharedRecursion(bank, self.values, self.ends, anchor, self.horizon)
+            self.recursion = SharedRecursion(bank, anchor, self.horizon, len(self.ends))
+            self.recursion.take_in(slice(None), self.values, self.ends)
             self.cells += self.recursion.known.size
 
     def _regression(self, step: int) -> SharedRegression:
         layout, spans = self.layout, (self.starts, self.ends)
         least_window = max(1, layout.seasonal_window)  # every candidate has the seasonal filters
         bank = bank_of(layout, step)
-        seasonal = [n for n, feature in enumerate(bank.filters) if feature.kind == "season"]
-        common = seasonal if self.shares_seasons else []
+        common = _seasonal(layout, step) if self.shares_seasons else []
         return SharedRegression(
             bank, self.training, *spans, layout.anchor, step, self.equations, least_window, common
         )
@@ -259,7 +338,7 @@ class _FoldGroup:
         self, methods: Sequence[MultiresolutionMethod], store: BoundedStore
     ) -> tuple[Floats, Mask]:
         """Return the forecasts as (candidates, folds, steps), and which folds are exact."""
-        layouts = list(map(self._layout_of, methods))
+        layouts = [_candidate_layout(m, self.layout, self.shortest, self.horizon) for m in methods]
         usable = [number for number, layout in enumerate(layouts) if layout is not None]
         paths: Floats = np.zeros((len(methods), len(self.ends), self.horizon))
         exact = np.zeros(paths.shape[:2], dtype=bool)
@@ -274,21 +353,6 @@ class _FoldGroup:
                 warn_of_divergence(self.past, self.ends[exact[0]][diverges].item(0))
         forecasts = self.transform.backward(paths, self.future)
         return forecasts[..., self.steps - 1], exact & self.precise
-
-    def _layout_of(self, method: MultiresolutionMethod) -> Layout | None:
-        """Return a candidate's layout; None if the folds are so short that they need refits."""
-        layout = self.layout
-        if isinstance(method.n_coefficients, tuple):
-            layout = layout._replace(n_coefficients=method.n_coefficients)
-        n_rows = self.n_observed - count_observed(self.shortest[: layout.window])
-        if n_rows < sum(layout.n_coefficients):
-            method.check_length(layout, [self.shortest])
-        if self.is_direct:
-            n_features = len(_features_of(layout, self.layout, 1))
-            return (
-                layout if n_rows and self.horizon <= last_direct_step(n_rows, n_features) else None
-            )
-        return layout if n_rows else None
 
     def _recursive(self, layouts: list[Layout], store: BoundedStore) -> tuple[Floats, Mask]:
         regression = store.get((self.number, 1), partial(self._regression, 1))

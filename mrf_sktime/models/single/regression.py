@@ -1,8 +1,7 @@
 """A regression on multiresolution features: its fit, its forecasts, and what it relies on."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,9 +11,11 @@ from mrf_sktime.core.filters.layout import Layout, bank_of
 from mrf_sktime.core.filters.thresholds import Threshold
 from mrf_sktime.core.linear.damping import find_damping
 from mrf_sktime.core.linear.design import TrainingSeries, count_rows, sharing_blocks
+from mrf_sktime.core.linear.nested_ridge import nested_among, nested_ridge
 from mrf_sktime.core.linear.recursion import run_autoregression, run_stabilised
 from mrf_sktime.core.series_arrays import SeriesArrays
 from mrf_sktime.models.single.step_regression import (
+    PENALTY,
     SHORT_SERIES,
     RegressionSettings,
     StepRegression,
@@ -22,7 +23,7 @@ from mrf_sktime.models.single.step_regression import (
 from mrf_sktime.models.single.target_transform import TargetTransform
 from mrf_sktime.saving.tree import saved_as
 from mrf_sktime.utils.arrays import Floats, Integers, Mask
-from mrf_sktime.utils.stacks import by_group, by_runs
+from mrf_sktime.utils.stacks import by_group, gathered, picked
 
 # A runaway recursion is held at the larger of a fixed size and a multiple of the data's size,
 # because regressors refuse what float32 cannot hold.
@@ -79,18 +80,30 @@ class FittedRegression:
             pairs = zip(layouts, training, strict=True)
             return [cls.fit(layout, settings, [series]) for layout, series in pairs]
 
-        def fit_stack(layout: Layout, stack: list[TrainingSeries]) -> list[Self]:
-            design = settings.design(layout, stack, pooled=False)
+        def finished(firsts: Iterable[StepRegression], stack: list[TrainingSeries]) -> list[Self]:
             return [
-                cls(layout, settings, None, first, {})._ready_for_steps([series])
-                for first, series in zip(
-                    StepRegression.fit(layout, design, settings), stack, strict=True
-                )
+                cls(first.layout, settings, None, first, {})._ready_for_steps([series])
+                for first, series in zip(firsts, stack, strict=True)
             ]
 
+        def fit_stack(layout: Layout, stack: list[TrainingSeries]) -> list[Self]:
+            design = settings.design(layout, stack, pooled=False)
+            return finished(StepRegression.fit(layout, design, settings), stack)
+
+        def fit_cuts(layout: Layout, cuts: list[TrainingSeries]) -> list[Self]:
+            weights = nested_ridge(bank_of(layout, 1), cuts, layout.anchor, PENALTY)
+            return finished((StepRegression(layout, 1, row) for row in weights), cuts)
+
         def fit_alike(key: tuple[Layout, bool], alike: list[TrainingSeries]) -> list[Self]:
-            stacks = sharing_blocks(bank_of(key[0], 1), alike)
-            return by_runs(stacks, partial(fit_stack, key[0]), alike)
+            (layout, is_short), bank = key, bank_of(key[0], 1)
+            is_plain = settings.regressor is None and settings.half_life is None and not is_short
+            nested = nested_among(bank, alike) if is_plain and alike[0].inputs is None else []
+            parts = [(numbers, fit_cuts(layout, picked(alike, numbers))) for numbers in nested]
+            others = sorted(set(range(len(alike))).difference(*nested))
+            for run in sharing_blocks(bank, picked(alike, others)):
+                numbers = picked(others, run)
+                parts.append((numbers, fit_stack(layout, picked(alike, numbers))))
+            return gathered(parts, len(alike))
 
         is_short = (len(series.values) < SHORT_SERIES for series in training)
         return by_group(zip(layouts, is_short, strict=True), fit_alike, training)

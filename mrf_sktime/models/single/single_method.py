@@ -18,8 +18,8 @@ from mrf_sktime.core.filters.layout import (
     longest_window,
 )
 from mrf_sktime.core.interface import Method, Model, Traits
-from mrf_sktime.core.linear.all_origins import NormalEquations
 from mrf_sktime.core.linear.design import count_rows
+from mrf_sktime.core.linear.fold_regression import NormalEquations
 from mrf_sktime.core.logarithm import log_refusal
 from mrf_sktime.core.naive_model import NaiveModel, naive_elsewhere, naive_if_too_short
 from mrf_sktime.core.pooling import commonest_periods, pool_order, typical_length
