@@ -1,9 +1,9 @@
 """Running many small jobs through joblib, in batches, with the same result on any backend."""
 
-import gc
 import os
 import pickle
 import socket
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager
 from functools import partial
@@ -22,7 +22,7 @@ from mrf_sktime.utils.caller_warnings import (
     warn,
 )
 from mrf_sktime.utils.stacks import gathered, in_runs, picked
-from mrf_sktime.utils.threads import SharedContext, recorded_warnings, single_threaded
+from mrf_sktime.utils.threads import COLLECTOR_OFF, recorded_warnings, single_threaded
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,6 +30,7 @@ Piece = tuple[list[int], Result | Exception]  # the numbers of some items, and t
 
 LARGEST_BATCH = 1000  # items; it bounds what is in transit, and what is lost with a worker
 BATCHES_PER_WORKER = 12  # enough that no worker idles long while the others finish
+START_SECONDS = 2.0  # a new process takes about so long to import the package
 PROGRESS_STEPS = 50  # without workers, batches serve only to move a progress bar
 
 
@@ -84,34 +85,15 @@ class _Parcel(list[Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         try:
-            return _unwrap, (_without_collection(pickle.dumps, StackedList.of(self[:])),)
+            with COLLECTOR_OFF:
+                return _unwrap, (pickle.dumps(StackedList.of(self[:])),)
         except (pickle.PicklingError, AttributeError, TypeError):  # such as a notebook's classes
             return list, (self[:],)
 
 
 def _unwrap(parcel: bytes) -> Any:
-    return _without_collection(pickle.loads, parcel)
-
-
-@contextmanager
-def _collector_off() -> Iterator[None]:
-    was_enabled = gc.isenabled()
-    gc.disable()
-    yield
-    if was_enabled:
-        gc.enable()
-
-
-_COLLECTOR_OFF = SharedContext(_collector_off)
-
-
-def _without_collection(convert: Callable[[Any], Any], payload: Any) -> Any:
-    """Pickle or unpickle with the garbage collector off.
-
-    The many temporary objects would set off full collections, which cost more than the pickling.
-    """
-    with _COLLECTOR_OFF:
-        return convert(payload)
+    with COLLECTOR_OFF:
+        return pickle.loads(parcel)
 
 
 class _Batch:
@@ -137,18 +119,33 @@ class _Batch:
             return _Parcel(results), held
 
 
+class Stopwatch:
+    """Tells when a job is long enough for workers. A job of several calls keeps one for all."""
+
+    def __init__(self) -> None:
+        self.earlier = 0.0  # the seconds of its calls so far; it is expected to last as long again
+
+    def calls_for(self, workers: int, ahead: float) -> bool:
+        """Tell whether workers would save more than their start, with so many seconds ``ahead``."""
+        return max(ahead, self.earlier) * (1 - 1 / workers) >= START_SECONDS
+
+
 def map_items(
     function: Callable[[Item], Result],
     items: Sequence[Item],
     n_jobs: int | None = None,
     progress: str | None = None,
     batches_per_worker: int = BATCHES_PER_WORKER,
+    stopwatch: Stopwatch | None = None,
 ) -> list[Result]:
     """Apply a function to each item, in order. ``progress`` labels a progress bar."""
     workers = 1 if len(items) < 2 else joblib.effective_n_jobs(n_jobs)
     wanted = workers * batches_per_worker if workers > 1 else PROGRESS_STEPS if progress else 1
     size = max(1, min(LARGEST_BATCH, -(-len(items) // wanted)))
-    return _run_batches(partial(map, function), in_runs(list(items), size), n_jobs, progress)
+    if len(items) >= workers * batches_per_worker:  # with fewer, one alone might be most of the job
+        stopwatch = stopwatch or Stopwatch()
+    parts = in_runs(list(items), size)
+    return _run_batches(partial(map, function), parts, n_jobs, progress, stopwatch)
 
 
 def map_stacks(
@@ -164,7 +161,8 @@ def map_stacks(
     """
     if stacks is None:
         return map_items(partial(_alone, function), items, n_jobs, progress)
-    results = _run_batches(function, [picked(items, stack) for stack in stacks], n_jobs, progress)
+    parts = [picked(items, stack) for stack in stacks]
+    results = _run_batches(function, parts, n_jobs, progress, Stopwatch())
     return gathered([(list(chain.from_iterable(stacks)), results)], len(items))
 
 
@@ -185,7 +183,8 @@ def map_pieces(
         order, outcomes = range(len(items)), map_stacks(run, items, None, n_jobs, progress)
     else:
         order = chain.from_iterable(stacks)  # type: ignore[assignment]
-        outcomes = _run_batches(run, [picked(items, stack) for stack in stacks], n_jobs, progress)
+        parts = [picked(items, stack) for stack in stacks]
+        outcomes = _run_batches(run, parts, n_jobs, progress, Stopwatch())
     numbers = iter(order)
     return [(list(islice(numbers, size)), outcome) for size, outcome in outcomes]
 
@@ -200,18 +199,34 @@ def _run_batches(
     parts: Sequence[Sequence[Item]],
     n_jobs: int | None,
     progress: str | None,
+    stopwatch: Stopwatch | None,
 ) -> list[Result]:
+    """Run each part. With a ``stopwatch``, the caller does so until workers are worth starting."""
     workers = 1 if len(parts) < 2 else joblib.effective_n_jobs(n_jobs)
-    batches = (_Batch(function, part, remote=workers > 1) for part in parts)
     if workers == 1:
-        return _collect((batch() for batch in batches), parts, progress)
+        return _collect((_Batch(function, part, False)() for part in parts), parts, progress)
     backend, _ = joblib.parallel.get_active_backend()
     streams = progress and getattr(backend, "supports_return_generator", False)
-    parallel = joblib.Parallel(
-        n_jobs, batch_size=1, max_nbytes=None, return_as="generator" if streams else "list"
-    )
+    # Threads and a cluster are there already.
+    watch = stopwatch if isinstance(backend, joblib.parallel.LokyBackend) else None
+
+    def outcomes() -> Iterator[Any]:
+        done, last, spent = 0, 0.0, 0.0
+        while watch and done < len(parts) and not watch.calls_for(workers, last * (len(parts) - done)):
+            started = time.perf_counter()
+            outcome = _Batch(function, parts[done], False)()
+            last, done = time.perf_counter() - started, done + 1
+            spent += last
+            yield outcome
+        if watch:
+            watch.earlier += spent + last * (len(parts) - done)
+        if done < len(parts):
+            mode = "generator" if streams else "list"
+            parallel = joblib.Parallel(n_jobs, batch_size=1, max_nbytes=None, return_as=mode)
+            yield from parallel(joblib.delayed(_Batch(function, p, True))() for p in parts[done:])
+
     with single_threaded():
-        return _collect(parallel(joblib.delayed(b)() for b in batches), parts, progress)
+        return _collect(outcomes(), parts, progress)
 
 
 class Advance(Protocol):

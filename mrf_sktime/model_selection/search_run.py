@@ -10,7 +10,7 @@ from itertools import chain
 import joblib
 import numpy as np
 
-from mrf_sktime.core.parallel import Advance, map_items
+from mrf_sktime.core.parallel import Advance, Stopwatch, map_items
 from mrf_sktime.model_selection.evolution import Genes, SearchBudget, evolve
 from mrf_sktime.model_selection.judging import CandidateScorer, Outcome
 from mrf_sktime.model_selection.selected import CandidateResult
@@ -53,6 +53,7 @@ class SearchRun:
     def __init__(self, sign: int, max_time: float | None, advance: Advance) -> None:
         self.sign, self.advance, self.max_time = sign, advance, max_time or np.inf
         self.trials: list[CandidateResult] = []
+        self._stopwatch = Stopwatch()
         self.failure: Outcome | None = None  # of the smallest candidate that failed
         self._start, self._histories, self._best = time.monotonic(), list[list[float]](), np.inf
 
@@ -97,7 +98,7 @@ class SearchRun:
             if self.may_stop(until):
                 self.advance(1)
                 raise _TimeIsUp
-            scored = map_items(scorer, wave, scorer.n_jobs, batches_per_worker=batches)
+            scored = map_items(scorer, wave, scorer.n_jobs, batches_per_worker=batches, stopwatch=self._stopwatch)
             losses += map(self._noted, chain.from_iterable(scored))
             history[-1] = min(history[-1], *losses)
             self.advance(0, f"best {self.sign * self._best:.5g}")

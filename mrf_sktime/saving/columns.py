@@ -6,7 +6,7 @@ models become one array. A value that several objects share is kept whole, so it
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from itertools import accumulate, pairwise, repeat
+from itertools import accumulate, pairwise, repeat, starmap
 from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
@@ -15,6 +15,7 @@ import numpy as np
 from mrf_sktime.saving.tree import CLASSES, NODE_TYPES, NodeType, saved_as
 from mrf_sktime.utils.arrays import Integers
 from mrf_sktime.utils.stacks import gathered, groups_of, picked
+from mrf_sktime.utils.threads import COLLECTOR_OFF
 
 LEAST_STACKED = 8  # fewer objects cost less as they are
 LONGEST_TUPLE = 16  # a longer one is data, not a record with a few fields
@@ -80,7 +81,7 @@ class RecordColumn(NamedTuple):
         kind: Any = CLASSES.get(self.kind, self.kind)
         fields = _saved_type(kind).fields
         if tuple(fields) == tuple(self.fields):
-            return [kind(*row) for row in rows]
+            return list(starmap(kind, rows))
         names = [fields[saved] for saved in self.fields]
         return [kind(**dict(zip(names, row, strict=True))) for row in rows]
 
@@ -108,9 +109,12 @@ def to_column(items: Sequence[Any]) -> Column:
     first, types = items[0], set(map(type, items))
     if len(types) == 1 and type(first) in NUMBERS:
         return _numbers(items)
-    counts = Counter(map(id, items))
-    if len(counts) == 1 or len(items) < LEAST_STACKED:
+    n_distinct = len(set(map(id, items)))
+    if n_distinct == 1 or len(items) < LEAST_STACKED:
         return _listed(items)
+    if n_distinct == len(items) and len(types) == 1 and _kind_of(first) is type(first):
+        return _records(items)
+    counts = Counter(map(id, items))
     kinds = groups_of(
         _kind_of(item) if counts[id(item)] == 1 or type(item) in NUMBERS else None for item in items
     )
@@ -179,7 +183,8 @@ class StackedList(list[Any]):
     """A list that is saved, and sent to a worker, as a column."""
 
     def __init__(self, column: Column, length: int) -> None:
-        super().__init__(column.expand(length))
+        with COLLECTOR_OFF:
+            super().__init__(column.expand(length))
 
     @classmethod
     def of(cls, items: list[Any]) -> list[Any]:
@@ -190,7 +195,8 @@ class StackedList(list[Any]):
 
     @property
     def column(self) -> Column:
-        return to_column(self)
+        with COLLECTOR_OFF:
+            return to_column(self)
 
     @property
     def length(self) -> int:

@@ -4,6 +4,7 @@ from typing import Any, Self
 
 from mrf_sktime.saving.migrations import MIGRATIONS, State
 from mrf_sktime.saving.tree import from_tree, to_tree
+from mrf_sktime.utils.threads import COLLECTOR_OFF
 
 FORMAT_VERSION = 9
 VERSION_KEY = "_format_version"
@@ -27,7 +28,8 @@ class Saveable:
         _refuse_newer(version)
         for older in range(version, FORMAT_VERSION):
             state = MIGRATIONS[older](state, _public_name(type(self)))
-        vars(self).update(from_tree(state))
+        with COLLECTOR_OFF:
+            vars(self).update(from_tree(state))
 
     def __copy__(self) -> Self:
         """Share the attributes; through `__reduce__`, a shallow copy would rebuild them all."""

@@ -4,6 +4,7 @@ The usual way is to save a setting and put it back. If two threads overlap, the 
 the first has set, and puts that back for good.
 """
 
+import gc
 import re
 import threading
 import warnings
@@ -67,6 +68,20 @@ def single_threaded() -> Iterator[None]:
     """
     with _MODEL_WORK, _controller().limit(limits=1):
         yield
+
+
+@contextmanager
+def _collector_off() -> Iterator[None]:
+    was_enabled = gc.isenabled()
+    gc.disable()
+    yield
+    if was_enabled:
+        gc.enable()
+
+
+# For taking many objects apart, or building them. That would set off full garbage collections,
+# which cost more than the work.
+COLLECTOR_OFF = SharedContext(_collector_off)
 
 
 class _OwnMessages:

@@ -102,8 +102,10 @@ def is_year_of(period: int, week: int) -> bool:
 
 def date_of(days: Integers) -> Integers:
     """Return the place of each day in a year of twelve months with 31 days."""
-    months = month_of(days * DAY)
-    return months % 12 * 31 + days - first_days_of(months)
+    first, last = month_of(np.array([days.min(), days.max()]) * DAY).tolist()
+    starts = first_days_of(np.arange(first, last + 1))
+    months = starts.searchsorted(days, "right") - 1
+    return (first + months) % 12 * 31 + days - starts[months]
 
 
 def steps_in_week(series: SeriesArrays) -> int:

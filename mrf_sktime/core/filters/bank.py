@@ -61,7 +61,11 @@ class _Edges(NamedTuple):
         return cls(distinct, rows, columns, heights)
 
     def matrix(self, n_rows: int) -> csr_array:
-        return csr_array((self.heights, (self.rows, self.columns)), (n_rows, len(self.places)))
+        width = len(self.places)
+        cells, which = np.unique(self.rows * width + self.columns, return_inverse=True)
+        starts = cells.searchsorted(np.arange(n_rows + 1) * width)
+        # SciPy's own conversion from pairs of indices takes several times as long.
+        return csr_array((np.bincount(which, self.heights), cells % width, starts), (n_rows, width))
 
 
 class Basis(NamedTuple):

@@ -33,19 +33,17 @@ class StartingLine(NamedTuple):
             return cls((), np.empty((0, len(_parts(found)))))
         cells, shape = (cells[0][kept], cells[1][kept]), found.steps.shape
         table, parts = (
-            np.column_stack([np.broadcast_to(values, shape)[cells] for values in arrays])
+            np.array([np.broadcast_to(values, shape)[cells] for values in arrays])
             for arrays in (terms.values(), _parts(found))
         )
-        design = (table[..., None] * parts[:, None]).reshape(len(table), -1)
         wanted = errors = targets[kept] - found.level[cells[0], 0]
         small = 0.1 * np.abs(wanted).mean() + 1e-12
         for _ in range(ROUNDS):
-            roots = (np.abs(errors) + small) ** -0.5
-            weighted = design * roots[:, None]
-            gram = weighted.T @ weighted
+            weights = 1 / (np.abs(errors) + small)
+            gram = _gram(table, parts, weights)
             gram += np.diag(PENALTY * (np.diag(gram) + 0.01 * np.diag(gram).mean()) + 1e-12)
-            slopes = np.linalg.solve(gram, (roots * wanted) @ weighted)
-            errors = wanted - design @ slopes
+            slopes = np.linalg.solve(gram, (table @ (parts * weights * wanted).T).ravel())
+            errors = wanted - ((slopes.reshape(len(table), -1).T @ table) * parts).sum(axis=0)
         # Rounded, so that the trees do not depend on the last digits of a processor's sums.
         return cls(tuple(terms), slopes.reshape(len(terms), -1).round(4))
 
@@ -58,6 +56,15 @@ class StartingLine(NamedTuple):
         distances = {name: values - line for name, values in found.candidates.items()}
         features = found.others | found.moves | distances | {"line": line, "level": found.level}
         return line, {name: _compact(values) for name, values in features.items()}
+
+
+def _gram(terms: Floats, parts: Floats, weights: Floats) -> Floats:
+    """Return the Gram matrix of each term times each part, without a table of those products."""
+    gram = np.empty((len(terms), len(parts)) * 2)
+    for one, other in zip(*np.triu_indices(len(parts)), strict=True):
+        rooted = terms * np.sqrt(weights * parts[one] * parts[other])  # no part is negative
+        gram[:, one, :, other] = gram[:, other, :, one] = rooted @ rooted.T
+    return gram.reshape(len(terms) * len(parts), -1)
 
 
 def _terms(found: FeatureSet) -> dict[str, Floats]:

@@ -118,14 +118,14 @@ def _lifts(
     rows = np.concatenate([series.exogenous for series in batch if series.exogenous is not None])
     is_known = ~np.isnan(values := np.concatenate(shares))
     values, cell = values[is_known], np.concatenate(cells)[is_known]
-    are_on = [one.read(rows[is_known], batch[0].encoding) == 1 for one in flags]
+    places_on: Any = [np.flatnonzero(one.read(rows, batch[0].encoding)[is_known] == 1) for one in flags]
     totals, lifts, product = np.bincount(cell, values), np.ones(len(flags)), np.ones(len(values))
     for _ in range(LIFT_ROUNDS):
-        for number, is_on in enumerate(are_on):
-            expected = product * ratio(totals, np.bincount(cell, product), 0)[cell]
-            change = (values[is_on].sum() + LIFT_PRIOR) / (
-                expected[is_on].sum() + LIFT_PRIOR * lifts[number]
+        for number, marked in enumerate(places_on):
+            expected = product[marked] * ratio(totals, np.bincount(cell, product), 0)[cell[marked]]
+            change = (values[marked].sum() + LIFT_PRIOR) / (
+                expected.sum() + LIFT_PRIOR * lifts[number]
             )
             lifts[number] *= change
-            product[is_on] *= change
+            product[marked] *= change
     return lifts.round(3).tolist()

@@ -32,7 +32,8 @@ class Trailing:
     def _running(self) -> tuple[Floats, Integers]:
         is_known, (n_rows, width) = ~np.isnan(self.table), self.table.shape
         sums, counts = np.zeros((n_rows, width + 1)), np.zeros((n_rows, width + 1), np.int32)
-        np.cumsum(np.where(is_known, self.table, 0), axis=1, dtype=float, out=sums[:, 1:])
+        np.copyto(sums[:, 1:], self.table, where=is_known)
+        np.cumsum(sums, axis=1, out=sums)
         np.cumsum(is_known, axis=1, out=counts[:, 1:])
         return sums, counts
 
