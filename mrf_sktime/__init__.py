@@ -22,6 +22,7 @@ from mrf_sktime.models.regressors.elm import ELMRegressor
 from mrf_sktime.operations.anomaly_report import find_anomalies
 from mrf_sktime.operations.imputation import impute
 from mrf_sktime.operations.status_report import health_report
+from mrf_sktime.parquet.forecast_parquet import forecast_parquet
 from mrf_sktime.planning.long_table import forecast_table
 from mrf_sktime.plotting.anomaly_plots import plot_anomalies
 from mrf_sktime.plotting.backtest_plots import plot_backtest
@@ -77,6 +78,7 @@ __all__ = [
     "WaveletForecaster",
     "emd",
     "find_anomalies",
+    "forecast_parquet",
     "forecast_table",
     "haar_decompose",
     "health_report",

@@ -32,6 +32,7 @@ LAYERS = [
     "planning",
     "model_selection",
     "operations",
+    "parquet",
     "plotting",
     "datasets",
     "mrf_sktime",

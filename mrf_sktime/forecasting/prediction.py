@@ -20,7 +20,7 @@ from mrf_sktime.forecasting.future_inputs import StepInputs
 from mrf_sktime.forecasting.open_steps import from_last_actuals, open_counts
 from mrf_sktime.forecasting.past_errors import error_distributions
 from mrf_sktime.forecasting.running import Item, run_on_each, run_on_series
-from mrf_sktime.forecasting.state import FittedPanel, RunOptions, warn_of_failures
+from mrf_sktime.forecasting.state import FAILED_FORECAST, FittedPanel, RunOptions, warn_of_failures
 from mrf_sktime.models.pooled.panel_pools import PanelPools, forecast_with_pools
 from mrf_sktime.panel.series_panel import SeriesFault, SeriesPanel
 from mrf_sktime.uncertainty.intervals import add_error_quantiles
@@ -48,7 +48,7 @@ def without_lacking_inputs(
     if not options.lenient or len(errors.keys() | panel.faults) == len(inputs):
         raise panel.blame(*next(iter(errors.items())))
     messages = {number: str(error) for number, error in errors.items()}
-    warn_of_failures(panel, messages, "got the naive forecast")
+    warn_of_failures(panel, messages, FAILED_FORECAST)
     faults = panel.faults | {number: SeriesFault(text) for number, text in messages.items()}
     return replace(fitted, panel=replace(panel, faults=faults))
 

@@ -29,6 +29,7 @@ from mrf_sktime.utils.threads import single_threaded
 from mrf_sktime.utils.warning_classes import FallbackWarning, InputWarning
 
 CACHE_BYTES = 256_000_000
+FAILED_FIT, FAILED_FORECAST = "got the naive forecast; see failures_", "got the naive forecast"
 
 
 class RunOptions(NamedTuple):
@@ -228,7 +229,7 @@ class FittedPanel:
                 "last values alone, is used",
             )
         failed = {number: failure for number, failure in naive.items() if failure is not None}
-        warn_of_failures(panel, failed, "got the naive forecast; see failures_")
+        warn_of_failures(panel, failed, FAILED_FIT)
 
     def warn_of_unused_periods(self, numbers: Sequence[int]) -> None:
         """Name each period that was given, and that some of these series are too short for."""

@@ -98,7 +98,9 @@ class SearchRun:
             if self.may_stop(until):
                 self.advance(1)
                 raise _TimeIsUp
-            scored = map_items(scorer, wave, scorer.n_jobs, batches_per_worker=batches, stopwatch=self._stopwatch)
+            scored = map_items(
+                scorer, wave, scorer.n_jobs, batches_per_worker=batches, stopwatch=self._stopwatch
+            )
             losses += map(self._noted, chain.from_iterable(scored))
             history[-1] = min(history[-1], *losses)
             self.advance(0, f"best {self.sign * self._best:.5g}")

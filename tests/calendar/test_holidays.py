@@ -242,8 +242,8 @@ def test_usual_values_are_weighted_means_of_ordinary_weeks():
     rng = np.random.default_rng(0)
     means = np.where(rng.random((60, 2)) < 0.1, np.nan, rng.normal(size=(60, 2)))
     is_special = rng.random(60) < 0.2
-    for sides, fast in zip([(-1,), (-1, 1)], usual_values(means, is_special, 1), strict=True):
-        for (day, slot), value in np.ndenumerate(fast):
+    for sides in [(-1,), (-1, 1)]:
+        for (day, slot), value in np.ndenumerate(usual_values(means, is_special, 1, 1 in sides)):
             near = [(day + 7 * s * n, w) for n, w in enumerate(WEEK_WEIGHTS, 1) for s in sides]
             near = [(means[d, slot], w) for d, w in near if 0 <= d < 60 and not is_special[d]]
             near = np.array([each for each in near if not np.isnan(each[0])])

@@ -77,14 +77,14 @@ def test_the_evidence_of_stretches_equals_that_of_each_alone(period):
     assert evidence_in_stretches(table, rows, starts, stops, period) == pytest.approx(expected)
 
 
-def test_profiles_are_the_same_by_matrix_and_by_recursion_and_in_any_stack(monkeypatch):
+def test_profiles_are_the_same_by_matrices_and_by_fourier_s_transform_and_in_any_stack(monkeypatch):
     rng = np.random.default_rng(0)
     stack = [
         TrainingSeries(rng.normal(size=n).cumsum() + np.arange(n) % 7, rng.random(n) > 0.1)
         for n in (801, 803, 90, 800)
     ]
     together = learn_seasonalities(stack, (7, 364))
-    monkeypatch.setattr(profiles, "DENSE_SEASONS", 0)
+    monkeypatch.setattr(profiles, "DENSE_PHASES", 0)
     for series, found in zip(stack, together, strict=True):
         [alone], offsets = learn_seasonalities([series], (7, 364)), np.arange(-900, 400)
         assert found.at(offsets) == pytest.approx(alone.at(offsets), abs=1e-9)

@@ -7,9 +7,11 @@ from mrf_sktime.core.linear import design as design_module
 from mrf_sktime.core.linear.damping import find_damping, grows_faster
 from mrf_sktime.core.linear.design import Design, TrainingSeries
 from mrf_sktime.core.linear.least_squares import least_squares
+from mrf_sktime.core.linear.nested_ridge import nested_among, nested_ridge
 from mrf_sktime.core.linear.recursion import run_autoregression, run_stabilised
 from mrf_sktime.core.linear.robust import robust_ridge, robust_ridge_per_step, robust_slopes
 from mrf_sktime.core.series_arrays import fill_gaps
+from mrf_sktime.utils.decay import fading_sums, two_sided_sums
 from tests.helpers import dense, seasonal, walk
 
 BANK = bank_of(choose_layout(40, (7,)), 1)
@@ -72,7 +74,7 @@ def test_the_ridge_per_step_equals_each_step_solved_alone():
     gram = x.T @ (x * closeness[:, None])
     gram += np.diag(10 / closeness.sum() * gram.diagonal())
     for found, target in zip(
-        robust_ridge_per_step(x, targets, closeness, 10).T, targets, strict=True
+        robust_ridge_per_step(x, targets, [closeness**2, closeness], 10)[1].T, targets, strict=True
     ):
         cleaned = np.nan_to_num(target)
         for _ in range(3):
@@ -142,5 +144,52 @@ def test_a_gap_repeats_the_last_season_at_the_latest_level():
 
 
 def test_equal_columns_share_a_slope_that_fits_exactly():
-    x = 1000 * np.arange(8.0)
-    assert_allclose(robust_slopes(np.c_[x, x, 2 * x], x.var())[0], [1, 1])
+    x, every = 1000 * np.arange(-3.5, 4), np.ones((1, 8), dtype=bool)
+    assert_allclose(
+        robust_slopes(np.array([[x, x, 2 * x]]), every, x.var(keepdims=True))[0], [[1, 1]]
+    )
+
+
+def test_robust_slopes_equal_each_series_own_weighted_solves():
+    rng = np.random.default_rng(0)
+    counted, variances = rng.random((3, 50)) > 0.2, np.array([1, 4, 9.0])
+    tables = rng.standard_t(2, (3, 4, 50)) * counted[:, None]
+    found = zip(*robust_slopes(tables, counted, variances), tables, counted, variances, strict=True)
+    for slopes, error, table, rows, variance in found:
+        x, y, weights, penalty = table[:-1, rows], table[-1, rows], 1, 1
+        for _ in range(3):
+            expected = np.linalg.solve(x * weights @ x.T + penalty * np.eye(3), x * weights @ y)
+            errors = np.abs(y - expected @ x)
+            weights = np.clip(4.4 * np.median(errors) / errors, 1e-3, 1)
+            penalty = 10 * np.mean(errors**2) / variance
+        assert_allclose([*slopes, error], [*expected, errors.mean()])
+
+
+@pytest.mark.parametrize("outlier", [0, 1e7])  # the second is too far for a subtraction
+@pytest.mark.parametrize("has_gaps", [False, True])
+def test_cuts_that_share_their_rows_equal_each_fitted_alone(outlier, has_gaps):
+    values, observed = seasonal(5000).to_numpy().copy(), np.arange(5000) % 11 > 0
+    values[399] += outlier
+    cuts = [
+        TrainingSeries(values[:n], observed[:n] if has_gaps else None)
+        for n in (300, 400, 400, 4900)
+    ]
+    alone = [robust_ridge(Design(BANK, [cut], anchor=True), 10, False)[0][0] for cut in cuts]
+    assert_allclose(nested_ridge(BANK, cuts, True, 10), alone, rtol=1e-5, atol=1e-8)
+
+
+def test_only_beginnings_of_one_series_share_their_rows():
+    values = walk(500)
+    other = np.r_[values[:420], 9]
+    cuts = [values, values[:300], other, values[:400], walk(450, 1), values[:350]]
+    batch = [*map(TrainingSeries, cuts), TrainingSeries(values[:320], np.arange(320) != 7)]
+    assert nested_among(BANK, batch) == [[1, 5, 3, 0]]
+
+
+@pytest.mark.parametrize("count", [1, 16, 17, 96, 97, 300])
+def test_fading_sums_equal_a_product_with_all_their_weights(count):
+    table = np.random.default_rng(count).normal(size=(2, count, 3))
+    ages = np.subtract.outer(np.arange(count), np.arange(count))
+    assert_allclose(two_sided_sums(table, 0.93), 0.93 ** np.abs(ages) @ table, atol=1e-12)
+    earlier = (ages > 0) * 0.8 ** np.abs(ages - 1)
+    assert_allclose(fading_sums(table[..., 0], 0.8), table[..., 0] @ earlier.T, atol=1e-12)

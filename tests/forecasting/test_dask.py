@@ -11,7 +11,12 @@ import pytest
 from pandas.testing import assert_frame_equal
 from sklearn.linear_model import Ridge
 
-from mrf_sktime import AutoMultiresolutionForecaster, DEModelSelector, MultiresolutionForecaster
+from mrf_sktime import (
+    AutoMultiresolutionForecaster,
+    DEModelSelector,
+    FallbackWarning,
+    MultiresolutionForecaster,
+)
 from tests.helpers import panel, seasonal
 
 distributed = pytest.importorskip("distributed")
@@ -95,11 +100,13 @@ def test_the_parquet_job_runs_on_the_workers_and_reports_bad_series(client, job,
         part.to_parquet(source / f"{number}.parquet", index=False, row_group_size=70)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(MultiresolutionForecaster, "_fit", None)  # nothing is fitted in this process
-        job["forecast_files"](source, target)
+        with pytest.warns(FallbackWarning, match="3 series failed"):
+            returned = job["forecast_files"](source, target)
 
     written = pd.read_parquet(target)
     failures = written.dropna(subset="failure").groupby("shop")["failure"].first()
     assert list(failures.index) == ["0", "21", "lone"]
+    assert returned.to_dict() == failures.to_dict()
     assert failures.str.extract("(infinity|duplicate|frequency)")[0].tolist() == [
         "infinity",
         "duplicate",
@@ -131,6 +138,19 @@ def test_a_run_survives_the_loss_of_a_worker(client, tmp_path):
     forecast = on_cluster(model, Y)
     assert (tmp_path / "lost").exists()
     assert_frame_equal(forecast, model.fit(Y).predict(5), check_exact=True)
+    client.wait_for_workers(2, timeout=60)
+
+
+def test_the_parquet_job_on_files_by_month_survives_the_loss_of_a_worker(client, job, tmp_path):
+    rows = as_rows(Y)
+    rows.assign(month=rows["date"].dt.month).to_parquet(tmp_path / "in", partition_cols=["month"])
+    model = MultiresolutionForecaster(witness(tmp_path, fatal=True))
+    job["forecast_files"](tmp_path / "in", tmp_path / "out", model)
+    assert (tmp_path / "lost").exists()
+    found = pd.read_parquet(tmp_path / "out").set_index(["shop", "date"])["sales"]
+    expected = model.fit(rows.set_index(["shop", "date"])["sales"]).predict(14)
+    assert len(found) == len(expected)
+    np.testing.assert_allclose(found[expected.index], expected, rtol=1e-9)
     client.wait_for_workers(2, timeout=60)
 
 

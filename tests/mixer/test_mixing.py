@@ -71,7 +71,7 @@ def test_a_series_gets_the_same_forecast_alone_and_in_any_batch(monkeypatch):
     parts = {seed: odd_series(seed) for seed in range(16)}
     alone = np.concatenate([outcome(Auto().fit(y), 10) for y in parts.values()])
     assert_allclose(outcome(Auto().fit(panel(parts)), 10), alone, rtol=1e-9, atol=1e-9)
-    monkeypatch.setattr(mixing, "ROWS_AT_ONCE", 3)
+    monkeypatch.setattr(mixing, "VALUES_AT_ONCE", 3 * mixing.LEAST_LENGTH)
     monkeypatch.setattr(prediction, "KEPT_STEPS", 0)
     assert_allclose(outcome(Auto().fit(panel(parts)), 10), alone, rtol=1e-9, atol=1e-9)
 

@@ -115,8 +115,9 @@ def _fit(stack: DayStack, is_signed: bool) -> dict[int, Fit]:
     usual = stack.with_straight_lines(usual, known & is_ordinary[..., None], not is_signed)
     observed = np.where(known, means - usual, 0) * scale
     sizes = known * 1.0 if is_signed else usual * scale
-    day_types, is_typical = days.day_types(stack.rows), known.any(axis=2)
-    to_day_off, off_sizes = np.zeros((len(means), 14, days.layout.n_slots)), np.zeros(len(means))
+    day_types, is_typical = days.day_types(stack.rows), np.asarray(known.any(axis=2))
+    to_day_off: Floats = np.zeros((len(means), 14, days.layout.n_slots))
+    off_sizes: Floats = np.zeros(len(means))
     if days.layout.span == 1:
         by_weekday = (day_types == np.arange(7)[:, None]) * 1.0
         counted = known & is_ordinary[..., None]

@@ -104,14 +104,14 @@ def regress_days(data: Departures, groups: Integers) -> DayCoefficients:
     members = groups + len(OFF_PRIORS) * np.arange(3)[:, None]
     members = np.where(wide > priors, 3 * len(OFF_PRIORS), members)
     rows, targets, rest = _day_rows(data, counts)
-    is_met = rows.any(axis=(2, 3))[..., None] & (occurrences[:, None] > 0)
+    is_met = np.expand_dims(rows.any(axis=(2, 3)), 2) & (occurrences[:, None] > 0)
     priors = np.maximum(priors, wide) * is_met
-    coefficients, squares, evidence = priors * 0, rest * 0, np.zeros(n_series)
+    coefficients, squares, evidence = priors * 0, rest * 0, data.noise[:, 0] * 0
     if priors.any():
         coefficients, squares, evidence = _empirical_bayes(
             data, rows, targets, rest, priors, members
         )
-        squares *= priors.any(axis=(1, 2))[:, None]
+        squares *= np.expand_dims(priors.any(axis=(1, 2)), 1)
     coefficients *= expit(evidence + PRIOR_LOG_ODDS)[:, None, None]
     towards_off, levels, amounts = coefficients.swapaxes(0, 1)
     in_class = np.eye(N_CLASSES)[data.classes]
@@ -158,7 +158,7 @@ def _day_rows(data: Departures, counts: Integers) -> tuple[Floats, Floats, Float
     table = np.array([data.sizes * data.to_day_off, data.sizes, data.units, data.observed])
     if table.shape[-1] > 1:
         slots_by_columns = np.moveaxis(table / np.sqrt(counts)[..., None], 0, -1)
-        table = np.moveaxis(np.linalg.qr(slots_by_columns, mode="r"), -1, 0)
+        table = np.moveaxis(np.asarray(np.linalg.qr(slots_by_columns, mode="r")), -1, 0)
     table = table.transpose(1, 0, 3, 2)
     return table[:, :3, :3], table[:, 3, :3], (table[:, 3, 3:] ** 2).sum(axis=1)
 
@@ -223,12 +223,16 @@ def _empirical_bayes(
     n_series, n_groups = len(priors), 3 * len(OFF_PRIORS) + 1
     used, coefficients = np.flatnonzero(priors.any(axis=0)), np.zeros(priors.shape)
     grams = _SparseGrams(data.kinds, rows, used)
-    priors, members = (table.reshape(n_series, -1)[:, used] for table in (priors, members))
-    members = members + n_groups * np.arange(n_series)[:, None]
+    priors = priors.reshape(n_series, -1)[:, used]
+    members = members.reshape(n_series, -1)[:, used] + n_groups * np.arange(n_series)[:, None]
     worth = 0.5 ** (data.ages / HALF_LIFE) * (VALUES_PER_DAY if data.sizes.shape[2] > 1 else 1)
     with_targets, in_class = (rows * targets[:, None]).sum(axis=2), np.eye(N_CLASSES)[data.classes]
     seen, n_rows = np.maximum(data.is_seen @ in_class, 1), data.is_seen.sum(1) * targets.shape[1]
-    by_group, by_kind, weights = np.ones(n_series * n_groups), 1.0, 1.0
+    by_group, by_kind, weights = (
+        np.ones(n_series * n_groups),
+        np.ones_like(priors),
+        np.ones_like(rest),
+    )
     variances = (data.noise + UNSEEN_OFF / 10 * data.off_size)[:, data.classes]  # of a day
     for _ in range(ROUNDS):
         deviations, days = (

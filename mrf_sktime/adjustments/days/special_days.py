@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from dateutil.easter import EASTER_ORTHODOX, EASTER_WESTERN, easter
@@ -108,7 +108,8 @@ class SpecialDays:
         shared = self if self.observed_share == 1 else replace(self, observed_share=1.0)
         whole = _whole_design(shared, self._calendar(first, stop), months)
         inside = slice(*whole.rows.searchsorted((first_row, first_row + count)).tolist())
-        design = DayDesign(whole.rows[inside] - first_row, *(part[inside] for part in whole[1:]))
+        others: list[Any] = [part[inside] for part in whole[1:]]
+        design = DayDesign(whole.rows[inside] - first_row, *others)
         if shared is self:
             return design
         kinds = design.kinds.copy()
@@ -151,7 +152,7 @@ class SpecialDays:
                 return list(dict.fromkeys(found))
         return []
 
-    def classes(self, kinds: Floats) -> Integers:
+    def classes(self, kinds: Floats | Integers) -> Integers:
         """Return for each special row 0 for a holiday, 1 for a day of the month, and else 2."""
         is_holiday = kinds @ ((self.groups == HOLIDAY) | (self.groups == NAMED)) > 0
         return np.where(is_holiday, 0, np.where(kinds @ (self.groups == MONTH_DAY) > 0, 1, 2))

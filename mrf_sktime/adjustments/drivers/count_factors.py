@@ -6,7 +6,7 @@ a share for each phase.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class _Counts(NamedTuple):
     """A sample's values, and the cells that get a level in turn, each with the values' totals."""
 
     values: Floats
-    levels: list[tuple[Integers, Floats]]
+    levels: list[tuple[Integers, Any]]
 
     @classmethod
     def of(cls, sample: DriverSample) -> "_Counts":

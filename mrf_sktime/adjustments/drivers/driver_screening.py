@@ -181,7 +181,8 @@ def huber_cutoffs(errors: Floats, usable: Mask, medians: float) -> Floats:
 
 def _robust_grams(tables: Floats, usable: Mask, priors: Floats) -> Floats:
     """Return the Gram matrices with Huber's weights."""
-    grams = plain = tables @ tables.swapaxes(1, 2)
+    plain: Floats = tables @ tables.swapaxes(1, 2)
+    grams = plain
     features, misfit = np.arange(tables.shape[1] - 1), np.full((len(plain), 1, len(plain[0])), -1.0)
     for _ in range(REFINEMENTS):
         misfit[:, 0, :-1] = _Regressions(grams, features, usable.sum(axis=1), priors).slopes

@@ -29,8 +29,8 @@ def nested_among(bank: FilterBank, batch: Sequence[TrainingSeries]) -> list[list
 
 def _begins(whole: TrainingSeries, part: TrainingSeries) -> bool:
     n = len(part.values)
-    masks = (True if one.observed is None else one.observed[:n] for one in (whole, part))
-    return np.array_equal(whole.values[:n], part.values) and bool(np.equal(*masks).all())
+    seen, own = (np.True_ if one.observed is None else one.observed[:n] for one in (whole, part))
+    return np.array_equal(whole.values[:n], part.values) and bool(np.all(seen == own))
 
 
 def nested_ridge(

@@ -11,7 +11,7 @@ from mrf_sktime.core.filters.bank import FilterBank
 from mrf_sktime.core.linear.design import BLOCK_CELLS, TrainingSeries
 from mrf_sktime.core.linear.fold_regression import FoldRegression, NormalEquations
 from mrf_sktime.core.linear.row_updates import FoldBlocks, submatrices
-from mrf_sktime.utils.arrays import Floats, Integers, Mask, pad_start
+from mrf_sktime.utils.arrays import Floats, Integers, Mask
 
 
 class SeparateRegressions(FoldRegression):
@@ -49,11 +49,15 @@ class SeparateRegressions(FoldRegression):
 
     def _with_early_rows(self, folds: slice, window: int) -> Floats:
         grams, lacking = self._grams[folds].copy(), self.bank.window - window
-        heads, observed = self._heads[folds], self._observed[folds]
-        size = max(1, BLOCK_CELLS // (len(self.bank) * max(lacking, 1)))
-        for first in range(0, len(grams) if lacking else 0, size):
+        if not lacking:
+            return grams
+        # Padding completes the early windows, in filters that such a candidate does not have.
+        places = np.arange(-lacking, self.bank.window).clip(0)
+        heads, observed = self._heads[folds][:, places], self._observed[folds][:, places]
+        size = max(1, BLOCK_CELLS // (len(self.bank) * lacking))
+        for first in range(0, len(grams), size):
             run = slice(first, first + size)
-            grams[run] += self._summed(*(pad_start(x[run], lacking) for x in (heads, observed)))
+            grams[run] += self._summed(heads[run], observed[run])
         return grams
 
     def _fold_blocks(

@@ -1,7 +1,7 @@
 """From origins to distributions: the network's answer, back on the scale of the observations."""
 
 from collections.abc import Iterator, Sequence
-from math import isnan
+from math import ceil, isnan
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from mrf_sktime.utils.arrays import Floats, Integers
 from mrf_sktime.utils.stacks import groups_of, in_runs, picked
 
 # What is handled at once; it bounds memory. A cell is a step of a row.
-STEPS_AT_ONCE, ROWS_AT_ONCE, CELLS_AT_ONCE = 256, 64, 2048
+STEPS_AT_ONCE, VALUES_AT_ONCE, CELLS_AT_ONCE = 256, 250_000, 2048
+LEAST_LENGTH = 400  # a shorter row takes about as much room
 LARGEST_STRETCH, LEAST_TAIL_SHARE = 4, 0.25
 
 
@@ -29,7 +30,9 @@ def mix_knots(
         for network, given, origin in zip(networks, asked, origins, strict=True)
     )
     for (network, gap, is_counter, _), numbers in groups_of(keys).items():
-        size = int(np.clip(CELLS_AT_ONCE // (steps[-1] + gap), 1, ROWS_AT_ONCE))
+        longest = max(LEAST_LENGTH, *(origins[number].length for number in numbers))
+        most = max(min(CELLS_AT_ONCE // int(steps[-1] + gap), VALUES_AT_ONCE // longest), 1)
+        size = ceil(len(numbers) / ceil(len(numbers) / most))  # no run is left with a few
         run = _counter_knots if is_counter else _knots
         for part in in_runs(numbers, size):
             histories = Histories(picked(origins, part), int(steps[-1]) + gap)

@@ -118,7 +118,10 @@ def _lifts(
     rows = np.concatenate([series.exogenous for series in batch if series.exogenous is not None])
     is_known = ~np.isnan(values := np.concatenate(shares))
     values, cell = values[is_known], np.concatenate(cells)[is_known]
-    places_on: Any = [np.flatnonzero(one.read(rows, batch[0].encoding)[is_known] == 1) for one in flags]
+    places_on: Any = [
+        np.flatnonzero(np.compress(is_known, one.read(rows, batch[0].encoding) == 1))
+        for one in flags
+    ]
     totals, lifts, product = np.bincount(cell, values), np.ones(len(flags)), np.ones(len(values))
     for _ in range(LIFT_ROUNDS):
         for number, marked in enumerate(places_on):

@@ -346,7 +346,7 @@ class _FoldGroup:
             run = self._direct if self.is_direct else self._recursive
             paths[usable], exact[usable] = run(list(filter(None, layouts)), store)
         if not self.is_search and exact.any():
-            seen, last = np.ptp(self.values), self.values[self.ends[exact[0]] - 1]
+            seen, last = np.ptp(self.values, keepdims=True), self.values[self.ends[exact[0]] - 1]
             asked = paths[exact][:, self.steps - 1] if self.is_direct else paths[exact]
             diverges = (contain(asked, last, seen, len(self.shortest)) != asked).any(axis=1)
             if diverges.any():

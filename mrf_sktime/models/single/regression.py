@@ -98,7 +98,9 @@ class FittedRegression:
             (layout, is_short), bank = key, bank_of(key[0], 1)
             is_plain = settings.regressor is None and settings.half_life is None and not is_short
             nested = nested_among(bank, alike) if is_plain and alike[0].inputs is None else []
-            parts = [(numbers, fit_cuts(layout, picked(alike, numbers))) for numbers in nested]
+            parts: list[Any] = [
+                (numbers, fit_cuts(layout, picked(alike, numbers))) for numbers in nested
+            ]
             others = sorted(set(range(len(alike))).difference(*nested))
             for run in sharing_blocks(bank, picked(alike, others)):
                 numbers = picked(others, run)

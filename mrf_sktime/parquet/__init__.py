@@ -1,0 +1,1 @@
+"""Forecasting a folder of Parquet files on Dask, so that no process holds the whole panel."""
