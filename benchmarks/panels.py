@@ -1,20 +1,21 @@
 """Related series: what pooling gains on real panels, new items, and what it costs."""
 
 import json
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from report import Report, in_fresh_process, measured
+from report import Report, forget_layouts, in_fresh_process, interleaved, measured
 from scale import HORIZON, make_panel
 
 from mrf_sktime import AutoMultiresolutionForecaster
 
 LEVELS = np.arange(1, 10) / 10
+PLAIN = "without holidays and `X`, with intervals"
 WINDOWS, NEW_SHARE, FEW = 2, 5, 4
 WITH_NEW_ITEMS = ("m5_daily", "rossmann_daily", "stallion_monthly", "walmart_weekly")
 # mlforecast's lags and the widths of its means, by the season of the panel.
@@ -181,25 +182,30 @@ def new_items(report: Report) -> None:
         report.table("new items", table)
 
 
-def cpu_seconds(job: Callable[[], Any]) -> float:
-    started = time.process_time()
-    job()
-    return time.process_time() - started
+def ours_on(window: Window, with_effects: bool, pooling: str = "local") -> None:
+    """Fit and forecast; unless it is pooled, with intervals."""
+    X, holidays = (window.X, window.about["country"]) if with_effects else (None, None)
+    forecaster = AutoMultiresolutionForecaster(holidays=holidays, pooling=pooling)
+    forecaster.fit(window.train, X).predict(window.about["horizon"], X)
+    if pooling == "local":
+        forecaster.predict_interval(X=X)
 
 
 def cost(report: Report) -> None:
     for name, (*_, window) in windows(report):
         if name == "m5_daily":
             jobs = {
-                '"local"': lambda window=window: our_quantiles(window, "local"),
-                '"global"': lambda window=window: our_quantiles(window, "global"),
-                "mlforecast": lambda window=window: peer_points(window, with_static=False),
+                PLAIN: partial(ours_on, window, False),
+                "with holidays and `X`, with intervals": partial(ours_on, window, True),
+                "with holidays and `X`, pooled": partial(ours_on, window, True, "global"),
+                "mlforecast": partial(peer_points, window, with_static=False),
             }
-            rounds = [{label: cpu_seconds(job) for label, job in jobs.items()} for _ in range(3)]
-            seconds = pd.DataFrame(rounds).median()
-            added = (seconds['"global"'] - seconds['"local"']) / seconds["mlforecast"]
-            table = pd.DataFrame([seconds.add_suffix(", s")], ["M5"])
-            report.table("pool cost", table.assign(**{"added, in mlforecasts": added}))
+            first_calls = [lambda job=job: (forget_layouts(), job()) for job in jobs.values()]
+            with warnings.catch_warnings(action="ignore"):  # of gaps
+                seconds = pd.Series(interleaved(first_calls, repeats=5), list(jobs))
+            ratios = {"over the first": seconds / seconds[PLAIN]}
+            ratios["over mlforecast"] = seconds / seconds["mlforecast"]
+            report.table("M5 cost", pd.DataFrame({"seconds": seconds} | ratios))
 
 
 def one_large(pooling: str, n_series: int) -> tuple[float, ...]:

@@ -2,6 +2,7 @@
 
 import pickle
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,11 @@ from sktime.split import ExpandingGreedySplitter
 from mrf_sktime import AutoMultiresolutionForecaster, MultiresolutionForecaster, rolling_origin
 
 LENGTH, HORIZON, ETS_SAMPLE = 400, 14, 30
+INPUTS = ["price", "offer"]
 N_LOCAL, REDUCTION = 3000, "sktime's reduction"
 KINDS = {"single": MultiresolutionForecaster, "automatic": AutoMultiresolutionForecaster}
+WITH_EFFECTS = "automatic, with holidays and `X`"
+LONG_JOBS = {"automatic": 90_000, WITH_EFFECTS: 20_000}  # series; each takes over a minute
 
 
 def make_panel(n_series: int, seed: int = 0) -> pd.DataFrame:
@@ -32,6 +36,21 @@ def ragged_panel(n_series: int) -> pd.DataFrame:
     """Return such series with 340 to 400 points, which end on the same day."""
     late = np.random.default_rng(1).integers(0, 61, n_series)
     return make_panel(n_series)[(np.arange(LENGTH) >= late[:, None]).ravel()]
+
+
+def with_inputs(n_series: int, seed: int = 0) -> pd.DataFrame:
+    """Return such series with a price, an offer and Christmas, and `HORIZON` future rows of X."""
+    rng, shape = np.random.default_rng(seed + 1), (n_series, LENGTH + HORIZON)
+    dates = pd.date_range("2020", periods=shape[1])
+    price = rng.uniform(4, 6, (n_series, -(-shape[1] // 30))).repeat(30, axis=1)[:, : shape[1]]
+    offer, y = rng.random(shape) < 0.1, np.full(shape, np.nan)
+    y[:, :LENGTH] = make_panel(n_series, seed).to_numpy().reshape(n_series, -1)
+    y *= (
+        (1 + 0.2 * offer) * (price / 5) ** -0.5 * np.where(dates.strftime("%m%d") == "1225", 0.5, 1)
+    )
+    index = pd.MultiIndex.from_product([range(n_series), dates], names=["unique_id", "ds"])
+    columns = {"y": y.ravel(), "price": price.round(2).ravel(), "offer": offer.ravel()}
+    return pd.DataFrame(columns, index, copy=False)
 
 
 def local(report: Report) -> None:
@@ -66,19 +85,43 @@ def local(report: Report) -> None:
     report.table("local", table, public=True)
 
 
-def saving(report: Report) -> None:
-    y, rows = make_panel(10_000), {}
-    for name, kind in KINDS.items():
-        fit, forecaster = timed(lambda kind=kind: kind().fit(y))
-        dump, saved = timed(partial(pickle.dumps, forecaster), 3)
-        rows[name] = {
-            "fit, s": fit,
-            "save, s": dump,
-            "open, s": timed(partial(pickle.loads, saved), 3)[0],
-            "MB": len(saved) / 1e6,
-            "MB of that, the series": y.to_numpy().nbytes / 1e6,
-        }
-    report.table("saving", pd.DataFrame(rows).T, public=True)
+def job_of(name: str, n_series: int) -> tuple[Any, pd.DataFrame, pd.DataFrame | None]:
+    """Return a forecaster, y, and X with its future rows."""
+    if name in KINDS:
+        return KINDS[name](), make_panel(n_series), None
+    table = with_inputs(n_series)
+    return AutoMultiresolutionForecaster(holidays="US"), table[["y"]].dropna(), table[INPUTS]
+
+
+def one_night(name: str) -> tuple[float, ...]:
+    forecaster, y, X = job_of(name, 10_000)
+    dates, today = y.index.get_level_values("ds"), y.index[-1][1]
+    new, rows = y[dates == today], None if X is None else X[X.index.get_level_values("ds") >= today]
+    forecaster.fit(y[dates < today], X)
+    dump, saved = timed(partial(pickle.dumps, forecaster))
+    fresh, rounds = forecaster.clone(), []
+    del forecaster
+    for _ in range(3):
+        forget_layouts()
+        whole, _ = timed(lambda: fresh.clone().fit(y, X).predict(HORIZON, rows))
+        forget_layouts()
+        load, opened = timed(partial(pickle.loads, saved))
+        update, _ = timed(partial(opened.update, new, rows, update_params=False))
+        rounds.append((whole, load, update, timed(partial(opened.predict, HORIZON, rows))[0]))
+        del opened, _
+    return (*np.median(rounds, axis=0), dump, len(saved) / 1e6)
+
+
+def nightly(report: Report) -> None:
+    columns = ["fit and forecast, s", "open, s", "update, s", "forecast, s", "save, s", "file, MB"]
+    rows = {
+        name: in_fresh_process("scale", f"one_night({name!r})") for name in (*KINDS, WITH_EFFECTS)
+    }
+    table = pd.DataFrame(rows, columns).T
+    table.insert(
+        4, "share of the fit and forecast", table[columns[1:4]].sum(axis=1) / table[columns[0]]
+    )
+    report.table("nightly", table, public=True)
 
 
 def pooled(report: Report) -> None:
@@ -101,52 +144,47 @@ def pooled(report: Report) -> None:
     )
 
 
-def one_size(n_series: int) -> tuple[float, ...]:
-    y = make_panel(n_series)
-    MultiresolutionForecaster().fit(y.loc[:9]).predict(HORIZON)
+def one_size(name: str, n_series: int) -> tuple[float, ...]:
+    few, y, X = job_of(name, 10)
+    few.fit(y, X).predict(HORIZON, X)
+    forecaster, y, X = job_of(name, n_series)
 
     def job() -> None:
         for _ in range(repeats):
-            MultiresolutionForecaster().fit(y).predict(HORIZON)
+            forecaster.clone().fit(y, X).predict(HORIZON, X)
 
-    repeats = max(1, 30_000 // n_series)  # a short run would catch only a moment of the machine
-    seconds, _, peak = measured(job)
-    return seconds / repeats, peak, y.memory_usage(deep=True).sum() / 1e6
+    repeats = max(1, 10_000 // n_series)  # a short run would catch only a moment of the machine
+    seconds, before, peak = measured(job)
+    return 1000 * seconds / repeats / n_series, before, peak
 
 
 def sizes(report: Report) -> None:
-    rows = {}
-    for n_series in (1000, 10_000, 100_000):
-        seconds, peak, size = in_fresh_process("scale", f"one_size({n_series})")
-        rows[f"{n_series:,} series"] = {
-            "ms per series": 1000 * seconds / n_series,
-            "input MB": size,
-            "peak MB": peak,
-        }
-    report.table("sizes", pd.DataFrame(rows).T, public=True)
+    rows = {
+        f"{name}, {n_series:,} series": in_fresh_process("scale", f"one_size({name!r}, {n_series})")
+        for name in (*KINDS, WITH_EFFECTS)
+        for n_series in (1000, 10_000, 100_000)
+    }
+    table = pd.DataFrame(rows, ["ms per series", "MB before", "peak MB"]).T
+    report.table("sizes", table, public=True)
 
 
-def race_workers(name: str) -> tuple[float, ...]:
-    y, kind = make_panel(10_000), KINDS[name]
-    jobs = [lambda n=n: kind(n_jobs=n).fit(y).predict(HORIZON) for n in (1, 2)]
-    cold, _ = timed(jobs[1])
-    return (*interleaved(jobs, repeats=7), cold)
+def on_workers(name: str, n_series: int, n_jobs: int) -> tuple[float]:
+    forecaster, y, X = job_of(name, n_series)
+    return (timed(lambda: forecaster.set_params(n_jobs=n_jobs).fit(y, X).predict(HORIZON, X))[0],)
 
 
 def workers(report: Report) -> None:
     rows = {}
-    for name in KINDS:
-        one, two, cold = in_fresh_process("scale", f"race_workers({name!r})")
-        rows[name] = {
-            "one worker, s": one,
-            "two workers, s": two,
-            "times faster": one / two,
-            "with the workers' start": one / cold,
-        }
-    report.table("workers", pd.DataFrame(rows).T, public=True)
+    for name, n_series in [("automatic", 2000), *LONG_JOBS.items()]:
+        calls = [f"on_workers({name!r}, {n_series}, {n_jobs})" for n_jobs in (1, 2)]
+        rounds = [[in_fresh_process("scale", call)[0] for call in calls] for _ in range(3)]
+        one, two = np.median(rounds, axis=0)
+        rows[f"{name}, {n_series:,} series"] = one, two, one / two
+    table = pd.DataFrame(rows, ["one worker, s", "two workers, s", "times faster"]).T
+    report.table("workers", table, public=True)
 
 
-PARTS = (local, saving, pooled, sizes, workers)
+PARTS = (local, nightly, pooled, sizes, workers)
 
 if __name__ == "__main__":
     Report(__doc__).run(*PARTS)

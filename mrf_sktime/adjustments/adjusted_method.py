@@ -7,7 +7,7 @@ from typing import Any
 
 from mrf_sktime.adjustments.adjusted_model import AdjustedModel, curves_of, seasons_of
 from mrf_sktime.adjustments.effect_learning import EffectLearner
-from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
+from mrf_sktime.adjustments.known_effects import NO_EFFECTS, Adjusted
 from mrf_sktime.adjustments.outer_seasons import OuterSeasons
 from mrf_sktime.core.holiday_dates import HolidayCalendar, holiday_refusal
 from mrf_sktime.core.interface import ChoosesForSteps, Method, Model, Traits, unadjusted
@@ -41,7 +41,7 @@ class AdjustedMethod(Method):
             self.traits, self.holidays and self.holidays.current, takes_drivers, seasons
         )
 
-    def learn_effects(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
+    def learn_effects(self, batch: Sequence[SeriesArrays]) -> list[Adjusted]:
         """Return the effects of each series by itself."""
         # The logarithm's refusal names a value of y, and not one that has been adjusted.
         for series in batch:
@@ -57,7 +57,7 @@ class AdjustedMethod(Method):
     def fit(self, batch: Sequence[SeriesArrays]) -> list[Model]:
         """Series are pooled only with those of as many open steps, so that a lag means the same."""
         if not self.traits.is_pooled:
-            return _fit_inside(self.inner.fit, self.learn_effects(batch), batch)
+            return _fit_inside(self.inner.fit, self.learn_effects(batch))
         return by_group(map(self._pool_key, batch), self._fit_pool, batch)
 
     def _pool_key(self, series: SeriesArrays) -> tuple[int, ...] | None:
@@ -66,18 +66,18 @@ class AdjustedMethod(Method):
     def _fit_pool(self, key: Any, batch: Sequence[SeriesArrays]) -> list[Model]:
         if member := dict(self.members).get(key):
             return [self.join(member, series) for series in batch]
-        return _fit_inside(self.inner.fit, self.learner.of_pool(batch), batch)
+        return _fit_inside(self.inner.fit, self.learner.of_pool(batch))
 
     def fit_alone(self, series: SeriesArrays) -> Model:
         """Fit a series that has no others to share its effects with, even in a global model."""
         if member := dict(self.members).get(series.calendar):
             return self.join(member, series)
-        return _fit_inside(self.inner.fit, self.learn_effects([series]), [series])[0]
+        return _fit_inside(self.inner.fit, self.learn_effects([series]))[0]
 
     def join(self, member: Model, series: SeriesArrays) -> Model:
         join = partial(self.inner.join, unadjusted(member))
-        effects = self.learner.of_newcomer(series, curves_of(member))
-        return _fit_inside(lambda one: [join(*one)], [effects], [series])[0]
+        adjusted = self.learner.of_newcomer(series, curves_of(member))
+        return _fit_inside(lambda one: [join(*one)], [adjusted])[0]
 
     def with_choices_of(self, model: Model) -> Method:
         inner = self.inner.with_choices_of(unadjusted(model))
@@ -94,14 +94,10 @@ class AdjustedMethod(Method):
 
 
 def _fit_inside(
-    fit: Callable[[Sequence[SeriesArrays]], list[Model]],
-    learned: Sequence[KnownEffects],
-    batch: Sequence[SeriesArrays],
+    fit: Callable[[Sequence[SeriesArrays]], list[Model]], batch: Sequence[Adjusted]
 ) -> list[Model]:
     """Fit the series without their effects, and return models of the series themselves."""
-    pairs = zip(learned, batch, strict=True)
-    adjusted = [series if known is NO_EFFECTS else known.forward(series) for known, series in pairs]
     return [
         model if known is NO_EFFECTS or model.is_naive else AdjustedModel(model, known, NO_SPIKES)
-        for model, known in zip(fit(adjusted), learned, strict=True)
+        for model, (known, _) in zip(fit([series for _, series in batch]), batch, strict=True)
     ]

@@ -21,7 +21,7 @@ from mrf_sktime.adjustments.drivers.driver_curves import DriverCurves
 from mrf_sktime.adjustments.drivers.driver_learning import learn_curves, learn_pooled_curves
 from mrf_sktime.adjustments.drivers.driver_samples import LEAST_CYCLES
 from mrf_sktime.adjustments.drivers.leads import Leads
-from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
+from mrf_sktime.adjustments.known_effects import NO_EFFECTS, Adjusted, KnownEffects
 from mrf_sktime.adjustments.local_clock import follows_the_sun
 from mrf_sktime.adjustments.outer_seasons import OuterSeasons
 from mrf_sktime.adjustments.step_effects import LEAST_DIVISOR
@@ -42,7 +42,7 @@ from mrf_sktime.core.series_arrays import (
 from mrf_sktime.core.stray_values import find_strays
 from mrf_sktime.utils.arrays import Floats
 from mrf_sktime.utils.seconds import DAY
-from mrf_sktime.utils.stacks import by_group, in_stacks, picked
+from mrf_sktime.utils.stacks import by_group, in_stacks
 
 Recurring = MonthDays | MonthEffect | None
 MOVES_CLOCK = KnownEffects(moves_clock=True)
@@ -74,11 +74,11 @@ class EffectLearner:
     def takes_drivers(self, series: SeriesArrays) -> bool:
         return self.with_drivers and series.exogenous is not None
 
-    def of_each(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
+    def of_each(self, batch: Sequence[SeriesArrays]) -> list[Adjusted]:
         """Return the effects of a stack of series, each of which is fitted alone."""
         return self._with_returns_and_leads(self._of_each, batch)
 
-    def of_pool(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
+    def of_pool(self, batch: Sequence[SeriesArrays]) -> list[Adjusted]:
         """Return the effects of a pool, whose series share what X does."""
         return self._with_returns_and_leads(self._of_pool, batch)
 
@@ -86,7 +86,7 @@ class EffectLearner:
         self,
         learn: Callable[[Sequence[SeriesArrays]], list[KnownEffects]],
         batch: Sequence[SeriesArrays],
-    ) -> list[KnownEffects]:
+    ) -> list[Adjusted]:
         """Learn from the series without their rare returns, and then what their past inputs add."""
         returns = list(map(self._returns, batch))
         cleaned = [hidden.hide(series) for hidden, series in zip(returns, batch, strict=True)]
@@ -101,10 +101,11 @@ class EffectLearner:
             found.append(effects if effects is NO_EFFECTS else replace(effects, returns=hidden))
         if batch[0].seasons is not None:
             pairs = zip(found, batch, strict=True)
-            return [replace(e, seasons=one.seasons) if one.seasons else e for e, one in pairs]
-        if self.seasons is None:
-            return found
-        return in_stacks(self.seasons.added, lengths_of(batch), found, batch)
+            found = [replace(e, seasons=one.seasons) if one.seasons else e for e, one in pairs]
+        adjusted = list(map(Adjusted.of, found, batch))
+        if self.seasons is None or batch[0].seasons is not None:
+            return adjusted
+        return in_stacks(self.seasons.added, lengths_of(batch), adjusted)
 
     def _returns(self, series: SeriesArrays) -> Spikes:
         has_effects = self.takes_drivers(series) or self.holidays_of(series)
@@ -122,7 +123,7 @@ class EffectLearner:
         found = [replace(known, drivers=own) for known, own in zip(first, curves, strict=True)]
         return self._with_days(batch, self._recurring(batch), found)
 
-    def of_newcomer(self, series: SeriesArrays, lent: DriverCurves | None) -> KnownEffects:
+    def of_newcomer(self, series: SeriesArrays, lent: DriverCurves | None) -> Adjusted:
         """Return the effects of a series that joins a pool, which has ``lent`` a member's curves.
 
         A young series takes those if they are factors, which suit a series of any size.
@@ -131,7 +132,7 @@ class EffectLearner:
         if not (is_young and lent and lent.multiplies and self.takes_drivers(series)):
             return self.of_each([series])[0]
         found = KnownEffects(None, self._moves_clock(series), replace(lent, offset=0.0))
-        return self._with_days([series], [()], [found])[0]
+        return Adjusted.of(self._with_days([series], [()], [found])[0], series)
 
     def _of_pool(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
         if not self.takes_drivers(batch[0]):
@@ -184,9 +185,9 @@ class EffectLearner:
         if self.seasons and slow:
             # Or an input that was high in one December would be credited with Christmas.
             too_few = self.seasons._replace(longest_inner=1 / LEAST_CYCLES)
-            years = too_few.added([NO_EFFECTS] * len(slow), picked(batch, slow))
-            for number, year in zip(slow, years, strict=True):
-                batch[number] = year.forward(batch[number])
+            years = too_few.added([Adjusted(NO_EFFECTS, batch[number]) for number in slow])
+            for number, (_, series) in zip(slow, years, strict=True):
+                batch[number] = series
         given = [series.own_periods(self.traits.sp) for series in batch]
         return first, list(map(self._with_cycle, prepare_together(batch, given, min_seasons=0)))
 

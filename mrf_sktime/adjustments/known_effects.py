@@ -45,7 +45,10 @@ class KnownEffects(Adjustment):
         series = self.ordinary(series)._replace(past=None, past_encoding=None)
         if self.drivers is not None:
             series = series._replace(exogenous=None, encoding=None)
-        series = on_season_axis(series) if self.moves_clock else series
+        return self.without_seasons(on_season_axis(series) if self.moves_clock else series)
+
+    def without_seasons(self, series: SeriesArrays) -> SeriesArrays:
+        """Take the last step of `forward`, on a series that is free of all other effects."""
         for season in self.seasons:
             series = season.forward(series._replace(seasons=()))  # no layer inside seeks more
             series = series if season.has_ended else series._replace(outer_season=season)
@@ -147,6 +150,17 @@ class KnownEffects(Adjustment):
 
 
 NO_EFFECTS = KnownEffects()
+
+
+class Adjusted(NamedTuple):
+    """What has been learned of a series, and the series without that."""
+
+    effects: KnownEffects
+    series: SeriesArrays
+
+    @classmethod
+    def of(cls, effects: KnownEffects, series: SeriesArrays) -> "Adjusted":
+        return cls(effects, series if effects is NO_EFFECTS else effects.forward(series))
 
 
 class InnerOrigins(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from mrf_sktime.adjustments.known_effects import NO_EFFECTS, KnownEffects
+from mrf_sktime.adjustments.known_effects import Adjusted
 from mrf_sktime.adjustments.seasons.pattern_change import find_changes
 from mrf_sktime.adjustments.seasons.season_layout import SeasonLayout, is_year_of, steps_in_week
 from mrf_sktime.adjustments.seasons.season_learning import learn_seasons
@@ -40,16 +40,15 @@ class OuterSeasons(NamedTuple):
     def _periods(self, series: SeriesArrays) -> Periods:
         return by_weekday(series.own_periods(self.sp) or series.calendar)
 
-    def added(
-        self, learned: list[KnownEffects], batch: Sequence[SeriesArrays]
-    ) -> list[KnownEffects]:
-        """Return each series' effects with its seasons."""
-        pairs = zip(learned, batch, strict=True)
-        seen = [series if known is NO_EFFECTS else known.forward(series) for known, series in pairs]
+    def added(self, batch: Sequence[Adjusted]) -> list[Adjusted]:
+        """Return each series' effects with its seasons, and the series without those too."""
+        seen = [series for _, series in batch]
         changes = find_changes(seen, list(map(self.week, seen)))
         seen = [c.forward(one) if c else one for c, one in zip(changes, seen, strict=True)]
         seasons = learn_seasons(seen, list(map(self.layout, seen)), self.sp is not None)
-        return [
-            replace(known, seasons=tuple(filter(None, both))) if any(both) else known
-            for known, *both in zip(learned, changes, seasons, strict=True)
-        ]
+        found = list(batch)
+        for number, both in enumerate(zip(changes, seasons, strict=True)):
+            if any(both):
+                effects = replace(batch[number].effects, seasons=tuple(filter(None, both)))
+                found[number] = Adjusted(effects, effects.without_seasons(batch[number].series))
+        return found

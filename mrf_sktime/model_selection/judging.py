@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrf_sktime.adjustments.adjusted_method import AdjustedMethod
-from mrf_sktime.adjustments.known_effects import KnownEffects
+from mrf_sktime.adjustments.known_effects import Adjusted, KnownEffects
 from mrf_sktime.core.dispatch import forecast_models
 from mrf_sktime.core.filters.haar import window_of
 from mrf_sktime.core.folds import Folds
@@ -65,14 +65,14 @@ class _RemembersEffects(AdjustedMethod):
 
     learned: dict[Any, KnownEffects] = field(default_factory=dict)
 
-    def learn_effects(self, batch: Sequence[SeriesArrays]) -> list[KnownEffects]:
+    def learn_effects(self, batch: Sequence[SeriesArrays]) -> list[Adjusted]:
         traits = self.traits
         settings = traits.sp, traits.must_multiply, traits.longest_season, traits.leaves_drivers
         keys = [(past.number, past.first, len(past.values), settings) for past in batch]
         for key, past in zip(keys, batch, strict=True):
             if key not in self.learned:
-                [self.learned[key]] = super().learn_effects([past])
-        return [self.learned[key] for key in keys]
+                [(self.learned[key], _)] = super().learn_effects([past])
+        return [Adjusted.of(self.learned[key], past) for key, past in zip(keys, batch, strict=True)]
 
 
 class Judge:
@@ -142,7 +142,8 @@ class Judge:
         for series, folds in self.scored:
             if (adjusted := self._adjusted(method, series)) and not method.traits.is_pooled:
                 pasts = [folds.past(series, fold) for fold in range(len(folds.ends))]
-                adjusted.learn_effects([series] if self.in_sample else pasts)
+                for past in [series] if self.in_sample else pasts:
+                    adjusted.learn_effects([past])
 
     def blank(self, method: Searchable, settings: Params | None) -> CandidateResult:
         """Return a candidate without a score. An "auto" layout is that of the first series."""

@@ -70,7 +70,7 @@ def _backtest_by_clock(
     """Keep the shortcut, for the folds on each clock together."""
     clock = KnownEffects(moves_clock=True)
     pasts = [folds.past(series, fold) for fold in range(len(folds.ends))]
-    moves = np.array([method.learn_effects([past])[0].moves_clock for past in pasts])
+    moves = np.array([method.learn_effects([past])[0].effects.moves_clock for past in pasts])
     moved = clock.forward(series)
     places = clock.places(series, len(series.values)) - moved.first
     # A fold that begins or ends in an hour's second pass is no part of the whole moved series.

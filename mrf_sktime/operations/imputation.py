@@ -85,7 +85,7 @@ def _imputed(learner: EffectLearner, model: Model, series: SeriesArrays) -> Floa
     if count_observed(values) < MIN_VALUES or is_running_total(values):
         return _straight(values)
     with holding_warnings():
-        [effects] = learner.of_each([series._replace(past=None, past_encoding=None)])
+        [(effects, _)] = learner.of_each([series._replace(past=None, past_encoding=None)])
     ordinary, places = effects.ordinary(series).values, effects.places(series, count)
     regular = np.full(np.ptp(places) + 1, np.nan)
     regular[places - places.min()] = ordinary

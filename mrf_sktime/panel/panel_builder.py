@@ -305,7 +305,7 @@ class PanelBuilder:
     ) -> SeriesHistory:
         """Check one column's rows, and return its history with them.
 
-        Unless they are ``complete``, ``needed`` marks the rows whose exogenous values must all be there.
+        Unless they are ``complete``, ``needed`` marks those that must have all of X.
         """
         if old is not None and not len(rows):
             return old

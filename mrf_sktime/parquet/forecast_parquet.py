@@ -69,7 +69,7 @@ def forecast_parquet(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     source, target = f"{folder}/sales.parquet", f"{folder}/forecasts"
     ...     rows.to_parquet(source)
-    ...     failures = forecast_parquet(AutoMultiresolutionForecaster(), source, target, 2, **columns)
+    ...     failed = forecast_parquet(AutoMultiresolutionForecaster(), source, target, 2, **columns)
     ...     pd.read_parquet(target, columns=["shop", "date", "sold"])
         shop       date  sold
     0  north 2024-03-01   3.0

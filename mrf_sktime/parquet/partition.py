@@ -40,7 +40,7 @@ class PartitionJob:
     target: Target
 
     def tables(self, rows: pd.DataFrame) -> tuple[pd.Series, Any, Any]:
-        """Return y, X for the fit, and X for the forecast. Rows after the last values are future."""
+        """Return y, X for the fit, and the rows of X after the last values."""
         keys, time, value, inputs = self.columns
         if self.forecaster.missing == "zero" and rows[time].max() < self.last:
             # Zeros are filled in up to the table's last stamp, which these series may all lack.

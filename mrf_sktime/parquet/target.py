@@ -1,8 +1,10 @@
 """The folder that a job writes. Its forecasts are replaced only once all new ones are there."""
 
+import pickle
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from os import fspath
 from os.path import realpath
 from typing import Any
@@ -23,7 +25,7 @@ class Target:
 
     def __init__(self, folder: Any) -> None:
         self.system, path = fsspec.core.url_to_fs(fspath(folder))
-        self.path = path.rstrip("/")
+        self.path, self.run = path.rstrip("/"), uuid4().hex
 
     def _names(self) -> list[str]:
         paths = self.system.ls(self.path, detail=False) if self.system.exists(self.path) else []
@@ -46,12 +48,27 @@ class Target:
                 "give the forecasts a folder of their own"
             )
 
-    def write_draft(self, table: Any) -> str:
-        """Write a table under a name of its own, so that a task may run twice. Return its path."""
+    def _draft(self, write: Callable[[Any], None]) -> str:
+        """Write a file under a name of its own, so that a task may run twice. Return its path."""
         self.system.makedirs(f"{self.path}/{DRAFTS}", exist_ok=True)
         with self.system.open(path := f"{self.path}/{DRAFTS}/{uuid4().hex}", "wb") as file:
-            pq.write_table(table, file)
+            write(file)
         return path
+
+    def write_draft(self, table: Any) -> str:
+        """Write a partition's forecasts, and return their path."""
+        return self._draft(partial(pq.write_table, table))
+
+    def once(self, partition: int, work: Callable[[], Any]) -> Any:
+        """Return the result of a partition's work, which this run may have done already.
+
+        Dask repeats every task whose result lay on a lost worker, and so half of a long job.
+        """
+        if self.system.exists(path := f"{self.path}/{DRAFTS}/{self.run}.{partition}"):
+            return pickle.loads(self.system.cat_file(path))
+        result = work()
+        self.system.mv(self._draft(partial(pickle.dump, result)), path)
+        return result
 
     def publish(self, drafts: Sequence[str]) -> None:
         """Put drafts in place of the old forecasts, so that the folder never holds both."""

@@ -28,6 +28,7 @@ from mrf_sktime.utils.warning_classes import FallbackWarning
 PARTITION_ROWS = 2_000_000  # a worker then needs about 1 GB
 PIECE_ROWS = 2 * PARTITION_ROWS  # a file with more is read in parts
 POOLED_SERIES, LEAST_POOLED_SERIES = 3000, 20  # more than the first teach a pool little more
+SHARED_OUT = 8  # a smaller panel gets up to so many partitions, of a thousand series or more
 MOST_NAMED = 10
 FAILED = FAILED_FIT, FAILED_FORECAST  # the causes of warnings
 
@@ -52,7 +53,8 @@ def run_job(
         job = replace(job, forecaster=_taught(job, readings, survey))
     shared = dask.delayed(Sealed(job), traverse=False)
     try:
-        tasks = [dask.delayed(_run)(shared, rows) for rows in _partitions(job, readings, survey)]
+        partitions = enumerate(_partitions(job, readings, survey))
+        tasks = [dask.delayed(_run)(shared, number, rows) for number, rows in partitions]
         return _published(job, dask.compute(*tasks))
     finally:
         target.drop_drafts()
@@ -108,13 +110,15 @@ def _partitions(job: PartitionJob, readings: list[Sealed], survey: Survey) -> li
     # Left to itself, Dask would change the type of text, and guess the types from one file.
     with dask.config.set({"dataframe.convert-string": False}):
         rows = dd.from_delayed(parts, as_frame(job.schema.empty_table()), verify_meta=False)
-        count = -(-survey.n_rows // PARTITION_ROWS)
-        count = min(max(count, len(parts) // 8), len(survey.hashes))
+        count = max(
+            -(-survey.n_rows // PARTITION_ROWS), min(len(survey.hashes) // 1000, SHARED_OUT)
+        )
         return list(rows.shuffle(job.columns.keys, True, count).to_delayed())
 
 
-def _run(shared: Sealed, rows: pd.DataFrame) -> Written:
-    return shared.arguments[0].run(rows.reset_index(drop=True))
+def _run(shared: Sealed, number: int, rows: pd.DataFrame) -> Written:
+    [job] = shared.arguments
+    return job.target.once(number, lambda: job.run(rows.reset_index(drop=True)))
 
 
 def _published(job: PartitionJob, outcomes: tuple[Written, ...]) -> pd.Series:

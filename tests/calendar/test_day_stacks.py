@@ -10,6 +10,7 @@ from mrf_sktime.adjustments.days.day_regression import _SparseGrams
 from mrf_sktime.adjustments.days.day_table import DayCells, DayLayout
 from mrf_sktime.adjustments.days.special_days import SpecialDays, _marks
 from mrf_sktime.core.holiday_dates import HolidayCalendar
+from mrf_sktime.utils import stacks
 from mrf_sktime.utils.seconds import DAY
 from tests.helpers import panel
 
@@ -94,14 +95,14 @@ def assortment(freq, n):
         (MultiresolutionForecaster, "4h", 2145),
     ],
 )
-def test_each_series_of_a_stack_equals_itself_alone(kind, freq, n, with_inputs):
+def test_each_series_of_a_stack_equals_itself_alone(kind, freq, n, with_inputs, monkeypatch):
     parts = assortment(freq, n)
     y = panel({key: y for key, (y, _) in parts.items()})
     X = pd.concat({key: X for key, (_, X) in parts.items()}) if with_inputs else None
     together = kind(holidays="US").fit(y, X)
-    forecasts = together.predict(8, X)["y"]
-    for key, (own, inputs) in parts.items():
-        inputs = inputs if with_inputs else None
-        alone = kind(holidays="US").fit(own, inputs)
-        assert_allclose(forecasts[key], alone.predict(8, inputs), rtol=1e-6, atol=1e-8)
-        assert together.calendar_effects_[key] == pytest.approx(alone.calendar_effects_, abs=1e-8)
+    forecasts = together.predict(8, X)
+    monkeypatch.setattr(stacks, "STACK_VALUES", 1)
+    alone = kind(holidays="US").fit(y, X)
+    assert_allclose(forecasts, alone.predict(8, X), rtol=1e-6, atol=1e-8)
+    for found, expected in zip(together.calendar_effects_, alone.calendar_effects_, strict=True):
+        assert found == pytest.approx(expected, abs=1e-8)

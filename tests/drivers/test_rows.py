@@ -118,3 +118,24 @@ def test_a_gap_is_filled_net_of_the_effect(kind, multiplies, absent):
     y = base - holiday["holiday"] * (0.4 * base if multiplies else 40)
     model = kind().fit(y[:400].mask(np.isin(np.arange(400), absent)), holiday)
     assert (model.predict(7, holiday) - y).abs().max() < 3
+
+
+def test_intervals_reuse_a_forecast_only_for_the_same_rows(monkeypatch):
+    forecaster = AutoMultiresolutionForecaster().fit(Y[:400], X[:400])
+    dearer = X.assign(price=X["price"] + 1)
+    points = forecaster.predict(14, X[400:])
+    assert_allclose(forecaster.predict(14, dearer), points + 5, atol=0.3)
+    monkeypatch.delattr("mrf_sktime.models.mixer.method.mix_knots")
+    assert_allclose(forecaster.predict_quantiles(14, X, [0.5]).iloc[:, 0], points)
+
+
+@pytest.mark.parametrize("steps", [[1, 2, 3], [-30, 0, 2]])
+def test_a_forecast_reads_the_rows_that_any_series_needs_in_any_order(steps):
+    y = pd.concat({"early": Y[:380], "late": Y[:400]})
+    forecaster = MultiresolutionForecaster().fit(y, pd.concat({"early": X, "late": X}))
+    other = X.assign(price=-X["price"])
+    found = forecaster.predict(steps, pd.concat({"late": other, "early": other})[::-1])
+    for key in ("early", "late"):
+        assert_allclose(
+            found[key], MultiresolutionForecaster().fit(y[key], X).predict(steps, other)
+        )

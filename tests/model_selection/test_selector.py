@@ -1,13 +1,14 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LinearRegression, Ridge
 from sktime.datasets import load_airline
 from sktime.performance_metrics.forecasting import MeanAbsoluteError
-from sktime.split import ExpandingWindowSplitter
+from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 
 from mrf_sktime import (
     ComponentForecaster,
@@ -17,8 +18,10 @@ from mrf_sktime import (
     rolling_origin,
 )
 from mrf_sktime import MultiresolutionForecaster as Forecaster
+from mrf_sktime.core.linear.separate_folds import SeparateRegressions
 from mrf_sktime.model_selection.judging import CandidateScorer
-from tests.helpers import panel, seasonal
+from mrf_sktime.models.single import linear_backtest
+from tests.helpers import panel, refits, seasonal
 
 Y, CV = seasonal(200), ExpandingWindowSplitter([1, 2, 3], 160, 4)
 SMALL = {"aggregations": [(2, 4)], "bounds": (1, 3), "random_state": 0}
@@ -49,6 +52,41 @@ def test_a_small_space_gives_the_exhaustive_optimum(forecaster, scoring):
     assert selector.best_backtest_.score(scoring) == pytest.approx(selector.best_score_)
     best = forecaster.clone().set_params(**selector.best_params_).fit(Y)
     assert_series_equal(selector.predict(9), best.predict(9))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # of gaps
+@pytest.mark.parametrize(
+    "forecaster",
+    [
+        Forecaster("linear"),
+        Forecaster("linear", sp=None, anchor=False),
+        Forecaster(Ridge(), log=False),
+        Forecaster(LinearRegression()),
+    ],
+)
+@pytest.mark.parametrize("cv", [CV, SlidingWindowSplitter([1, 3], 150, 9)])
+@pytest.mark.parametrize("has_gaps", [False, True])
+def test_folds_with_inputs_are_solved_together_as_each_is_refitted(
+    forecaster, cv, has_gaps, monkeypatch
+):
+    X = pd.DataFrame({"x": np.cos(np.arange(200) ** 2)}, Y.index)
+    y = (Y + 4 * X["x"]).mask(has_gaps & (np.arange(200) % 31 == 5))
+    settings = {
+        "cv": cv,
+        "scoring": "mae",
+        "aggregations": [(2, 64 if cv is CV else 4)],
+        "bounds": (1, 2),
+    }
+    summed, take_in = [], SeparateRegressions.take_in
+    monkeypatch.setattr(SeparateRegressions, "take_in", lambda *a: summed.append(take_in(*a)))
+    monkeypatch.delattr(linear_backtest, "refit_folds")
+    results = DEModelSelector(forecaster, **settings).fit(y, X).cv_results_
+    assert len(summed) == cv.get_n_splits(y)
+    actual = np.array([y.iloc[test] for _, test in cv.split(y)])
+    for _, row in results.iloc[[0, 3, -1]].iterrows():
+        candidate = forecaster.clone().set_params(**row[["aggregation", "n_coefficients"]])
+        expected = np.nanmean(np.abs(refits(candidate, cv, y, X) - actual))
+        assert row["score"] == pytest.approx(expected, rel=1e-6)
 
 
 def test_evolution_improves_and_scores_each_candidate_once(monkeypatch):

@@ -153,6 +153,20 @@ def test_a_job_that_fails_leaves_the_target_as_it_was(run, tmp_path):
     assert not (tmp_path / "out" / "_drafts").exists()
 
 
+def test_a_task_that_runs_again_fits_nothing_again(run, monkeypatch):
+    once = tasks._run
+
+    def twice(*arguments):
+        first = once(*arguments)
+        with monkeypatch.context() as patch:
+            patch.setattr(tasks.PartitionJob, "run", None)
+            assert once(*arguments).draft == first.draft
+        return first
+
+    monkeypatch.setattr(tasks, "_run", twice)
+    assert_forecasts_of(run(*by(ROWS, "shop")), ROWS)
+
+
 def test_a_target_with_other_data_is_refused(tmp_path):
     (source := tmp_path / "in").mkdir()
     ROWS.to_parquet(source / "part.0.parquet")

@@ -245,4 +245,4 @@ OTHER_CASES = {
     ),
 }
 CASES = FORECASTER_CASES | OTHER_CASES
-OTHER_WAYS_CASE = "auto_used"  # it is also saved through joblib and through sktime
+OTHER_WAYS_CASE = "many"  # it is also saved through joblib and through sktime

@@ -14,6 +14,7 @@ HERE = Path(__file__).parent
 # A release's format has a folder with every case. A step between releases has one small bundle.
 RELEASED = sorted(int(path.name[6:]) for path in HERE.glob("format*") if path.is_dir())
 VERSIONS = range(1, RELEASED[-1] + 1)
+WITH_NETWORKS = "with_networks.tar.xz"  # in a release's folder, from format 9 on
 
 
 def folder_of(version):
@@ -21,9 +22,16 @@ def folder_of(version):
 
 
 @cache
-def bundle_of(version):
-    with tarfile.open(HERE / f"format{version}.tar.xz") as bundle:
+def unpacked(path):
+    with tarfile.open(path) as bundle:
         return {each.name: bundle.extractfile(each).read() for each in bundle}
+
+
+def bundle_of(version):
+    is_released = version in RELEASED
+    return unpacked(
+        folder_of(version) / WITH_NETWORKS if is_released else HERE / f"format{version}.tar.xz"
+    )
 
 
 def saved_cases(version):
@@ -40,9 +48,12 @@ def skip_unless_installed(name):
 
 def read(version, name):
     skip_unless_installed(name)
-    if version not in RELEASED:
-        return bundle_of(version)[f"{name}.pickle"]
-    return gzip.decompress((folder_of(version) / f"{name}.pickle.gz").read_bytes())
+    path = folder_of(version) / f"{name}.pickle.gz"
+    return (
+        gzip.decompress(path.read_bytes())
+        if path.exists()
+        else bundle_of(version)[f"{name}.pickle"]
+    )
 
 
 def own_names(saved):

@@ -17,7 +17,7 @@ from sktime.base import load
 import mrf_sktime
 from mrf_sktime.saving import format1
 from tests.helpers import each_forecaster, panel, seasonal
-from tests.saved.cases import CASES, FORECASTER_CASES, OTHER_WAYS_CASE
+from tests.saved.cases import CASES, FORECASTER_CASES
 from tests.saved.read import RELEASED, VERSIONS, folder_of, own_names, read, saved_cases
 
 SLOW_TWINS = {"arima", "nnetar"}  # refitted in the same way as "ets" and "elm", which are quick
@@ -117,9 +117,9 @@ def test_a_backtest_saved_in_any_format_has_a_summary_and_a_long_table(version):
 
 @pytest.mark.parametrize("version", RELEASED)
 def test_a_file_saved_in_any_format_opens_with_joblib_and_sktime(version):
-    path = folder_of(version) / OTHER_WAYS_CASE
-    for opened in (joblib.load(path.with_suffix(".joblib")), load(path.with_suffix(".zip"))):
-        assert_repeats(opened, version, OTHER_WAYS_CASE)
+    [path] = folder_of(version).glob("*.joblib")
+    for opened in (joblib.load(path), load(path.with_suffix(".zip"))):
+        assert_repeats(opened, version, path.stem)
 
 
 @pytest.mark.parametrize("version", RELEASED)

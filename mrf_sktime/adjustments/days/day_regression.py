@@ -106,7 +106,8 @@ def regress_days(data: Departures, groups: Integers) -> DayCoefficients:
     rows, targets, rest = _day_rows(data, counts)
     is_met = np.expand_dims(rows.any(axis=(2, 3)), 2) & (occurrences[:, None] > 0)
     priors = np.maximum(priors, wide) * is_met
-    coefficients, squares, evidence = priors * 0, rest * 0, data.noise[:, 0] * 0
+    coefficients: Floats = np.zeros_like(priors)
+    squares, evidence = np.zeros_like(rest), np.zeros_like(data.noise[:, 0])
     if priors.any():
         coefficients, squares, evidence = _empirical_bayes(
             data, rows, targets, rest, priors, members

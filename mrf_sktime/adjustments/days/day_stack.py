@@ -96,7 +96,7 @@ class DayStack:
         return np.maximum(moved, 0) if multiplies else moved
 
     def _moves(self, columns: Sequence[DriverColumns], numbers: list[int]) -> Floats:
-        """Return how far the inputs that vary are from usual, with shape (series, inputs, cells)."""
+        """Return how far the inputs that vary are from usual, as (series, inputs, cells)."""
         inputs = [columns[number].filled(self.batch[number].exogenous).T for number in numbers]
         inputs = [table[table.min(axis=1) < table.max(axis=1)] for table in inputs]
         means = self._tabled(inputs, numbers)

@@ -163,6 +163,13 @@ class DriverSample:
         return self.level_span // LEVEL_UPDATES
 
     @cached_property
+    def _per_weight(self) -> Floats:
+        """One over the weight of the values that each running level is a mean of."""
+        counts = np.bincount(np.arange(len(self.known)) // self._hold, self.known)
+        weights = lfilter([0, 1], [1, self._hold / self.level_span - 1], counts)
+        return ratio(np.ones(1), weights * (weights > 1e-200), 0)
+
+    @cached_property
     def _profiles(self) -> tuple[int, int]:
         """The phases whose means are taken out, and in how many parts of the rows."""
         n_cycles = int(self.usable.sum()) // self.cycle.length
@@ -199,17 +206,15 @@ class DriverSample:
         """
         hold, n_rows, unusable = self._hold, len(self.values), np.flatnonzero(~self.usable)
         table[:, np.flatnonzero(~self.known)] = 0
-        sums, known, decay = table, self.known[None] * 1.0, 1 - hold / self.level_span
-        if hold > 1:
-            starts = np.arange(0, n_rows, hold)
-            sums, known = (np.add.reduceat(part, starts, axis=1) for part in (table, known))
-        counts, levels = lfilter([0, 1], [1, -decay], known), fading_sums(sums, decay)
-        levels *= ratio(np.ones(1), counts * (counts > 1e-200), 0)
+        sums = np.add.reduceat(table, np.arange(0, n_rows, hold), axis=1) if hold > 1 else table
+        levels = fading_sums(sums, 1 - hold / self.level_span)
+        levels *= self._per_weight
         table -= levels.repeat(hold, axis=1)[:, :n_rows] if hold > 1 else levels
         table[:, unusable] = 0
         length, n_parts = self._profiles
         width = length * -(-LEAST_RUN // length)
-        for start, stop in pairwise(np.linspace(0, n_rows, n_parts + 1).astype(int).tolist()):
+        edges = np.linspace(0, n_rows, n_parts + 1).astype(int) if n_parts > 1 else (0, n_rows)
+        for start, stop in pairwise(edges):
             counts = np.bincount(np.flatnonzero(self.usable[start:stop]) % length, minlength=length)
             cycles, rest = _folded(table[:, start:stop], width)
             sums = np.ones(cycles.shape[1]) @ cycles

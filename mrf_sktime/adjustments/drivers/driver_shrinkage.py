@@ -6,6 +6,7 @@ the earlier blocks alone, is then a sum of those matrices.
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -62,10 +63,14 @@ class BlockedRows:
         """Return one figure for each row of each sample, in the order of the table."""
         return np.concatenate(parts)[self.order]
 
-    def weights(self, half_life: float, before: int = -1) -> Floats:
-        """Return each block's weight in a fit on the blocks before one, or on them all."""
-        ages = self.edges[before] - (self.edges[1:] + self.edges[:-1]) / 2
-        return (ages > 0) * 0.5 ** (np.maximum(ages, 0) / (half_life * self.age_unit))
+    def weights(self, half_life: Any, before: Any = -1) -> Floats:
+        """Return each block's weight in a fit on the blocks before one, or on them all.
+
+        Arrays of half-lives and of blocks broadcast against each other, before the last axis.
+        """
+        ages = self.edges[before, None] - (self.edges[1:] + self.edges[:-1]) / 2
+        spans = np.expand_dims(half_life, -1) * self.age_unit
+        return (ages > 0) * 0.5 ** (np.maximum(ages, 0) / spans)
 
     def fit(
         self,
@@ -80,7 +85,10 @@ class BlockedRows:
         ``size_of`` turns errors of the target into absolute errors of the series.
         """
         weights = self.weights(USUAL_HALF_LIFE)
-        gram, row_weights = np.tensordot(weights, self.grams, 1), weights[self.blocks] * self.usable
+        gram, row_weights = (
+            np.einsum("b,bij->ij", weights, self.grams),
+            weights[self.blocks] * self.usable,
+        )
         penalties: Floats = FIRST_PENALTY * gram.diagonal() + 1e-6
         tamed, errors, inside = self._tamed(target, gram + np.diag(penalties), row_weights)
         products = np.array([self.table[:, s] @ tamed[s] for s in self.slices])
@@ -139,15 +147,14 @@ class BlockedRows:
         slopes = np.zeros((N_BLOCKS + 1, len(HALF_LIVES) + 1, len(penalties)))
         if len(kept):
             grams = self.grams[:, kept[:, None], kept].reshape(N_BLOCKS, -1)
-            for block in range(first, N_BLOCKS + 1):
-                weights = np.array([self.weights(half_life, block) for half_life in HALF_LIVES])
-                systems = weights @ grams
-                systems[:, :: len(kept) + 1] += penalties[kept]
-                fitted: Floats = np.zeros(len(kept))
-                for number, summed in enumerate(weights @ products[:, kept]):
-                    system = systems[number].reshape(len(kept), -1)
-                    fitted = solve_gram(system, summed + penalties[kept] * fitted)
-                    slopes[block, number, kept] = fitted
+            weights = self.weights(np.array(HALF_LIVES)[:, None], np.arange(first, N_BLOCKS + 1))
+            systems = (weights @ grams).reshape(*weights.shape[:2], len(kept), len(kept))
+            systems += np.diag(penalties[kept])
+            fitted: Floats = np.zeros((weights.shape[1], len(kept)))
+            for number, summed in enumerate(weights @ products[:, kept]):
+                pulled = summed + penalties[kept] * fitted
+                fitted = np.array(list(map(solve_gram, systems[number], pulled)))
+                slopes[first:, number, kept] = fitted
         errors = np.tile(target, (slopes.shape[1], 1))
         for block in range(first, N_BLOCKS):
             errors[:, self.slices[block]] -= slopes[block] @ self.table[:, self.slices[block]]

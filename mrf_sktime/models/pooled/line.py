@@ -11,6 +11,7 @@ from mrf_sktime.utils.arrays import Floats, Integers
 LARGEST_TERM = 4.0  # in units
 LARGEST_FEATURE = 1e30  # within the range of 32 bits
 MOST_ROWS, ROUNDS, PENALTY = 20_000, 4, 0.05
+ROWS_AT_ONCE = 1000  # they stay in the cache
 # A slope is the sum of a lasting part, and of parts that fade with the step or with age.
 FADING_STEPS, FADING_AGE = (1.5, 16), 16
 
@@ -59,11 +60,13 @@ class StartingLine(NamedTuple):
 
 
 def _gram(terms: Floats, parts: Floats, weights: Floats) -> Floats:
-    """Return the Gram matrix of each term times each part, without a table of those products."""
-    gram = np.empty((len(terms), len(parts)) * 2)
-    for one, other in zip(*np.triu_indices(len(parts)), strict=True):
-        rooted = terms * np.sqrt(weights * parts[one] * parts[other])  # no part is negative
-        gram[:, one, :, other] = gram[:, other, :, one] = rooted @ rooted.T
+    """Return the Gram matrix of each term times each part, without a whole table of those."""
+    gram = np.zeros((len(terms), len(parts)) * 2)
+    for start in range(0, len(weights), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        rooted = terms[:, None, rows] * (parts[:, rows] * np.sqrt(weights[rows]))
+        rooted = rooted.reshape(len(gram) * len(parts), -1)
+        gram += (rooted @ rooted.T).reshape(gram.shape)
     return gram.reshape(len(terms) * len(parts), -1)
 
 

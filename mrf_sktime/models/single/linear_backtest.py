@@ -6,8 +6,7 @@ matrices (`core/linear/all_origins.py`). A fold where that would be inexact is r
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache, partial
-from itertools import accumulate, pairwise
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,22 +20,25 @@ from mrf_sktime.core.linear.least_squares import growing_least_squares
 from mrf_sktime.core.linear.recursion import contain, run_autoregression
 from mrf_sktime.core.linear.separate_folds import SeparateRegressions
 from mrf_sktime.core.linear.shared_recursion import SharedRecursion
-from mrf_sktime.core.logarithm import WELL_ABOVE_ZERO, stays_above_zero
 from mrf_sktime.core.preparation import periods_of_folds
 from mrf_sktime.core.refits import refit_folds
 from mrf_sktime.core.seasons.periods import Periods
-from mrf_sktime.core.series_arrays import MIN_VALUES, SeriesArrays, count_observed, floor_at_zero
-from mrf_sktime.models.single.regression import last_direct_step
+from mrf_sktime.core.series_arrays import SeriesArrays, floor_at_zero
+from mrf_sktime.models.single.fold_plans import (
+    GroupPlan,
+    candidate_layout,
+    features_of,
+    plan_groups,
+    seasonal_features,
+)
 from mrf_sktime.models.single.single_method import MultiresolutionMethod
 from mrf_sktime.models.single.single_model import warn_of_divergence
 from mrf_sktime.models.single.target_transform import TargetTransform, backward_rows
-from mrf_sktime.utils.arrays import Floats, Integers, Mask, windows_before
-from mrf_sktime.utils.stacks import groups_of
+from mrf_sktime.utils.arrays import Floats, Mask, windows_before
 
 # A sliding window is refitted if its range is this many times smaller than the series' range:
 # rounding from the far larger values outside it lingers in the shared sums.
 MAX_RANGE_RATIO = 1e4
-GROUP_CELLS = 4_000_000  # 32 MB; it bounds folds x steps x features, and folds x window
 FEW_GROUPS = 16  # with more groups of folds, a search keeps less for each
 KEPT_CELLS = 100_000_000  # 800 MB; what a search cannot keep, it builds again for each candidate
 
@@ -95,10 +97,10 @@ class LinearBacktest:
         periods, self.transforms = search or SharedBySearch.of(method, series, folds)
         self.store = BoundedStore(room)
         may_stack = self.is_search and not method.settings.direct
-        self.plans = _plan_groups(method, series, folds, periods, may_stack)
+        self.plans = plan_groups(method, series, folds, periods, may_stack)
 
     def modelled(
-        self, plan: "_GroupPlan", span: tuple[int, int]
+        self, plan: GroupPlan, span: tuple[int, int]
     ) -> tuple[SeriesArrays, TargetTransform, TrainingSeries]:
         """Return a stretch of the series, its transform, and the values that this makes of it."""
         past = self.series.cut(*span)
@@ -130,122 +132,6 @@ class LinearBacktest:
         return forecasts
 
 
-class _GroupPlan(NamedTuple):
-    """The numbers of folds with increasing starts and ends, and the settings that they share."""
-
-    folds: Integers
-    layout: Layout
-    periods: tuple[int, ...]
-    log: bool | None
-    is_separate: bool  # whether each has a modelled series of its own, and they are in any order
-
-
-def _plan_groups(
-    method: MultiresolutionMethod,
-    series: SeriesArrays,
-    folds: Folds,
-    seasons: list[Periods],
-    may_stack: bool,
-) -> list[_GroupPlan]:
-    """Resolve the "auto" settings on each fold, and group the folds that agree on them.
-
-    A fold that is too short for a model is in no group.
-    """
-    starts, ends = folds.starts, folds.ends
-    in_order = bool((np.diff(starts) >= 0).all() and (np.diff(ends) > 0).all())
-    has_gaps = count_observed(series.values) < len(series.values)
-    # The exogenous effect, and the filling of a sliding window, differ from fold to fold.
-    alone = series.exogenous is not None or not in_order or (has_gaps and starts[0] != starts[-1])
-    lengths = counts = (ends - starts).tolist()
-    if has_gaps or alone:  # such a fold may begin later than it was asked to
-        pasts = [series.cut(*span).values for span in zip(starts, ends, strict=True)]
-        lengths, counts = list(map(len, pasts)), list(map(count_observed, pasts))
-    logs = [method.log] * len(ends)
-    if method.log is None and not alone:
-        logs = list(_stay_above_zero(series.values, folds))
-    # A longer series only gains features, so the ends of a range mostly settle all within it.
-    layout_of = cache(method.layout)
-    low, high = min(lengths), max(lengths)
-    constant = {
-        periods: layout_of(low, periods)
-        for periods in set(seasons)
-        if layout_of(low, periods) == layout_of(high, periods)
-    }
-
-    def key_of(number: int, length: int, periods: Periods, log: bool | None) -> Hashable:
-        layout = constant.get(periods) or layout_of(length, periods)
-        if alone and may_stack and length > layout.window:
-            # The shortest fold must speak for the others, which other gaps would prevent.
-            return layout, periods, log, True, starts.item(number) if has_gaps else -1
-        return layout, periods, log, False, number if alone else -1
-
-    groups: dict[Any, list[int]] = groups_of(
-        key_of(number, length, periods, log) if count >= MIN_VALUES else None
-        for number, (length, count, periods, log) in enumerate(
-            zip(lengths, counts, seasons, logs, strict=True)
-        )
-    )
-    groups.pop(None, None)
-    plans = []
-    for (layout, periods, log, is_separate, _), numbers in groups.items():
-        n_steps = 1 if method.settings.direct else folds.horizon  # direct steps come one by one
-        size = max(1, GROUP_CELLS // max(n_steps * len(bank_of(layout, 1)), layout.window))
-        chosen, cuts = np.array(numbers), {*range(0, len(numbers), size), len(numbers)}
-        if (
-            log and not is_separate
-        ):  # between two windows there may be a value that has no logarithm
-            cuts.update((np.flatnonzero(starts[chosen[1:]] > ends[chosen[:-1]]) + 1).tolist())
-        settings = layout, periods, log, is_separate
-        plans += [_GroupPlan(chosen[a:b], *settings) for a, b in pairwise(sorted(cuts))]
-    return plans
-
-
-def _stay_above_zero(values: Floats, folds: Folds) -> list[bool]:
-    """Tell for each fold whether ``log="auto"`` takes the logarithm."""
-    if np.nanmin(values) > WELL_ABOVE_ZERO * np.nanmax(values) > 0:  # so it does for any stretch
-        return [True] * len(folds.ends)
-    pasts = (values[start:end] for start, end in zip(folds.starts, folds.ends, strict=True))
-    return [stays_above_zero(past[~np.isnan(past)]) for past in pasts]
-
-
-@lru_cache(maxsize=256)  # every group of a backtest asks again
-def _haar_columns(counts: tuple[int, ...], largest: tuple[int, ...], anchor: bool) -> Integers:
-    """Return where a candidate's Haar filters stand among those of the largest one."""
-    starts = list(accumulate(largest, initial=0))
-    columns = np.concatenate(
-        [start + np.arange(n) for start, n in zip(starts, counts, strict=False)]
-    )
-    return columns[:-1] if anchor else columns  # the smooths' differences are one fewer
-
-
-def _features_of(layout: Layout, largest: Layout, step: int) -> Integers:
-    """Return where a candidate's filters stand among the largest one's."""
-    haar = _haar_columns(layout.n_coefficients, largest.n_coefficients, layout.anchor)
-    others = np.arange(sum(largest.n_coefficients) - layout.anchor, len(bank_of(largest, step)))
-    return np.concatenate([haar, others])
-
-
-def _seasonal(layout: Layout, step: int) -> list[int]:
-    """Return where the filters stand that every candidate has."""
-    return [n for n, one in enumerate(bank_of(layout, step).filters) if one.kind == "season"]
-
-
-def _candidate_layout(
-    method: MultiresolutionMethod, largest: Layout, shortest: Floats, horizon: int
-) -> Layout | None:
-    """Return a candidate's layout; None if the shortest fold is so short that all need refits."""
-    layout = largest
-    if isinstance(method.n_coefficients, tuple):
-        layout = layout._replace(n_coefficients=method.n_coefficients)
-    n_rows = count_observed(shortest[layout.window :])
-    if n_rows < sum(layout.n_coefficients):
-        method.check_length(layout, [shortest])
-    if method.settings.direct:
-        n_features = len(_features_of(layout, largest, 1))
-        return layout if n_rows and horizon <= last_direct_step(n_rows, n_features) else None
-    return layout if n_rows else None
-
-
 class _SeparateFolds:
     """What a search keeps of folds that share their features, but not their modelled series."""
 
@@ -255,7 +141,7 @@ class _SeparateFolds:
         self.layout, self.folds = plan.layout, backtest.folds.take(plan.folds)
         bank, anchor, count = bank_of(plan.layout, 1), plan.layout.anchor, len(plan.folds)
         self.regression = SeparateRegressions(bank, anchor, equations, count)
-        self.regression.share(_seasonal(plan.layout, 1))
+        self.regression.share(seasonal_features(plan.layout, 1))
         self.recursion = SharedRecursion(bank, anchor, self.folds.horizon, count)
         self.transforms, pasts = [], []
         spans = zip(self.folds.starts.tolist(), self.folds.ends.tolist(), strict=True)
@@ -280,8 +166,8 @@ class _SeparateFolds:
         """Return the forecasts as (candidates, folds, steps), and which folds are exact."""
         horizon, solutions = self.folds.horizon, {}
         for number, method in enumerate(methods):
-            if layout := _candidate_layout(method, self.layout, self.shortest, horizon):
-                columns = _features_of(layout, self.layout, 1)
+            if layout := candidate_layout(method, self.layout, self.shortest, horizon):
+                columns = features_of(layout, self.layout, 1)
                 solutions[number] = self.regression.solve(columns, layout.window)
         paths: Floats = np.zeros((len(methods), len(self.transforms), horizon))
         exact = np.zeros(paths.shape[:2], dtype=bool)
@@ -329,7 +215,7 @@ class _FoldGroup:
         layout, spans = self.layout, (self.starts, self.ends)
         least_window = max(1, layout.seasonal_window)  # every candidate has the seasonal filters
         bank = bank_of(layout, step)
-        common = _seasonal(layout, step) if self.shares_seasons else []
+        common = seasonal_features(layout, step) if self.shares_seasons else []
         return SharedRegression(
             bank, self.training, *spans, layout.anchor, step, self.equations, least_window, common
         )
@@ -338,7 +224,7 @@ class _FoldGroup:
         self, methods: Sequence[MultiresolutionMethod], store: BoundedStore
     ) -> tuple[Floats, Mask]:
         """Return the forecasts as (candidates, folds, steps), and which folds are exact."""
-        layouts = [_candidate_layout(m, self.layout, self.shortest, self.horizon) for m in methods]
+        layouts = [candidate_layout(m, self.layout, self.shortest, self.horizon) for m in methods]
         usable = [number for number, layout in enumerate(layouts) if layout is not None]
         paths: Floats = np.zeros((len(methods), len(self.ends), self.horizon))
         exact = np.zeros(paths.shape[:2], dtype=bool)
@@ -381,7 +267,7 @@ class _FoldGroup:
 
     def _solve(self, regression: SharedRegression, layout: Layout, step: int) -> FoldWeights:
         """Fit one step on every fold: by normal equations or, for "linear", else by one QR."""
-        columns, window = _features_of(layout, self.layout, step), layout.window
+        columns, window = features_of(layout, self.layout, step), layout.window
         solution = regression.solve(columns, window)
         pending = np.flatnonzero(~solution.exact)
         if len(pending) > 1 and regression.expands and self.equations == NormalEquations():
