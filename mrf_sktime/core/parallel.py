@@ -212,9 +212,9 @@ def _run_batches(
 
     def outcomes() -> Iterator[Any]:
         done, last, spent = 0, 0.0, 0.0
-        while (
-            watch and done < len(parts) and not watch.calls_for(workers, last * (len(parts) - done))
-        ):
+        while watch and done < len(parts):
+            if len(parts) - done > 1 and watch.calls_for(workers, last * (len(parts) - done)):
+                break
             started = time.perf_counter()
             outcome = _Batch(function, parts[done], False)()
             last, done = time.perf_counter() - started, done + 1
