@@ -80,7 +80,7 @@ class AutoMultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True)
     on_error : {"raise", "naive"}, default="raise"
         Whether one bad series among many stops the fit, or gets the naive forecast.
     n_jobs : int, optional
-        Number of joblib workers for many series.
+        Number of joblib workers for many series. A job of a few seconds starts none.
     random_state : int, RandomState or None, default=None
         Seed for the rows that a pool samples. None is 0, so a fit always repeats.
     verbose : int, default=0

@@ -96,7 +96,7 @@ class MultiresolutionForecaster(PoolingForecaster, backtests_on_arrays=True):
     on_error : {"raise", "naive"}, default="raise"
         Whether one bad series among many stops the fit, or gets the naive forecast.
     n_jobs : int, optional
-        Number of joblib workers for many series.
+        Number of joblib workers for many series. A job of a few seconds starts none.
     random_state : int, RandomState or None, default=None
         Seed for the regressor, unless it has its own. Each estimator inside it gets another.
     verbose : int, default=0

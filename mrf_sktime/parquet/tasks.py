@@ -110,10 +110,9 @@ def _partitions(job: PartitionJob, readings: list[Sealed], survey: Survey) -> li
     # Left to itself, Dask would change the type of text, and guess the types from one file.
     with dask.config.set({"dataframe.convert-string": False}):
         rows = dd.from_delayed(parts, as_frame(job.schema.empty_table()), verify_meta=False)
-        count = max(
-            -(-survey.n_rows // PARTITION_ROWS), min(len(survey.hashes) // 1000, SHARED_OUT)
-        )
-        return list(rows.shuffle(job.columns.keys, True, count).to_delayed())
+        least = min(len(survey.hashes) // 1000, SHARED_OUT)
+        count = max(-(-survey.n_rows // PARTITION_ROWS), least)
+        return list(rows.shuffle(job.columns.keys, npartitions=count).to_delayed())
 
 
 def _run(shared: Sealed, number: int, rows: pd.DataFrame) -> Written:
