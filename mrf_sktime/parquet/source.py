@@ -141,17 +141,25 @@ def read_piece(piece: Piece, schema: Any, index: list[str]) -> pd.DataFrame:
     with _opened(piece.system, piece.path) as file:
         held = [name for name in schema.names if name in file.schema_arrow.names]
         table = file.read_row_groups(piece.groups, held, use_threads=False)
-        for name, text in _in_path(piece.path).items():
-            if name in schema.names and name not in held:
-                table = table.append_column(
-                    name, pa.repeat(pa.scalar(text, pa.string()), len(table))
-                )
-        table = table.select(schema.names).cast(schema)
+    for name, text in _in_path(piece.path).items():
+        if name in schema.names and name not in held:
+            table = table.append_column(name, pa.repeat(pa.scalar(text, pa.string()), len(table)))
+    table = pa.table([_converted(table, field, piece.path) for field in schema], schema=schema)
     # In pandas, one missing key would turn all whole numbers into floats.
     for name in index:
         if (is_missing := table[name].is_null(nan_is_null=True).to_numpy()).any():
             table = table.filter(~is_missing)
     return as_frame(table)
+
+
+def _converted(table: Any, field: Any, path: str) -> Any:
+    try:
+        return table[field.name].cast(field.type)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+        raise ValueError(
+            f"the column {field.name!r} of {path!r} cannot be read as {field.type}: {error}. The "
+            "time must be stamps or ISO text, and the value numbers; check which column is which"
+        ) from error
 
 
 def as_frame(table: Any) -> pd.DataFrame:

@@ -240,6 +240,7 @@ def test_the_warnings_of_all_partitions_come_once(run):
         ({"keys": []}, ValueError, "keys is empty"),
         ({"inputs": "sales"}, ValueError, "two roles"),
         ({"value": "sold"}, ValueError, r"lacks the columns \['sold'\]"),
+        ({"keys": "date", "time": "shop"}, ValueError, "column 'shop'.*which column is which"),
         ({"coverage": 80}, ValueError, "coverage"),
     ],
 )

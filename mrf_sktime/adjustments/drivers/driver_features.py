@@ -110,6 +110,7 @@ class FeatureMaker:
         return self._smooths[number, width]
 
     def _is_flag(self, number: int) -> bool:
+        """Tell whether an input has no value between its lowest and its highest."""
         ordered = self._smooth(number, 1)
         return bool(ordered.searchsorted(ordered[0], "right") >= ordered.searchsorted(ordered[-1]))
 

@@ -204,9 +204,8 @@ def robust_ridge_per_step(
             np.subtract(targets, np.matmul(weights, x.T, out=errors), out=errors)
             errors.put(absent, 0)
             np.abs(errors, out=sizes).partition(middle)
-            for row, cutoff in zip(
-                errors, (PER_STEP_CUTOFF * sizes[:, middle]).tolist(), strict=True
-            ):
+            cutoffs = (PER_STEP_CUTOFF * sizes[:, middle]).tolist()
+            for row, cutoff in zip(errors, cutoffs, strict=True):  # plain limits clip faster
                 row.clip(-cutoff, cutoff, out=row)
             errors *= own_weights
             weights = (weights @ gram + errors @ x) @ inverse

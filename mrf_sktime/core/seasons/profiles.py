@@ -211,15 +211,7 @@ def _denoise(profile: Floats, residuals: Floats, seasons: Floats, decay: float) 
     averaged = (1 + decay) / (1 - decay) * (1 - decay**seasons) / (1 + decay**seasons)
     size = profile.shape[-1]
     if is_dense := size <= min(DENSE_PHASES, profile.shape[1]):
-        waves = _waves(size)
-        power, noise = (
-            (((table.swapaxes(1, 2) @ table) @ waves) * waves)
-            .sum(axis=1)
-            .reshape(-1, size // 2 + 1, 2)
-            .sum(axis=2)
-            .clip(0)
-            for table in (profile, residuals)
-        )
+        power, noise = _power_by_products(profile), _power_by_products(residuals)
     else:
         spectrum = rfft(profile)
         power, noise = _summed_power(spectrum), _summed_power(rfft(residuals))
@@ -232,6 +224,13 @@ def _denoise(profile: Floats, residuals: Floats, seasons: Floats, decay: float) 
         phases = np.arange(size)
         return profile @ irfft(gain, size).take(phases - phases[:, None], axis=1)
     return irfft(spectrum * gain[:, None], size)
+
+
+def _power_by_products(table: Floats) -> Floats:
+    """Return the `_summed_power` of a table's spectrum, from the Gram matrix of its phases."""
+    waves = _waves(table.shape[-1])
+    squares = (table.swapaxes(1, 2) @ table @ waves * waves).sum(axis=1)
+    return np.maximum(squares[:, ::2] + squares[:, 1::2], 0)
 
 
 @lru_cache(maxsize=8)
