@@ -1,5 +1,6 @@
 """The folder that a job writes. Its forecasts are replaced only once all new ones are there."""
 
+import hmac
 import pickle
 import re
 from collections.abc import Callable, Sequence
@@ -7,6 +8,7 @@ from contextlib import suppress
 from functools import partial
 from os import fspath
 from os.path import realpath
+from secrets import token_bytes
 from typing import Any
 from uuid import uuid4
 
@@ -25,7 +27,7 @@ class Target:
 
     def __init__(self, folder: Any) -> None:
         self.system, path = fsspec.core.url_to_fs(fspath(folder))
-        self.path, self.run = path.rstrip("/"), uuid4().hex
+        self.path, self.run, self._key = path.rstrip("/"), uuid4().hex, token_bytes()
 
     def _names(self) -> list[str]:
         paths = self.system.ls(self.path, detail=False) if self.system.exists(self.path) else []
@@ -65,10 +67,17 @@ class Target:
         Dask repeats every task whose result lay on a lost worker, and so half of a long job.
         """
         if self.system.exists(path := f"{self.path}/{DRAFTS}/{self.run}.{partition}"):
-            return pickle.loads(self.system.cat_file(path))
-        result = work()
-        self.system.mv(self._draft(partial(pickle.dump, result)), path)
+            signature, _, data = self.system.cat_file(path).partition(b"\n")
+            if hmac.compare_digest(signature, self._signature(data)):
+                return pickle.loads(data)
+        data = pickle.dumps(result := work())
+        signed = self._signature(data) + b"\n" + data
+        self.system.mv(self._draft(lambda file: file.write(signed)), path)
         return result
+
+    def _signature(self, data: bytes) -> bytes:
+        """Others may write to the folder, and opening their pickle would run their code."""
+        return hmac.new(self._key, data, "sha256").hexdigest().encode()
 
     def publish(self, drafts: Sequence[str]) -> None:
         """Put drafts in place of the old forecasts, so that the folder never holds both."""

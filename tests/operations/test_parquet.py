@@ -167,6 +167,15 @@ def test_a_task_that_runs_again_fits_nothing_again(run, monkeypatch):
     assert_forecasts_of(run(*by(ROWS, "shop")), ROWS)
 
 
+def test_a_result_that_was_changed_in_the_target_is_computed_again(tmp_path):
+    target = tasks.Target(tmp_path)
+    target.once(0, lambda: "ours")
+    [kept] = (tmp_path / "_drafts").iterdir()
+    kept.write_bytes(kept.read_bytes().replace(b"ours", b"else"))
+    assert target.once(0, lambda: "again") == "again"
+    assert target.once(0, lambda: "a third time") == "again"
+
+
 def test_a_target_with_other_data_is_refused(tmp_path):
     (source := tmp_path / "in").mkdir()
     ROWS.to_parquet(source / "part.0.parquet")
