@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sktime.split import ExpandingWindowSplitter
 
 from mrf_sktime import AutoMultiresolutionForecaster as Auto
 from mrf_sktime import MultiresolutionForecaster as Single
+from mrf_sktime import rolling_origin
 from tests.helpers import noisy, panel
 
 HOURS = pd.date_range("2024-03-04", periods=2500, freq="h")
@@ -66,3 +68,21 @@ def test_a_series_in_a_panel_equals_itself_alone(axis, seed):
     together = forecaster.clone().fit(panel(parts), inputs).predict(12, inputs)["y"]
     for key, alone in parts.items():
         assert_allclose(together[key], forecaster.fit(alone, X).predict(12, X), 1e-6)
+
+
+@pytest.mark.parametrize("pooling", ["local", "global"])
+@pytest.mark.parametrize(("freq", "year"), [("MS", 12), ("W", 52)])
+def test_an_effect_that_varies_over_the_year_ignores_later_stamps(freq, year, pooling):
+    stamps, rng = pd.date_range("2010", periods=7 * year, freq=freq), np.random.default_rng(0)
+    X = pd.DataFrame({"heat": rng.normal(size=len(stamps))}, stamps)
+    slopes = 6 + 5 * np.sin(2 * np.pi * np.arange(len(stamps)) / year)
+    y = panel({k: noisy(stamps, 100 + slopes * X["heat"], seed=k) for k in range(2)})
+    X = pd.concat(dict.fromkeys(range(2), X), names=y.index.names)
+    forecaster, times = Single(pooling=pooling), y.index.get_level_values(-1)
+    expected = forecaster.clone().fit(y[times <= stamps[-8]], X).predict(3, X)
+    cv = ExpandingWindowSplitter([1, 2, 3], len(stamps) - 7, step_length=9)
+    assert_allclose(
+        rolling_origin(forecaster, cv, y, X).forecasts, expected.values.reshape(2, 3), 1e-8
+    )
+    forecaster.fit(y[times <= stamps[-13]], X).update(y[times <= stamps[-8]], X)
+    assert_allclose(forecaster.predict(3, X), expected, 1e-8)

@@ -46,7 +46,7 @@ def learn_curves(
         for (series, _, periods), own, _ in zip(*run, strict=True):
             scales.append(_scale(own, [_inputs(series, own)]))
             cycle = Cycle.of(periods, len(series.values))
-            sample = DriverSample.of(series, scales[-1], cycle, bool(multiplies))
+            sample = DriverSample.of(series, scales[-1], cycle, bool(multiplies), _latest([series]))
             makers.append(FeatureMaker([sample], own, cycle))
         fits = fit_slopes(makers, [multiplies] * len(makers))
         for scale, maker, fit, shut in zip(scales, makers, fits, run[2], strict=True):
@@ -81,12 +81,12 @@ def learn_pooled_curves(
     differs = varying_inputs([np.nan_to_num(np.vstack(tables)).T])
     is_constant = differs & ~varying_inputs([np.nan_to_num(table).T for table in tables])
     constants = np.flatnonzero(is_constant)[:MOST_CONSTANTS].tolist()
-    cycle = Cycle.of(periods, typical_length(batch))
+    cycle, latest = Cycle.of(periods, typical_length(batch)), _latest(batch)
 
     def sampled(series: SeriesArrays) -> tuple[InputScale, DriverSample]:
         levels = _levels(_inputs(series, columns), is_relative)
         scale = pooled._replace(reference=pooled.reference * levels, unit=pooled.unit * levels)
-        return scale, DriverSample.of(series, scale, cycle, bool(multiplies), constants)
+        return scale, DriverSample.of(series, scale, cycle, bool(multiplies), latest, constants)
 
     samples = [sample for _, sample in map(sampled, polled) if sample.usable.any()]
     shared = NO_SLOPES
@@ -110,6 +110,10 @@ def learn_pooled_curves(
             yield _curves(scale, sample, [*fits, (fit, sample.size)], shut)
 
     return by_runs(_runs(batch, [columns] * len(batch)), learn, batch, closures)
+
+
+def _latest(batch: Sequence[SeriesArrays]) -> int:
+    return max(series.first + len(series.values) for series in batch) - 1
 
 
 def _polled(batch: Sequence[SeriesArrays]) -> list[SeriesArrays]:

@@ -82,11 +82,13 @@ class DriverSample:
         scale: InputScale,
         cycle: Cycle,
         plain_log: bool,
+        latest: int,
         constants: Sequence[int] = (),
     ) -> "DriverSample":
         """Take a series on the axis of its seasons.
 
-        With ``plain_log`` it gets no offset. The ``constants`` inputs become patterns.
+        With ``plain_log`` it gets no offset. ``latest`` is the position of the last value of all
+        the series that learn together. The ``constants`` inputs become patterns.
         """
         assert series.exogenous is not None
         n = len(series.values)
@@ -98,7 +100,7 @@ class DriverSample:
             given, values = carry_forward(given), np.where(holes.any(axis=1), np.nan, values)
         inputs = scale.of(given)
         phases = (series.first + np.arange(start, n)) % cycle.length
-        patterns = _patterns(series, values, phases, cycle)
+        patterns = _patterns(series, values, phases, cycle, latest)
         levels = inputs[list(constants), -1:].repeat(cycle.length, axis=1)
         rows = slice((len(values) - 1) % stride, None, stride)
         in_rows = Cycle(cycle.day // stride, cycle.length // stride)
@@ -234,7 +236,9 @@ def _folded(table: Floats, length: int) -> tuple[Floats, Floats]:
     return whole.reshape(len(table), count, length), rest
 
 
-def _patterns(series: SeriesArrays, values: Floats, phases: Integers, cycle: Cycle) -> Floats:
+def _patterns(
+    series: SeriesArrays, values: Floats, phases: Integers, cycle: Cycle, latest: int
+) -> Floats:
     """Return the patterns, with shape (patterns, phases). One that does not apply is zero."""
     patterns = np.zeros((HOURS.stop, cycle.length))
     patterns[ALWAYS] = 1
@@ -242,7 +246,10 @@ def _patterns(series: SeriesArrays, values: Floats, phases: Integers, cycle: Cyc
         return patterns
     times = _times_of_phases(series, cycle.length)
     # Days are counted from midnight, so that the series of a pool agree; else from the last value.
-    midnight = int(phases[-1]) + 1 if times is None else int((times % DAY).argmin())
+    if times is None:
+        midnight = int(phases[-1]) + 1
+    else:  # a year of weeks or months has no midnight
+        midnight = int((times % DAY).argmin()) if np.ptp(times % DAY) else latest
     midnight %= cycle.day
     known = ~np.isnan(values)
     if known.sum() >= LEAST_CYCLES * cycle.length:
